@@ -6,9 +6,12 @@ from itertools import count
 from pathlib import Path
 
 import rebatch
+from rebatch.domain.timing import DAY
 from rebatch.messages.to_domain import to_plant
 from rebatch.service import offline
 from rebatch.service.offline import Effort, Rescheduler, Sourced
+from rebatch.simulation.pace import RandomPace
+from rebatch.simulation.scenario import Scenario, round_of
 
 START = datetime(2027, 1, 4, 6, tzinfo=UTC)
 SAMPLE = Path(str(files("rebatch") / "sample"))
@@ -119,6 +122,14 @@ def situation_of_plan(plant, orders):
 def every_revision(plant, schedule, *events, time_limit=20):
     rescheduler = Rescheduler(to_plant(plant), Sourced("schedule", schedule), [Sourced(it.id, it) for it in events])
     return list(rescheduler.revisions(Effort(time_limit).solve))
+
+
+def make_scenario(plant, demand, *, time_limit=0, **fields):
+    """One round of demand, on a floor that runs to plan unless ``fields`` say otherwise."""
+    start = int(START.timestamp())
+    first_plan = rebatch.plan(plant, round_of(demand, 0, due=start + DAY), start=START, time_limit=time_limit)
+    defaults = {"rounds": 1, "every": DAY, "end": start + 30 * DAY, "stops": [], "spoil_after": DAY, "seed": 0}
+    return Scenario(to_plant(plant), demand, first_plan, **defaults | {"pace": RandomPace(0, 0), "eager": False} | fields)
 
 
 def tick(time):

@@ -37,7 +37,7 @@ def test_a_late_start_moves_the_end_and_the_frozen_work_that_it_runs_into():
 
     assert stays(revision.tasks, "a-1") == [("M", 8, 28), ("F", 28, 48)]
     assert starts(revision, "b-1") == {"M": 28}
-    assert (revision.classes, revision.thawed) == ({"a-1": "pr", "b-1": "nrda"}, [])
+    assert (revision.classes, revision.thawed) == ({}, [])
     assert actual(revision) == [("a-1", "s1")]
     assert revision.changes[0].why == "reported from the plant floor"
 
@@ -46,7 +46,7 @@ def test_a_start_on_another_unit_frees_the_planned_one_and_displaces_what_was_du
     revision = repair(PLANT, make_schedule(PLANT, ONE | {"c:C": {"N": 10}}), started("a-1", "s1", "N", 0))
 
     assert (starts(revision, "a-1"), starts(revision, "c-1")) == ({"N": 0, "F": 20}, {"N": 20})
-    assert revision.classes["c-1"] == "nrda"
+    assert revision.metrics.resequenced == 1
 
 
 def test_a_task_that_was_only_assumed_to_run_gives_way_to_one_that_is_reported():

@@ -67,13 +67,15 @@ def random_event(rng, plant, size, time, name):
 
 
 def with_floor_features(rng, plant, size):
-    """The plant with some of: calendars, connections, tardiness, protected batches, a tolerance and quick archiving."""
+    """The plant with some of: calendars, connections, tardiness, protected batches, complete reporting and the like."""
     fields = plant.model_dump(mode="json", exclude_none=True)
     fields["rescheduling"] |= {
         "performance": rng.choice(["makespan", "tardiness"]),
         "protect": rng.choice(["freeze", "batches"]),
         "tolerance": rng.choice([0, 2]),
         "archive_after": rng.choice([0, size.longest, 1000]),
+        "reporting": rng.choice(["assumed", "assumed", "complete"]),
+        "min_gain": rng.choice([None, 0]),
     }
     if rng.random() < 0.3:
         opens = rng.randint(0, size.longest)

@@ -4,7 +4,7 @@ import gc
 import logging
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -185,23 +185,57 @@ def simulate(
     ] = None,
     *,
     days: Annotated[float, typer.Option(min=0.001, max=1000)] = 7,
-    stops: Annotated[Path | None, typer.Option(metavar="CSV", help="A log of stops. Default: random ones.")] = None,
-    start: Annotated[str | None, typer.Option(metavar="INSTANT", help="Default: the log's first day.")] = None,
+    rounds: Annotated[int | None, typer.Option(min=1, help="Order the demand at most this many times.")] = None,
     every: Annotated[float | None, typer.Option(metavar="HOURS", min=0.01, help="Between rounds of demand.")] = None,
+    start: Annotated[str | None, typer.Option(metavar="INSTANT", help="Default: the log's first day.")] = None,
+    variation: Annotated[
+        str, typer.Option(metavar="SHARE|FILE", help="Of durations, such as 10%, or a file of real durations.")
+    ] = "0",
+    correlation: Annotated[
+        float, typer.Option(min=0, max=1, help="Of a batch's pace with the last's.", callback=options.finite)
+    ] = 0.5,
+    stops: Annotated[Path | None, typer.Option(metavar="CSV", help="A log of stops. Default: random ones.")] = None,
+    stops_per_day: Annotated[
+        float, typer.Option(min=0, max=100, help="Random stops of each unit. 0 for none.", callback=options.finite)
+    ] = 0.5,
     spoil_after: Annotated[float, typer.Option(metavar="MINUTES", min=0, help="A shorter stop is a pause.")] = 15,
+    eager: Annotated[bool, typer.Option("--eager", help="Operators start tasks early when they can.")] = False,
+    reporting: Annotated[Literal["assumed", "complete"] | None, typer.Option(help="Default: the plant's.")] = None,
+    policy: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="rebatch, shift-right, plan-afresh or keep-the-sequence. Default: all."),
+    ] = None,
     time_limit: options.TimeLimit = 1,
-    seed: Annotated[int, typer.Option(help="Seeds the stops and the search.")] = 0,
+    seed: Annotated[int, typer.Option(help="Seeds the durations, the stops and the search.")] = 0,
+    seeds: Annotated[int, typer.Option(min=1, max=1000, help="Play this many, and give the means and spread.")] = 1,
     dates: options.Dates = None,
     encoding: options.Encoding = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """Play a plant for days against stops, beside two baselines."""
+    """Play a plant floor with Rebatch and without it."""
     from rebatch.adapters.files.reading import Reading
     from rebatch.cli import logs, simulate
 
     logs.log_for_people()
-    scenario = simulate.Options(days, start, every, spoil_after, time_limit, seed, Reading(None, dates, encoding))
-    simulate.simulate(plant, orders, stops, scenario, as_json=as_json)
+    chosen = simulate.Options(
+        days=days,
+        rounds=rounds,
+        start=start,
+        every_hours=every,
+        stops=stops,
+        stops_per_day=stops_per_day,
+        spoil_after_minutes=spoil_after,
+        variation=variation,
+        correlation=correlation,
+        eager=eager,
+        reporting=reporting,
+        policies=policy or (),
+        time_limit=time_limit,
+        seed=seed,
+        seeds=seeds,
+        reading=Reading(None, dates, encoding),
+    )
+    simulate.simulate(plant, orders, chosen, as_json=as_json)
 
 
 @app.command()

@@ -22,6 +22,12 @@ def _seconds(value: float) -> float:
     return value
 
 
+def finite(value: float) -> float:
+    if not math.isfinite(value):
+        raise typer.BadParameter("must be a number")
+    return value
+
+
 def _encoding(name: str | None) -> str | None:
     try:
         return name and codecs.lookup(name).name

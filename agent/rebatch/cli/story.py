@@ -125,7 +125,8 @@ class Story:
 
     def _quickened(self, name: str) -> Plant:
         """With the default window, notice and grid."""
-        return Plant.model_validate(self.plant.model_dump(exclude={"rescheduling", "resolution"}) | {"id": name})
+        fields = self.plant.model_dump(exclude={"rescheduling": {"window", "notice"}, "resolution": True})
+        return Plant.model_validate(fields | {"id": name})
 
     def _ordering(self, order: Order) -> OrderCreated:
         return OrderCreated(id=order.id, plant=self.plant.id, time=self._now(), order=order)

@@ -76,8 +76,9 @@ class Summary:
                     "yellow",
                 )
         yield from self._fates()
+        yield from self._slips()
         if self._revision.revision > 1:
-            yield "Moved", _count(self._revision.metrics.moved, "task"), ""
+            yield "Moved", self._moved(), ""
         yield "Finish", self._finish(), ""
         late = [
             (it.order, it.finish - it.due)
@@ -86,7 +87,7 @@ class Summary:
         ]
         if late:
             yield "Late", _names([f"{order} by {span(int(by.total_seconds()))}" for order, by in late]), "yellow"
-        if self._revision.changes:
+        if self._revision.changes and not self._only_retimes():
             yield "Search", f"{_STATUS[self._revision.status]} ({self._revision.metrics.solve_seconds:.1f} s)", ""
 
     def _fates(self) -> Iterator[tuple[str, str, str]]:
@@ -98,8 +99,6 @@ class Summary:
             yield "Lost", "nothing", ""
         if self._revision.thawed:
             yield "Thawed", _names(self._revision.thawed), "yellow"
-        for stay in self._revision.overstays:
-            yield "Overstays", f"{stay.batch} finished early, and stays in {stay.unit} past its wait limit", "red"
         for pin in self._revision.broken_pins:
             yield "Pin broken", f"{pin.batch} in stage {pin.stage}: {pin.why}", "yellow"
         listed = {task.batch for task in self._revision.tasks} | {it.batch for it in self._revision.unscheduled}
@@ -112,6 +111,34 @@ class Summary:
         ):
             yield "Added", _names(added), ""
 
+    def _slips(self) -> Iterator[tuple[str, str, str]]:
+        """Overstays are told while their batch is in the plant, or when the revision changes it."""
+        revision = self._revision
+        tasks = {(task.batch, task.stage): task for task in revision.tasks}
+        current = {it.batch for it in revision.tasks if it.leave >= revision.effective_at}
+        current |= {change.batch for change in revision.changes}
+        for stay in (it for it in revision.overstays if it.batch in current):
+            seconds = tasks[stay.batch, stay.stage].overstay_seconds
+            excess = f"{span(seconds)} " if seconds else ""
+            yield "Overstays", f"{stay.batch}, {excess}past its wait limit after {stay.unit}", "red"
+        for it in revision.overdue or ():
+            if task := tasks.get((it.batch, it.stage)):
+                yield (
+                    "Overdue",
+                    f"{it.batch} on {task.unit}: its {it.awaited} was due at {self._time(it.due)}",
+                    "yellow",
+                )
+
+    def _only_retimes(self) -> bool:
+        revision = self._revision
+        same_work = all(change.kind in ("moved", "held") for change in revision.changes)
+        return same_work and not (revision.metrics.resequenced or revision.classes)
+
+    def _moved(self) -> str:
+        metrics = self._revision.metrics
+        order = f"{metrics.resequenced} resequenced" if metrics.resequenced else "every unit keeps its order"
+        return _count(metrics.moved, "task") + (f"; {order}" if metrics.moved or metrics.resequenced else "")
+
     def _finish(self) -> str:
         if not self._revision.tasks:
             return "nothing is scheduled"
@@ -119,7 +146,7 @@ class Summary:
         seconds, metrics = (finish - self._revision.origin).total_seconds(), self._revision.metrics
         text = f"{finish.astimezone(self.zone):%F %T %Z}, makespan {span(int(seconds))}"
         if metrics.best_makespan and metrics.makespan and self._revision.revision > 1:
-            delay = round(seconds * (1 - metrics.best_makespan / metrics.makespan))
+            delay = round(seconds * (1 - (metrics.best_makespan - metrics.slip) / metrics.makespan))
             text += (
                 f", {span(abs(delay))} {'later' if delay > 0 else 'earlier'} than before" if delay else ", as before"
             )

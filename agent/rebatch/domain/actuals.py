@@ -14,8 +14,9 @@ from rebatch.domain.timing import FOREVER, Seconds, span
 class Actuals:
     schedule: Schedule
     """The schedule in force, with the window's reports in it. They may well have made it invalid."""
-    deviations: Mapping[str, str]
-    """The batches that are off their plan by more than the tolerance, and how."""
+    off_plan: Mapping[str, str]
+    """The batches that the reports put off their plan, and how."""
+    beyond_tolerance: bool = False
 
 
 def noted(report: Report, event: Progress) -> Report:
@@ -37,27 +38,30 @@ def take_actuals(plant: Plant, schedule: Schedule, orders: Iterable[Order], even
     order_of = {batch: order for order in orders for batch in order.batch_ids}
     attempts, scrapped = Attempts(plant, schedule), list(schedule.scrapped)
     routes, reports = dict(schedule.routes), dict(schedule.reports)
-    reported, deviations = {}, {}
+    reported, off_plan = {}, {}
     for event in progress:
         batch, subject = event.batch, attempts.subject_of(event)
         if subject is Subject.LOST:
             scrapped, before = corrected(scrapped, event), scrapped
             if [scrap.task.unit for scrap in scrapped] != [scrap.task.unit for scrap in before]:
-                deviations[batch] = "its scrapped work was reported on another unit"
+                off_plan[batch] = "its scrapped work was reported on another unit"
         elif batch in order_of:
             if subject is Subject.SURVIVOR:
-                attempt = attempts.revive(batch)
+                attempt, off_plan[batch] = attempts.revive(batch), "it was not lost after all"
                 scrapped = [scrap for scrap in scrapped if scrap not in attempt]
                 routes[batch] = (*(replace(it.task, actual=True) for it in attempt), *routes[batch][len(attempt) :])
             reports[event.key] = noted(reports.get(event.key, Report()), event)
             reported[batch] = order_of[batch]
 
+    beyond_tolerance = bool(off_plan)
     for batch, order in reported.items():
         routes[batch] = _Route(plant, order, batch, routes.get(batch, ()), reports).corrected()
-        if deviation := _deviation(routes[batch], schedule.by_key, plant.rescheduling.tolerance):
-            deviations[batch] = deviation
+        beyond_tolerance |= bool(_deviation(routes[batch], schedule.by_key, plant.rescheduling.tolerance))
+        if deviation := _deviation(routes[batch], schedule.by_key, 0):
+            off_plan[batch] = deviation
     tasks = tuple(task for route in routes.values() for task in route)
-    return Actuals(replace(schedule, tasks=tasks, scrapped=tuple(scrapped), reports=reports), deviations)
+    schedule = replace(schedule, tasks=tasks, scrapped=tuple(scrapped), reports=reports)
+    return Actuals(schedule, off_plan, beyond_tolerance)
 
 
 class _Route:

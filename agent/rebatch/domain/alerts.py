@@ -14,6 +14,8 @@ class AlertKind(StrEnum):
     UNIT_DOWN = "unit_down"
     REPAIR_OVERDUE = "repair_overdue"
     REPORTED_LATE = "reported_late"
+    OVERSTAY = "overstay"
+    TASK_OVERDUE = "task_overdue"
 
 
 @dataclass(frozen=True)
@@ -38,10 +40,18 @@ class Alert:
         return ". ".join([headline, *(f"{name}: {', '.join(ids)}" for name, ids in lists.items() if ids)]) + "."
 
 
+def batches_at_risk(situation: Situation) -> tuple[str, ...]:
+    """Those that are directly affected, and those with a task in the way of a pause that the window reports."""
+    now, failed = situation.now, situation.units.failed
+    pauses = [it for it in situation.units.outages if not it.spoils and it.unit in failed and it.until > now]
+    paused = {task.batch for pause in pauses for task in situation.previous.tasks if pause.overlaps(task)}
+    return tuple(batch.id for batch in situation.open_batches if batch.affected or batch.id in paused)
+
+
 def raise_alerts(situation: Situation) -> list[Alert]:
     """One alert for each failure in the window, and one for each estimate that it extends."""
     lost = tuple(situation.history.cancelled)
-    at_risk = tuple(batch.id for batch in situation.open_batches if batch.affected)
+    at_risk = batches_at_risk(situation)
     alerts = []
     for event in situation.window.events:
         if not isinstance(event, UnitFailed):

@@ -106,7 +106,9 @@ def _direct_effect(
     for outage in units.outages:
         if any(outage.overlaps(task) for task in planned):
             return describe_outage(outage)
-        if started and outage.overlaps(started[-1]) and outage.start >= max(started[-1].end, now):
+        if (last := started and started[-1]) and outage.overlaps(last) and max(last.end, now) <= outage.start:
+            if outage.start >= last.leave - last.overstay:
+                continue
             return describe_outage(outage)
     if planned and planned[0].unit in units.back_early:
         return f"{planned[0].unit} is back early"

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 from rebatch.domain.batches import Batch, Kind, describe_outage
-from rebatch.domain.schedule import Schedule, Task
+from rebatch.domain.schedule import Schedule, Task, TaskKey, predecessors
 from rebatch.domain.situation import Situation
 from rebatch.domain.solution import Solution
 from rebatch.domain.timing import Seconds, span
@@ -32,8 +32,10 @@ class Change:
     why: str
 
 
-def cause_of_abort(batch: Batch) -> str:
+def cause_of_abort(batch: Batch, solution: Solution) -> str:
     cause = batch.cause or "the batches around it changed"
+    if note := solution.savable.get(batch.id):
+        return f"{cause}, and no way was found to carry it on and keep the freeze; {note}"
     return f"{cause}, and no way was found to carry it on"
 
 
@@ -45,6 +47,21 @@ def list_changes(situation: Situation, solution: Solution, revised: Schedule) ->
         lost = situation.history.cancelled.get(batch)
         changes += _removals(situation.previous.routes.get(batch, ()), f"cancelled: {lost}; {why}" if lost else why)
     return tuple(changes)
+
+
+def resequenced_tasks(situation: Situation, solution: Solution, revised: Schedule) -> frozenset[TaskKey]:
+    """The unstarted tasks that have another unit, or follow another batch on it. Those of new attempts are left out."""
+    previous, listed = situation.previous, {(it.task.key, it.task.unit) for it in revised.scrapped}
+    old_scrap = (it.task for it in previous.scrapped if (it.task.key, it.task.unit) in listed)
+    before = predecessors((*old_scrap, *previous.tasks))
+    after = predecessors((*(it.task for it in revised.scrapped), *revised.tasks))
+    return frozenset(
+        task.key
+        for batch in situation.open_batches
+        if not batch.afresh and batch.id not in solution.aborted
+        for task in revised.routes.get(batch.id, ())[len(batch.started) :]
+        if before.get(task.key, after[task.key]) != after[task.key]
+    )
 
 
 def _removals(tasks: Iterable[Task], why: str) -> Iterator[Change]:
@@ -75,7 +92,8 @@ class _Explainer:
         if batch.kind is Kind.CANCELLED:
             return f"cancelled: {batch.cause}", f"made again: {batch.cause}"
         if batch.id in self._solution.aborted:
-            return f"aborted: {cause_of_abort(batch)}", f"made again: {cause_of_abort(batch)}"
+            cause = cause_of_abort(batch, self._solution)
+            return f"aborted: {cause}", f"made again: {cause}"
         if batch.id in self._revised.unscheduled:
             return f"unscheduled: {self._revised.unscheduled[batch.id]}", ""
         if batch.id in self._situation.previous.unscheduled:
@@ -105,9 +123,13 @@ class _Explainer:
                 yield Change(ChangeKind.HELD, batch.id, after.stage, before, after, why)
 
     def _why_reported(self, batch: Batch, task: Task) -> str:
-        if task.key in self._situation.reports:
+        situation = self._situation
+        if task.key in situation.slips.schedule.overdue:
+            return "its finish has not been reported"
+        if task.key in situation.window.reported:
             return "reported from the plant floor"
-        return self._situation.history.disturbed.get(batch.id, "it follows from the reports of its batch")
+        cause = situation.history.disturbed.get(batch.id) or situation.slips.causes.get(batch.id)
+        return cause or "it follows from the reports of its batch"
 
     def _why_held(self, batch: Batch, before: Task, after: Task, following: Task | None) -> str:
         if following and before.end == after.end and after.leave == following.start:
@@ -150,10 +172,39 @@ class _Explainer:
         return before[-1] if before else None, after[0] if after else None
 
     def _why_moved(self, batch: Batch, moves: dict[str, str], before: Task, after: Task) -> str:
-        if after.start < self._situation.now:
+        situation, retimed = self._situation, self._situation.slips.schedule.by_key[after.key]
+        if after.actual:
             return self._why_reported(batch, after)
+        if (retimed.unit, retimed.start) == (after.unit, after.start):
+            return situation.slips.rerouted.get(after.key) or self._why_retimed(before, after)
+        if situation.quiet and situation.slips.occurred and batch.id not in self._solution.thawed:
+            return "a new sequence does better than retiming alone"
         why = moves[after.stage] or self._knock_on(batch, moves, before, after)
         return f"thawed: {why}" if batch.id in self._solution.thawed else why
+
+    def _why_retimed(self, planned: Task, task: Task) -> str:
+        situation, plant = self._situation, self._situation.plant
+        if task.start < planned.start:
+            return f"it can start {span(planned.start - task.start)} earlier, in time that has come free"
+        if task.key in situation.slips.schedule.overdue:
+            return "its start has not been reported"
+        before, _ = self._neighbours(task)
+        if (
+            before
+            and plant.on_grid(before.leave + plant.changeover(task.unit, before.product, task.product)) >= task.start
+        ):
+            return f"it waits for {before.batch} to leave {task.unit}"
+        route = self._revised.routes[task.batch]
+        if (index := route.index(task)) and plant.on_grid(route[index - 1].end) >= task.start:
+            return f"it follows its stage {route[index - 1].stage}"
+        for outage in situation.units.outages:
+            if outage.unit == task.unit and plant.on_grid(outage.until) == task.start:
+                return describe_outage(outage)
+        if (calendar := plant.calendars.get(task.unit)) and calendar.closed(planned.start, task.start):
+            return f"it no longer fits its shift on {task.unit}"
+        if plant.step_of(task.product, task.stage).patient:
+            return "it fits in with the changes to other batches"
+        return "it starts later, so as not to wait against a limit"
 
     def _knock_on(self, batch: Batch, moves: dict[str, str], before: Task, after: Task) -> str:
         for stage, cause in moves.items():

@@ -1,12 +1,13 @@
 """How a batch that is still inside a unit may leave it."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from rebatch.domain.batches import Batch
 from rebatch.domain.plant import Plant
 from rebatch.domain.replay import wait_limit
-from rebatch.domain.schedule import Outage, Schedule, Task
+from rebatch.domain.schedule import Outage, Task
+from rebatch.domain.slips.response import Slips
 from rebatch.domain.timing import FOREVER, Seconds
 
 
@@ -18,10 +19,10 @@ class Hold:
     limit: Seconds
     """The end of the wait that its policy allows."""
     latest: Seconds
-    """When it must leave. This is past the limit if it finished early, and before it if downtime comes first."""
+    """When it must leave. This is past the limit if a slip keeps it there, and before it if downtime comes first."""
 
 
-def hold_of(plant: Plant, batch: Batch, outages: Iterable[Outage], now: Seconds) -> Hold | None:
+def hold_of(plant: Plant, batch: Batch, outages: Iterable[Outage], slips: Slips, now: Seconds) -> Hold | None:
     if not batch.started or not batch.open:
         return None
     task, step = batch.started[-1], plant.routes[batch.order.product][len(batch.started) - 1]
@@ -30,16 +31,9 @@ def hold_of(plant: Plant, batch: Batch, outages: Iterable[Outage], now: Seconds)
     limit = wait_limit(plant, step, task)
     ready = max(limit - step.wait_in(task.unit), now)
     needed = min((it.start for it in outages if it.unit == task.unit and it.start >= ready), default=FOREVER)
-    return Hold(task, limit, min(max(limit, task.leave if task.actual else 0), needed))
-
-
-def overstays(plant: Plant, schedule: Schedule) -> Iterator[tuple[Task, Seconds]]:
-    """The tasks whose batch is still in its unit and will leave after its wait limit, each with by how much."""
-    for route in schedule.routes.values():
-        for step, task in zip(plant.routes[route[0].product], route, strict=True):
-            if (
-                task.actual
-                and task.leave >= (schedule.effective_at or 0)
-                and task.leave > wait_limit(plant, step, task)
-            ):
-                yield task, task.leave - wait_limit(plant, step, task)
+    if batch.id in slips.stranded:
+        return Hold(task, limit, min(limit, needed))
+    if batch.id in slips.unfit:
+        return Hold(task, limit, FOREVER if task.overstay else needed)
+    latest = min(max(limit, task.leave if task.actual else 0), needed)
+    return Hold(task, limit, max(latest, task.leave if task.overstay else 0))

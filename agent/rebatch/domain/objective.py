@@ -7,18 +7,21 @@ from fractions import Fraction
 from rebatch.domain.batches import Batch
 from rebatch.domain.estimates import gambles
 from rebatch.domain.orders import weighted_tardiness
-from rebatch.domain.plant import Penalty, Rescheduling
+from rebatch.domain.plant import Penalty
 from rebatch.domain.schedule import Task
 from rebatch.domain.situation import Situation
 from rebatch.domain.solution import Solution
 from rebatch.domain.timing import Seconds
 
 
-def criteria(rules: Rescheduling) -> tuple[str, ...]:
+def criteria(situation: Situation) -> tuple[str, ...]:
     """The fields of an evaluation that rank solutions, the weightiest first."""
-    losses = ("aborted", "thawed") if rules.protect_batches else ("thawed", "aborted")
+    rules = situation.plant.rescheduling
+    losses = ("broken_pins", "aborted", "thawed") if rules.protect_batches else ("broken_pins", "thawed", "aborted")
+    if situation.spares_batches:
+        losses = "aborted", "broken_pins", "thawed"
     tie_break = ("makespan",) if rules.minimise_tardiness else ()
-    return "unscheduled", "broken_pins", *losses, "at_risk", "cost", *tie_break, "moved", "shift", "completion"
+    return "unscheduled", *losses, "at_risk", "cost", *tie_break, "moved", "shift", "completion"
 
 
 @dataclass(frozen=True)
@@ -30,7 +33,7 @@ class Evaluation:
     thawed: int
     aborted: int
     at_risk: int
-    """Begun batches that count on an awaited unit, or that stay past their wait limit after finishing early."""
+    """Begun batches that count on an awaited unit, or that a slip keeps in their present unit past their wait limit."""
     cost: Fraction
     """The objective; in a first plan, the measure of performance alone."""
     moved: int
@@ -114,7 +117,7 @@ def evaluate(situation: Situation, solution: Solution) -> Evaluation:
     objective = situation.scales.objective(unit_changes + time_changes, len(solution.aborted), performance)
     left_out = (batch for batch in situation.open_batches if batch.id not in placed)
     return Evaluation(
-        criteria=criteria(rules),
+        criteria=criteria(situation),
         unscheduled=sum(not batch.surplus and batch.id not in situation.impossible for batch in left_out),
         broken_pins=len(broken_pins(situation, solution)),
         thawed=len(solution.thawed),

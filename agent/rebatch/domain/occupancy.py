@@ -1,12 +1,12 @@
 """Who is in each unit while a replay runs, and what would keep a task from starting."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from rebatch.domain.plant import Plant
 from rebatch.domain.schedule import LastUse, Outage, Schedule, Task
-from rebatch.domain.timing import Seconds
+from rebatch.domain.timing import FOREVER, Seconds
 
 _NEARLY_DONE = 0.8
 """If another batch is reported in the unit before this share of a task's time, the task is taken never to have run."""
@@ -19,17 +19,27 @@ class Stay:
     task: Task
 
 
+def known_starts(schedule: Schedule, now: Seconds) -> dict[str, int]:
+    """How many of each batch's tasks are known to have started."""
+    return {
+        batch: max((n for n, task in enumerate(route, start=1) if task.actual and task.start < now), default=0)
+        for batch, route in schedule.routes.items()
+    }
+
+
 class Occupancy:
     def __init__(
-        self, plant: Plant, schedule: Schedule, outages: Mapping[str, Sequence[Outage]], claims: Iterable[Task]
+        self, plant: Plant, schedule: Schedule, outages: Mapping[str, Sequence[Outage]], known: Mapping[str, int]
     ) -> None:
-        """``claims`` are the tasks that are known to have had their unit from their start."""
         self._plant = plant
         self._schedule = schedule
         self._outages = outages
         self._claims: dict[str, dict[str, Seconds]] = defaultdict(dict)
-        for task in claims:
-            self._claims[task.unit][task.batch] = task.start
+        """The starts that show a unit to have been a batch's: those reported, and each batch's latest known one."""
+        for batch, count in known.items():
+            for number, task in enumerate(schedule.routes[batch][:count], start=1):
+                if number == count or schedule.report_of(task).started is not None:
+                    self._claims[task.unit][batch] = task.start
         self._stays: dict[str, list[Stay]] = defaultdict(list)
         """By unit, the last to enter and any that had not left by then. Only reports put two in one unit."""
 
@@ -67,26 +77,41 @@ class Occupancy:
         for stay in self._stays[unit]:
             if stay.task.leave > task.start:
                 return f"{unit} was still held by {stay.task.batch}"
-        nearly_done = task.start + _NEARLY_DONE * (task.end - task.start)
-        for batch, start in self._claims[unit].items():
-            if task.start <= start < nearly_done:
-                return f"{unit} was taken by {batch}"
+        if batch := self.claimant(task):
+            return f"{unit} was taken by {batch}"
         return self._unfit_neighbour(task)
+
+    def claimant(self, task: Task) -> str | None:
+        """The batch that is known to have taken the unit too soon for this task to have run there."""
+        nearly_done = task.start + _NEARLY_DONE * (task.end - task.start)
+        return next((it for it, start in self._claims[task.unit].items() if task.start <= start < nearly_done), None)
+
+    def free_for(self, task: Task) -> Seconds:
+        """When the task's unit is empty, and clean for it. ``FOREVER`` if it may not follow what was last there."""
+        use = self._neighbour_of(task)
+        if use is None:
+            return max((stay.task.leave for stay in self._stays[task.unit]), default=0)
+        if self._plant.forbids(task.unit, use.product, task.product):
+            return FOREVER
+        return use.vacated + self._plant.changeover(task.unit, use.product, task.product)
 
     def last_uses(self) -> dict[str, LastUse]:
         return {unit: use for unit in self._plant.stage_of if (use := self._last_use(unit))}
 
     def _unfit_neighbour(self, task: Task) -> str | None:
-        unit, archived = task.unit, self._schedule.units.get(task.unit)
-        use = self._last_use(unit)
-        # What came just before a task that is older than archived work may itself be archived.
-        if use is None or (archived and task.start < archived.vacated):
+        unit, use = task.unit, self._neighbour_of(task)
+        if use is None:
             return None
         if self._plant.forbids(unit, use.product, task.product):
             return f"{task.product} may not follow {use.product} on {unit}"
         if use.vacated + self._plant.changeover(unit, use.product, task.product) > task.start:
             return f"{unit} was not yet clean after {use.product}"
         return None
+
+    def _neighbour_of(self, task: Task) -> LastUse | None:
+        """What came just before a task that is older than archived work may itself be archived, and so is unknown."""
+        archived = self._schedule.units.get(task.unit)
+        return None if archived and task.start < archived.vacated else self._last_use(task.unit)
 
     def _last_use(self, unit: str) -> LastUse | None:
         uses = [archived] if (archived := self._schedule.units.get(unit)) else []

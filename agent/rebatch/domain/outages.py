@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from rebatch.domain.events import DowntimeCancelled, DowntimePlanned, UnitFailed, UnitRecovered, UnitReport
 from rebatch.domain.plant import Plant
-from rebatch.domain.schedule import Outage, Recovery, Schedule, Task
+from rebatch.domain.schedule import Outage, Recovery, Report, Schedule, Task
 from rebatch.domain.timing import Seconds, merged
 from rebatch.domain.window import Window
 
@@ -20,9 +20,9 @@ class Availability:
     failed: frozenset[str]
     """Units whose failure the window reports."""
     back_early: frozenset[str]
-    """Units that recovered before the schedule in force expected them."""
+    """Units that recovered before the schedule in force expected them. A pause that ends early is a slip instead."""
     freed: frozenset[str]
-    """Units that will be up sooner than the schedule in force expects, for whatever reason."""
+    """Units that will be up sooner than the schedule in force expects, for any reason but the end of a pause."""
 
 
 def take_reports(plant: Plant, schedule: Schedule, window: Window) -> Availability:
@@ -42,7 +42,10 @@ def take_reports(plant: Plant, schedule: Schedule, window: Window) -> Availabili
         for of_unit in reports.values()
         for outage in _join(of_unit)
     ]
-    shortened = [new for old in known for new in outages if _same_stop(old, new) and new.until < old.until]
+    spoiling = [outage for outage in schedule.outages if outage.spoils]
+    shortened = [
+        new for old in known for new in outages if old.spoils and _same_stop(old, new) and new.until < old.until
+    ]
     still_down = {it.unit for it in outages if it.estimated or it.start <= window.effective_at < it.until}
     outages += _downtimes(schedule, window)
     return Availability(
@@ -50,7 +53,7 @@ def take_reports(plant: Plant, schedule: Schedule, window: Window) -> Availabili
         recoveries=recoveries,
         failed=frozenset(failure.unit for failure in failures),
         back_early=frozenset(it.unit for it in shortened if Recovery(it.unit, it.until) in reported) - still_down,
-        freed=frozenset(old.unit for old in schedule.outages if _frees_time(old, outages, window.effective_at)),
+        freed=frozenset(old.unit for old in spoiling if _frees_time(old, outages, window.effective_at)),
     )
 
 
@@ -130,12 +133,21 @@ def _frees_time(old: Outage, outages: Iterable[Outage], now: Seconds) -> bool:
     return old.until > now and not any(start <= max(old.start, now) and old.until <= until for start, until in taken)
 
 
-def time_paused(plant: Plant, task: Task, pauses: Iterable[Outage]) -> Seconds | None:
-    """How much these pauses of its unit add to a task, unless one of them was reported too late to count."""
+def with_pauses(plant: Plant, task: Task, report: Report, pauses: Iterable[Outage]) -> Task:
+    """A started task, with the end that the pauses of its unit give it. Its leave is not changed."""
+    pauses = [pause for pause in pauses if pause.unit == task.unit]
+    if not pauses:
+        return task
+    end = task.end - task.paused
+    if report.expected_end is not None and task.start <= (heard := report.expected_at or 0):
+        # A delay allows for the pauses that had begun by then, but no task ends while one of them lasts.
+        lasting = (it.until + plant.resolution for it in pauses if task.start < it.start <= heard < it.until)
+        end = max([report.expected_end, *lasting])
+        pauses = [pause for pause in pauses if pause.start > heard]
     stopped = 0
     for pause in pauses:
-        if task.start < pause.start < task.end + plant.on_grid(stopped):
+        if task.start < pause.start < end + plant.on_grid(stopped):
             if pause.recorded_only:
-                return None
+                return task
             stopped += pause.until - pause.start
-    return plant.on_grid(stopped)
+    return replace(task, end=end + plant.on_grid(stopped), paused=plant.on_grid(stopped))

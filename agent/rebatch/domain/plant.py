@@ -78,6 +78,8 @@ class Rescheduling:
     minimise_tardiness: bool
     protect_batches: bool
     tolerance: Seconds
+    complete_reporting: bool
+    min_gain: Seconds | None
     archive_after: Seconds
 
 
@@ -122,6 +124,14 @@ class Plant:
                 times.setdefault(step.stage, []).extend(step.times.values())
         return {stage: Fraction(sum(values), len(values)) for stage, values in times.items()}
 
+    @cached_property
+    def mean_time(self) -> Fraction:
+        """The mean of the stages' mean processing times."""
+        return sum(self.average_time.values(), Fraction(0)) / len(self.average_time)
+
+    def step_of(self, product: str, stage: str) -> Step:
+        return self._steps[product, stage]
+
     def changeover(self, unit: str, before: str, after: str) -> Seconds:
         return self.changeovers[unit].get((before, after), 0)
 
@@ -136,6 +146,10 @@ class Plant:
 
     def on_grid(self, instant: float | Fraction) -> Seconds:
         return round_up(instant, self.resolution)
+
+    @cached_property
+    def _steps(self) -> Mapping[tuple[str, str], Step]:
+        return {(product, step.stage): step for product, route in self.routes.items() for step in route}
 
     def _route(self, product: Product) -> tuple[Step, ...]:
         stages = [stage for stage in self.stages if any(unit in product.times for unit in stage.units)]

@@ -7,11 +7,10 @@ from dataclasses import dataclass, replace
 from functools import partial
 from itertools import count
 
-from rebatch.domain.occupancy import Occupancy, Stay
-from rebatch.domain.outages import time_paused
+from rebatch.domain.occupancy import Occupancy, Stay, known_starts
 from rebatch.domain.plant import Plant, Step
-from rebatch.domain.schedule import LastUse, Outage, Report, Schedule, Scrap, Task
-from rebatch.domain.timing import Seconds, span, stamp
+from rebatch.domain.schedule import LastUse, Outage, Schedule, Scrap, Task
+from rebatch.domain.timing import Seconds, stamp
 
 
 @dataclass(frozen=True)
@@ -51,12 +50,8 @@ class _Replay:
         self._outages: dict[str, list[Outage]] = defaultdict(list)
         for outage in outages:
             self._outages[outage.unit].append(outage)
-        self._known = {
-            batch: max((n for n, task in enumerate(route, start=1) if task.actual and task.start < now), default=0)
-            for batch, route in schedule.routes.items()
-        }
-        """How many of each batch's tasks are known to have started."""
-        self._units = Occupancy(plant, schedule, self._outages, self._claims())
+        self._known = known_starts(schedule, now)
+        self._units = Occupancy(plant, schedule, self._outages, self._known)
         self._agenda: list[tuple[Seconds, tuple[int, bool], int, Callable[[], None]]] = []
         self._turns = count()
         self._stays: dict[str, list[Stay]] = defaultdict(list)
@@ -97,15 +92,6 @@ class _Replay:
             last_use=self._units.last_uses(),
         )
 
-    def _claims(self) -> list[Task]:
-        """The tasks that show their unit to have been theirs: those reported started, and each batch's latest."""
-        return [
-            task
-            for batch, known in self._known.items()
-            for number, task in enumerate(self._schedule.routes[batch][:known], start=1)
-            if number == known or self._report(task).started is not None
-        ]
-
     def _at(self, time: Seconds, action: Callable[[], None], task: Task | None = None) -> None:
         """At one instant, a batch moves on before the next takes its unit, and failures come last."""
         order = (-self._plant.stage_index[task.stage], task.actual) if task else (1, False)
@@ -129,55 +115,14 @@ class _Replay:
             return
         stay = self._units.enter(task)
         self._stays[batch].append(stay)
-        if index + 1 >= self._known[batch]:
-            self._pause(stay)
-        following = self._schedule.routes[batch][index + 1 : index + 2]
-        if index + 1 < self._known[batch]:
+        if following := self._schedule.routes[batch][index + 1 : index + 2]:
             self._expect(*following)
         elif index + 1 < len(self._plant.routes[task.product]):
-            self._hand_over(stay, following[0] if following else None)
+            self._hold(batch, "it was begun with no plan")
 
     def _missing_pipe(self, task: Task) -> str | None:
         unit = stays[-1].task.unit if (stays := self._stays[task.batch]) else None
         return f"{unit} is not connected to {task.unit}" if unit and not self._plant.connects(unit, task.unit) else None
-
-    def _pause(self, stay: Stay) -> None:
-        task, report = stay.task, self._report(stay.task)
-        pauses = [outage for outage in self._outages[task.unit] if not outage.spoils]
-        if not pauses or report.finished is not None:
-            return
-        unpaused = replace(task, end=task.end - task.paused, paused=0)
-        if report.expected_end is not None and task.start <= (heard := report.expected_at or 0):
-            # A delay allows for the pauses that had begun by then, but no task ends while one of them lasts.
-            lasting = (it.until + self._plant.resolution for it in pauses if task.start < it.start <= heard < it.until)
-            unpaused = replace(unpaused, end=max([report.expected_end, *lasting]))
-            pauses = [pause for pause in pauses if pause.start > heard]
-        paused = time_paused(self._plant, unpaused, pauses)
-        if paused is not None and (growth := unpaused.end + paused - task.end):
-            end = task.end + growth
-            leave = max(task.leave, end) if self._step(task.batch).blocking else end
-            stay.task = replace(task, end=end, leave=leave, paused=paused)
-            change = f"pauses it for {span(growth)}" if growth > 0 else f"is back {span(-growth)} early"
-            self._disturbed[task.batch] = f"{task.unit} {change}"
-
-    def _hand_over(self, stay: Stay, following: Task | None) -> None:
-        """See the batch to its next task, which it may now be too late or too early for."""
-        task, step = stay.task, self._step(stay.task.batch)
-        limit = wait_limit(self._plant, step, task)
-        if following and task.end <= following.start:
-            stay.task = task.leaving_at(min(task.leave, following.start))
-            if step.blocking and limit < min(stay.task.leave, self._now):
-                # It finished early, and has already waited too long for anything to be done about it.
-                self._confirm(task.batch)
-            self._expect(following)
-            return
-        cause = self._disturbed.setdefault(task.batch, f"its stage {task.stage} ends at {stamp(task.end)}")
-        if following and step.blocking and limit < self._now:
-            # It could not have waited for this revision, so it went on as soon as it was ready.
-            stay.task = task.leaving_at(limit - step.wait_in(task.unit))
-            self._expect(following.starting_at(stay.task.leave))
-        else:
-            self._stall(task.batch, cause)
 
     def _play_scrapped(self, scrap: Scrap) -> None:
         """Scrapped work is a neighbour like any other, and a failure reported late corrects it too."""
@@ -186,7 +131,7 @@ class _Replay:
 
     def _fail(self, outage: Outage) -> None:
         for stay in self._units.inside(outage.unit, outage.start):
-            task, report = stay.task, self._report(stay.task)
+            task, report = stay.task, self._schedule.report_of(stay.task)
             if not self._is_live(stay):
                 stay.task = task if task.actual else task.leaving_at(outage.start)
             elif self._is_latest(stay) and max(report.finished or 0, report.expected_at or 0) <= outage.start:
@@ -196,13 +141,15 @@ class _Replay:
     def _reject(self, batch: str, time: Seconds) -> None:
         if self._stays[batch] and batch not in self._cancelled:
             stay = self._stays[batch][-1]
-            stay.task = stay.task.leaving_at(min(stay.task.leave, max(time, self._report(stay.task).finished or 0)))
+            finished = self._schedule.report_of(stay.task).finished or 0
+            stay.task = stay.task.leaving_at(min(stay.task.leave, max(time, finished)))
             self._cancel(batch, f"it was rejected at {stamp(time)}", rejected=True)
 
     def _displace(self, stay: Stay, by: Task) -> None:
         """Another batch is known to be in the unit, so this one has left it."""
         task = stay.task
-        end = task.end if self._is_live(stay) and self._report(task).finished is not None else min(task.end, by.start)
+        reported = self._is_live(stay) and self._schedule.report_of(task).finished is not None
+        end = task.end if reported else min(task.end, by.start)
         stay.task = replace(task, end=end, leave=max(end, by.start), paused=0, actual=True)
         if self._is_live(stay) and stay.task != task:
             self._confirm(task.batch)
@@ -213,17 +160,21 @@ class _Replay:
             stay.task = replace(stay.task, actual=True)
 
     def _stall(self, batch: str, reason: str) -> None:
-        self._stalled[batch] = reason
-        if not self._stays[batch] or not (step := self._step(batch)).blocking:
-            return
-        stay = self._stays[batch][-1]
-        task = stay.task
-        if self._units.has_left(stay):
-            return
-        if wait_limit(self._plant, step, task) >= self._now:
-            stay.task = task.leaving_at(max(task.end, self._now))
+        stays = self._stays[batch]
+        inside = stays and self._is_inside(stays[-1])
+        if inside and wait_limit(self._plant, self._step(batch), stays[-1].task) < self._now:
+            self._cancel(batch, f"{reason}, and it could not wait in {stays[-1].task.unit}")
         else:
-            self._cancel(batch, f"{reason}, and it could not wait in {task.unit}")
+            self._hold(batch, reason)
+
+    def _hold(self, batch: str, reason: str) -> None:
+        """The batch stays where it is until now."""
+        self._stalled[batch] = reason
+        if (stays := self._stays[batch]) and self._is_inside(stays[-1]):
+            stays[-1].task = stays[-1].task.leaving_at(max(stays[-1].task.end, self._now))
+
+    def _is_inside(self, stay: Stay) -> bool:
+        return self._step(stay.task.batch).blocking and not self._units.has_left(stay)
 
     def _cancel(self, batch: str, reason: str, *, rejected: bool = False) -> None:
         self._stalled.pop(batch, None)
@@ -243,9 +194,3 @@ class _Replay:
     def _step(self, batch: str) -> Step:
         stays = self._stays[batch]
         return self._plant.routes[stays[-1].task.product][len(stays) - 1]
-
-    def _report(self, task: Task) -> Report:
-        return self._schedule.reports.get(task.key, _NO_REPORT)
-
-
-_NO_REPORT = Report()

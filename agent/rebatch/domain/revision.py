@@ -1,13 +1,15 @@
 """A revision: the next schedule, with the account of how it differs from the last."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from rebatch.domain.changes import Change, cause_of_abort, list_changes
+from rebatch.domain.changes import Change, ChangeKind, cause_of_abort, list_changes, resequenced_tasks
 from rebatch.domain.objective import Evaluation, broken_pins, evaluate
-from rebatch.domain.schedule import Order, Schedule, Scrap, TaskKey
+from rebatch.domain.overstays import with_overstays
+from rebatch.domain.schedule import Order, Schedule, Scrap, Task, TaskKey
 from rebatch.domain.situation import Situation
 from rebatch.domain.solution import Solution, Status
+from rebatch.domain.timing import Seconds
 from rebatch.domain.unplaceable import why_unscheduled
 
 
@@ -17,25 +19,33 @@ class Revision:
     solution: Solution
     schedule: Schedule
     changes: tuple[Change, ...]
+    resequenced: frozenset[TaskKey]
     broken_pins: Mapping[TaskKey, str]
     """Why each could not be kept."""
     evaluation: Evaluation
     status: Status
     solve_seconds: float
 
+    @property
+    def moved(self) -> int:
+        """Unstarted tasks that have another unit or start than in the last revision."""
+        moves = (it.after for it in self.changes if it.kind in (ChangeKind.MOVED, ChangeKind.REASSIGNED))
+        return sum(task.start >= self.situation.now for task in moves if task)
+
 
 def revised_schedule(situation: Situation, solution: Solution) -> Schedule:
     plant, previous, now = situation.plant, situation.previous, situation.now
-    tasks = [task for route in solution.routes.values() for task in route]
+    tasks = [task for batch in solution.routes for task in _marked(situation, solution, batch)]
     scrapped = list(situation.history.scrapped)
     for batch in situation.batches.values():
         if not batch.open:
             tasks.extend(batch.started)
         if batch.id in solution.aborted:
-            reason = f"aborted: {cause_of_abort(batch)}"
+            reason = f"aborted: {cause_of_abort(batch, solution)}"
             scrapped.extend(Scrap(task.leaving_at(min(task.leave, now)), reason) for task in batch.started)
     left_out = [batch for batch in situation.open_batches if batch.id not in solution.routes]
     lost = solution.aborted | situation.history.cancelled.keys()
+    carried_on = {task.batch for task in tasks} - lost
     started = {task.key for task in tasks if task.start < now and task.batch not in lost}
     return replace(
         previous,
@@ -48,16 +58,30 @@ def revised_schedule(situation: Situation, solution: Solution) -> Schedule:
         recoveries=situation.units.recoveries,
         unscheduled={it.id: why_unscheduled(plant, it.order.product) for it in left_out if not it.surplus},
         reports={key: report for key, report in situation.reports.items() if key in started},
+        overdue={key: it for key, it in situation.slips.schedule.overdue.items() if key[0] in carried_on},
         pins=frozenset(situation.pins) - {pin.key for pin in broken_pins(situation, solution)},
     )
 
 
-def revise(situation: Situation, solution: Solution, status: Status, solve_seconds: float) -> Revision:
-    schedule = revised_schedule(situation, solution)
+def revise(
+    situation: Situation, solution: Solution, status: Status, solve_seconds: float, possible_gain: Seconds | None
+) -> Revision:
+    schedule = replace(revised_schedule(situation, solution), possible_gain=possible_gain)
     changes = list_changes(situation, solution, schedule)
     why = {(change.batch, change.stage): change.why for change in reversed(changes)}
     pins = {pin.key: why[pin.key] for pin in broken_pins(situation, solution)}
-    return Revision(situation, solution, schedule, changes, pins, evaluate(situation, solution), status, solve_seconds)
+    resequenced, evaluation = resequenced_tasks(situation, solution, schedule), evaluate(situation, solution)
+    return Revision(situation, solution, schedule, changes, resequenced, pins, evaluation, status, solve_seconds)
+
+
+def _marked(situation: Situation, solution: Solution, batch: str) -> Sequence[Task]:
+    """Only a batch that has begun, and that a slip holds up, may overstay. The checker refuses any other wait."""
+    route, slips = solution.routes[batch], situation.slips
+    hold = situation.holds.get(batch)
+    excused = (hold and hold.latest > hold.limit) or any(task.overstay for task in slips.schedule.routes.get(batch, ()))
+    if not excused or not situation.batches[batch].started or batch in solution.aborted:
+        return route
+    return with_overstays(situation.plant, route, slips.schedule, situation.units.outages)
 
 
 def _without(orders: tuple[Order, ...], batches: set[str]) -> Iterator[Order]:

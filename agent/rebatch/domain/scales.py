@@ -77,7 +77,7 @@ def measure_scales(
         abortable_batches=sum(batch.kind is Kind.AFFECTED_BEGUN for batch in batches),
         best_makespan=schedule.finish - schedule.origin,
         worst_makespan=max([schedule.finish, *worst.values()]) - schedule.origin,
-        average_time=sum(plant.average_time.values(), Fraction(0)) / len(plant.average_time),
+        average_time=plant.mean_time,
         best_tardiness=best_tardiness,
         worst_tardiness=max(weighted_tardiness(orders, worst), best_tardiness),
     )

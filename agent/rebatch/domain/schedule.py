@@ -1,9 +1,11 @@
 """A schedule: all that must be remembered of a plant from one window to the next."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from enum import StrEnum
 from fractions import Fraction
 from functools import cached_property
+from math import gcd
 from typing import TypeAlias
 
 from rebatch.domain.timing import Seconds
@@ -57,6 +59,8 @@ class Task:
     """What stops of its unit have added to its processing time."""
     delayed: Seconds = 0
     """What a delay, reported before it started, has added."""
+    overstay: Seconds = 0
+    """How long after its wait limit a slip lets its batch start the next task."""
 
     @property
     def key(self) -> TaskKey:
@@ -64,11 +68,21 @@ class Task:
 
     def starting_at(self, start: Seconds) -> "Task":
         shift = start - self.start
-        return replace(self, start=start, end=self.end + shift, leave=self.leave + shift)
+        return replace(self, start=start, end=self.end + shift, leave=self.leave + shift) if shift else self
 
     def leaving_at(self, instant: Seconds) -> "Task":
         """This task with another leave, cut short if that comes before its end."""
         return self if instant == self.leave else replace(self, end=min(self.end, instant), leave=instant)
+
+
+def predecessors(tasks: Iterable[Task]) -> dict[TaskKey, tuple[str, str | None]]:
+    """Each task's unit, and the batch that is on it just before. Of two tasks with one key, the later is given."""
+    last: dict[str, str] = {}
+    places = {}
+    for task in sorted(tasks, key=lambda task: task.start):
+        places[task.key] = task.unit, last.get(task.unit)
+        last[task.unit] = task.batch
+    return places
 
 
 @dataclass(frozen=True, slots=True)
@@ -81,6 +95,23 @@ class Report:
     expected_end: Seconds | None = None
     expected_at: Seconds | None = None
     """When ``expected_end`` was reported."""
+
+
+_NO_REPORT = Report()
+
+
+class Awaited(StrEnum):
+    START = "start"
+    FINISH = "finish"
+
+
+@dataclass(frozen=True, slots=True)
+class Overdue:
+    """A report that has not come, in a plant that reports everything."""
+
+    awaited: Awaited
+    due: Seconds
+    """When it was first due."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -151,6 +182,9 @@ class Schedule:
     """Why each of these batches could not be placed."""
     reports: Mapping[TaskKey, Report] = field(default_factory=dict)
     pins: frozenset[TaskKey] = frozenset()
+    overdue: Mapping[TaskKey, Overdue] = field(default_factory=dict)
+    possible_gain: Seconds | None = None
+    """What resequencing may be worth: the gain that the last search passed up, and what slips have lost since."""
 
     @cached_property
     def by_key(self) -> Mapping[TaskKey, Task]:
@@ -163,6 +197,15 @@ class Schedule:
         for task in self.tasks:
             routes.setdefault(task.batch, []).append(task)
         return {batch: tuple(tasks) for batch, tasks in routes.items()}
+
+    def report_of(self, task: Task) -> Report:
+        return self.reports.get(task.key, _NO_REPORT)
+
+    def tick(self, resolution: Seconds) -> Seconds:
+        """The plant's resolution, or a divisor of it where a schedule made elsewhere is off the grid."""
+        since = self.effective_at or 0
+        planned = (task for task in self.tasks if not task.actual and task.leave >= since)
+        return gcd(resolution, *(time for task in planned for time in (task.start, task.delayed)))
 
     def finish_of(self, order: Order) -> Seconds | None:
         """When the order's last batch leaves the plant, unless one has no place."""

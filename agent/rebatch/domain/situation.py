@@ -8,10 +8,10 @@ from functools import cached_property
 from rebatch.domain.actuals import take_actuals
 from rebatch.domain.archive import Archive
 from rebatch.domain.batches import Batch, Kind, classify
-from rebatch.domain.collisions import collisions, exempt_the_past
 from rebatch.domain.estimates import awaited_units, extend_estimates
-from rebatch.domain.events import BatchRejected, PlantDefined, Progress, TaskPinned, TaskUnpinned
+from rebatch.domain.events import BatchRejected, PlantDefined, TaskPinned, TaskUnpinned
 from rebatch.domain.holds import Hold, hold_of
+from rebatch.domain.misfits import exempt_the_past, misfits
 from rebatch.domain.orders import Trimmed, amended, trimmed
 from rebatch.domain.outages import Availability, take_reports
 from rebatch.domain.plant import Plant
@@ -19,6 +19,7 @@ from rebatch.domain.redefinition import refuse_orphans
 from rebatch.domain.replay import History, replay
 from rebatch.domain.scales import Scales, measure_scales
 from rebatch.domain.schedule import Report, Schedule, Task, TaskKey
+from rebatch.domain.slips.response import Slips, take_slips
 from rebatch.domain.timing import Seconds
 from rebatch.domain.unplaceable import longer_than_any_shift
 from rebatch.domain.window import Window
@@ -29,7 +30,9 @@ class Situation:
     plant: Plant
     """As it is from now on."""
     previous: Schedule
-    """The schedule in force, less what is archived now."""
+    """The last revision, less what is archived now."""
+    slips: Slips
+    """Its schedule is the one in force for the repair: the last revision, retimed."""
     window: Window
     book: Trimmed
     units: Availability
@@ -63,7 +66,7 @@ class Situation:
 
     @cached_property
     def holds(self) -> Mapping[str, Hold]:
-        holds = ((it.id, hold_of(self.plant, it, self.units.outages, self.now)) for it in self.open_batches)
+        holds = ((it.id, hold_of(self.plant, it, self.units.outages, self.slips, self.now)) for it in self.open_batches)
         return {batch: hold for batch, hold in holds if hold}
 
     @cached_property
@@ -80,17 +83,22 @@ class Situation:
     def failed_stages(self) -> frozenset[str]:
         return frozenset(self.plant.stage_of[unit].id for unit in self.units.failed)
 
-    @property
+    @cached_property
+    def spares_batches(self) -> bool:
+        """A slip scraps nothing for the sake of a pin or the freeze, whatever the plant protects otherwise."""
+        return bool(self.slips.unfit or self.slips.stranded) or (self.slips.occurred and self.quiet)
+
+    @cached_property
     def quiet(self) -> bool:
-        """The window affects no batch, adds none and frees no capacity."""
+        """The window affects no batch, adds none and frees no capacity. The retimed schedule can stand."""
         return not self.loosened and all(
             batch.kind is Kind.UNAFFECTED or (batch.kind is Kind.NEW and batch.id in self.previous.unscheduled)
             for batch in self.open_batches
         )
 
 
-def assess(old: Plant, published: Schedule, window: Window) -> Situation:
-    """Take in a window's events, replay the schedule in force against them, and class its batches.
+def assess(old: Plant, published: Schedule, window: Window, *, rerouting: bool = True) -> Situation:
+    """Take in a window's events, retime for its slips, replay against its failures, and class the batches.
 
     Raises ``OrphanError`` if the window redefines the plant in a way that the work in hand cannot follow.
     """
@@ -100,12 +108,16 @@ def assess(old: Plant, published: Schedule, window: Window) -> Situation:
 
     orders = amended(published.orders, events)
     units = take_reports(plant, published, window)
-    units = replace(units, outages=extend_estimates(plant, units.outages, (), now))
     actuals = take_actuals(old, published, orders, events)
-    units, history = _play(old, actuals.schedule, units, window)
+    pauses = extend_estimates(old, [it for it in units.outages if not it.spoils], actuals.schedule.routes.values(), now)
+    outages = [*pauses, *extend_estimates(plant, [it for it in units.outages if it.spoils], (), now)]
+    units = replace(units, outages=tuple(sorted(outages, key=lambda outage: (outage.start, outage.unit))))
+    slips = take_slips(old, published, actuals, units.outages, _pins(published, window), window, rerouting=rerouting)
+    units, history = _play(old, slips.schedule, units, window)
 
     archive = Archive(old, plant, history, now)
-    previous, schedule = archive.schedule(published), archive.schedule(actuals.schedule)
+    previous, schedule = archive.schedule(published), archive.schedule(slips.schedule)
+    slips = replace(slips, schedule=schedule)
     units, history = archive.units(units), archive.history(history)
     book = trimmed(archive.orders(orders), history.started, [*history.cancelled, *published.unscheduled])
     wanted = tuple(task for task in schedule.tasks if task.batch not in book.dropped)
@@ -113,11 +125,10 @@ def assess(old: Plant, published: Schedule, window: Window) -> Situation:
 
     if defined:
         refuse_orphans(defined[-1], book.orders, history.started)
+    causes = {**history.disturbed, **history.stalled, **slips.unfit, **slips.stranded}
     if plant is not old:
         history = exempt_the_past(plant, schedule, history, now)
-    off_plan = {*history.disturbed, *(event.batch for event in events if isinstance(event, Progress))}
-    causes = collisions(plant, schedule, history, off_plan, now, redefined=plant is not old)
-    causes = {**causes, **history.disturbed, **history.stalled, **actuals.deviations}
+        causes = {**misfits(plant, schedule, history, now), **causes}
     batches = list(classify(plant, book, schedule, history, units, causes, now))
 
     idle = all(batch.kind is Kind.NEW or (not batch.open and batch.started[-1].leave <= now) for batch in batches)
@@ -133,6 +144,7 @@ def assess(old: Plant, published: Schedule, window: Window) -> Situation:
     return Situation(
         plant=plant,
         previous=previous,
+        slips=slips,
         window=window,
         book=book,
         units=units,
@@ -141,18 +153,18 @@ def assess(old: Plant, published: Schedule, window: Window) -> Situation:
         pins=pins,
         batches={batch.id: batch for batch in batches},
         idle=idle,
-        loosened=bool(units.freed or book.dropped or actuals.deviations or history.disturbed or history.cancelled)
+        loosened=bool(units.freed or book.dropped or history.cancelled)
         or plant is not old
         or not previous.pins <= pins.keys()
         or _terms_matter(plant, previous, book),
         freeze_end=freeze_end,
         critical_end=interval_end(rules.freezing + rules.critical),
-        scales=measure_scales(plant, previous, batches, units.outages, freeze_end),
+        scales=measure_scales(plant, slips.schedule, batches, units.outages, freeze_end),
     )
 
 
 def _play(plant: Plant, schedule: Schedule, units: Availability, window: Window) -> tuple[Availability, History]:
-    """Replay, and extend the estimates that tasks are about to count on. A longer pause changes the replay."""
+    """Replay, and extend the estimates that tasks are about to count on."""
     now = window.effective_at
     lost_at = {scrap.task.batch: scrap.task.leave for scrap in sorted(schedule.scrapped, key=lambda it: it.task.leave)}
     rejected = [event for event in window.events if isinstance(event, BatchRejected)]
@@ -160,9 +172,8 @@ def _play(plant: Plant, schedule: Schedule, units: Availability, window: Window)
     history = replay(plant, schedule, units.outages, rejections, now)
     halted = history.cancelled.keys() | history.stalled.keys()
     moving = (route for batch, route in schedule.routes.items() if batch not in halted)
-    outages = extend_estimates(plant, units.outages, moving, now)
-    if any(not outage.spoils and outage not in units.outages for outage in outages):
-        history = replay(plant, schedule, outages, rejections, now)
+    extended = extend_estimates(plant, units.outages, moving, now)
+    outages = tuple(new if old.spoils else old for old, new in zip(units.outages, extended, strict=True))
     return replace(units, outages=outages), history
 
 

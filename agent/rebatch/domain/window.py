@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from rebatch.domain.estimates import next_review
-from rebatch.domain.events import Event
+from rebatch.domain.events import Event, Progress
 from rebatch.domain.plant import Plant
-from rebatch.domain.schedule import Schedule
+from rebatch.domain.schedule import Schedule, TaskKey
 from rebatch.domain.timing import Seconds
 
 
@@ -31,15 +32,23 @@ class Window:
     def events(self) -> list[Event]:
         return [arrival.event for arrival in self.arrivals]
 
+    @cached_property
+    def reported(self) -> frozenset[TaskKey]:
+        """The tasks that its events report on."""
+        return frozenset(event.key for event in self.events if isinstance(event, Progress))
 
-def next_window(plant: Plant, schedule: Schedule, waiting: Sequence[Arrival]) -> Window | None:
-    """The window opened by the first waiting event, or by an estimate that must be extended sooner.
+
+def next_window(
+    plant: Plant, schedule: Schedule, waiting: Sequence[Arrival], silence_ends: Seconds | None = None
+) -> Window | None:
+    """The window opened by the first waiting event, or sooner by an overdue report or an estimate to be extended.
 
     It never takes effect before the schedule in force did.
     """
     rules = plant.rescheduling
     candidates: list[tuple[Seconds, float]] = []
-    if (first := min((arrival.at for arrival in waiting if arrival.opens), default=None)) is not None:
+    openers = [arrival.at for arrival in waiting if arrival.opens] + ([silence_ends] if silence_ends else [])
+    if (first := min(openers, default=None)) is not None:
         candidates.append((plant.on_grid(first + rules.window), first))
     if (review := next_review(plant, schedule)) is not None:
         candidates.append((review, review - rules.window))

@@ -34,6 +34,8 @@ class Checkpoint(Message):
     listed: list[Place] = []
     """Of those waiting, the ones that an expired revision has listed."""
     figures: Figures | None = None
+    alerted: list[str] = []
+    """The keys of the slip alerts that have gone out for batches still in process."""
 
     def covers(self, place: Place) -> bool:
         return place.offset <= self.reached.get(place.topic, {}).get(place.partition, -1)

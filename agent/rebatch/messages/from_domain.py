@@ -1,14 +1,16 @@
 """Domain objects to messages."""
 
+from collections.abc import Collection
 from datetime import datetime
 from typing import Any
 
 from rebatch.domain import alerts, changes, revision, schedule
 from rebatch.domain.batches import Kind
-from rebatch.domain.holds import overstays
 from rebatch.domain.orders import weighted_tardiness
+from rebatch.domain.overstays import overstays
 from rebatch.domain.plant import Plant
 from rebatch.domain.situation import Situation
+from rebatch.domain.slips.alerts import SlipAlert
 from rebatch.domain.timing import FOREVER, Seconds, stamp
 from rebatch.messages.base import instant_of
 from rebatch.messages.notices import Alert
@@ -29,7 +31,7 @@ def from_revision(source: revision.Revision) -> Revision:
             "aborted": sorted(source.solution.aborted),
             "thawed": sorted(source.solution.thawed),
             "broken_pins": [{"batch": key[0], "stage": key[1], "why": why} for key, why in source.broken_pins.items()],
-            "changes": [_change(change) for change in source.changes],
+            "changes": [_change(change, source.resequenced) for change in source.changes],
             "status": source.status.value,
             "metrics": _metrics(source),
         }
@@ -64,6 +66,12 @@ def _schedule(plant: Plant, it: schedule.Schedule) -> _Fields:
         "recoveries": [{"unit": recovery.unit, "time": instant_of(recovery.time)} for recovery in it.recoveries],
         "unscheduled": [{"batch": batch, "reason": reason} for batch, reason in it.unscheduled.items()],
         "reports": [_report(key, report) for key, report in it.reports.items()],
+        "overdue": [
+            {"batch": batch, "stage": stage, "awaited": overdue.awaited.value, "due": instant_of(overdue.due)}
+            for (batch, stage), overdue in it.overdue.items()
+        ]
+        or None,
+        "possible_gain_seconds": it.possible_gain,
         "overstays": [
             {"batch": task.batch, "stage": task.stage, "unit": task.unit, "excess": excess / plant.time_unit}
             for task, excess in overstays(plant, it)
@@ -73,21 +81,30 @@ def _schedule(plant: Plant, it: schedule.Schedule) -> _Fields:
 
 
 def from_alert(alert: alerts.Alert, situation: Situation, now: float) -> Alert:
+    batches = {"lost": alert.lost, "at_risk": alert.at_risk, "in_doubt": alert.in_doubt}
+    return _alert(alert.kind, alert.text, _outage(alert.outage) | batches | {"event": alert.event}, situation, now)
+
+
+def from_slip_alert(alert: SlipAlert, situation: Situation, now: float) -> Alert:
+    task, listed_as = alert.task, "at_risk" if alert.kind is alerts.AlertKind.OVERSTAY else "in_doubt"
+    fields: _Fields = {"unit": task.unit, "batch": task.batch, "stage": task.stage}
+    fields |= {"from": instant_of(alert.since), "until": instant_of(alert.until), "estimated": alert.until > now}
+    fields |= {"lost": [], "at_risk": [], "in_doubt": [], listed_as: [task.batch]}
+    return _alert(alert.kind, alert.text, fields, situation, now)
+
+
+def _alert(kind: alerts.AlertKind, text: str, fields: _Fields, situation: Situation, now: float) -> Alert:
     number, due = situation.previous.revision + 1, situation.window.closes
     return Alert.model_validate(
-        _outage(alert.outage)
+        fields
         | {
             "plant": situation.plant.id,
-            "kind": alert.kind.value,
+            "kind": kind.value,
             "time": instant_of(round(now, 3)),
-            "event": alert.event,
-            "lost": alert.lost,
-            "at_risk": alert.at_risk,
-            "in_doubt": alert.in_doubt,
             "revision": number,
             "due": instant_of(due),
             "effective_at": instant_of(situation.now),
-            "message": f"{alert.text} Revision {number} is due at {stamp(due)}.",
+            "message": f"{text} Revision {number} is due at {stamp(due)}.",
         }
     )
 
@@ -101,6 +118,7 @@ def announcement_of(situation: Situation) -> Announcement:
             "outages": [_outage(it) for it in situation.units.outages if it not in known and it.downtime is None],
             "lost": [*situation.history.cancelled],
             "at_risk": [batch.id for batch in situation.open_batches if batch.affected],
+            "retiming": situation.quiet and situation.slips.occurred,
         }
     )
 
@@ -111,6 +129,7 @@ def _metrics(source: revision.Revision) -> Metrics:
         makespan=evaluation.makespan / unit,
         best_makespan=scales.best_makespan / unit,
         worst_makespan=scales.worst_makespan / unit,
+        slip=(source.situation.slips.schedule.finish - source.situation.previous.finish) / unit,
         tardiness=float(evaluation.tardiness / unit),
         best_tardiness=float(scales.best_tardiness / unit),
         worst_tardiness=float(scales.worst_tardiness / unit),
@@ -122,7 +141,8 @@ def _metrics(source: revision.Revision) -> Metrics:
         worst_penalty=float(scales.worst_penalty),
         aborted=evaluation.aborted,
         cancelled=len(source.situation.history.cancelled),
-        moved=evaluation.moved,
+        moved=source.moved,
+        resequenced=len(source.resequenced),
         solve_seconds=round(source.solve_seconds, 3),
     )
 
@@ -149,7 +169,8 @@ def _report(key: schedule.TaskKey, it: schedule.Report) -> _Fields:
 
 
 def _task(it: schedule.Task) -> _Fields:
-    marks = {"actual": it.actual or None, "paused_seconds": it.paused or None, "delayed_seconds": it.delayed or None}
+    added = {"paused_seconds": it.paused, "delayed_seconds": it.delayed, "overstay_seconds": it.overstay}
+    marks = {name: value or None for name, value in ({"actual": it.actual} | added).items()}
     return {"batch": it.batch, "order": it.order, "product": it.product, "stage": it.stage} | _placement(it) | marks
 
 
@@ -170,9 +191,10 @@ def _outage(it: schedule.Outage) -> _Fields:
     }
 
 
-def _change(it: changes.Change) -> _Fields:
+def _change(it: changes.Change, resequenced: Collection[schedule.TaskKey]) -> _Fields:
     places = {"from": it.before and _placement(it.before), "to": it.after and _placement(it.after)}
-    return {"kind": it.kind.value, "batch": it.batch, "stage": it.stage, "why": it.why} | places
+    marks = {"resequenced": (it.batch, it.stage) in resequenced or None}
+    return {"kind": it.kind.value, "batch": it.batch, "stage": it.stage, "why": it.why} | places | marks
 
 
 def _instant(seconds: Seconds | None) -> datetime | None:

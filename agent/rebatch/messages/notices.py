@@ -33,25 +33,30 @@ class RevisionMetrics(Metrics):
 
 
 class Alert(Message):
-    """What is known of a failure at once, before its repair."""
+    """What is known of a failure or a slip at once, before the revision that answers it."""
 
     plant: Name
-    kind: Literal["unit_down", "repair_overdue", "reported_late"]
+    kind: Literal["unit_down", "repair_overdue", "reported_late", "overstay", "task_overdue"]
     time: Instant
     event: str | None = None
     """The id of the failure's event."""
     unit: Name
+    batch: Name | None = None
+    stage: Name | None = None
+    """These two name the task of an overstay, or the one that is overdue."""
     from_: Instant = Field(alias="from")
+    """The start of the outage, the end of the wait limit, or when the report was due."""
     until: Instant
+    """The end of the outage or of the overstay, or when the overdue report is now expected."""
     estimated: bool
     spoils: bool | None = None
     """False for a pause."""
     lost: list[Name]
     """Batches that the window's failures have cancelled so far."""
     at_risk: list[Name]
-    """Batches that are directly affected, and will be moved or aborted."""
+    """Batches that are directly affected, and will be moved or aborted, or the one that overstays."""
     in_doubt: list[Name]
-    """Batches taken to have been in the unit during an outage that was reported after it ended."""
+    """Batches taken to have been in the unit during an outage that was reported after it ended, or the overdue one."""
     revision: int
     """The revision that will answer."""
     due: Instant

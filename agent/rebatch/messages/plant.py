@@ -97,7 +97,11 @@ class Rescheduling(ClosedMessage):
     protect: Literal["freeze", "batches"] = "freeze"
     """Whether to abort a batch rather than thaw others, or the reverse."""
     tolerance: Amount = 0
-    """A reported deviation of at most this opens no window, unless it breaks something."""
+    """A deviation of at most this opens no window unless it breaks something, and raises no alert."""
+    reporting: Literal["assumed", "complete"] = "assumed"
+    """Whether a task is taken to start and finish as planned, or only when that is reported."""
+    min_gain: Amount | None = None
+    """What resequencing after slips must win in makespan or tardiness. A quarter of a mean task, if left out."""
     archive_after: Amount | None = None
     """How long finished work stays listed. One day, if left out."""
 

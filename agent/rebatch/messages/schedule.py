@@ -63,6 +63,8 @@ class Task(Message):
     """What stops of its unit have added to its processing time."""
     delayed_seconds: _Seconds | None = None
     """What a delay that was reported before it started has added."""
+    overstay_seconds: _Seconds | None = None
+    """How long after its wait limit a slip lets the batch start its next task. The checker allows that much."""
 
 
 class Report(Message):
@@ -76,6 +78,16 @@ class Report(Message):
     expected_end: Instant | None = None
     expected_at: Instant | None = None
     """When ``expected_end`` was reported."""
+
+
+class Overdue(Message):
+    """A task whose start or finish has not been reported, under ``reporting: complete``."""
+
+    batch: Name
+    stage: Name
+    awaited: Literal["start", "finish"]
+    due: Instant
+    """When the report was first due. It is alerted once it is later than the plant's ``tolerance``."""
 
 
 class ScrappedTask(Task):
@@ -142,6 +154,9 @@ class Schedule(Message):
     """Kept because the failure that a recovery ends may be reported after it."""
     unscheduled: list[Unscheduled] = []
     reports: list[Report] = []
+    overdue: list[Overdue] | None = None
+    possible_gain_seconds: Annotated[int, Field(ge=0, strict=True)] | None = None
+    """What resequencing may be worth by now. Left out, the next slip is followed by a search."""
     pending: list[dict[str, JsonValue]] | None = None
     """In a file: events that needed no repair, for the next revision to list."""
 
@@ -170,6 +185,8 @@ class Change(Message):
     from_: Placement | None = Field(None, alias="from")
     to: Placement | None = None
     why: str
+    resequenced: bool | None = None
+    """The task has yet to start, and its unit or its predecessor on it has changed."""
 
 
 class BrokenPin(Message):
@@ -179,7 +196,7 @@ class BrokenPin(Message):
 
 
 class Overstay(Message):
-    """A batch that finished early, and for which no way on was found within its wait limit."""
+    """A batch that a slip has kept, or will keep, past its wait limit. It goes on unless it is rejected."""
 
     batch: Name
     stage: Name
@@ -202,9 +219,11 @@ class Metrics(Message):
 
     makespan: float
     best_makespan: float
-    """bMk: the makespan of the previous schedule."""
+    """bMk: the makespan of the previous schedule, retimed for any slips."""
     worst_makespan: float
     """wMk: the scale of the objective's time terms."""
+    slip: float = 0
+    """What retiming added to the previous schedule's makespan. It is negative where time was won."""
     tardiness: float
     """The sum of each order's priority times how late it is."""
     best_tardiness: float
@@ -221,6 +240,8 @@ class Metrics(Message):
     cancelled: int
     moved: int
     """Tasks that changed unit or start, other than those of batches made again."""
+    resequenced: int = 0
+    """Unstarted tasks whose unit, or whose predecessor on it, has changed. With none, the revision only retimes."""
     solve_seconds: float
 
 

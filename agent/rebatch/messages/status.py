@@ -78,3 +78,5 @@ class Announcement(Message):
     """The failures that its events begin, end or extend."""
     lost: list[Name]
     at_risk: list[Name]
+    retiming: bool = False
+    """It has only slips, so that most likely only times will move."""

@@ -115,6 +115,8 @@ def _rescheduling(message: Plant, resolution: Seconds) -> plant.Rescheduling:
         minimise_tardiness=rules.performance == "tardiness",
         protect_batches=rules.protect == "batches",
         tolerance=int(to_seconds(message, rules.tolerance)),
+        complete_reporting=rules.reporting == "complete",
+        min_gain=None if rules.min_gain is None else int(to_seconds(message, rules.min_gain)),
         archive_after=int(seconds(rules.archive_after, DAY)),
     )
 
@@ -145,6 +147,11 @@ def to_schedule(message: Schedule) -> schedule.Schedule:
         unscheduled={it.batch: it.reason for it in message.unscheduled},
         reports={(it.batch, it.stage): _report(it) for it in message.reports},
         pins=frozenset((it.batch, it.stage) for it in message.tasks if it.pinned),
+        overdue={
+            (it.batch, it.stage): schedule.Overdue(schedule.Awaited(it.awaited), seconds_down(it.due))
+            for it in message.overdue or ()
+        },
+        possible_gain=message.possible_gain_seconds,
     )
 
 
@@ -185,7 +192,7 @@ def to_event(it: wire.Event) -> events.Event:  # noqa: C901, PLR0912 - one case 
 
 def _task(it: Task) -> schedule.Task:
     start, end, leave = seconds_down(it.start), seconds_down(it.end), seconds_down(it.leave)
-    marks = bool(it.actual), it.paused_seconds or 0, it.delayed_seconds or 0
+    marks = bool(it.actual), it.paused_seconds or 0, it.delayed_seconds or 0, it.overstay_seconds or 0
     return schedule.Task(it.batch, it.order, it.product, it.stage, it.unit, start, end, leave, *marks)
 
 

@@ -1,6 +1,6 @@
 """Turns a revision into the one atomic write of step 3 of the commit order."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from rebatch.messages.checkpoint import Checkpoint
@@ -22,7 +22,12 @@ class Answer:
 
 
 def prepare(
-    revision: Revision, definition: Definition, known_since: float, standing: Standing, inbox: Mapping[str, Item]
+    revision: Revision,
+    definition: Definition,
+    known_since: float,
+    standing: Standing,
+    inbox: Mapping[str, Item],
+    alerted: Sequence[str] = (),
 ) -> Answer:
     """``inbox`` may be as it stood at any time since the revision's events were in it."""
     answered = [inbox[event] for event in revision.events]
@@ -39,6 +44,7 @@ def prepare(
         reached=standing.latest.checkpoint.reached if standing.latest else {},
         waiting=list(waiting.values()),
         listed=[place for event, place in waiting.items() if event in standing.listed],
+        alerted=[*alerted],
         figures=Figures.of(revision, definition.plant, definition.message.time_zone, before),
     ).reaching(item.entry.record.place for item in inbox.values())
 

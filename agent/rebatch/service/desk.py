@@ -7,7 +7,8 @@ from dataclasses import replace
 
 from rebatch.domain.alerts import raise_alerts
 from rebatch.domain.situation import Situation
-from rebatch.messages.from_domain import announcement_of, from_alert
+from rebatch.domain.slips.alerts import SlipAlert, slip_alerts
+from rebatch.messages.from_domain import announcement_of, from_alert, from_slip_alert
 from rebatch.messages.status import Announcement
 from rebatch.messages.topics import IN_TIME
 from rebatch.service import outgoing
@@ -33,6 +34,8 @@ class Desk:
         self._sending = 0
         self._alerted: set[str] = set()
         self._announced: Announcement | None = None
+        self._slips: tuple[Situation, list[SlipAlert]] | None = None
+        """The open window's, and its slip alerts."""
         self.plant = lease.plant
         self.standing = Standing()
         self.inbox = Inbox(context.store, context.sorting, lease.plant)
@@ -69,8 +72,9 @@ class Desk:
         await self._lease.release(self.inbox.read_up_to, wake_at)
 
     async def announce(self, situation: Situation) -> None:
-        """Publish the alerts that are new, and let displays know of the window."""
+        """Publish the new alerts of failures, and let displays know of the window."""
         clock = self._context.clock
+        self._slips = situation, slip_alerts(situation, self.standing.alerted)
         alerts = {
             f"{it.kind}\n{it.event or ''}\n{it.outage.unit}": from_alert(it, situation, clock.now())
             for it in raise_alerts(situation)
@@ -89,6 +93,20 @@ class Desk:
             log.info("plant %s: alert is out for %s", self.plant, alert.unit, extra=about)
             if item := self.inbox.items.get(alert.event or ""):
                 self._context.monitor.alert(clock.now() - item.entry.arrived)
+
+    async def alert_slips(self, *, closing: bool) -> None:
+        """Publish the announced window's slip alerts, each once it is sure to be no false alarm."""
+        if self._slips is None:
+            return
+        now, (situation, alerts) = self._context.clock.now(), self._slips
+        due = [it for it in alerts if it.keys[-1] not in self._alerted and (closing or it.not_before <= now)]
+        if due:
+            keys = [key for alert in due for key in alert.keys]
+            outbox = [outgoing.for_alert(from_slip_alert(alert, situation, now)) for alert in due]
+            await self._commit(Commit(self.standing.number, outbox, alerted=keys))
+            self._alerted.update(keys)
+        for alert in due:
+            log.info("plant %s: %s alert is out for %s", self.plant, alert.kind, alert.task.batch)
 
     async def refuse(self, refusals: Sequence[Refusal]) -> None:
         letters = [outgoing.for_refusal(it.entry.record, it.reason, self.plant, it.entry.event_id) for it in refusals]
@@ -109,7 +127,7 @@ class Desk:
         delivery = Delivery(committed=clock.now(), effective_at=revision.effective_at.timestamp())
         entries = [item.entry for item in answer.answered]
         await self._lease.commit(Commit(before.number, answer.outbox, Revising(state.encoded, delivery, entries)))
-        self._sending, self._alerted, self._announced = revision.revision, set(), None
+        self._sending, self._alerted, self._announced, self._slips = revision.revision, set(), None, None
         events = {entry.event_id for entry in entries}
         for item in answer.answered:
             if item.entry.event_id not in before.listed:

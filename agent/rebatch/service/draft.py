@@ -2,14 +2,19 @@
 
 import logging
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 
 from rebatch.domain.checker.repair import check_repair
 from rebatch.domain.checker.violation import Violation
+from rebatch.domain.objective import evaluate
 from rebatch.domain.revision import Revision, revise, revised_schedule
 from rebatch.domain.situation import Situation
+from rebatch.domain.slips.gain import gain_of, possible_gain, worth_adopting
 from rebatch.domain.solution import Solution, Status
 from rebatch.solver.first_repair import first_repair
+from rebatch.solver.improve import needs_search
+from rebatch.solver.margins import with_margins
 
 log = logging.getLogger(__name__)
 
@@ -30,15 +35,24 @@ class Draft:
         self._status = Status.FEASIBLE
         self.situation = situation
         self.best = self._first = (repair or first_repair)(situation)
+        self.needs_search = needs_search(situation, self._first)
+        self._searched = False
         repaired = time.monotonic()
         if violations := self._violations(self._first):
             raise InvalidRepairError(violations)
-        self.seconds_to_finish = 2.5 * (time.monotonic() - repaired)
-        """An estimate: finishing is another check, and then the list of changes."""
+        self.seconds_to_finish = 3 * (time.monotonic() - repaired)
+        """An estimate: finishing is the margins, another check, and then the list of changes."""
 
     @property
     def improved(self) -> bool:
         return self.best is not self._first
+
+    @contextmanager
+    def off_the_clock(self) -> Iterator[None]:
+        """What is done meanwhile, such as loading the solvers, is no part of the revision's ``solve_seconds``."""
+        began = time.monotonic()
+        yield
+        self._started += time.monotonic() - began
 
     def offer(self, solution: Solution) -> None:
         self.best = solution
@@ -48,18 +62,25 @@ class Draft:
         self.best = self._first
 
     def search_ended(self, *, proved: bool) -> None:
+        self._searched = self.needs_search
         self._end(Status.OPTIMAL if proved else Status.FEASIBLE)
 
     def search_failed(self) -> None:
         self._end(Status.FEASIBLE if self.improved else Status.FALLBACK)
 
     def finish(self) -> Revision:
-        solution, status = self.best, self._status
-        if self.improved and (violations := self._violations(solution)):
-            log.error("plant %s: the checker refused the search's result: %s", self.situation.plant.id, violations[0])
+        situation, solution, status = self.situation, self.best, self._status
+        gain = 0 if self._searched else possible_gain(situation)
+        if self.improved and situation.quiet:
+            standing, offered = evaluate(situation, self._first), evaluate(situation, solution)
+            if not worth_adopting(situation, standing, offered):
+                solution, gain = self._first, max(gain_of(situation, standing, offered), 0)
+        solution = with_margins(situation, solution)
+        if solution is not self._first and (violations := self._violations(solution)):
+            log.error("plant %s: the checker refused the search's result: %s", situation.plant.id, violations[0])
             solution, status = self._first, Status.FALLBACK
         seconds = time.monotonic() - self._started if self._seconds is None else self._seconds
-        return revise(self.situation, solution, status, seconds)
+        return revise(situation, solution, status, seconds, gain)
 
     def _end(self, status: Status) -> None:
         self._status = status

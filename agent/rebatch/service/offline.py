@@ -1,6 +1,7 @@
 """Planning and rescheduling with no servers and no clock: each event arrives at its own time."""
 
 import logging
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -55,13 +56,21 @@ class Effort:
     """Hears of each first repair, and of each improvement on it."""
 
     def solve(self, situation: Situation) -> Revision:
-        if self.time_limit and (situation.previous.unscheduled or not situation.quiet):
-            with suppress(Exception):  # The search will meet the fault again, and the first repair will stand.
-                warm_up()
-        budget = Budget(self.time_limit, self.seed)
+        began = time.monotonic()
         draft = Draft(situation)
-        budget = replace(budget, seconds=self.time_limit - draft.seconds_to_finish)
         self.on_solution(situation, draft.best)
+        if not draft.needs_search:
+            draft.search_ended(proved=True)
+        elif self.time_limit or draft.best.aborted:
+            self._search(draft, self.time_limit - draft.seconds_to_finish - (time.monotonic() - began))
+        return draft.finish()
+
+    def _search(self, draft: Draft, seconds: float) -> None:
+        situation = draft.situation
+        if seconds > 0:
+            with draft.off_the_clock(), suppress(Exception):  # The search will meet the fault again.
+                warm_up()
+        budget = Budget(seconds, self.seed)
 
         def improved(solution: Solution) -> None:
             draft.offer(solution)
@@ -72,7 +81,6 @@ class Effort:
         except Exception as error:  # noqa: BLE001 - whatever went wrong, the first repair stands
             log.warning("the search failed, so the best repair before it stands: %r", error)
             draft.search_failed()
-        return draft.finish()
 
 
 def plan(plant: Plant, orders: Sequence[Sourced[wire.Order]], start: Seconds, effort: Effort) -> Revision:
@@ -91,7 +99,16 @@ def plan(plant: Plant, orders: Sequence[Sourced[wire.Order]], start: Seconds, ef
 class Rescheduler:
     """Takes a schedule through events, window by window."""
 
-    def __init__(self, plant: Plant, schedule: Sourced[wire.Schedule], happenings: Sequence[Sourced[Event]]) -> None:
+    def __init__(
+        self,
+        plant: Plant,
+        schedule: Sourced[wire.Schedule],
+        happenings: Sequence[Sourced[Event]],
+        *,
+        rerouting: bool = True,
+    ) -> None:
+        """Without ``rerouting``, no task changes its place to spare an overstay. That is for baselines."""
+        self._rerouting = rerouting
         self._plant = plant
         self._schedule = to_schedule(schedule.value)
         self._last: Revision | None = None
@@ -102,26 +119,32 @@ class Rescheduler:
         self._problems: list[str] = []
         self._messages: dict[str, Sourced[Event]] = {}
         self._waiting: list[Arrival] = []
+        self._judge_afresh()
         for index, pending in enumerate(schedule.value.pending or ()):
             source = problem(schedule.source, f"pending[{index}]")
-            self._receive(Sourced(source, validate_event(pending, source)))
+            self.receive(Sourced(source, validate_event(pending, source)))
         for happening in happenings:
-            self._receive(happening)
+            self.receive(happening)
 
-    def revisions(self, solve: Callable[[Situation], Revision]) -> Iterator[Revision]:
-        """Each in turn, up to that of the last event's window. Raises ``InputError`` with every fault at the end."""
-        while window := self._next_window():
+    def revisions(self, solve: Callable[[Situation], Revision], until: Seconds | None = None) -> Iterator[Revision]:
+        """Each in turn, up to that of the last event's window, or else those that take effect by ``until``.
+
+        Raises ``InputError`` with every fault at the end.
+        """
+        while (window := self.coming_window()) and self._is_reached(window, until):
             try:
-                situation = assess(self._plant, self._schedule, window)
+                situation = assess(self._plant, self._schedule, window, rerouting=self._rerouting)
             except OrphanError as error:
                 self._refuse(
                     [it.event.id for it in self._waiting].index(error.event), Objection("definition", str(error))
                 )
+                self._judge_afresh()
                 continue
             # After a fault, windows are only gone through to find the faults of later events.
             self._last = Effort(0).solve(situation) if self._problems else solve(situation)
             self._plant, self._schedule = situation.plant, self._last.schedule
             self._waiting = self._waiting[len(window.arrivals) :]
+            self._judge_afresh()
             if not self._problems:
                 yield self._last
         if self._problems:
@@ -135,7 +158,7 @@ class Rescheduler:
         pending = [self._messages[it.event.id].value.model_dump(mode="json", exclude_none=True) for it in self._waiting]
         return revision.model_copy(update={"pending": pending or None})
 
-    def _receive(self, happening: Sourced[Event]) -> None:
+    def receive(self, happening: Sourced[Event]) -> None:
         source, message = happening
         if message.plant != self._plant.id:
             self._problems.append(
@@ -152,26 +175,35 @@ class Rescheduler:
         elif message != self._messages[message.id].value:
             log.warning("%s: ignored, because an earlier event has the id %r", source, message.id)
 
-    def _next_window(self) -> Window | None:
+    def coming_window(self) -> Window | None:
         """An event is judged only when its window comes, against the schedule that is in force by then."""
-        debouncer, admission = Debouncer(self._plant, self._schedule), Admission(self._plant, self._schedule)
-        clock = (self._schedule.effective_at or 0) - self._plant.rescheduling.window
-        admitted: list[Arrival] = []
-        window = None
+        admitted = self._admitted
         while len(admitted) < len(self._waiting):
             waiting = self._waiting[len(admitted)]
-            arrival = replace(waiting, at=max(clock, waiting.at))
+            arrival = replace(waiting, at=max(self._clock, waiting.at))
             if cause := self._too_far_ahead(arrival.event):
                 self._refuse(len(admitted), Objection("time", cause))
-            elif (window := debouncer.next_window(admitted)) and arrival.at > window.closes:
-                return window
-            elif objection := admission.admit(arrival.event):
+            elif self._window and arrival.at > self._window.closes:
+                break
+            elif objection := self._admission.admit(arrival.event):
                 self._refuse(len(admitted), objection)
             else:
                 admitted.append(arrival)
-                clock = arrival.at
-        window = debouncer.next_window(admitted)
-        return window if window and window.arrivals and window.opens <= clock else None
+                self._clock, self._window = arrival.at, self._debouncer.next_window(admitted)
+        return self._window
+
+    def _is_reached(self, window: Window, until: Seconds | None) -> bool:
+        if until is not None:
+            return window.effective_at <= until
+        return len(self._admitted) < len(self._waiting) or (bool(window.arrivals) and window.opens <= self._clock)
+
+    def _judge_afresh(self) -> None:
+        """Forget which of the waiting events have been admitted."""
+        self._debouncer = Debouncer(self._plant, self._schedule)
+        self._admission = Admission(self._plant, self._schedule)
+        self._admitted: list[Arrival] = []
+        self._clock: float = (self._schedule.effective_at or 0) - self._plant.rescheduling.window
+        self._window: Window | None = self._debouncer.next_window([])
 
     def _too_far_ahead(self, event: events.Event) -> str | None:
         ahead = event.time - max(self._schedule.finish, self._schedule.effective_at or 0)

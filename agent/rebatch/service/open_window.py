@@ -9,7 +9,6 @@ from rebatch.domain.revision import Revision
 from rebatch.domain.solution import Solution
 from rebatch.service.draft import Draft
 from rebatch.service.ports import Context, SearchError
-from rebatch.solver.improve import needs_search
 
 log = logging.getLogger(__name__)
 
@@ -90,7 +89,7 @@ class OpenWindow(Generic[_T]):
 
     async def _improve(self, available: float) -> None:
         draft = self._draft
-        if not needs_search(draft.situation, draft.best):
+        if not draft.needs_search:
             draft.search_ended(proved=True)
             return
         seconds = min(max(available - _WIND_DOWN, available / 2), self._context.limits.search)

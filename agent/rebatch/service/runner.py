@@ -13,6 +13,7 @@ from rebatch.domain.plant import Plant
 from rebatch.domain.redefinition import OrphanError
 from rebatch.domain.revision import Revision
 from rebatch.domain.situation import assess
+from rebatch.domain.slips.alerts import slip_alerts, still_needed
 from rebatch.domain.solution import Solution
 from rebatch.domain.window import Window, catch_up, next_window
 from rebatch.messages.decoding import problem
@@ -134,6 +135,7 @@ class PlantRunner:
                 self._abandon_window()
                 earlier = current.found if current else None
                 current = self._open = await self._open_window(definition, sorted_inbox, window, earlier)
+            await self._desk.alert_slips(closing=now >= current.ends)
             if now < current.ends:
                 await self._wait((current.ends - self._clock.now()) / self._clock.speed)
                 return
@@ -161,6 +163,7 @@ class PlantRunner:
         situation = await self._context.sorting.run(assess, definition.plant, sorted_inbox.schedule, window)
         assessed = time.monotonic()
         await self._desk.announce(situation)
+        await self._desk.alert_slips(closing=False)
         alerted = time.monotonic()
         draft = await self._context.drafting.run(Draft, situation)
         self._sorted_at = time.monotonic()
@@ -174,7 +177,9 @@ class PlantRunner:
         standing, inbox = self._desk.standing, dict(self._desk.inbox.items)
 
         def finish(revision: Revision) -> Answer:
-            return prepare(from_revision(revision), definition, sorted_inbox.known_since, standing, inbox)
+            raised = (key for alert in slip_alerts(revision.situation, standing.alerted) for key in alert.keys)
+            alerted = still_needed([*standing.alerted, *raised], revision.schedule)
+            return prepare(from_revision(revision), definition, sorted_inbox.known_since, standing, inbox, alerted)
 
         return finish
 

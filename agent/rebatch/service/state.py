@@ -76,6 +76,11 @@ class Standing:
         return self.followed.revision.revision if self.followed else 0
 
     @property
+    def alerted(self) -> frozenset[str]:
+        """The keys of the slip alerts that earlier windows have raised."""
+        return frozenset(self.latest.checkpoint.alerted if self.latest else ())
+
+    @property
     def expired(self) -> bool:
         return self.latest is not self.followed
 

@@ -1,1 +1,1 @@
-"""Plays a plant for days through the service's own windows, with the clock jumping from event to event."""
+"""Plays a plant floor that takes its own time, led by Rebatch or by a baseline, and keeps the score."""

@@ -1,58 +1,89 @@
-"""Runs one policy through a scenario, and keeps the score."""
+"""Plays one policy through a scenario, and keeps the score."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from rebatch.domain.changes import ChangeKind
-from rebatch.domain.revision import Revision
-from rebatch.domain.schedule import Schedule
-from rebatch.domain.timing import FOREVER, Seconds
-from rebatch.messages.from_domain import from_revision
-from rebatch.service.offline import Rescheduler, Sourced
-from rebatch.simulation.policies import Policy
+from rebatch.domain.overstays import SERIOUS_OVERSTAY
+from rebatch.domain.timing import DAY, FOREVER
+from rebatch.messages.to_domain import to_order
+from rebatch.simulation.floor import Floor, Instructions, Record
+from rebatch.simulation.pace import draw_factors
+from rebatch.simulation.policies import Policy, Update
 from rebatch.simulation.scenario import Scenario
+
+_HOUR = 3600
+_PATIENCE = DAY
+"""A floor that has been able to do nothing for so long is stuck, though overdue reports may go on opening windows."""
 
 
 @dataclass(frozen=True)
 class Score:
-    """Of all that happens by the scenario's end."""
+    """Batches, times and overstays are those of the floor itself, whatever the schedules said."""
 
-    revisions: int
+    hours_to_finish: float
+    """From the start until the last batch is out."""
+    stops: int
+    """Those that began before then."""
     finished_batches: int
+    """By the scenario's end."""
+    unmade_batches: int
+    """For which the policy never found a place."""
     scrapped_batches: int
+    overstays: int
+    """Wait limits that were passed by more than a quarter of an hour."""
+    overstay_hours: float
+    """By how much wait limits were passed in all, however slightly."""
     late_orders: int
     tardiness_hours: float
-    """Summed over the orders that fell due. One that is still open counts up to the end."""
+    """Summed over the orders that fell due by the scenario's end. One that is still open counts up to then."""
+    revisions: int
+    resequencing_revisions: int
+    resequenced_tasks: int
     moved_tasks: int
     most_listed_tasks: int
     """The size of the largest revision."""
 
 
-def play(scenario: Scenario, first: Revision, policy: Policy, on_revision: Callable[[Revision], None]) -> Score:
-    events = [Sourced(event.id, event) for event in scenario.events()]
-    rescheduler = Rescheduler(scenario.plant, Sourced("the first plan", from_revision(first)), events)
-    finishes: dict[str, Seconds] = {}
-    deliveries: dict[str, tuple[Seconds, Seconds]] = {}
-
-    def note(schedule: Schedule) -> None:
-        """What a later schedule no longer lists has been archived, and so was final."""
-        finishes.update({batch: route[-1].leave for batch, route in schedule.routes.items()})
-        finishes.update(dict.fromkeys(schedule.unscheduled, FOREVER))
-        deliveries.update({it.id: (it.due or FOREVER, schedule.finish_of(it) or FOREVER) for it in schedule.orders})
-
-    note(first.schedule)
-    revisions, scrapped, moved, most = 0, 0, 0, len(first.schedule.tasks)
-    for revision in rescheduler.revisions(policy):
-        if revision.situation.now > scenario.end:
+def play(scenario: Scenario, policy: Policy, on_finished: Callable[[int], None] = lambda _: None) -> Score:
+    """Until all that is ordered has been made, or nothing more can happen. ``on_finished`` hears of batches made."""
+    tasks = [task for round_ in range(scenario.rounds) for task in scenario.tasks(round_)]
+    floor = Floor(scenario, draw_factors(scenario.pace, tasks, scenario.seed))
+    floor.follow(Instructions(scenario.tasks(0)), scenario.start)
+    updates: list[Update] = []
+    while len(floor.record.finishes) < scenario.batches:
+        now = min(floor.next_instant(), policy.next_instant())
+        if now >= FOREVER or (floor.next_instant() >= FOREVER and now > floor.record.last_event + _PATIENCE):
             break
-        on_revision(revision)
-        note(revision.schedule)
-        revisions += 1
-        scrapped += len(revision.situation.history.cancelled) + len(revision.solution.aborted)
-        moves = (it.after for it in revision.changes if it.kind in (ChangeKind.MOVED, ChangeKind.REASSIGNED))
-        moved += sum(task.start >= revision.situation.now for task in moves if task)
-        most = max(most, len(revision.schedule.tasks))
+        for update in policy.updates(now):
+            floor.follow(update.instructions, now)
+            updates.append(update)
+        made = len(floor.record.finishes)
+        policy.hear(floor.advance(now))
+        on_finished(len(floor.record.finishes) - made)
+    return _score(scenario, floor.record, updates)
 
-    late = [seconds for due, finish in deliveries.values() if (seconds := min(finish, scenario.end) - due) > 0]
-    finished = sum(finish <= scenario.end for finish in finishes.values())
-    return Score(revisions, finished, scrapped, len(late), round(sum(late) / 3600, 1), moved, most)
+
+def _score(scenario: Scenario, record: Record, updates: Sequence[Update]) -> Score:
+    late = []
+    for order in (to_order(it) for round_ in range(scenario.rounds) for it in scenario.orders(round_)):
+        finish = max(record.finishes.get(batch, FOREVER) for batch in order.batch_ids)
+        if (lateness := min(finish, scenario.end) - (order.due or FOREVER)) > 0:
+            late.append(lateness)
+    revisions = [update.metrics for update in updates if update.metrics]
+    sizes = [len(update.instructions.tasks) for update in updates if update.metrics]
+    return Score(
+        hours_to_finish=round((max(record.finishes.values(), default=scenario.start) - scenario.start) / _HOUR, 3),
+        stops=record.stops,
+        finished_batches=sum(finish <= scenario.end for finish in record.finishes.values()),
+        unmade_batches=scenario.batches - len(record.finishes),
+        scrapped_batches=record.scrapped,
+        overstays=sum(excess > SERIOUS_OVERSTAY for excess in record.overstays),
+        overstay_hours=round(sum(record.overstays) / _HOUR, 1),
+        late_orders=len(late),
+        tardiness_hours=round(sum(late) / _HOUR, 1),
+        revisions=len(revisions),
+        resequencing_revisions=sum(it.resequenced > 0 for it in revisions),
+        resequenced_tasks=sum(it.resequenced for it in revisions),
+        moved_tasks=sum(it.moved for it in revisions),
+        most_listed_tasks=max([len(scenario.first_plan.tasks), *sizes]),
+    )

@@ -1,45 +1,152 @@
-"""Rebatch, and the two simple policies that it is measured against. The checker passes every revision of each."""
+"""Who tells the floor what to do: Rebatch, or one of the simple policies that it is measured against."""
 
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Protocol
 
 from rebatch.domain.batches import Batch, Kind
+from rebatch.domain.events import Progress
 from rebatch.domain.revision import Revision
+from rebatch.domain.schedule import Task
 from rebatch.domain.situation import Situation
+from rebatch.domain.timing import FOREVER, Seconds
+from rebatch.messages import schedule as wire
+from rebatch.messages.base import seconds_down
+from rebatch.messages.events import BatchRejected, Event, OrderCreated
+from rebatch.messages.from_domain import from_revision
+from rebatch.messages.to_domain import to_schedule
 from rebatch.service.draft import Draft
-from rebatch.service.offline import Effort
+from rebatch.service.offline import Effort, Rescheduler, Sourced
+from rebatch.simulation.floor import Instructions
+from rebatch.simulation.scenario import Scenario
 from rebatch.solver.first_repair import repair_in_style
 from rebatch.solver.placement import Style
 from rebatch.solver.problem import Problem
 
-Policy = Callable[[Situation], Revision]
+REBATCH, SHIFT_RIGHT, PLAN_AFRESH, KEEP_THE_SEQUENCE = "rebatch", "shift right", "plan afresh", "keep the sequence"
+POLICIES = REBATCH, SHIFT_RIGHT, PLAN_AFRESH, KEEP_THE_SEQUENCE
 
 
-def policies(effort: Effort) -> dict[str, Policy]:
-    return {
-        "rebatch": effort.solve,
-        "shift right": _shift_right,
-        "plan afresh": lambda situation: effort.solve(_without_a_plan(situation)),
+@dataclass(frozen=True)
+class Update:
+    instructions: Instructions
+    metrics: wire.Metrics | None = None
+    """Where the instructions are a revision."""
+
+    @classmethod
+    def of(cls, revision: wire.Revision) -> "Update":
+        cancelled = (batch for batch, kind in revision.classes.items() if kind == "tbr")
+        return cls(Instructions(to_schedule(revision).tasks, [*cancelled, *revision.aborted]), revision.metrics)
+
+
+class Policy(Protocol):
+    def hear(self, events: Sequence[Event]) -> None:
+        """Of what has just happened on the floor."""
+
+    def next_instant(self) -> Seconds:
+        """When its next update takes effect, unless it hears more before then."""
+
+    def updates(self, now: Seconds) -> Iterator[Update]:
+        """Those that take effect by now."""
+
+
+def policy_named(name: str, scenario: Scenario, effort: Effort) -> Policy:
+    if name == KEEP_THE_SEQUENCE:
+        return KeepTheSequence(scenario)
+    solvers: dict[str, Callable[[Situation], Revision]] = {
+        REBATCH: effort.solve,
+        SHIFT_RIGHT: _shift_right,
+        PLAN_AFRESH: partial(_plan_afresh, effort),
     }
+    return Rescheduling(scenario, solvers[name], rerouting=name == REBATCH)
+
+
+class Rescheduling:
+    """Takes the floor's reports through the same windows and checker as ``rebatch reschedule``."""
+
+    def __init__(self, scenario: Scenario, solve: Callable[[Situation], Revision], *, rerouting: bool = True) -> None:
+        first_plan = Sourced[wire.Schedule]("the first plan", scenario.first_plan)
+        self._rescheduler = Rescheduler(scenario.plant, first_plan, [], rerouting=rerouting)
+        self._solve = solve
+
+    def hear(self, events: Sequence[Event]) -> None:
+        for event in events:
+            self._rescheduler.receive(Sourced(event.id, event))
+
+    def next_instant(self) -> Seconds:
+        window = self._rescheduler.coming_window()
+        return window.effective_at if window else FOREVER
+
+    def updates(self, now: Seconds) -> Iterator[Update]:
+        return (Update.of(from_revision(it)) for it in self._rescheduler.revisions(self._solve, until=now))
+
+
+class KeepTheSequence:
+    """A floor with no rescheduling. The first plan stands, and later rounds and lost batches go after all the rest."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+        self._tasks = [*scenario.tasks(0)]
+        self._rounds = 1
+        self._pending: list[Update] = []
+        self._heard = 0
+
+    def hear(self, events: Sequence[Event]) -> None:
+        for event in events:
+            self._heard = seconds_down(event.time)
+            if isinstance(event, OrderCreated) and self._heard >= self._scenario.ordered_at(self._rounds):
+                self._append(self._scenario.tasks(self._rounds))
+                self._rounds += 1
+            elif isinstance(event, BatchRejected):
+                lost = [task for task in self._tasks if task.batch == event.batch]
+                self._tasks = [task for task in self._tasks if task.batch != event.batch]
+                self._append(lost, remade=[event.batch])
+
+    def next_instant(self) -> Seconds:
+        return self._heard if self._pending else FOREVER
+
+    def updates(self, now: Seconds) -> Iterator[Update]:
+        while self._pending and self._heard <= now:
+            yield self._pending.pop(0)
+
+    def _append(self, tasks: Sequence[Task], remade: Sequence[str] = ()) -> None:
+        """They keep their times relative to each other, and start as soon as the listed work allows."""
+        plant, last = self._scenario.plant, {task.unit: task for task in self._tasks}
+        shifts = [self._heard - task.start for task in tasks]
+        for task in tasks:
+            if before := last.pop(task.unit, None):
+                shifts.append(before.leave + plant.changeover(task.unit, before.product, task.product) - task.start)
+        shift = max(shifts, default=0)
+        self._tasks = [*self._tasks, *(task.starting_at(task.start + shift) for task in tasks)]
+        self._pending.append(Update(Instructions(self._tasks, remade)))
 
 
 def _shift_right(situation: Situation) -> Revision:
-    """Every task keeps its unit, and starts no earlier than planned. New and lost batches go in after the rest."""
+    """After a failure, every task keeps its unit and starts no earlier. New and lost batches go in after the rest."""
     if not situation.quiet:
         situation = replace(situation, batches={name: _unfrozen(it) for name, it in situation.batches.items()})
     style = Style(keep_planned=True, shift_only=True)
     return Draft(situation, lambda it: repair_in_style(Problem(it), style)).finish()
 
 
-def _without_a_plan(situation: Situation) -> Situation:
-    """All unstarted work is planned as if for the first time, with no freeze and no regard for changes."""
-    return replace(
+def _plan_afresh(effort: Effort, situation: Situation) -> Revision:
+    """After each stop or order, all unstarted work is planned anew, with no freeze and no regard for changes."""
+    if situation.quiet and all(isinstance(event, Progress) for event in situation.window.events):
+        return Draft(situation).finish()
+    unplanned = replace(
         situation,
-        batches={name: replace(_unfrozen(batch), planned=()) for name, batch in situation.batches.items()},
+        batches={name: _without_a_plan(batch) for name, batch in situation.batches.items()},
         idle=True,
         loosened=True,
         freeze_end=dict.fromkeys(situation.freeze_end, situation.now),
     )
+    return effort.solve(unplanned)
+
+
+def _without_a_plan(batch: Batch) -> Batch:
+    """One that is to overstay keeps its plan, which alone allows it to."""
+    return _unfrozen(batch) if any(it.overstay for it in batch.planned) else replace(_unfrozen(batch), planned=())
 
 
 def _unfrozen(batch: Batch) -> Batch:

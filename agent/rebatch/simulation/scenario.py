@@ -1,17 +1,19 @@
-"""What a simulated plant goes through: rounds of demand, and stops."""
+"""What a simulated plant goes through: rounds of demand, stops, and tasks that take their own time."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from itertools import count, takewhile
+from dataclasses import dataclass, replace
+from itertools import count
 from random import Random
 
 from rebatch.domain.plant import Plant
+from rebatch.domain.schedule import Task
 from rebatch.domain.timing import DAY, Period, Seconds, merged
-from rebatch.messages.base import instant_of
+from rebatch.messages.base import instant_of, seconds_down
 from rebatch.messages.events import Event, OrderCreated, UnitFailed, UnitRecovered
-from rebatch.messages.schedule import Order
+from rebatch.messages.schedule import Order, Revision
+from rebatch.messages.to_domain import to_schedule
+from rebatch.simulation.pace import Pace
 
-_STOPS_PER_UNIT_DAY = 0.5
 _MEDIAN_STOP = 0.15
 """In mean processing times."""
 _SPREAD = 1.3
@@ -28,26 +30,48 @@ class Stop:
 @dataclass(frozen=True)
 class Scenario:
     plant: Plant
-    start: Seconds
-    end: Seconds
     demand: Sequence[Order]
+    first_plan: Revision
+    """Of the first round of demand, as ``round_of`` names it. The scenario starts when this takes effect."""
+    rounds: int
     every: Seconds
     """A round of demand is ordered this often, and is due when the next one is ordered."""
+    end: Seconds
+    """No stop begins after this, and output and lateness are counted up to it."""
     stops: Sequence[Stop]
     spoil_after: Seconds
+    pace: Pace
+    eager: bool
+    """Operators start a task before its listed time if they can, unless a wait limit is at stake."""
     seed: int
 
+    @property
+    def start(self) -> Seconds:
+        return seconds_down(self.first_plan.effective_at)
+
+    @property
+    def batches(self) -> int:
+        return self.rounds * sum(order.batches for order in self.demand)
+
+    def ordered_at(self, round_: int) -> Seconds:
+        return self.start + round_ * self.every
+
     def orders(self, round_: int) -> list[Order]:
-        due = instant_of(self.start + (round_ + 1) * self.every)
+        return round_of(self.demand, round_, due=self.ordered_at(round_ + 1))
+
+    def tasks(self, round_: int) -> list[Task]:
+        """The first plan, with the ids of this round's orders and batches."""
+        names = {first.id: it.id for first, it in zip(self.orders(0), self.orders(round_), strict=True)}
         return [
-            it.model_copy(update={"id": f"{it.id}.{round_ + 1}", "release": None, "due": due}) for it in self.demand
+            replace(task, order=names[task.order], batch=names[task.order] + task.batch.removeprefix(task.order))
+            for task in to_schedule(self.first_plan).tasks
         ]
 
     def events(self) -> list[Event]:
-        """All but the first round of demand. Nobody knows how long a stop will last until it is over."""
+        """The stops, and all but the first round of demand. Nobody knows how long a stop will last until it is over."""
         ids, events = (f"e{number}" for number in count(1)), list[Event]()
-        for round_ in takewhile(lambda n: self.start + n * self.every < self.end, count(1)):
-            time = instant_of(self.start + round_ * self.every)
+        for round_ in range(1, self.rounds):
+            time = instant_of(self.ordered_at(round_))
             events += (
                 OrderCreated(id=next(ids), plant=self.plant.id, time=time, order=it) for it in self.orders(round_)
             )
@@ -67,15 +91,22 @@ class Scenario:
         return periods
 
 
+def round_of(demand: Iterable[Order], round_: int, due: Seconds) -> list[Order]:
+    """Rounds count from 0. Order ``A`` is ``A.1`` in the first."""
+    dates = {"release": None, "due": instant_of(due)}
+    return [order.model_copy(update={"id": f"{order.id}.{round_ + 1}", **dates}) for order in demand]
+
+
 def within(stops: Iterable[Stop], start: Seconds, end: Seconds) -> list[Stop]:
     return [stop for stop in stops if start <= stop.start < end]
 
 
-def random_stops(plant: Plant, start: Seconds, end: Seconds, seed: int) -> Iterator[Stop]:
+def random_stops(plant: Plant, start: Seconds, end: Seconds, per_day: float, seed: int) -> Iterator[Stop]:
+    """``per_day`` is how often each unit stops, on average."""
     rng = Random(seed)  # noqa: S311
-    median = _MEDIAN_STOP * float(sum(plant.average_time.values())) / len(plant.average_time)
-    for unit in plant.stage_of:
+    median = _MEDIAN_STOP * float(plant.mean_time)
+    for unit in plant.stage_of if per_day else ():
         time = start
-        while (time := time + round(rng.expovariate(_STOPS_PER_UNIT_DAY / DAY))) < end:
+        while (time := time + round(rng.expovariate(per_day / DAY))) < end:
             length = max(round(median * rng.lognormvariate(0, _SPREAD)), 1)
             yield Stop(time, time := time + length, unit)

@@ -19,7 +19,7 @@ def first_repair(situation: Situation) -> Solution:
     gentle = repair_in_style(problem, Style(keep_planned=True, by_due_date=rules.minimise_tardiness))
     if situation.quiet or not (gentle.aborted or gentle.thawed or situation.pins or situation.awaited):
         return gentle
-    styles = [Style(), Style(thaw=True)] if rules.protect_batches else [Style()]
+    styles = [Style(), Style(thaw=True)] if rules.protect_batches or situation.spares_batches else [Style()]
     repairs = [gentle, *(repair_in_style(problem, style) for style in styles)]
     return min(repairs, key=lambda repair: evaluate(situation, repair).rank)
 

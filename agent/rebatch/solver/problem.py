@@ -30,7 +30,7 @@ class Leg(NamedTuple):
 
     batch: Batch
     step: Step
-    """With any reported delay added to its times."""
+    """With any reported delay added to its times, and any overstay that a slip has caused to its waits."""
     delayed: Seconds
     units: tuple[str, ...]
     earliest: Seconds
@@ -117,13 +117,9 @@ class Problem:
         legs: list[Leg] = []
         for step in self.plant.routes[batch.order.product][len(done) :]:
             planned, freeze_end = batch.plan_for(step.stage), self.situation.freeze_end[step.stage]
-            delayed = planned.delayed if planned else 0
-            slower = (
-                replace(step, times={unit: time + delayed for unit, time in step.times.items()}) if delayed else step
-            )
-            leg = Leg(
-                batch, slower, delayed, tuple(step.times), release, planned=None if mode is Mode.RESTART else planned
-            )
+            delayed, planned = planned.delayed if planned else 0, None if mode is Mode.RESTART else planned
+            slower = _lengthened(step, delayed, planned.overstay if planned else 0)
+            leg = Leg(batch, slower, delayed, tuple(step.times), release, planned=planned)
             if done and not legs:
                 leg = self._following(leg, done[-1])
             if mode is Mode.KEEP and planned and planned.start <= freeze_end:
@@ -176,6 +172,14 @@ class Problem:
             if outage.until > self.now:
                 downtime[outage.unit].append((round_down(outage.start, self.tick), self.up(outage.until)))
         return {unit: merged(periods) for unit, periods in downtime.items()}
+
+
+def _lengthened(step: Step, delayed: Seconds, overstay: Seconds) -> Step:
+    if delayed:
+        step = replace(step, times={unit: time + delayed for unit, time in step.times.items()})
+    if overstay and not step.patient:
+        step = replace(step, waits={unit: wait + overstay for unit, wait in step.waits.items()})
+    return step
 
 
 def _tick(situation: Situation) -> Seconds:

@@ -36,7 +36,7 @@ class Budget:
         return Budget(max(min(share * self.remaining, at_most), 0), self.seed, whole=self)
 
 
-OnImproved = Callable[[Solution], None]
+OnImproved = Callable[[Solution], object]
 
 
 class Ranked(NamedTuple):

@@ -69,7 +69,7 @@ def _sheets(revision: wire.Revision, fields: Mapping[str, object], zone: ZoneInf
     deliveries = {it.order: it.model_dump(include={"finish", "lateness"}) for it in revision.deliveries}
     orders = (it.model_dump() | deliveries.get(it.id, {}) for it in revision.orders)
     last = ({"unit": unit} | it.model_dump() for unit, it in revision.units.items())
-    rest = {name.capitalize(): listing(model, getattr(revision, name)) for name, model in LISTS.items()} | {
+    rest = {name.capitalize(): listing(model, getattr(revision, name) or ()) for name, model in LISTS.items()} | {
         "Last products": table(("unit", "product", "vacated"), last),
         "Pending": table(("event",), ({"event": json.dumps(it)} for it in revision.pending or ())),
     }

@@ -25,6 +25,7 @@ LISTS: Mapping[str, type[BaseModel]] = {
     "recoveries": wire.Recovery,
     "unscheduled": wire.Unscheduled,
     "reports": wire.Report,
+    "overdue": wire.Overdue,
 }
 _BLANK = Cell(None, "", "")
 _NEEDED = ("batch", "order", "product", "stage", "unit", "start", "end")
@@ -70,7 +71,8 @@ def read_schedule_sheets(
         origin = schedule.origin if "origin" in heading else min(starts, default=schedule.origin)
         given = [not row.get("leave", _BLANK).says_nothing for row in rows]
         tasks = _waiting(schedule.tasks, given, reading)
-        return schedule.model_copy(update={"origin": origin, "tasks": tasks, "pending": schedule.pending or None})
+        optional = {"pending": schedule.pending or None, "overdue": schedule.overdue or None}
+        return schedule.model_copy(update={"origin": origin, "tasks": tasks, **optional})
     return None
 
 

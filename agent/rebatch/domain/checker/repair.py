@@ -46,7 +46,8 @@ def _batch(situation: Situation, solution: Solution, batch: Batch, route: Sequen
 def _carried_on(situation: Situation, batch: Batch, route: Sequence[Task], *, free: bool) -> Iterator[Violation]:
     hold = situation.holds.get(batch.id)
     for done, task in zip(batch.started, route, strict=False):
-        if task != (replace(done, leave=task.leave) if hold and done is hold.task else done):
+        leave = task.leave if hold and done is hold.task else done.leave
+        if task != replace(done, leave=leave, overstay=task.overstay):
             yield Violation(Rule.PAST, f"stage {task.stage} of {task.batch} has started, and may not be changed")
     if hold and not route[len(batch.started) - 1].leave == route[len(batch.started)].start <= hold.latest:
         yield Violation(Rule.STORAGE, f"{batch.id} must move straight on from {hold.task.unit} by {stamp(hold.latest)}")
@@ -55,6 +56,8 @@ def _carried_on(situation: Situation, batch: Batch, route: Sequence[Task], *, fr
         planned = batch.plan_for(task.stage)
         if planned and planned.delayed != task.delayed:
             yield Violation(Rule.DURATION, f"stage {task.stage} of {batch.id} does not keep its reported delay")
+        if task.overstay > (planned.overstay if planned else 0):
+            yield Violation(Rule.STORAGE, f"{batch.id} overstays in {task.unit} for longer than any slip makes it")
         if planned and not free:
             yield from _unaffected(situation, planned, task)
 

@@ -82,6 +82,13 @@ def _batch(plant: Plant, schedule: Schedule, order: Order, tasks: Sequence[Task]
         message = f"{batch} starts at {stamp(first.start)}, before its release at {stamp(order.release or 0)}"
         yield Violation(Rule.RELEASE, message, (first,))
 
+    if _unstarted(schedule, first) and any(task.overstay for task in tasks):
+        yield Violation(Rule.STORAGE, f"{batch} is planned to overstay, though it has not begun", tuple(tasks))
+    yield from _route(plant, order, tasks)
+
+
+def _route(plant: Plant, order: Order, tasks: Sequence[Task]) -> Iterator[Violation]:
+    times, batch = plant.products[order.product].times, tasks[0].batch
     stages = [stage for stage in plant.stages if any(unit in times for unit in stage.units)]
     counts = Counter(task.stage for task in tasks)
     expected = Counter(stage.id for stage in stages)
@@ -110,9 +117,9 @@ def _transfer(plant: Plant, stage: Stage, task: Task, following: Task) -> Iterat
     wait = 0 if task.actual else task.leave - task.end
     if wait < 0:
         yield broken(f"leaves {task.unit} {span(-wait)} before it ends")
-    elif wait > 0 and policy in (Policy.STORAGE, Policy.ZERO_WAIT):
+    elif (policy is Policy.STORAGE and wait > 0) or (policy is Policy.ZERO_WAIT and wait > task.overstay):
         yield broken(f"stays in {task.unit} for {span(wait)} after it ends")
-    elif policy is Policy.FINITE_WAIT and wait > (limit := _max_wait(plant, task)):
+    elif policy is Policy.FINITE_WAIT and wait > (limit := _max_wait(plant, task)) + task.overstay:
         yield broken(f"waits in {task.unit} for {span(wait)}, but may wait {span(limit)}")
 
     gap = following.start - task.leave

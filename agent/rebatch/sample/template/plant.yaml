@@ -32,3 +32,4 @@ forbidden:
 rescheduling:
   window: 1 # From an event until the new schedule takes effect
   performance: makespan # Or tardiness, to meet due dates
+  protect: batches # Move what is about to start rather than scrap a batch. Or freeze, for the reverse.

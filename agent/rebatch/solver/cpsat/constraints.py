@@ -62,6 +62,11 @@ class Constraints:
             task = batch.tasks[leg.step.stage]
             self._cp.add(task.start >= ticks(leg.earliest)).only_enforce_if(chosen)
             self._cp.add(task.start <= ticks(min(leg.latest, task.latest))).only_enforce_if(chosen)
+            if leg.step.waits != task.step.waits:
+                # An overstay is allowed to the batch that a slip holds up, and not to its remake.
+                for unit in task.units.keys() & leg.units:
+                    longest = self._model.length(leg.step.times[unit] + leg.step.waits[unit])
+                    self._cp.add(task.stay <= longest).only_enforce_if([chosen, task.units[unit]])
             for unit in task.units.keys() - leg.units:
                 self._cp.add_implication(chosen, ~task.units[unit])
 

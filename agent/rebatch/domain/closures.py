@@ -1,0 +1,55 @@
+"""When units cannot be used, because of outages or their calendars."""
+
+from bisect import bisect_right
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from operator import itemgetter
+
+from rebatch.domain.calendar import Calendar
+from rebatch.domain.schedule import Outage
+from rebatch.domain.timing import FOREVER, WEEK, Period, Seconds, merged, round_up
+
+LONGEST_CLOSURE = 26 * WEEK
+"""A calendar is followed this far in search of a shift."""
+
+_end = itemgetter(1)
+
+
+class Closures:
+    def __init__(self, outages: Iterable[Outage], calendars: Mapping[str, Calendar]) -> None:
+        periods = defaultdict(list)
+        for outage in outages:
+            if outage.start < outage.until:
+                periods[outage.unit].append((outage.start, outage.until))
+        self._outages = {unit: merged(it) for unit, it in periods.items()}
+        self._calendars = calendars
+        self._weeks: dict[tuple[str, int], list[Period]] = {}
+        self.units = frozenset((*periods, *calendars))
+        """Those that are ever closed."""
+
+    def first(self, unit: str, start: Seconds, end: Seconds) -> Period | None:
+        """The unit's first closure that overlaps this stretch of time. A long one may be given in parts."""
+        outage = _first(self._outages.get(unit, []), start, end)
+        if unit in self._calendars:
+            for week in range(start // WEEK, min(end, start + LONGEST_CLOSURE) // WEEK + 1):
+                if off_shift := _first(self._off_shift(unit, week), start, end):
+                    return min(off_shift, outage or off_shift)
+        return outage
+
+    def opening(self, unit: str, earliest: Seconds, length: Seconds, tick: Seconds) -> Seconds:
+        """The first multiple of ``tick`` from which the unit is open for so long. ``FOREVER`` if no shift will do."""
+        start, give_up = earliest, max([earliest, *map(_end, self._outages.get(unit, [])[-1:])]) + LONGEST_CLOSURE
+        while closure := self.first(unit, start, start + length):
+            if (start := round_up(closure[1], tick)) > give_up:
+                return FOREVER
+        return start
+
+    def _off_shift(self, unit: str, week: int) -> list[Period]:
+        if (unit, week) not in self._weeks:
+            self._weeks[unit, week] = self._calendars[unit].closed(week * WEEK, (week + 1) * WEEK)
+        return self._weeks[unit, week]
+
+
+def _first(periods: list[Period], start: Seconds, end: Seconds) -> Period | None:
+    index = bisect_right(periods, start, key=_end)
+    return periods[index] if index < len(periods) and periods[index][0] < end else None

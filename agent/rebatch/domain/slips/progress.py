@@ -1,0 +1,203 @@
+"""How far the floor has got. It does not wait for a revision: a task that a slip holds up starts as soon as it can."""
+
+import heapq
+from collections import defaultdict, deque
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import count
+
+from rebatch.domain.closures import Closures
+from rebatch.domain.occupancy import Occupancy, Stay, known_starts
+from rebatch.domain.outages import with_pauses
+from rebatch.domain.plant import Plant
+from rebatch.domain.schedule import Awaited, LastUse, Outage, Overdue, Schedule, Task, TaskKey
+from rebatch.domain.timing import FOREVER, Seconds, round_up, span
+
+
+@dataclass(frozen=True)
+class Progress:
+    started: Mapping[str, Sequence[Task]]
+    """By batch. One that is still in its unit is taken to leave as early as it could."""
+    queues: Mapping[str, Sequence[Task]]
+    """Each unit's other tasks, as they were planned."""
+    last_use: Mapping[str, LastUse]
+    overdue: Mapping[TaskKey, Overdue]
+    """The reports that were due by now, though nothing held their tasks up."""
+    causes: Mapping[str, str]
+    """Why each of these batches is off its plan, other than by its own reports."""
+
+
+def follow_progress(
+    plant: Plant,
+    published: Schedule,
+    reported: Schedule,
+    outages: Sequence[Outage],
+    now: Seconds,
+    doubted: Collection[TaskKey] = (),
+) -> Progress:
+    """``reported`` is the published schedule with the window's reports in it. No ``doubted`` task has started."""
+    return _Floor(plant, published, reported, outages, now).run(doubted)
+
+
+def awaited_reports(plant: Plant, published: Schedule, reported: Schedule) -> Mapping[TaskKey, Overdue]:
+    """The reports that must come next, in a plant that reports everything, and when each is due."""
+    return follow_progress(plant, published, reported, published.outages, FOREVER - 1).overdue
+
+
+class _Floor:
+    def __init__(
+        self, plant: Plant, published: Schedule, reported: Schedule, outages: Sequence[Outage], now: Seconds
+    ) -> None:
+        self._plant = plant
+        self._published = published
+        self._schedule = reported
+        self._now = now
+        self._tick = published.tick(plant.resolution)
+        self._pauses = [it for it in outages if not it.spoils]
+        self._stops = Closures((it for it in outages if it.downtime is None and not it.recorded_only), {})
+        self._closures = Closures((it for it in outages if it.downtime is not None), plant.calendars)
+        self._known = known_starts(reported, now)
+        self._units = Occupancy(plant, reported, {}, self._known)
+        self._stays: dict[str, list[Stay]] = defaultdict(list)
+        self._queues: dict[str, deque[Task]] = {unit: deque() for unit in plant.stage_of}
+        self._not_before: dict[TaskKey, Seconds] = {}
+        self._agenda: list[tuple[Seconds, int, bool, int, Task, bool]] = []
+        self._turns = count()
+        self._unfinished: set[Stay] = set()
+        self._overdue: dict[TaskKey, Overdue] = {}
+        self._causes: dict[str, str] = {}
+
+    def run(self, doubted: Collection[TaskKey]) -> Progress:
+        self._line_up(doubted)
+        while self._agenda:
+            time, _, assumed, _, task, scrapped = heapq.heappop(self._agenda)
+            if scrapped:
+                self._units.enter(task)
+                self._consider([task.unit])
+            elif assumed:
+                self._assume(task, time)
+            else:
+                self._enter(task if task.actual else replace(task, actual=True))
+        for stays in self._stays.values():
+            if stays and stays[-1].task.leave == FOREVER:
+                self._leave_open(stays[-1])
+        started = {batch: [stay.task for stay in stays] for batch, stays in self._stays.items() if stays}
+        return Progress(started, self._queues, self._units.last_uses(), self._overdue, self._causes)
+
+    def _line_up(self, doubted: Collection[TaskKey]) -> None:
+        """A task stays behind all that was planned before it on its unit, however late that has started."""
+        facts = {it.key: it for name, route in self._schedule.routes.items() for it in route[: self._known[name]]}
+        latest: dict[str, Seconds] = defaultdict(int)
+        for planned in sorted(self._schedule.tasks, key=lambda it: self._published.by_key.get(it.key, it).start):
+            if planned.key not in facts:
+                self._queues[planned.unit].append(planned)
+                self._not_before[planned.key] = FOREVER if planned.key in doubted else latest[planned.unit]
+            elif self._published.by_key.get(planned.key, planned).unit == planned.unit:
+                latest[planned.unit] = max(latest[planned.unit], planned.start)
+        for name, route in self._schedule.routes.items():
+            if self._known[name]:
+                self._at(route[0].start, route[0])
+        for scrap in self._schedule.scrapped:
+            self._at(scrap.task.start, scrap.task, scrapped=True)
+        self._consider(self._queues)
+
+    def _at(self, time: Seconds, task: Task, *, assumed: bool = False, scrapped: bool = False) -> None:
+        """At one instant, a batch moves on before the next takes its unit."""
+        stage = self._plant.stage_index[task.stage]
+        heapq.heappush(self._agenda, (time, -stage, assumed, next(self._turns), task, scrapped))
+
+    def _consider(self, units: Iterable[str]) -> None:
+        for unit in units:
+            if (queue := self._queues[unit]) and (start := self._earliest(queue[0])) < self._now:
+                self._at(start, queue[0], assumed=True)
+
+    def _earliest(self, task: Task) -> Seconds:
+        """``FOREVER`` while the task waits for something whose time is not yet known."""
+        stays, route = self._stays[task.batch], self._schedule.routes[task.batch]
+        if route[len(stays)] is not task:
+            return FOREVER
+        ready = max(self._not_before[task.key], self._units.free_for(task))
+        if stays:
+            if stays[-1] in self._unfinished or not self._plant.connects(stays[-1].task.unit, task.unit):
+                return FOREVER
+            ready = max(ready, stays[-1].task.end)
+        start, opens = -1, task.start if ready <= task.start else round_up(ready, self._tick)
+        while start < opens < FOREVER:
+            start = opens
+            opens = self._stops.opening(task.unit, start, 1, self._tick)
+            if opens > task.start:
+                opens = self._closures.opening(task.unit, opens, task.end - task.start - task.paused, self._tick)
+        return FOREVER if opens >= FOREVER or self._units.claimant(task.starting_at(opens)) else opens
+
+    def _assume(self, task: Task, start: Seconds) -> None:
+        queue = self._queues[task.unit]
+        if not queue or queue[0] is not task or self._earliest(task) != start:
+            return
+        if self._awaits(task.key, Awaited.START):
+            self._note_overdue(task, Awaited.START, start)
+            return
+        self._enter(queue.popleft().starting_at(start))
+
+    def _enter(self, task: Task) -> None:
+        batch, stays = task.batch, self._stays[task.batch]
+        route = self._schedule.routes[batch]
+        touched = [task.unit, *(it.unit for it in route[max(len(stays) - 1, 0) : len(stays) + 2])]
+        if stays and (before := stays[-1]).task.leave == FOREVER:
+            before.task = before.task.leaving_at(task.start)
+        for stay in self._units.displaced_by(task) if task.actual else ():
+            self._displace(stay, task)
+        stays.append(stay := self._units.enter(task))
+        if len(stays) < self._known[batch]:
+            self._at(route[len(stays)].start, route[len(stays)])
+        else:
+            self._stay_on(stay, route[len(stays)] if len(stays) < len(route) else None)
+        self._consider(dict.fromkeys(touched))
+
+    def _stay_on(self, stay: Stay, following: Task | None) -> None:
+        """Of a task that nothing is known to have followed. While its leave is unknown, that is ``FOREVER``."""
+        task, report = stay.task, self._schedule.report_of(stay.task)
+        put_aside = following and task.actual and task.leave < following.start
+        if report.finished is None:
+            task = with_pauses(self._plant, task, report, self._pauses)
+            if growth := task.end - stay.task.end:
+                change = f"pauses it for {span(growth)}" if growth > 0 else f"is back {span(-growth)} early"
+                self._causes[task.batch] = f"{task.unit} {change}"
+            if self._awaits(task.key, Awaited.FINISH):
+                self._unfinished.add(stay)
+        if not self._plant.step_of(task.product, task.stage).blocking:
+            stay.task = replace(task, leave=FOREVER if stay in self._unfinished else task.end)
+        else:
+            stay.task = replace(task, leave=max(task.leave, task.end) if put_aside else FOREVER)
+
+    def _displace(self, stay: Stay, by: Task) -> None:
+        """Another batch is known to be in the unit, so this one has left it."""
+        task, stays = stay.task, self._stays[stay.task.batch]
+        if not any(it is stay for it in stays):
+            return
+        end = task.end if self._schedule.report_of(task).finished is not None else min(task.end, by.start)
+        blocking = self._plant.step_of(task.product, task.stage).blocking
+        leave = max(end, by.start) if blocking else end
+        stay.task = replace(task, end=end, leave=leave, paused=task.paused if end == task.end else 0)
+        for it in stays:
+            it.task = replace(it.task, actual=True)
+        self._unfinished.discard(stay)
+        self._causes.setdefault(task.batch, f"{by.batch} was reported in {by.unit} before it had left")
+        self._consider(it.unit for it in self._schedule.routes[task.batch][len(stays) : len(stays) + 1])
+
+    def _leave_open(self, stay: Stay) -> None:
+        task = stay.task
+        if stay in self._unfinished and task.end <= self._now:
+            self._note_overdue(task, Awaited.FINISH, task.end)
+            task = replace(task, end=round_up(self._now + 1, self._tick), actual=True)
+        stay.task = replace(task, leave=max(task.end, self._now))
+
+    def _awaits(self, key: TaskKey, what: Awaited) -> bool:
+        """Whether only a report can show that this has happened. What the last revision took as done stays so."""
+        planned, since = self._published.by_key.get(key), self._published.effective_at or 0
+        taken_as_done = planned and (planned.start if what is Awaited.START else planned.end) < since
+        return self._plant.rescheduling.complete_reporting and not taken_as_done
+
+    def _note_overdue(self, task: Task, what: Awaited, due: Seconds) -> None:
+        known = self._published.overdue.get(task.key)
+        postponed = what is Awaited.FINISH and known and (self._schedule.report_of(task).expected_end or 0) > known.due
+        self._overdue[task.key] = known if known and known.awaited is what and not postponed else Overdue(what, due)

@@ -1,0 +1,96 @@
+"""Sets out the work that has yet to start, as the retiming takes it."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import chain
+
+from rebatch.domain.closures import Closures
+from rebatch.domain.estimates import earliest_review, gambles
+from rebatch.domain.plant import Plant
+from rebatch.domain.retiming import Work
+from rebatch.domain.schedule import LastUse, Outage, Schedule, Task, TaskKey, predecessors
+from rebatch.domain.slips.deadlock import without_deadlock
+from rebatch.domain.slips.progress import Progress
+from rebatch.domain.timing import FOREVER, Seconds
+
+
+def remaining_work(
+    plant: Plant,
+    published: Schedule,
+    progress: Progress,
+    outages: Sequence[Outage],
+    pins: Collection[TaskKey],
+    now: Seconds,
+) -> Work:
+    following = {task.batch: task for queue in reversed([*progress.queues.values()]) for task in queue}
+    begun = {batch: route[-1] for batch, route in progress.started.items() if batch in following}
+    for batch, task in begun.items():
+        if task.leave >= now and plant.step_of(task.product, task.stage).blocking:
+            begun[batch] = replace(task, leave=max(following[batch].start, now))
+    work = Work(
+        plant=plant,
+        now=now,
+        tick=published.tick(plant.resolution),
+        queues=progress.queues,
+        begun=begun,
+        last_use=dict(_last_uses(plant, published, progress, now)),
+        closures=Closures(outages, plant.calendars),
+        earliest=dict(_earliest_starts(plant, published, progress, outages, now)),
+        fixed=pins,
+    )
+    won = dict(_time_won(published, progress, following, outages))
+    if FOREVER in won.values():
+        work = replace(work, queues=without_deadlock(plant, work.queues, work.holders))
+    return replace(work, won=won)
+
+
+def _last_uses(plant: Plant, published: Schedule, progress: Progress, now: Seconds) -> Iterator[tuple[str, LastUse]]:
+    """Only the cleaning for the task that was expected next has been done."""
+    for unit, use in progress.last_use.items():
+        expected = next((task for task in progress.queues[unit] if task.key in published.by_key), None)
+        cleaning = plant.changeover(unit, use.product, expected.product) if expected else 0
+        yield unit, LastUse(use.product, max(use.vacated, now - cleaning))
+
+
+def _earliest_starts(
+    plant: Plant, published: Schedule, progress: Progress, outages: Sequence[Outage], now: Seconds
+) -> Iterator[tuple[TaskKey, Seconds]]:
+    """A task that counts on the estimated end of a pause starts late enough for a window to put it off."""
+    review = earliest_review(plant, now)
+    if paused := {it.unit for it in outages if it.estimated and not it.spoils}:
+        for route in published.routes.values():
+            yield from ((task.key, review) for run in gambles(plant, route, paused) for task in run)
+    for order in published.orders:
+        if order.release and order.release > now:
+            routes = (published.routes.get(it) for it in order.batch_ids if it not in progress.started)
+            yield from ((route[0].key, max(order.release, review if paused else 0)) for route in routes if route)
+
+
+def _time_won(
+    published: Schedule, progress: Progress, following: Mapping[str, Task], outages: Sequence[Outage]
+) -> Iterator[tuple[TaskKey, Seconds]]:
+    """For each task that waits for started work, or for a pause, how much sooner than planned that is over.
+
+    A task that now follows another batch on its unit has no planned time to go by.
+    """
+    started = {task.key: task for route in progress.started.values() for task in route}
+    planned_order = predecessors(published.tasks)
+    last = {task.unit: task for task in sorted(started.values(), key=lambda task: task.start)}
+    paused_until = {(it.unit, it.start): it.until for it in outages}
+    resumed = {
+        it.unit: it.until - paused_until.get((it.unit, it.start), it.start)
+        for it in published.outages
+        if not it.spoils and it.until >= (published.effective_at or 0)
+    }
+    for unit, queue in progress.queues.items():
+        for before, task in zip(chain([last.get(unit)], queue), queue, strict=False):
+            won = resumed.get(unit, 0) if task is queue[0] else 0
+            if planned_order.get(task.key) != (unit, before and before.batch):
+                won = FOREVER
+            elif before and task is queue[0]:
+                won = max(won, published.by_key[before.key].leave - before.leave)
+            if following[task.batch] is task and (route := progress.started.get(task.batch)):
+                planned = published.by_key.get(route[-1].key, route[-1])
+                won = max(won, planned.end - route[-1].end) if planned.unit == route[-1].unit else FOREVER
+            if won > 0:
+                yield task.key, won

@@ -1,0 +1,120 @@
+"""Spares a batch an overstay by giving the task that it waits for another unit, or an earlier turn."""
+
+from bisect import bisect_left
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import islice, pairwise
+
+from rebatch.domain.estimates import awaited_units, guesswork
+from rebatch.domain.replay import wait_limit
+from rebatch.domain.retiming import Timing, Work, retime
+from rebatch.domain.schedule import Outage, Task, TaskKey
+from rebatch.domain.slips.deadlock import without_deadlock
+from rebatch.domain.timing import FOREVER, Seconds
+
+Measure = Callable[[Timing], Seconds]
+
+_MOST_RETIMED_TASKS = 20_000
+"""Over all of a window's trials, which is about a fifth of a second's work. Every plant gets ``_FEWEST_TRIALS``."""
+_FEWEST_TRIALS = 3
+_NEGLIGIBLE: Seconds = 120
+"""No overstay as short as this is worth a change of sequence."""
+
+
+@dataclass(frozen=True)
+class Rerouted:
+    work: Work
+    timing: Timing
+    reasons: Mapping[TaskKey, str]
+    """Why each of these tasks has a new place."""
+
+
+def reroute(work: Work, performance: Measure, outages: Sequence[Outage]) -> Rerouted:
+    """Retime the work, and then deal with its overstays, the longest first.
+
+    A change must end one overstay, and cut more from all of them together than it adds to the measure of performance.
+    """
+    best = Rerouted(work, retime(work), {})
+    trials = max(_MOST_RETIMED_TASKS // (1 + sum(map(len, work.queues.values()))), _FEWEST_TRIALS)
+    negligible = max(work.plant.rescheduling.tolerance, _NEGLIGIBLE)
+    least = negligible + guesswork(work.plant, outages, work.now)
+
+    def cost(it: Rerouted) -> Seconds:
+        return sum(_overstays(it).values()) + performance(it.timing)
+
+    for key, _ in sorted(_overstays(best).items(), key=lambda item: -item[1]):
+        if (excess := _overstays(best).get(key, 0)) <= negligible or key in work.fixed:
+            continue
+        tried = [*islice(_alternatives(best, key, excess, awaited_units(outages)), trials)]
+        trials -= len(tried)
+        sound = (it for it in tried if it.timing.unfit <= best.timing.unfit and _keeps_pins(it, best))
+        sparing = (it for it in sound if _overstays(it).get(key, 0) <= negligible)
+        if (choice := min(sparing, key=cost, default=None)) and cost(choice) < cost(best) - least:
+            best = choice
+    return best
+
+
+def _overstays(it: Rerouted) -> dict[TaskKey, Seconds]:
+    """By the task that each batch is waiting to start."""
+    plant, excesses = it.work.plant, {}
+    for batch, begun in it.work.begun.items():
+        route, step = it.timing.routes[batch], plant.step_of(begun.product, begun.stage)
+        if step.blocking:
+            excesses[route[0].key] = route[0].start - wait_limit(plant, step, begun)
+        excesses |= {following.key: task.overstay for task, following in pairwise(route)}
+    return {key: excess for key, excess in excesses.items() if excess > 0}
+
+
+def _keeps_pins(it: Rerouted, than: Rerouted) -> bool:
+    starts = [
+        {task.key: task.start for batch, _ in it.work.fixed for task in one.timing.routes.get(batch, ())}
+        for one in (it, than)
+    ]
+    return all(starts[0].get(key) == starts[1].get(key) for key in it.work.fixed)
+
+
+def _alternatives(current: Rerouted, key: TaskKey, excess: Seconds, shunned: frozenset[str]) -> Iterator[Rerouted]:
+    """With the task on each unit that could take it, just before and just after the work that is due there by then."""
+    work, plant, batch = current.work, current.work.plant, key[0]
+    route = [work.begun[batch], *current.timing.routes[batch]]
+    index = [task.key for task in route].index(key)
+    before, task, after = route[index - 1], route[index], route[index + 1 : index + 2]
+    starts = {it.key: it.start for tasks in current.timing.routes.values() for it in tasks}
+    for unit in plant.step_of(task.product, task.stage).times:
+        if unit in shunned or not (
+            plant.connects(before.unit, unit) and all(plant.connects(unit, it.unit) for it in after)
+        ):
+            continue
+        others = [it for it in work.queues[unit] if it.key != key]
+        turn = bisect_left(others, max(task.start - excess, work.now), key=lambda it: starts[it.key])
+        for position in range(max(turn - 1, 0), turn + 1):
+            if moved := _moved(work, task, unit, position):
+                reason = f"it spares {batch} an overstay in {before.unit}"
+                yield Rerouted(moved, retime(moved), {**current.reasons, key: reason})
+
+
+def _moved(work: Work, task: Task, unit: str, position: int) -> Work | None:
+    """None if that is where the task is, or the order would have a forbidden pair or a deadlock."""
+    old = [*work.queues[task.unit]]
+    turn = [it.key for it in old].index(task.key)
+    if (task.unit, turn) == (unit, position):
+        return None
+    planned = old.pop(turn)
+    freed = {it.key: FOREVER for it in (planned, *old[turn : turn + 1])}
+    queues = {name: [*queue] for name, queue in work.queues.items()} | {task.unit: old}
+    queues[unit].insert(position, replace(planned, unit=unit))
+    moved = replace(work, queues=queues, won={**work.won, **freed})
+    if forbidden_followers(moved) - forbidden_followers(work):
+        return None
+    return moved if without_deadlock(work.plant, queues, work.holders) == queues else None
+
+
+def forbidden_followers(work: Work) -> set[str]:
+    """The batches that have a task just after a product that it may not follow."""
+    batches = set()
+    for unit, queue in work.queues.items():
+        if forbidden := work.plant.forbidden[unit]:
+            use = work.last_use.get(unit)
+            products = [use.product if use else "", *(task.product for task in queue)]
+            batches |= {task.batch for task, pair in zip(queue, pairwise(products), strict=True) if pair in forbidden}
+    return batches

@@ -1,0 +1,157 @@
+"""Answers a window's slips by retiming the schedule in force. All else in the window starts from the result."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+from rebatch.domain.actuals import Actuals
+from rebatch.domain.events import UnitFailed
+from rebatch.domain.orders import weighted_tardiness
+from rebatch.domain.overstays import SERIOUS_OVERSTAY, with_overstays
+from rebatch.domain.plant import Plant
+from rebatch.domain.replay import wait_limit
+from rebatch.domain.retiming import Timing, Work, retime
+from rebatch.domain.schedule import Outage, Schedule, Task, TaskKey
+from rebatch.domain.slips.buffers import buffers, observed_variation
+from rebatch.domain.slips.doubt import doubted_starts
+from rebatch.domain.slips.progress import Progress, follow_progress
+from rebatch.domain.slips.remaining import remaining_work
+from rebatch.domain.slips.rerouting import Rerouted, forbidden_followers, reroute
+from rebatch.domain.timing import Seconds, stamp
+from rebatch.domain.window import Window
+
+
+@dataclass(frozen=True)
+class Slips:
+    schedule: Schedule
+    """The schedule in force, with the window's reports in it, and retimed if there is any slip."""
+    occurred: bool = False
+    causes: Mapping[str, str] = field(default_factory=dict)
+    """Why each of these batches is off its plan."""
+    rerouted: Mapping[TaskKey, str] = field(default_factory=dict)
+    """Why each of these tasks has another unit or turn."""
+    unfit: Mapping[str, str] = field(default_factory=dict)
+    """Why no times suit each of these batches. It needs another place, and may wait for one as long as it takes."""
+    stranded: Mapping[str, str] = field(default_factory=dict)
+    """The batches that cannot wait until the stated end of a pause. They need another place in time, or are lost."""
+    largest: Seconds = 0
+    """The most by which the end of a started task, or of a pause, has moved."""
+    loss: Seconds = 0
+    """What the retiming has added to the measure of performance."""
+
+
+def take_slips(
+    plant: Plant,
+    published: Schedule,
+    actuals: Actuals,
+    outages: Sequence[Outage],
+    pins: Collection[TaskKey],
+    window: Window,
+    *,
+    rerouting: bool,
+) -> Slips:
+    """Of the ``outages``, only the pauses may be news. Failures and downtime are taken as they were published."""
+    reported, now = replace(actuals.schedule, overdue={}), window.effective_at
+    pauses = [it for it in outages if not it.spoils]
+    stopped = _pause_change(published, pauses)
+    doubted = doubted_starts(reported, window.events)
+    slipped = bool(actuals.off_plan or doubted) or stopped is not None
+    if not (slipped or plant.rescheduling.complete_reporting):
+        return Slips(reported)
+    outages = [*pauses, *(it for it in published.outages if it.spoils and (it.downtime is None or it in outages))]
+    progress = follow_progress(plant, published, reported, outages, now, doubted)
+    shifts = [abs(task.end - published.by_key.get(task.key, task).end) for task in _all(progress.started)]
+    if not (slipped or any(shifts) or progress.overdue):
+        return Slips(reported)
+
+    def performance(timing: Timing) -> Seconds:
+        finishes = {
+            batch: route[-1].leave for routes in (progress.started, timing.routes) for batch, route in routes.items()
+        }
+        return _performance(plant, published, finishes)
+
+    work = remaining_work(plant, published, progress, outages, pins, now)
+    work = replace(work, buffers=dict(buffers(work, observed_variation(plant, reported))))
+    result = reroute(work, performance, outages) if rerouting else Rerouted(work, retime(work), {})
+    stranded = dict(_stranded(result, pauses, window))
+    routes = _routes(plant, published, progress, result, outages)
+    routes |= {
+        batch: tuple(replace(it, overstay=0) if it.leave >= now else it for it in routes[batch]) for batch in stranded
+    }
+    planned = _performance(plant, published, {batch: route[-1].leave for batch, route in published.routes.items()})
+    return Slips(
+        schedule=replace(reported, tasks=tuple(_all(routes)), overdue=progress.overdue),
+        occurred=True,
+        causes={**progress.causes, **actuals.off_plan},
+        rerouted=result.reasons,
+        unfit=dict(_unfit(result, progress)),
+        stranded=stranded,
+        largest=max([stopped or 0, *shifts]),
+        loss=performance(result.timing) - planned,
+    )
+
+
+def _all(routes: Mapping[str, Sequence[Task]]) -> Iterator[Task]:
+    return (task for route in routes.values() for task in route)
+
+
+def _pause_change(published: Schedule, pauses: Sequence[Outage]) -> Seconds | None:
+    """The most by which a pause has grown or shrunk, if there is any news of one."""
+    before = {(it.unit, it.start): it for it in published.outages if not it.spoils}
+    after = {(it.unit, it.start): it for it in pauses}
+    changed = (key for key in before.keys() | after.keys() if before.get(key) != after.get(key))
+    ends = ([it[key].until if key in it else key[1] for it in (before, after)] for key in changed)
+    return max((abs(old - new) for old, new in ends), default=None)
+
+
+def _performance(plant: Plant, schedule: Schedule, finishes: Mapping[str, Seconds]) -> Seconds:
+    if plant.rescheduling.minimise_tardiness:
+        return round(weighted_tardiness(schedule.orders, finishes))
+    return max(finishes.values(), default=0)
+
+
+def _routes(
+    plant: Plant, published: Schedule, progress: Progress, result: Rerouted, outages: Sequence[Outage]
+) -> dict[str, tuple[Task, ...]]:
+    routes = {batch: tuple(route) for batch, route in result.timing.routes.items()}
+    holding = set(result.work.holders.values())
+    for batch, started in progress.started.items():
+        rest = routes.get(batch, ())
+        last = started[-1].leaving_at(rest[0].start) if batch in holding else started[-1]
+        routes[batch] = with_overstays(plant, (*started[:-1], last, *rest), published, outages)
+    return routes
+
+
+def _unfit(result: Rerouted, progress: Progress) -> Iterator[tuple[str, str]]:
+    work = result.work
+    for batch in result.timing.unfit:
+        yield batch, "its tasks no longer fit their units' shifts and order"
+    for batch in forbidden_followers(work):
+        yield batch, "the work before it has changed, to a product that it may not follow"
+    for batch, route in progress.started.items():
+        last, rest = route[-1], result.timing.routes.get(batch)
+        if rest and not work.plant.connects(last.unit, rest[0].unit):
+            yield batch, f"it is in {last.unit}, which is not connected to {rest[0].unit}"
+        elif not rest and len(route) < len(work.plant.routes[last.product]):
+            yield batch, "it was begun with no plan"
+
+
+def _stranded(result: Rerouted, pauses: Sequence[Outage], window: Window) -> Iterator[tuple[str, str]]:
+    """Only an end that this window states can strand a batch, so that no later slip can."""
+    stated = {it.unit for it in window.events if isinstance(it, UnitFailed) and it.until is not None}
+    ends = {it.unit: it.until for it in pauses if it.unit in stated and not it.estimated}
+    grace = max(result.work.plant.rescheduling.tolerance, SERIOUS_OVERSTAY)
+    for batch in result.work.holders.values() if ends else ():
+        for task, deadline in _deadlines(result.work, result.work.begun[batch], result.timing.routes[batch]):
+            if ends.get(task.unit, 0) > deadline + grace:
+                yield batch, f"{task.unit} is paused until {stamp(ends[task.unit])}, and the batch cannot wait so long"
+                break
+
+
+def _deadlines(work: Work, begun: Task, route: Sequence[Task]) -> Iterator[tuple[Task, Seconds]]:
+    """The latest start of each task before the next storage, if the batch waits all that it may on the way."""
+    deadline = wait_limit(work.plant, work.plant.step_of(begun.product, begun.stage), begun)
+    for task in route:
+        yield task, deadline
+        if not (step := work.plant.step_of(task.product, task.stage)).blocking:
+            return
+        deadline += task.end - task.start + step.waits[task.unit]

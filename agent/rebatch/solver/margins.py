@@ -1,0 +1,38 @@
+"""Among equally good plans, new work starts its earlier stage late rather than use up a wait limit."""
+
+from collections import defaultdict
+from dataclasses import replace
+
+from rebatch.domain.closures import Closures
+from rebatch.domain.retiming import Work, retime
+from rebatch.domain.schedule import Task
+from rebatch.domain.situation import Situation
+from rebatch.domain.solution import Solution
+from rebatch.solver.problem import Problem
+
+
+def with_margins(situation: Situation, solution: Solution) -> Solution:
+    """No batch finishes later, and no task that had a plan moves, so the solution keeps its rank."""
+    plant, batches = situation.plant, situation.batches
+    new = {name for name in solution.routes if batches[name].afresh or name in solution.aborted}
+    waiting = (task for name in new for task in solution.routes[name] if task.end < task.leave)
+    if all(plant.step_of(task.product, task.stage).patient for task in waiting):
+        return solution
+
+    done = {name: 0 if name in new else len(batches[name].started) for name in solution.routes}
+    tasks = [task for name, route in solution.routes.items() for task in route[done[name] :]]
+    queues: dict[str, list[Task]] = defaultdict(list)
+    for task in sorted(tasks, key=lambda task: task.start):
+        queues[task.unit].append(task)
+    work = Work(
+        plant=plant,
+        now=situation.now,
+        tick=Problem(situation).tick,
+        queues=queues,
+        begun={name: route[done[name] - 1] for name, route in solution.routes.items() if done[name]},
+        last_use={},
+        closures=Closures(situation.units.outages, plant.calendars),
+        fixed={task.key for task in tasks if task.batch not in new} | situation.pins.keys(),
+    )
+    routes = retime(work).routes
+    return replace(solution, routes={**solution.routes, **{name: tuple(routes[name]) for name in new}})
