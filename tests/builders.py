@@ -129,7 +129,8 @@ def make_scenario(plant, demand, *, time_limit=0, **fields):
     start = int(START.timestamp())
     first_plan = rebatch.plan(plant, round_of(demand, 0, due=start + DAY), start=START, time_limit=time_limit)
     defaults = {"rounds": 1, "every": DAY, "end": start + 30 * DAY, "stops": [], "spoil_after": DAY, "seed": 0}
-    return Scenario(to_plant(plant), demand, first_plan, **defaults | {"pace": RandomPace(0, 0), "eager": False} | fields)
+    defaults |= {"pace": RandomPace(0, 0), "eager": False}
+    return Scenario(to_plant(plant), demand, first_plan, **defaults | fields)
 
 
 def tick(time):

@@ -114,7 +114,8 @@ class _Explainer:
         for after, following in zip(new, [*new[1:], None], strict=True):
             before = planned.get(after.stage)
             if before is None:
-                yield Change(ChangeKind.ADDED, batch.id, after.stage, None, after, batch.cause)
+                why = batch.cause or self._why_reported(batch, after)
+                yield Change(ChangeKind.ADDED, batch.id, after.stage, None, after, why)
             elif (before.unit, before.start) != (after.unit, after.start):
                 kind = ChangeKind.MOVED if before.unit == after.unit else ChangeKind.REASSIGNED
                 yield Change(kind, batch.id, after.stage, before, after, self._why_moved(batch, moves, before, after))

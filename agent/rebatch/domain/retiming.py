@@ -63,6 +63,7 @@ class Timing:
 
 
 def retime(work: Work) -> Timing:
+    """Raises ``ValueError`` if the order deadlocks."""
     unfit: set[str] = set()
     while True:
         graph = _Graph(work, unfit)
@@ -71,6 +72,8 @@ def retime(work: Work) -> Timing:
             return Timing(graph.routes(), frozenset(unfit))
         if work.buffers:
             work = replace(work, buffers={})
+        elif batch in unfit:
+            raise ValueError(f"the order of work deadlocks at {batch}")
         else:
             unfit.add(batch)
 
@@ -132,7 +135,7 @@ class _Graph:
         while waiting:
             run = self._runs[heappop(waiting)]
             run.queued, run.placings = False, run.placings + 1
-            if run.strict and run.placings > _MOST_PLACINGS:
+            if run.placings > _MOST_PLACINGS * (1 if run.strict else len(self._runs)):
                 return run.nodes[0].task.batch
             self._follow_the_plan(run)
             if not self._place(run):

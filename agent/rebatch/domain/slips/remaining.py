@@ -39,9 +39,7 @@ def remaining_work(
         fixed=pins,
     )
     won = dict(_time_won(published, progress, following, outages))
-    if FOREVER in won.values():
-        work = replace(work, queues=without_deadlock(plant, work.queues, work.holders))
-    return replace(work, won=won)
+    return replace(work, queues=without_deadlock(plant, work.queues, work.holders), won=won)
 
 
 def _last_uses(plant: Plant, published: Schedule, progress: Progress, now: Seconds) -> Iterator[tuple[str, LastUse]]:
