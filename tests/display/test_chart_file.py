@@ -130,7 +130,9 @@ def test_500_batches_and_40_units_are_all_within_reach(page, tmp_path):
     page.locator(".labels .unit").last.scroll_into_view_if_needed()
 
     expect(page.locator(".route li")).to_have_count(5)
-    assert label(page, "O499-1")
+    last_day = " ".join(page.locator(".route li span").last.inner_text().split()[:3])
+    assert label(page, last_day)["x"] > 300
+    assert label(page, "O4")
 
 
 def test_an_output_does_not_take_the_place_of_an_input_or_go_astray(tmp_path):

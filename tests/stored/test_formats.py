@@ -30,7 +30,7 @@ def test_files_open_whole_and_can_be_rescheduled(version):
     )
 
     assert json.loads((folder / "plant.json").read_text()).items() <= json.loads(plant.to_json()).items()
-    assert {field: read_back[field] for field in STATE} == {field: stored[field] for field in STATE}
+    assert {field: read_back.get(field) for field in STATE} == {field: stored.get(field) for field in STATE}
     assert repair(plant, schedule, order("new", "A", 120), time_limit=0).revision == schedule.revision + 1
 
 

@@ -30,7 +30,7 @@ class Closures:
     def first(self, unit: str, start: Seconds, end: Seconds) -> Period | None:
         """The unit's first closure that overlaps this stretch of time. A long one may be given in parts."""
         outage = _first(self._outages.get(unit, []), start, end)
-        if unit in self._calendars:
+        if unit in self._calendars and start < FOREVER:
             for week in range(start // WEEK, min(end, start + LONGEST_CLOSURE) // WEEK + 1):
                 if off_shift := _first(self._off_shift(unit, week), start, end):
                     return min(off_shift, outage or off_shift)

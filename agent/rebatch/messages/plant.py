@@ -98,7 +98,8 @@ class Rescheduling(ClosedMessage):
     """Whether to abort a batch rather than thaw others, or the reverse."""
     tolerance: Amount = 0
     """A deviation of at most this opens no window unless it breaks something, and raises no alert."""
-    reporting: Literal["assumed", "complete"] = "assumed"
+    # The default is not written out, since a worker of an earlier release refuses a setting that it does not know.
+    reporting: Literal["assumed", "complete"] = Field("assumed", exclude_if=lambda it: it == "assumed")
     """Whether a task is taken to start and finish as planned, or only when that is reported."""
     min_gain: Amount | None = None
     """What resequencing after slips must win in makespan or tardiness. A quarter of a mean task, if left out."""

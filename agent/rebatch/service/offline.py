@@ -119,6 +119,8 @@ class Rescheduler:
         self._problems: list[str] = []
         self._messages: dict[str, Sourced[Event]] = {}
         self._waiting: list[Arrival] = []
+        self._clock = 0.0
+        self._window: Window | None = None
         self._judge_afresh()
         for index, pending in enumerate(schedule.value.pending or ()):
             source = problem(schedule.source, f"pending[{index}]")
@@ -202,8 +204,8 @@ class Rescheduler:
         self._debouncer = Debouncer(self._plant, self._schedule)
         self._admission = Admission(self._plant, self._schedule)
         self._admitted: list[Arrival] = []
-        self._clock: float = (self._schedule.effective_at or 0) - self._plant.rescheduling.window
-        self._window: Window | None = self._debouncer.next_window([])
+        self._clock = (self._schedule.effective_at or 0) - self._plant.rescheduling.window
+        self._window = self._debouncer.next_window([])
 
     def _too_far_ahead(self, event: events.Event) -> str | None:
         ahead = event.time - max(self._schedule.finish, self._schedule.effective_at or 0)

@@ -3,6 +3,7 @@
 import asyncio
 import logging
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Generic, TypeVar
 
 from rebatch.domain.revision import Revision
@@ -39,6 +40,7 @@ class OpenWindow(Generic[_T]):
         # An event that joins at the last moment still gets a short search, out of the notice.
         late = min(min(context.clock.now(), window.closes) + notice / 4, window.effective_at - notice / 2 - self._load)
         self._search_ends = max(self.ends - 2 * self._load, late)
+        self._closed = asyncio.Event()
         self._answer = asyncio.create_task(self._work())
 
     @property
@@ -57,6 +59,7 @@ class OpenWindow(Generic[_T]):
             self._answer.exception()  # A fault that nobody waits for is met again by the window that takes over.
 
     async def close(self) -> _T:
+        self._closed.set()
         return await self._answer
 
     @property
@@ -69,8 +72,10 @@ class OpenWindow(Generic[_T]):
                 await self._improve(self._seconds_left())
         except TimeoutError:
             self._failed("it did not end in time")
-        # Until then another event may join, and the work of finishing would be wasted.
-        await asyncio.sleep(self._seconds_left() - _WIND_DOWN)
+        # Until then another event may join, and the work of finishing would be wasted. The clock may be set meanwhile.
+        with suppress(TimeoutError):
+            async with asyncio.timeout(self._seconds_left() - _WIND_DOWN):
+                await self._closed.wait()
         try:
             return await self._context.drafting.run(self._finished)
         except Exception as error:

@@ -21,6 +21,7 @@ def view_of(plant: Plant, time_zone: str | None, message: wire.Schedule) -> str:
     layout = {
         "time_zone": time_zone or "UTC",
         "time_unit": plant.time_unit,
+        "tolerance": plant.rescheduling.tolerance,
         "products": [*plant.products],
         "stages": [*_stages(plant, schedule)],
         "changeovers": [*_changeovers(plant, schedule)],

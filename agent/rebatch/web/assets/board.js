@@ -8,6 +8,8 @@ import { batchPanel, changesPanel, figures, troublePanels } from "./panels.js";
 const LEGEND = {
   task: "Batch",
   waiting: "Waiting",
+  overstay: "Overstay",
+  overdue: "Overdue",
   changeover: "Changeover",
   changed: "Changed",
   ghost: "Old position",
@@ -19,9 +21,19 @@ const LEGEND = {
   pinned: "Pinned",
 };
 
+const RARE = ["overstay", "overdue", "late", "pinned"];
+
+/** A rare mark is explained only while some task has it. */
+function legendOf(plan) {
+  return Object.entries(LEGEND)
+    .filter(([kind]) => !RARE.includes(kind) || plan.tasks.some((task) => task[kind]))
+    .map(([kind, name]) => el("li", {}, el(`i.${kind}`), name));
+}
+
 export class Board {
   #chart;
   #figures = el("dl.figures");
+  #legend = el("ul.legend");
   #followed = el("div");
   #panels = el("div");
   #side = el("aside.card", {}, this.#followed, this.#panels);
@@ -58,12 +70,13 @@ export class Board {
       this.#finder,
       this.#batches,
     );
-    const legend = el(
-      "ul.legend",
+    this.node = el(
+      "main.board",
       {},
-      Object.entries(LEGEND).map(([kind, name]) => el("li", {}, el(`i.${kind}`), name)),
+      this.#figures,
+      el("div.card.gantt", {}, tools, chart.node, this.#legend),
+      this.#side,
     );
-    this.node = el("main.board", {}, this.#figures, el("div.card.gantt", {}, tools, chart.node, legend), this.#side);
   }
 
   /** `now` is where the line stands. `alerted` are outages that the plan does not answer yet. */
@@ -75,6 +88,7 @@ export class Board {
     refill(this.#figures, figures(plan, now, alerted));
     if (plan !== before.plan || plan.clock.day(now) !== plan.clock.day(before.now)) {
       const pick = (batch) => this.#pick(batch, true);
+      fill(this.#legend, legendOf(plan));
       fill(this.#panels, troublePanels(plan, now, pick), changesPanel(plan, now, pick));
       fill(
         this.#batches,

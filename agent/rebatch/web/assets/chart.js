@@ -217,9 +217,11 @@ export class Chart {
 function notesOn(task, plan) {
   return [
     task.leave > task.end && `Then it waits ${span(task.leave - task.end)} in the unit.`,
+    task.overstay && `That is ${span(task.overstay.seconds)} past its wait limit.`,
+    task.overdue && `Its ${task.overdue.awaited} was due at ${plan.clock.time(task.overdue.due)}, and is not reported.`,
     task.actual && "Reported from the plant floor.",
     task.pinned && "Pinned.",
     task.late && `Order ${task.order} is ${span(plan.late.get(task.order).by)} late.`,
-    task.change && `Changed: ${task.change.why}`,
+    task.change && `${task.change.retiming ? "Retimed" : "Changed"}: ${task.change.why}`,
   ];
 }

@@ -17,6 +17,7 @@ export function frame(live, ...middle) {
     document.body.classList.toggle("stale", !!stale);
     refill(
       status,
+      !stale && pulse?.window?.retiming && el("small.retiming", {}, "Updating times"),
       pulse && el("time", { title: clock.zone }, clock.time(now, true)),
       stale || document.body.classList.contains("aside")
         ? el("span.tag.bad", {}, stale ? "Stale" : "Not live")
@@ -29,7 +30,7 @@ export function frame(live, ...middle) {
         el("span", {}, stale.cause, stale.since && ` Last known to be right at ${clock.at(stale.since, now)}.`),
       ],
     );
-    refill(countdown, !stale && pulse?.window && announce(pulse.window, now, clock));
+    refill(countdown, !stale && pulse?.window && !pulse.window.retiming && announce(pulse.window, now, clock));
   });
   return [el("header", {}, el("a.brand", { href: "." }, "Rebatch"), middle, status), warning, countdown];
 }

@@ -110,13 +110,20 @@ export class Painter {
       const [from, wait] = this.#extent(task.end, task.leave);
       this.#box(task.colour, from - 2, y + height * 0.36, wait + 1, height * 0.28, alpha);
     }
-    if (length < DETAILED) return this.#box(task.colour, x, y, Math.max(length - 1, 0.5), height, alpha);
+    if (task.overstay) {
+      const [from, excess] = this.#extent(task.overstay.from, task.overstay.until);
+      this.#box(this.#ink.bad, from - 1, y + height * 0.25, Math.max(excess, 3), height * 0.5, alpha);
+    }
+    if (length < DETAILED) {
+      return this.#box(task.overdue ? this.#ink.bad : task.colour, x, y, Math.max(length - 1, 0.5), height, alpha);
+    }
     context.globalAlpha = alpha;
     context.fillStyle = task.colour;
     this.#outline(x, y, length - 1, height);
     context.fill();
+    if (task.overdue) this.#stroke(this.#ink.bad, 2.5, [5, 3]);
     context.fillStyle = ON_BAR;
-    if (task.change) this.#corner(x + length - 1, y, Math.min(9, length / 2));
+    if (task.change && !task.change.retiming) this.#corner(x + length - 1, y, Math.min(9, length / 2));
     if (task.pinned) context.fillRect(x, y, 4, height);
     const snug = this.#width(task.batch, "600 12px") > length - 7;
     const twoLines = !snug && height >= 30 && this.#width(task.product, "400 11px") < length - 10;

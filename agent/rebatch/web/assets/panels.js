@@ -5,7 +5,7 @@ import { parse, span } from "./time.js";
 
 const MOST_CHANGES = 40;
 const MOST_TROUBLES = 3;
-const RANKS = ["Lost", "Unscheduled", "Dropped", "New", "Moved", "Held"];
+const RANKS = ["Lost", "Unscheduled", "Dropped", "Resequenced", "New", "Moved", "Held"];
 const STATUS = {
   optimal: "Proved best",
   feasible: "Best found in the time",
@@ -21,13 +21,13 @@ export function swatch(plan, batch) {
 export function figures(plan, now, alerted) {
   const { metrics } = plan.schedule;
   const down = [...plan.rows.keys()].filter((unit) => plan.outageOf(unit, now, alerted)?.planned === false);
-  const delay =
-    metrics?.best_makespan && plan.finish && (metrics.makespan - metrics.best_makespan) * plan.layout.time_unit;
+  const before = metrics?.best_makespan && metrics.best_makespan - metrics.slip;
+  const delay = before && plan.finish && (metrics.makespan - before) * plan.layout.time_unit;
   const shift =
     !plan.isFirst && Math.abs(delay) >= 1 && `${span(Math.abs(delay))} ${delay > 0 ? "later" : "earlier"} than before`;
-  const figure = (name, value, note, bad) =>
+  const figure = (name, value, note, marked, mark = "bad") =>
     el(
-      bad ? "div.figure.bad" : "div.figure",
+      marked ? `div.figure.${mark}` : "div.figure",
       {},
       el("dt", {}, name),
       el("dd", {}, el("b", {}, value), el("small", { title: note || null }, note)),
@@ -41,8 +41,22 @@ export function figures(plan, now, alerted) {
     figure("Units down", down.length, down.join(", "), down.length),
     figure("Late orders", plan.late.size, [...plan.late.keys()].slice(0, 9).join(", "), plan.late.size),
     metrics && figure("Batches lost", plan.lost.length, plan.lost.join(", "), plan.lost.length),
-    metrics && figure("Tasks moved", metrics.moved, plan.changes.length > 0 && STATUS[plan.schedule.status]),
+    metrics && figure("Resequenced", metrics.resequenced, effort(plan), metrics.resequenced, "loud"),
   ];
+}
+
+function effort({ changes, schedule: { metrics, status } }) {
+  const searched = changes.some((it) => !it.retiming) || status === "fallback";
+  return [metrics.moved > 0 && `${count(metrics.moved, "task")} moved`, searched && STATUS[status]]
+    .filter(Boolean)
+    .join(" · ");
+}
+
+/** Changes that keep every task's unit and turn, in one phrase. */
+export function retimingSummary(changes) {
+  const shift = ({ from, to }) => Math.max(Math.abs(to.start - from.start), Math.abs(to.leave - from.leave));
+  const most = changes.reduce((largest, it) => Math.max(largest, shift(it)), 0);
+  return `${count(changes.length, "task")} retimed, by ${changes.length > 1 ? "up to " : ""}${span(most)}`;
 }
 
 /** Where a task was and is, in words. */
@@ -65,26 +79,42 @@ export function changesPanel(plan, now, pick) {
       el("p.quiet", {}, `A new plan of ${count(plan.routes.size, "batch", "batches")}.`),
     );
   }
-  const entries = [...groupBy(plan.changes, (it) => it.batch)].map(([batch, changes]) => {
-    const tag = fateOf(batch, changes, plan);
-    const main =
-      changes.find((it) => it.kind === "reassigned") ?? changes.find((it) => it.kind === "moved") ?? changes[0];
-    const again = tag === "Lost" && plan.routes.get(batch)?.[0];
-    const more = tag === "Moved" && changes.length > 1 ? ` · ${changes.length - 1} more` : "";
-    const what = again ? `Made again from ${plan.clock.at(again.start, now)}` : movement(main, plan, now) + more;
-    return { batch, tag, what, why: main.why, at: (main.from ?? main.to).start };
-  });
-  entries.sort((a, b) => RANKS.indexOf(a.tag) - RANKS.indexOf(b.tag) || a.at - b.at);
+  const batches = [...groupBy(plan.changes, (it) => it.batch).values()];
+  const [retimed, changed] = [true, false].map((quiet) =>
+    batches.filter((changes) => changes.every((it) => it.retiming) === quiet),
+  );
+  const listOf = (groups) => {
+    const entries = groups.map((changes) => entryOf(changes, plan, now));
+    entries.sort((a, b) => RANKS.indexOf(a.tag) - RANKS.indexOf(b.tag) || a.at - b.at);
+    return list(plan, entries, pick);
+  };
+  const calm = retimed.length ? "Every unit keeps its sequence." : "No task was changed.";
   return el(
     "section",
     {},
     heading,
-    entries.length ? list(plan, entries, pick) : el("p.quiet", {}, "No task was changed."),
+    changed.length ? listOf(changed) : el("p.quiet", {}, calm),
+    retimed.length > 0 &&
+      el("details.retimed", {}, el("summary", {}, retimingSummary(retimed.flat())), listOf(retimed)),
   );
 }
 
+function entryOf(changes, plan, now) {
+  const { batch } = changes[0];
+  const tag = fateOf(batch, changes, plan);
+  const main =
+    changes.find((it) => it.kind === "reassigned") ??
+    changes.find((it) => it.resequenced) ??
+    changes.find((it) => it.kind === "moved") ??
+    changes[0];
+  const again = tag === "Lost" && plan.routes.get(batch)?.[0];
+  const more = ["Moved", "Resequenced"].includes(tag) && changes.length > 1 ? ` · ${changes.length - 1} more` : "";
+  const what = again ? `Made again from ${plan.clock.at(again.start, now)}` : movement(main, plan, now) + more;
+  return { batch, tag, what, why: main.why, at: (main.from ?? main.to).start };
+}
+
 export function troublePanels(plan, now, pick) {
-  const { unscheduled, broken_pins: pins = [], overstays = [] } = plan.schedule;
+  const { unscheduled, broken_pins: pins = [] } = plan.schedule;
   const { clock } = plan;
   const late = [...plan.late.values()]
     .sort((a, b) => b.by - a.by)
@@ -94,10 +124,27 @@ export function troublePanels(plan, now, pick) {
       tag: `${span(it.by)} late`,
       what: `Due ${clock.at(it.due, now)}, done ${clock.at(it.last.leave, now)}`,
     }));
+  const overdue = plan.tasks
+    .filter((it) => it.overdue)
+    .sort((a, b) => a.overdue.due - b.overdue.due)
+    .map(({ batch, unit, overdue: { awaited, due } }) => ({
+      batch,
+      tag: "Overdue",
+      what: `No ${awaited} reported on ${unit}, due ${clock.at(due, now)}`,
+    }));
+  const overstays = plan.tasks
+    .filter((it) => it.overstay && plan.routes.get(it.batch).at(-1).leave > now)
+    .sort((a, b) => b.overstay.seconds - a.overstay.seconds)
+    .map(({ batch, unit, overstay: { seconds, until } }) => ({
+      batch,
+      tag: until > now ? "Will overstay" : "Overstayed",
+      what: `In ${unit}, ${span(seconds)} past its wait limit, until ${clock.at(until, now)}`,
+    }));
   const attention = [
     ...unscheduled.map((it) => ({ batch: it.batch, tag: "Unscheduled", why: plan.local(it.reason) })),
     ...pins.map((it) => ({ batch: it.batch, tag: "Pin broken", what: it.stage, why: plan.local(it.why) })),
-    ...overstays.map((it) => ({ batch: it.batch, tag: "Overstays", what: `In ${it.unit}, past its wait limit` })),
+    ...overdue,
+    ...overstays,
   ];
   return Object.entries({ "Needs attention": attention, "Late orders": late }).map(
     ([title, entries]) => entries.length > 0 && el("section", {}, el("h2", {}, title), list(plan, entries, pick, true)),
@@ -120,6 +167,8 @@ export function batchPanel(plan, now, batch, pick) {
         el("span", {}, `${plan.clock.at(task.start, now)} – ${plan.clock.time(task.end)}`),
       ),
       task.leave > task.end && el("small", {}, `Waits ${span(task.leave - task.end)} in the unit`),
+      task.overstay && el("small.bad", {}, `That is ${span(task.overstay.seconds)} past its wait limit`),
+      task.overdue && el("small.bad", {}, `Its ${task.overdue.awaited} is overdue`),
       task.change?.from &&
         el(
           "small",
@@ -147,10 +196,12 @@ function fateOf(batch, changes, plan) {
   if (!plan.routes.has(batch))
     return plan.schedule.unscheduled.some((it) => it.batch === batch) ? "Unscheduled" : "Dropped";
   if (changes.every((it) => it.kind === "added")) return "New";
+  if (changes.some((it) => it.resequenced)) return "Resequenced";
   return changes.every((it) => it.kind === "held") ? "Held" : "Moved";
 }
 
 function list(plan, entries, pick, grave = false) {
+  const mark = (tag) => (grave || RANKS.indexOf(tag) < 2 ? ".bad" : tag === "Resequenced" ? ".loud" : "");
   const item = ({ batch, name = batch, tag, what, why }) =>
     el(
       "li",
@@ -158,12 +209,7 @@ function list(plan, entries, pick, grave = false) {
       el(
         "button.entry",
         { type: "button", onclick: () => pick(batch) },
-        el(
-          "span.line",
-          {},
-          el("b", {}, swatch(plan, batch), name),
-          el(grave || RANKS.indexOf(tag) < 2 ? "span.tag.bad" : "span.tag", {}, tag),
-        ),
+        el("span.line", {}, el("b", {}, swatch(plan, batch), name), el(`span.tag${mark(tag)}`, {}, tag)),
         what && el("span", {}, what),
         why && el("small", {}, why),
       ),

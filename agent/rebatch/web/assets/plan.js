@@ -25,6 +25,7 @@ const PALETTE = [
 ];
 
 const TOLD_APART = 12;
+const LEAST_SHOWN_SECONDS = 60; // Of an overstay, or of a report's lateness.
 
 /** By name, unless one listed shortly before has that colour. So all screens agree, and few change between revisions. */
 function coloursOf(batches) {
@@ -71,6 +72,7 @@ export class Plan {
       from: timed(it.from),
       to: timed(it.to),
       why: this.local(it.why),
+      retiming: ["moved", "held"].includes(it.kind) && !it.resequenced && !schedule.classes?.[it.batch],
     }));
     this.routes = groupBy(this.tasks, (it) => it.batch);
     this.orders = new Map(schedule.orders.map((it) => [it.id, it]));
@@ -87,6 +89,7 @@ export class Plan {
       schedule.orders.flatMap((it) => (byOrder.get(it.id) ?? []).map((route) => route[0].batch).sort()),
     );
     this.#markTasks();
+    this.#markSlips();
     this.rows = this.#rows();
   }
 
@@ -128,9 +131,24 @@ export class Plan {
     }
   }
 
+  /** `overdue` is the report that a task lacks, and `overstay` the time past its wait limit before its batch goes on. */
+  #markSlips() {
+    const matters = (seconds) => seconds >= LEAST_SHOWN_SECONDS && seconds > this.layout.tolerance;
+    const overdue = new Map((this.schedule.overdue ?? []).map((it) => [keyOf(it), { ...it, due: parse(it.due) }]));
+    const excess = new Map((this.schedule.overstays ?? []).map((it) => [keyOf(it), it.excess * this.layout.time_unit]));
+    for (const route of this.routes.values()) {
+      route.forEach((task, index) => {
+        const [report, seconds] = [overdue.get(keyOf(task)), excess.get(keyOf(task))];
+        const until = route[index + 1]?.start ?? task.leave;
+        if (report && matters(this.effectiveAt - report.due)) task.overdue = report;
+        if (matters(seconds)) task.overstay = { seconds, from: until - seconds, until };
+      });
+    }
+  }
+
   #rows() {
     const byUnit = (items) => groupBy([...items].sort(byStart), (it) => it.unit);
-    const ghosts = this.changes.filter((it) => it.from && it.kind !== "held");
+    const ghosts = this.changes.filter((it) => it.from && it.kind !== "held" && !it.retiming);
     const kinds = Object.entries({
       tasks: byUnit(this.tasks),
       scrapped: byUnit(this.scrapped),

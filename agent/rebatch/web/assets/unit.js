@@ -3,7 +3,7 @@
 import { address, el, refill } from "./dom.js";
 import { frame } from "./frame.js";
 import { Live } from "./live.js";
-import { movement, swatch } from "./panels.js";
+import { movement, retimingSummary, swatch } from "./panels.js";
 import { span } from "./time.js";
 
 const FRESH_SECONDS = 600;
@@ -29,6 +29,8 @@ export function unitPage(plant, unit) {
 const card = (name, title, ...content) => el(`section.card.${name}`, {}, el("h2", {}, title), content);
 const headline = (...text) => el("p.headline", {}, text);
 const line = (text) => text && el("p", {}, text);
+const begun = (task) => task.overdue?.awaited !== "start";
+const overdueLine = ({ overdue }, at) => el("p.bad", {}, `No ${overdue.awaited} reported · due ${at(overdue.due)}`);
 
 function nowCard(live, row) {
   const { plan, now, alerted, pulse } = live;
@@ -37,7 +39,8 @@ function nowCard(live, row) {
   // A batch that was lost inside this unit, and not one that had already gone on.
   const lastOf = (scrap) => !plan.scrapped.some((it) => it.batch === scrap.batch && it.start > scrap.start);
   const scrap = row.scrapped.findLast((it) => it.start <= now && now < it.leave + FRESH_SECONDS && lastOf(it));
-  const [task, outage] = [during(row.tasks), plan.outageOf(row.unit, now, alerted)];
+  const task = row.tasks.find((it) => it.overdue?.awaited === "finish") ?? during(row.tasks.filter(begun));
+  const outage = plan.outageOf(row.unit, now, alerted);
   if (outage) {
     const scrapping = scrap && !task && `Scrap ${scrap.batch}`;
     const inside = task && `${task.batch} ${pulse.window?.lost.includes(task.batch) ? "is lost" : "is inside"}`;
@@ -68,7 +71,8 @@ function nowCard(live, row) {
         max: 100,
         value: Math.min(Math.floor((100 * (now - task.start)) / (task.end - task.start || 1)), 100),
       }),
-      line(lost ? "This batch is lost" : timing),
+      task.overdue && !lost ? overdueLine(task, at) : line(lost ? "This batch is lost" : timing),
+      task.overstay && el("p.bad", {}, `Past its wait limit from ${at(task.overstay.from)}`),
       el("p.quiet", {}, onward ? `Then to ${onward.unit} at ${at(onward.start)}` : "This is its last stage"),
     );
   }
@@ -86,25 +90,25 @@ function nowCard(live, row) {
 }
 
 function nextCard({ plan, now, pulse }, row) {
-  const [next, ...later] = row.tasks.filter((it) => it.start > now);
+  const [next, ...later] = row.tasks.filter((it) => it.start > now || !begun(it));
   if (!next) return card("next", "Next", headline("Nothing planned"));
   const changeover = row.changeovers.find((it) => it.leave > now && it.leave <= next.start);
   const doubtful = pulse.window && [...pulse.window.lost, ...pulse.window.at_risk].includes(next.batch);
+  const at = (instant) => plan.clock.at(instant, now);
+  const timing = next.overdue ? overdueLine(next, at) : line(`Starts ${at(next.start)} · in ${span(next.start - now)}`);
   return card(
     "next",
     "Next",
     headline(swatch(plan, next.batch), next.batch),
     el("p.product", {}, next.product),
-    doubtful
-      ? el("p.bad", {}, "Wait for the new schedule")
-      : line(`Starts ${plan.clock.at(next.start, now)} · in ${span(next.start - now)}`),
+    doubtful ? el("p.bad", {}, "Wait for the new schedule") : timing,
     changeover && el("p.quiet", {}, `Changeover first: ${span(changeover.leave - changeover.start)}`),
     el(
       "ol.later",
       {},
       later
         .slice(0, MOST_LISTED)
-        .map((it) => el("li", {}, el("time", {}, plan.clock.at(it.start, now)), el("b", {}, it.batch), it.product)),
+        .map((it) => el("li", {}, el("time", {}, at(it.start)), el("b", {}, it.batch), it.product)),
     ),
   );
 }
@@ -112,12 +116,11 @@ function nextCard({ plan, now, pulse }, row) {
 function changesCard({ plan, now }, { unit }) {
   const here = (place) => place?.unit === unit;
   const soonest = (change) => Math.min(...[change.from, change.to].filter(here).map((it) => it.start));
-  const changes = plan.isFirst
-    ? []
-    : plan.changes.filter((it) => here(it.from) || here(it.to)).sort((a, b) => soonest(a) - soonest(b));
+  const all = plan.isFirst ? [] : plan.changes.filter((it) => here(it.from) || here(it.to));
+  const changes = all.filter((it) => !it.retiming).sort((a, b) => soonest(a) - soonest(b));
   const fresh = changes.length > 0 && now - plan.effectiveAt < FRESH_SECONDS;
-  const tagOf = (it) =>
-    !here(it.to) ? "Taken off" : !here(it.from) ? "New here" : it.kind === "held" ? "Held" : "Moved";
+  const staying = (it) => (it.resequenced ? "New turn" : it.kind === "held" ? "Held" : "Moved");
+  const tagOf = (it) => (!here(it.to) ? "Taken off" : !here(it.from) ? "New here" : staying(it));
   const item = (it) =>
     el(
       "li",
@@ -137,6 +140,6 @@ function changesCard({ plan, now }, { unit }) {
     heading.filter(Boolean).join(" · "),
     changes.length
       ? el("ul", {}, changes.slice(0, MOST_LISTED).map(item))
-      : el("p.quiet", {}, "It changed nothing on this unit."),
+      : el("p.quiet", {}, all.length ? `Same sequence. ${retimingSummary(all)}.` : "It changed nothing on this unit."),
   );
 }
