@@ -26,7 +26,7 @@ def report(results: Results) -> None:
         plant, orders = generated_plant(batches, 50, units)
         plan = rebatch.plan(plant, orders, start=START, time_limit=0)
         for work, situation in (("plan", first_plan(plant, orders)), ("repair", disrupted(plant, plan))):
-            seconds = _timed(partial(first_repair, situation), 5 if batches < 1000 else 1)
+            seconds = timed(partial(first_repair, situation), 5 if batches < 1000 else 1)
             first = evaluate(situation, first_repair(situation)).makespan / situation.plant.time_unit
             result = results.of(Run("size", f"{work}-{batches}-{units}", REBATCH, limit), lambda it=situation: it)
             gain, megabytes = 100 * (1 - result.makespan / first), round(result.megabytes)
@@ -54,11 +54,11 @@ def _report_commands() -> None:
         command = partial(
             subprocess.run, [sys.executable, "-m", "rebatch", *arguments], check=True, capture_output=True
         )
-        rows.append((f"`rebatch {name}`", f"{_timed(command, 5):.2f}"))
+        rows.append((f"`rebatch {name}`", f"{timed(command, 5):.2f}"))
     print_table("Commands", ("Command", "Seconds"), rows)
 
 
-def _timed(work: Callable[[], object], times: int) -> float:
+def timed(work: Callable[[], object], times: int) -> float:
     """The median."""
     seconds = []
     for _ in range(times):

@@ -19,7 +19,7 @@ def test_a_log_of_stops_worked_out_by_hand(folder):
     result = json.loads(rebatch(*command, "--json").stdout)
 
     assert (result["start"], result["stops"]) == ("2027-01-04T00:00:00Z", 2)
-    assert list(result["policies"]) == ["rebatch", "shift right", "plan afresh"]
+    assert list(result["policies"]) == ["rebatch", "shift right", "plan afresh", "keep the sequence"]
     for score in result["policies"].values():
         assert (score["finished_batches"], score["scrapped_batches"]) == (6, 1)
         assert score["late_orders"] >= 1
@@ -33,7 +33,51 @@ def test_random_stops_follow_the_seed():
 
     first = run(1)
     assert first == run(1) != run(2)
-    assert all(score["revisions"] > 10 and score["finished_batches"] > 30 for score in first["policies"].values())
+    assert all(score["finished_batches"] > 30 for score in first["policies"].values())
+    assert [score["revisions"] > 10 for score in first["policies"].values()] == [True, True, True, False]
+
+
+def one_round(*options):
+    command = "simulate", SAMPLE / "plant.json", SAMPLE / "orders.json", "--rounds", 1, "--stops-per-day", 0
+    return rebatch(*command, "--time-limit", 0, "--policy", "rebatch", "--policy", "keep-the-sequence", *options).stdout
+
+
+@pytest.mark.parametrize("reporting", ["assumed", "complete"])
+def test_where_durations_vary_it_halves_the_overstays_in_about_the_same_time(reporting):
+    result = json.loads(one_round("--variation", "10%", "--seeds", 8, "--reporting", reporting, "--json"))
+    led, left = result["policies"].values()
+
+    assert (led["scrapped_batches"], led["unmade_batches"]) == (0, 0)
+    assert led["overstays"] <= left["overstays"] / 2
+    assert led["time_ratio"] <= 1.05
+    assert led["resequencing_revisions"] <= led["revisions"] / 10
+    spread = result["spread"]["keep the sequence"]["hours_to_finish"]
+    assert spread["least"] < spread["mean"] < spread["most"]
+
+
+def test_durations_from_a_file_are_taken_over_their_mean(folder):
+    def hours(durations):
+        (folder / "durations.csv").write_text("batch,duration\n" + "".join(f"b{it},{it}\n" for it in durations))
+        return json.loads(one_round("--variation", "durations.csv", "--json"))["policies"]["rebatch"]["hours_to_finish"]
+
+    planned = json.loads(one_round("--json"))["policies"]["rebatch"]["hours_to_finish"]
+    assert hours([700] * 10) == planned < hours([500, 900] * 5)
+
+
+@pytest.mark.parametrize(
+    ("option", "value", "problem"),
+    [
+        ("--variation", "10", "--variation: must be from 0 to 1"),
+        ("--variation", "nan", "--variation: must be from 0 to 1"),
+        ("--variation", "absent.csv", "absent.csv"),
+        ("--variation", "durations.csv", "durations.csv, cell B3"),
+        ("--policy", "hope", "--policy: unknown policy 'hope'"),
+    ],
+)
+def test_a_bad_option(folder, option, value, problem):
+    (folder / "durations.csv").write_text("batch,duration\na,5\nb,-1\nc,6\n")
+
+    assert problem in rebatch("simulate", "plant.json", option, value, expect=2).stderr
 
 
 @pytest.mark.parametrize(

@@ -95,6 +95,12 @@ def _limits(settings: Settings) -> Limits:
     )
 
 
+def collect_garbage_as_a_service() -> None:
+    """A command that ends soon can let garbage lie. Here it is looked for often, but not among what was imported."""
+    gc.freeze()
+    gc.set_threshold(10_000, 5, 5)
+
+
 def run_until_signalled(main: Coroutine[Any, Any, None]) -> None:
     """Run a coroutine to its end, or until Ctrl-C, SIGTERM or a hang-up cancels it."""
 
@@ -109,9 +115,7 @@ def run_until_signalled(main: Coroutine[Any, Any, None]) -> None:
     # Not asyncio.run, which would wait without end for those of Faust's tasks that ignore being cancelled.
     loop = asyncio.new_event_loop()
     sys.setswitchinterval(_SWITCH_SECONDS)
-    # A command that ends soon can let garbage lie. Here it is looked for often, but not among what has been imported.
-    gc.freeze()
-    gc.set_threshold(10_000, 5, 5)
+    collect_garbage_as_a_service()
     try:
         loop.run_until_complete(supervise())
     except* UnavailableError as errors:

@@ -202,9 +202,10 @@ class _Graph:
 
     def _follow_the_plan(self, run: _Run) -> None:
         """A run starts before its planned time only by as much as something that it waits for has gained."""
-        gained = run.before.nodes[-1].task.leave - run.before.nodes[-1].leave if run.before else 0
+        gained = max(run.before.nodes[-1].task.leave - run.before.nodes[-1].leave, 0) if run.before else 0
         for node in run.nodes:
-            gained = max(gained, node.won, node.before.task.leave - node.before.leave if node.before else 0)
+            if node.won or (node.before and node.before.leave < node.before.task.leave):
+                gained = max(gained, node.won, node.before.task.leave - node.before.leave if node.before else 0)
         if gained > 0 and any(map(self._waits_for_opening, run.nodes)):
             gained = FOREVER  # A minute won can bring it back into the shift before.
         for node in run.nodes:
@@ -231,13 +232,11 @@ class _Graph:
         """Start each task once its batch and its unit are ready. Gives the end of the last."""
         ready, latest = run.before.nodes[-1].leave if run.before else 0, run.deadline
         for node in run.nodes:
-            start = max(node.start, ready)
-            if node.before:
-                clean = node.before.leave + node.changeover
-                start = max(start, clean, min(clean + node.buffer, latest))
+            clean = node.before.leave + node.changeover if node.before else 0
+            start = max(node.start, ready, clean, min(clean + node.buffer, latest) if node.buffer else 0)
             if node.closes and run.strict:
                 start = self._work.closures.opening(node.task.unit, start, node.time, self._work.tick)
-            node.start, node.latest, ready = start, max(latest, start), start + node.time
+            node.start, node.latest, ready = start, start if start > latest else latest, start + node.time
             latest = node.latest + node.time + node.wait
         return ready
 
@@ -287,7 +286,7 @@ class _Graph:
 
 def _timed(node: _Node) -> Task:
     it, start, end, leave = node.task, node.start, node.start + node.time, node.leave
-    overstay = max(leave - end - node.wait, 0) if node.run.strict else 0
+    overstay = leave - end - node.wait if leave - end > node.wait and node.run.strict else 0
     if start == it.start and end == it.end and leave == it.leave and overstay == it.overstay:
         return it
     return Task(it.batch, it.order, it.product, it.stage, it.unit, start, end, leave, False, 0, it.delayed, overstay)  # noqa: FBT003

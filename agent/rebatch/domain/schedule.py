@@ -6,12 +6,13 @@ from enum import StrEnum
 from fractions import Fraction
 from functools import cached_property
 from math import gcd
-from typing import TypeAlias
+from typing import TypeAlias, TypeVar, dataclass_transform
 
 from rebatch.domain.timing import Seconds
 
 TaskKey: TypeAlias = tuple[str, str]
 """A batch and a stage."""
+_T = TypeVar("_T")
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,7 +44,13 @@ class Order:
         return tuple(f"{self.id}-{number}" for number in range(1, self.batches + 1))
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass_transform(frozen_default=True)
+def _value(cls: type[_T]) -> type[_T]:
+    """A dataclass that only the type checker keeps frozen. One that is frozen at run time is far slower to make."""
+    return dataclass(slots=True, unsafe_hash=True)(cls)
+
+
+@_value
 class Task:
     batch: str
     order: str
