@@ -9,7 +9,7 @@ import rebatch
 from rebatch.messages.from_domain import from_revision
 from rebatch.messages.to_domain import to_schedule
 from rebatch.messages.topics import TOPIC_OF_EVENT
-from tests.builders import START, every_revision, minute
+from tests.builders import START, every_revision, failure, make_plant, minute
 from tests.properties.generate import (
     Size,
     random_event,
@@ -165,6 +165,19 @@ def assert_changes_tell_all(before, after):
 @pytest.mark.parametrize("seed", range(300))
 def test_first_repairs(seed):
     play(seed, time_limit=0)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_a_first_repair_that_protects_batches_aborts_none_that_can_wait(seed):
+    rng = Random(seed)
+    stages = [[f"U{stage}{unit}" for unit in range(rng.randint(1, 3))] for stage in range(5)]
+    times = {it: {unit: rng.randint(10, 60) for units in stages for unit in units} for it in "ABC"}
+    plant = make_plant(stages, times, policy="NIS/UW", protect="batches")
+    orders = [rebatch.Order(id=it, product=it, batches=4) for it in times]
+    schedule = rebatch.plan(plant, orders, start=START, time_limit=0)
+    failures = [failure(rng.choice(units), rng.randint(60, 200)) for units in rng.sample(stages[2:], 2)]
+
+    assert not any(it.solution.aborted for it in every_revision(plant, schedule, *failures, time_limit=0))
 
 
 @pytest.mark.parametrize("seed", range(1000, 1040))

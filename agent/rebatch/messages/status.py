@@ -16,6 +16,7 @@ class Totals(Message):
     cancelled: int = 0
     aborted: int = 0
     moved: int = 0
+    resequenced: int = 0
 
     def adding(self, revision: Revision) -> "Totals":
         metrics = revision.metrics
@@ -24,6 +25,7 @@ class Totals(Message):
             cancelled=self.cancelled + metrics.cancelled,
             aborted=self.aborted + metrics.aborted,
             moved=self.moved + metrics.moved,
+            resequenced=self.resequenced + metrics.resequenced,
         )
 
 

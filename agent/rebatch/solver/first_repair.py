@@ -21,6 +21,8 @@ def first_repair(situation: Situation) -> Solution:
         return gentle
     styles = [Style(), Style(thaw=True)] if rules.protect_batches or situation.spares_batches else [Style()]
     repairs = [gentle, *(repair_in_style(problem, style) for style in styles)]
+    if all(repair.aborted for repair in repairs):
+        repairs.append(repair_in_style(problem, Style(drain=True)))
     return min(repairs, key=lambda repair: evaluate(situation, repair).rank)
 
 
@@ -37,7 +39,7 @@ def repair_in_style(problem: Problem, style: Style) -> Solution:
 
 def _ladder(problem: Problem, style: Style, batch: Batch) -> list[Treatment]:
     modes = [Mode.RESTART] if batch.afresh else [Mode.FREE]
-    if batch.kind is Kind.UNAFFECTED and not (style.thaw and not batch.started):
+    if batch.kind is Kind.UNAFFECTED and not (style.drain or (style.thaw and not batch.started)):
         modes.insert(0, Mode.KEEP)
     pinned = problem.pins_of(batch)
     ladder = [Treatment(mode, keep_pins=keep) for keep in ([True, False] if pinned else [False]) for mode in modes]

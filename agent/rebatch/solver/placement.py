@@ -31,6 +31,8 @@ class Style:
     by_due_date: bool = False
     thaw: bool = False
     """Batches that have not begun make way for those that have, even if they are frozen."""
+    drain: bool = False
+    """Any batch may be thawed, and the one that is furthest on goes first. So none that can wait is ever shut in."""
     shift_only: bool = False
     """No task changes its unit or starts earlier, even to save its batch."""
 
@@ -114,7 +116,7 @@ class Placement:
         planned = batch.planned[0].start if batch.planned else 0
         if batch.started and treatment.mode is not Mode.RESTART:
             stage = self._problem.plant.stage_index[batch.started[-1].stage]
-            return 0 if batch.affected else 1, -stage, planned
+            return 0 if batch.affected or self._style.drain else 1, -stage, planned
         if treatment.go_first or treatment.keep_pins:
             return 2, 0, planned
         if self._style.by_due_date:

@@ -17,6 +17,7 @@ _HELP = {
     "revisions_total": "Revisions that the plant got in time, by solver status.",
     "scrapped_batches_total": "Batches lost.",
     "moved_tasks_total": "Tasks that changed unit or start.",
+    "resequenced_tasks_total": "Tasks that changed unit, or the batch that they follow on it.",
     "revision": "The number of the revision in force.",
     "objective_term": "The terms of its objective, which add up to it.",
     "makespan_seconds": "Its makespan.",
@@ -69,6 +70,7 @@ class Readings:
         yield "scrapped_batches_total", {"cause": "cancelled"}, totals.cancelled
         yield "scrapped_batches_total", {"cause": "aborted"}, totals.aborted
         yield "moved_tasks_total", {}, totals.moved
+        yield "resequenced_tasks_total", {}, totals.resequenced
         yield from (("objective_term", {"term": term}, value) for term, value in figures.terms.items())
         yield "makespan_seconds", {}, figures.makespan
         yield "tardiness_seconds", {}, figures.tardiness
