@@ -128,14 +128,14 @@ def _windows(run: Play) -> None:
 
 
 def _min_gains(run: Play) -> None:
-    gains = (0, 0.1, 0.25, 0.5, 1)
+    gains = (0.1, 0.25, 0.5, 1)
     for title, base in (("slips", Setting("", variation=0.2)), ("pauses", Setting("", stops="pauses"))):
         rows = [(it, *_figures([run(replace(base, plant=name, min_gain=it)) for name in PLANTS])) for it in gains]
         print_table(f"min_gain, with {title}", ("Mean processing times", *_HEAD), rows)
 
 
 def _buffers(run: Play) -> None:
-    settings = (Setting([*PLANTS][-1], buffer=it) for it in (0, 0.2, buffers.DEVIATIONS, 0.7, 1))
+    settings = (Setting([*PLANTS][-1], buffer=it) for it in (0, 0.25, buffers.DEVIATIONS, 1))
     _report("Buffers", run, settings, "buffer")
 
 

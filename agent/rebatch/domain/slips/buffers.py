@@ -12,8 +12,10 @@ from rebatch.domain.schedule import Schedule, Task, TaskKey
 from rebatch.domain.timing import Seconds, round_down
 
 _FEWEST_DURATIONS = 5
-DEVIATIONS = 0.35
+DEVIATIONS = 0.5
 """The buffer, in standard deviations of the gap between the two batches. docs/simulation.md shows the trade-off."""
+_LONGEST = 0.15
+"""In mean processing times. Where the gap varies widely, a longer buffer costs time and spares few overstays."""
 _NORMAL_SCALE = 1.4826
 """The standard deviation of a normal distribution, over its median absolute deviation."""
 
@@ -51,5 +53,6 @@ def buffers(work: Work, variation: float) -> Iterator[tuple[TaskKey, Seconds]]:
                 break
             # The batch ahead is taken to vary as much as this one does.
             variance += 2 * (variation * (task.end - task.start)) ** 2
-            if (buffer := round_down(DEVIATIONS * sqrt(variance) - step.waits[task.unit], work.tick)) > 0:
+            margin = min(DEVIATIONS * sqrt(variance), _LONGEST * work.plant.mean_time)
+            if (buffer := round_down(margin - step.waits[task.unit], work.tick)) > 0:
                 yield following.key, buffer
