@@ -75,6 +75,49 @@ def test_before_and_after_on_the_plants_clock(page, repair):
     expect(page.locator(".tip")).to_contain_text("ChangeoverF, 13:00 – 13:20 (20 min)From A to B")
 
 
+def chart_after(page, folder, *events, **rescheduling):
+    """Of the same plant, but that a batch cannot wait in M."""
+    stages = [PLANT["stages"][0] | {"policy": "NIS/FW", "max_wait": 20}, PLANT["stages"][1]]
+    plant = PLANT | {"stages": stages, "rescheduling": PLANT["rescheduling"] | rescheduling}
+    events = [it | {"id": str(number), "plant": SCRIPT} for number, it in enumerate(events)]
+    rebatch("reschedule", *write(folder, plant=plant, schedule=SCHEDULE, events=events), "--chart", folder / "it.html")
+    page.goto((folder / "it.html").as_uri())
+
+
+def report(kind, time, batch, stage, **fields):
+    return {"type": f"task.{kind}", "time": f"2027-01-04T{time}:00Z", "batch": batch, "stage": stage} | fields
+
+
+def test_a_retiming_is_one_quiet_line_and_its_overstay_needs_attention(page, tmp_path):
+    chart_after(page, tmp_path, report("delayed", "07:10", "a-1", "fill", end="2027-01-04T07:40:00Z"))
+
+    expect(page.locator(".retimed summary")).to_have_text("3 tasks retimed, by up to 10 min")
+    expect(page.locator(".figure", has_text="Finish")).to_contain_text("10 min later than before")
+    expect(page.locator(".loud")).to_have_count(0)
+    expect(page.locator(".entry:visible")).to_have_text(
+        ["b-1Will overstayIn M, 10 min past its wait limit, until 13:30"]
+    )
+    page.locator("canvas").hover(position=place_of(page, "b-1"))
+    expect(page.locator(".tip")).to_contain_text("That is 10 min past its wait limit")
+    page.locator(".retimed summary").click()
+    expect(page.locator(".retimed .entry", has_text="b-1")).to_contain_text("F 13:30, 10 min later")
+
+
+def test_a_resequencing_is_loud(page, tmp_path):
+    chart_after(page, tmp_path, report("started", "06:00", "b-1", "mix", unit="M"))
+
+    expect(page.locator(".figure.loud")).to_contain_text("Resequenced3")
+    expect(page.locator(".entry", has=page.locator(".tag.loud"))).to_have_count(2)
+
+
+def test_an_overdue_report_needs_attention(page, tmp_path):
+    reports = report("started", "06:00", "a-1", "mix", unit="M"), {"type": "unit.recovered", "unit": "G"}
+    chart_after(page, tmp_path, reports[0], reports[1] | {"time": "2027-01-04T06:45:00Z"}, reporting="complete")
+
+    expect(page.locator(".entry", has_text="Overdue")).to_contain_text("a-1OverdueNo finish reported on M, due 12:00")
+    expect(page.locator(".legend")).to_contain_text("Overdue")
+
+
 def test_names_like_script_tags_stay_text(page, repair):
     page.goto(repair)
     page.locator(".entry", has_text="alert(1)").click()

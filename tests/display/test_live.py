@@ -111,6 +111,31 @@ def test_a_units_page_fits_a_tablet_and_follows_the_plant(page, agent, system):
     assert page.evaluate("document.documentElement.scrollHeight <= innerHeight")
 
 
+def test_a_slip_raises_no_banner_and_a_unit_sees_only_its_overstay(page, agent, system):
+    plant = system.running_plant(window=4, min_gain=10**6)
+    system.answer_to(plant, system.send(plant, "unit.failed", unit="G", until=from_now(7200)))
+    visit(page, agent, plant=plant, unit="M")
+    expect(page.locator(".now .headline")).to_have_text("b-1")
+
+    system.send(plant, "task.delayed", batch="a-1", stage="fill", end=from_now(900))
+
+    expect(page.locator(".status")).to_contain_text("Updating times")
+    assert page.locator(".countdown").is_hidden()
+    expect(page.locator(".now .bad")).to_contain_text("Past its wait limit from")
+    expect(page.locator(".changes:not(.fresh)")).to_contain_text("Same sequence. 1 task retimed, by 5 min")
+
+
+def test_a_unit_is_asked_for_its_overdue_report(page, agent, system):
+    plant = system.running_plant(reporting="complete")
+    visit(page, agent, plant=plant, unit="F")
+
+    system.send(plant, "task.started", batch="a-1", stage="fill", unit="F", time=from_now(-600))
+    system.send(plant, "task.delayed", batch="a-1", stage="fill", time=from_now(-300), end=from_now(-120))
+
+    expect(page.locator(".now .bad")).to_contain_text("No finish reported")
+    assert system.wait_for("alerts", plant, lambda it: it["kind"] == "task_overdue")["in_doubt"] == ["a-1"]
+
+
 def test_what_an_open_window_knows_outlasts_refusals_and_late_reports_and_follows_a_recovery(page, agent, system):
     plant = system.running_plant(window=120)
     visit(page, agent, plant=plant, unit="F")

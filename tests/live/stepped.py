@@ -31,6 +31,6 @@ class SteppedClock:
 
 if __name__ == "__main__":
     run.SystemClock = lambda: SteppedClock(CLOCK_FILE)
-    runner._LONGEST_WAIT_SECONDS = dispatcher._POLL_SECONDS = 0.01
-    runner._LINGER_SECONDS = 0
+    runner._LONGEST_WAIT_SECONDS = dispatcher._POLL_SECONDS = 0.01  # noqa: SLF001
+    runner._LINGER_SECONDS = 0  # noqa: SLF001
     main()

@@ -236,7 +236,7 @@ class _Graph:
             start = max(node.start, ready, clean, min(clean + node.buffer, latest) if node.buffer else 0)
             if node.closes and run.strict:
                 start = self._work.closures.opening(node.task.unit, start, node.time, self._work.tick)
-            node.start, node.latest, ready = start, start if start > latest else latest, start + node.time
+            node.start, node.latest, ready = start, max(latest, start), start + node.time
             latest = node.latest + node.time + node.wait
         return ready
 
