@@ -49,11 +49,13 @@ channels:
       batch.rejected: {$ref: "#/components/messages/batch.rejected"}
   schedules:
     address: rebatch.schedules
+    bindings: {kafka: {topicConfiguration: {cleanup.policy: [compact]}}}
     description: The whole schedule, at each revision. Compacted.
     messages:
       revision: {$ref: "#/components/messages/revision"}
   unit-schedules:
     address: rebatch.unit-schedules
+    bindings: {kafka: {topicConfiguration: {cleanup.policy: [compact]}}}
     description: One unit's part of it, when that changes. Compacted, and keyed plant/unit.
     messages:
       unit-schedule: {$ref: "#/components/messages/unit-schedule"}
@@ -64,7 +66,7 @@ channels:
       metrics: {$ref: "#/components/messages/metrics"}
   alerts:
     address: rebatch.alerts
-    description: What is known of a failure at once, before its repair.
+    description: What is known of a failure or a slip at once, before its repair.
     messages:
       alert: {$ref: "#/components/messages/alert"}
   dead-letters:
@@ -86,10 +88,18 @@ operations:
   send-dead-letters: {action: send, channel: {$ref: "#/channels/dead-letters"}}
 
 components:
+  messageBindings:
+    plant:
+      kafka: {key: {type: string, description: "The plant's id."}}
+    unit:
+      kafka: {key: {type: string, description: "plant/unit, with any % or / in the plant's id escaped as in a URL."}}
   messages:
     plant.defined:
       summary: A plant is defined, or defined anew. With a schedule, it adopts that.
-      payload: {$ref: ./plant.defined.json}
+      bindings: {$ref: "#/components/messageBindings/plant"}
+      payload:
+        schemaFormat: application/schema+json;version=draft-07
+        schema: {$ref: ./plant.defined.json}
       examples:
         - payload:
             id: e1
@@ -120,7 +130,10 @@ components:
                    start: "2026-03-02T06:55:00Z", end: "2026-03-02T07:45:00Z", leave: "2026-03-02T07:45:00Z"}
     unit.failed:
       summary: A unit has failed, or the end of its outage is now expected at another time.
-      payload: {$ref: ./unit.failed.json}
+      bindings: {$ref: "#/components/messageBindings/plant"}
+      payload:
+        schemaFormat: application/schema+json;version=draft-07
+        schema: {$ref: ./unit.failed.json}
       examples:
         - payload:
             id: e2
@@ -131,7 +144,10 @@ components:
             until: "2026-03-02T08:00:00Z"
     downtime.planned:
       summary: A unit will be out of use.
-      payload: {$ref: ./downtime.planned.json}
+      bindings: {$ref: "#/components/messageBindings/plant"}
+      payload:
+        schemaFormat: application/schema+json;version=draft-07
+        schema: {$ref: ./downtime.planned.json}
       examples:
         - payload:
             id: e3
@@ -144,7 +160,10 @@ components:
             until: "2026-03-02T13:00:00Z"
     downtime.cancelled:
       summary: Planned downtime is called off.
-      payload: {$ref: ./downtime.cancelled.json}
+      bindings: {$ref: "#/components/messageBindings/plant"}
+      payload:
+        schemaFormat: application/schema+json;version=draft-07
+        schema: {$ref: ./downtime.cancelled.json}
       examples:
         - payload:
             id: e4
@@ -154,7 +173,10 @@ components:
             downtime_id: service-12
     unit.recovered:
       summary: A unit is back.
-      payload: {$ref: ./unit.recovered.json}
+      bindings: {$ref: "#/components/messageBindings/plant"}
+      payload:
+        schemaFormat: application/schema+json;version=draft-07
+        schema: {$ref: ./unit.recovered.json}
       examples:
         - payload:
             id: e5
@@ -164,7 +186,10 @@ components:
             unit: K2
     order.created:
       summary: An order has come in.
-      payload: {$ref: ./order.created.json}
+      bindings: {$ref: "#/components/messageBindings/plant"}
+      payload:
+        schemaFormat: application/schema+json;version=draft-07
+        schema: {$ref: ./order.created.json}
       examples:
         - payload:
             id: e6
@@ -174,7 +199,10 @@ components:
             order: {id: R2, product: rye, batches: 2, due: "2026-03-02T11:00:00Z"}
     order.changed:
       summary: An order's size, dates or priority have changed. It is given whole.
-      payload: {$ref: ./order.changed.json}
+      bindings: {$ref: "#/components/messageBindings/plant"}
+      payload:
+        schemaFormat: application/schema+json;version=draft-07
+        schema: {$ref: ./order.changed.json}
       examples:
         - payload:
             id: e7
@@ -184,7 +212,10 @@ components:
             order: {id: R2, product: rye, batches: 3, priority: 2}
     order.cancelled:
       summary: An order is no longer wanted.
-      payload: {$ref: ./order.cancelled.json}
+      bindings: {$ref: "#/components/messageBindings/plant"}
+      payload:
+        schemaFormat: application/schema+json;version=draft-07
+        schema: {$ref: ./order.cancelled.json}
       examples:
         - payload:
             id: e8
@@ -194,7 +225,10 @@ components:
             order_id: R2
     task.pinned:
       summary: A task is to keep its unit and start.
-      payload: {$ref: ./task.pinned.json}
+      bindings: {$ref: "#/components/messageBindings/plant"}
+      payload:
+        schemaFormat: application/schema+json;version=draft-07
+        schema: {$ref: ./task.pinned.json}
       examples:
         - payload:
             id: e9
@@ -205,7 +239,10 @@ components:
             stage: bake
     task.unpinned:
       summary: A task may move again.
-      payload: {$ref: ./task.unpinned.json}
+      bindings: {$ref: "#/components/messageBindings/plant"}
+      payload:
+        schemaFormat: application/schema+json;version=draft-07
+        schema: {$ref: ./task.unpinned.json}
       examples:
         - payload:
             id: e10
@@ -216,7 +253,10 @@ components:
             stage: bake
     task.started:
       summary: A task started at the event's time.
-      payload: {$ref: ./task.started.json}
+      bindings: {$ref: "#/components/messageBindings/plant"}
+      payload:
+        schemaFormat: application/schema+json;version=draft-07
+        schema: {$ref: ./task.started.json}
       examples:
         - payload:
             id: e11
@@ -228,7 +268,10 @@ components:
             unit: K1
     task.delayed:
       summary: A task is now expected to end at another time.
-      payload: {$ref: ./task.delayed.json}
+      bindings: {$ref: "#/components/messageBindings/plant"}
+      payload:
+        schemaFormat: application/schema+json;version=draft-07
+        schema: {$ref: ./task.delayed.json}
       examples:
         - payload:
             id: e12
@@ -240,7 +283,10 @@ components:
             end: "2026-03-02T06:08:00Z"
     task.finished:
       summary: A task's processing ended at the event's time.
-      payload: {$ref: ./task.finished.json}
+      bindings: {$ref: "#/components/messageBindings/plant"}
+      payload:
+        schemaFormat: application/schema+json;version=draft-07
+        schema: {$ref: ./task.finished.json}
       examples:
         - payload:
             id: e13
@@ -251,7 +297,10 @@ components:
             stage: knead
     batch.rejected:
       summary: A batch is scrapped, and must be made again.
-      payload: {$ref: ./batch.rejected.json}
+      bindings: {$ref: "#/components/messageBindings/plant"}
+      payload:
+        schemaFormat: application/schema+json;version=draft-07
+        schema: {$ref: ./batch.rejected.json}
       examples:
         - payload:
             id: e14
@@ -261,16 +310,28 @@ components:
             batch: R1-1
     revision:
       headers: {$ref: "#/components/schemas/headers"}
-      payload: {$ref: ./revision.json}
+      bindings: {$ref: "#/components/messageBindings/plant"}
+      payload:
+        schemaFormat: application/schema+json;version=draft-07
+        schema: {$ref: ./revision.json}
     unit-schedule:
       headers: {$ref: "#/components/schemas/headers"}
-      payload: {$ref: ./unit-schedule.json}
+      bindings: {$ref: "#/components/messageBindings/unit"}
+      payload:
+        schemaFormat: application/schema+json;version=draft-07
+        schema: {$ref: ./unit-schedule.json}
     metrics:
       headers: {$ref: "#/components/schemas/headers"}
-      payload: {$ref: ./metrics.json}
+      bindings: {$ref: "#/components/messageBindings/plant"}
+      payload:
+        schemaFormat: application/schema+json;version=draft-07
+        schema: {$ref: ./metrics.json}
     alert:
       headers: {$ref: "#/components/schemas/headers"}
-      payload: {$ref: ./alert.json}
+      bindings: {$ref: "#/components/messageBindings/plant"}
+      payload:
+        schemaFormat: application/schema+json;version=draft-07
+        schema: {$ref: ./alert.json}
       examples:
         - payload:
             plant: bakery
@@ -290,7 +351,10 @@ components:
             message: K2 is down until 2026-03-02T08:00:00Z. Revision 2 is due at 2026-03-02T06:00:02Z.
     dead-letter:
       headers: {$ref: "#/components/schemas/headers"}
-      payload: {$ref: ./dead-letter.json}
+      bindings: {$ref: "#/components/messageBindings/plant"}
+      payload:
+        schemaFormat: application/schema+json;version=draft-07
+        schema: {$ref: ./dead-letter.json}
 
   schemas:
     headers:

@@ -79,6 +79,8 @@ metadata:
   name: rebatch
 spec:
   selector: {app.kubernetes.io/name: rebatch}
+  # All pods share the servers, and so are unready together. The display must still be there to say so.
+  publishNotReadyAddresses: true
   ports:
     - {name: http, port: 8080, targetPort: http}
 ---
@@ -88,5 +90,6 @@ metadata:
   name: rebatch
 spec:
   maxUnavailable: 1
+  unhealthyPodEvictionPolicy: AlwaysAllow # Or else no node could be drained while a server is away.
   selector:
     matchLabels: {app.kubernetes.io/name: rebatch}

@@ -3,6 +3,18 @@ rule_files: [alerts.yml]
 tests:
   - interval: 1m
     input_series:
+      - {series: 'rebatch_check{instance="a",check="redis_persistence",verdict="warning"}', values: 1x30}
+      - {series: 'rebatch_check{instance="a",check="kafka_cleanup",verdict="failure"}', values: _x11 1x20}
+    alert_rule_test:
+      - {alertname: RebatchServerUnfit, eval_time: 10m, exp_alerts: []}
+      - alertname: RebatchServerUnfit
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: warning, check: kafka_cleanup}
+            exp_annotations:
+              summary: The check kafka_cleanup fails. Run rebatch doctor.
+  - interval: 1m
+    input_series:
       - {series: 'up{job="rebatch",instance="a"}', values: 1x10 0x20}
       - {series: 'up{job="rebatch",instance="b"}', values: 0x30}
     alert_rule_test:

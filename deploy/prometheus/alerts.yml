@@ -20,6 +20,12 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: Worker {{ $labels.instance }} is waiting for {{ $labels.part }}.
+      - alert: RebatchServerUnfit
+        expr: max by (check) (rebatch_check{verdict="failure"})
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: The check {{ $labels.check }} fails. Run rebatch doctor.
       - alert: RebatchRevisionOverdue
         expr: max by (plant) (rebatch_overdue_seconds) > 10
         labels: {severity: critical}

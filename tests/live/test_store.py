@@ -13,7 +13,6 @@ from rebatch.messages.topics import Topic
 from rebatch.service.ports import (
     Commit,
     Delivery,
-    EmptiedError,
     Fate,
     LeaseLostError,
     Outgoing,
@@ -23,6 +22,7 @@ from rebatch.service.ports import (
     Stored,
     StoredState,
     Submission,
+    UntrustedError,
 )
 
 RECORD = Record("topic", 2, 7, b"\xff value")
@@ -133,15 +133,15 @@ async def test_a_plant_stays_due_if_an_event_slipped_in_before_its_release(store
     assert (await store.due(1e9), await store.due(1e9 + 1)) == ([], ["p"])
 
 
-async def test_an_empty_store_takes_nothing_until_it_is_rebuilt_and_no_plant_is_restored_twice(store):
+async def test_an_empty_store_takes_nothing_until_it_is_rebuilt_by_one_worker(store):
     await store.client.delete(store.key("whole"))
     for attempt in (store.due(0), add(store, "p", "e", 0)):
-        with pytest.raises(EmptiedError):
+        with pytest.raises(UntrustedError):
             await attempt
 
     restorer = await store.restorer(60)
     assert await store.restorer(60) is None
-    for number in (2, 1):
+    for number in (1, 2):
         await restorer.restore("p", Restoration(Stored(state(number)), [], {"e": 0}, []))
     await restorer.finish()
     assert ((await store.load("p")).latest, await add(store, "p", "e", 1)) == (state(2), Fate.DUPLICATE)

@@ -37,7 +37,7 @@ def test_the_official_parser_accepts_the_contract_and_it_is_whole(request):
     assert topic_of == TOPIC_OF_EVENT | {schema: topic for topic, schema in SCHEMA_OF.items()}
     assert [it["address"] for it in CONTRACT["channels"].values()] == [f"rebatch.{it}" for it in Topic]
     for name, message in MESSAGES.items():
-        assert message["payload"] == {"$ref": f"./{name}.json"}
+        assert message["payload"]["schema"] == {"$ref": f"./{name}.json"}
         for example in message.get("examples", ()):
             VALIDATORS[name].validate(example["payload"])
 

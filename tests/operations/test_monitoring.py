@@ -88,6 +88,8 @@ def test_every_dashboard_query_has_an_answer_and_a_plants_figures_outlive_its_wo
         "type",
         "outcome",
         "part",
+        "check",
+        "verdict",
         "topic",
         "plant",
         "status",

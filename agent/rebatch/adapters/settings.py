@@ -22,6 +22,8 @@ _NEEDS = {
     "kafka_password": "kafka_username",
     "kafka_key": "kafka_cert",
     "redis_key": "redis_cert",
+    "redis_sentinel_password": "redis_sentinels",
+    "redis_sentinels": "redis",
 }
 
 
@@ -72,6 +74,8 @@ class Settings(BaseSettings):
     kafka_password: SecretStr | None = None
     redis: SecretStr = SecretStr("redis://127.0.0.1:6379/0")
     redis_password: SecretStr | None = None
+    redis_sentinels: Annotated[str, AfterValidator(_addresses)] | None = None
+    redis_sentinel_password: SecretStr | None = None
     redis_ca: FilePath | None = None
     redis_cert: FilePath | None = None
     redis_key: FilePath | None = None
@@ -135,7 +139,7 @@ class Settings(BaseSettings):
     def secrets(self) -> list[str]:
         url = urlsplit(self.redis.get_secret_value())
         in_url = [url.password or "", unquote(url.password or ""), *parse_qs(url.query).get("password", ())]
-        others = (self.kafka_password, self.redis_password, self.token, self.read_token)
+        others = (self.kafka_password, self.redis_password, self.redis_sentinel_password, self.token, self.read_token)
         return [*filter(None, in_url), *(it.get_secret_value() for it in others if it)]
 
     @property

@@ -326,6 +326,22 @@ def check(
         raise typer.Exit(1)
 
 
+@app.command()
+def doctor(
+    *,
+    kafka: options.Kafka = None,
+    redis: options.Redis = None,
+    prefix: options.Prefix = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Check that Kafka and Redis are set up as the agent needs, and say how to mend them."""
+    from rebatch.adapters.settings import load_settings
+    from rebatch.cli import doctor, logs
+
+    logs.log_for_people()
+    raise typer.Exit(doctor.doctor(load_settings(kafka=kafka, redis=redis, prefix=prefix), as_json=as_json))
+
+
 @app.command("warm-up")
 def warm_up() -> None:
     """Compile the search now, so that no later command has to."""

@@ -13,6 +13,7 @@ from typing import Any
 
 from aiohttp import web
 
+from rebatch.adapters.kafka.admin import Admin
 from rebatch.adapters.kafka.journal import KafkaJournal
 from rebatch.adapters.kafka.lag import Lag
 from rebatch.adapters.kafka.publisher import KafkaPublisher
@@ -20,12 +21,13 @@ from rebatch.adapters.kafka.stream import InputStream
 from rebatch.adapters.prometheus import PrometheusMonitor
 from rebatch.adapters.redis_store import RedisStore
 from rebatch.adapters.settings import Settings, split_address
+from rebatch.adapters.site import SiteWatch
 from rebatch.adapters.solver_pool import SolverPool
 from rebatch.service.dispatcher import Dispatcher
 from rebatch.service.intake import Intake
 from rebatch.service.ports import Clock, Context, Limits, UnavailableError
 from rebatch.web.guard import Guard
-from rebatch.web.routes import make_app
+from rebatch.web.routes import Status, make_app
 
 _STUCK_SECONDS = 60
 _SWITCH_SECONDS = 0.001
@@ -38,7 +40,9 @@ _THREADS = 16
 class Agent:
     publisher: KafkaPublisher
     dispatcher: Dispatcher
+    intake: Intake
     stream: InputStream
+    admin: Admin
     solvers: SolverPool
 
     def alive(self) -> dict[str, bool]:
@@ -46,9 +50,11 @@ class Agent:
         return {"dispatcher": time.monotonic() - self.dispatcher.last_round < _STUCK_SECONDS}
 
     def ready(self) -> dict[str, bool]:
+        # While intake waits for Redis nothing is fetched, and Kafka is not to blame for that.
+        flowing = self.stream.flowing or not self.intake.store_ready
         return {
-            "kafka": self.stream.flowing and self.publisher.ready,
-            "redis": self.dispatcher.store_ready,
+            "kafka": flowing and self.publisher.ready and self.admin.topics_exist,
+            "redis": self.dispatcher.store_ready and self.intake.store_ready,
             "solver": self.solvers.warm,
         }
 
@@ -63,12 +69,14 @@ async def running_agent(settings: Settings, clock: Clock, *, demo: bool = False)
         solvers, monitor = SolverPool(settings.solvers, settings.solver_megabytes), PrometheusMonitor()
         context = Context(store, publisher, KafkaJournal(settings), solvers, clock, monitor, _limits(settings))
         dispatcher = Dispatcher(context)
-        stream = InputStream(settings, Intake(context, dispatcher.nudge).take)
-        agent = Agent(publisher, dispatcher, stream, solvers)
+        intake, admin = Intake(context, dispatcher.nudge), Admin(settings)
+        stream = InputStream(settings, intake)
+        agent = Agent(publisher, dispatcher, intake, stream, admin, solvers)
 
-        lag = Lag(settings)
+        lag, site = Lag(settings), SiteWatch(settings)
         guard = Guard(settings.token, settings.read_token, demo)
-        app = make_app(context, monitor.registry, guard, alive=agent.alive, ready=agent.ready, lag=lambda: lag.by_topic)
+        status = Status(agent.alive, agent.ready, lambda: lag.by_topic, lambda: site.findings)
+        app = make_app(context, monitor.registry, guard, status)
         server = web.AppRunner(app, access_log=None, shutdown_timeout=0.2)
         await server.setup()
         stack.push_async_callback(server.cleanup)
@@ -78,8 +86,9 @@ async def running_agent(settings: Settings, clock: Clock, *, demo: bool = False)
             raise UnavailableError(f"cannot serve HTTP at {settings.http}: {error.strerror}") from error
 
         async with asyncio.TaskGroup() as group:
-            parts = stream.run(), dispatcher.run(), solvers.run(), publisher.watch(), lag.watch()
-            tasks = [*map(group.create_task, parts)]
+            parts = stream.run(), dispatcher.run(), solvers.run(), publisher.watch(), admin.watch(), lag.watch()
+            checks = site.run(lambda: stream.flowing and dispatcher.store_ready)
+            tasks = [*map(group.create_task, (*parts, checks))]
             yield agent
             for task in tasks:
                 task.cancel()

@@ -18,6 +18,8 @@ FORMAT_VERSION = 1
 Location: TypeAlias = tuple[str | int, ...]
 
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")
+_LEAP_SECOND = re.compile(r"(?<=[T ]\d\d:(?:14|29|44|59):)60")
+"""It is read as the second before. In a zone with a part-hour offset, it does not end the hour."""
 _EXAMPLE = "such as 2027-01-04T09:20:00Z"
 
 
@@ -31,7 +33,7 @@ def parse_instant(value: object, years: tuple[int, int] = (1971, 2999), zone: tz
     """Only with a ``zone`` may it have no offset."""
     if isinstance(value, str) and re.match(r"\d{4}-\d\d-\d\d", value):
         try:
-            value = datetime.fromisoformat(value.upper())
+            value = datetime.fromisoformat(_LEAP_SECOND.sub("59", value.upper()))
         except ValueError as error:
             raise ValueError(f"{value!r} is not an RFC 3339 instant, {_EXAMPLE}") from error
     if not isinstance(value, datetime):

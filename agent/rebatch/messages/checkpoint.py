@@ -4,7 +4,7 @@ import zlib
 from base64 import b64decode, b64encode
 from collections.abc import Iterable, Mapping
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 from rebatch.messages.base import FORMAT_VERSION, FormatVersion, Message
 from rebatch.messages.status import Figures
@@ -40,12 +40,13 @@ class Checkpoint(Message):
     def covers(self, place: Place) -> bool:
         return place.offset <= self.reached.get(place.topic, {}).get(place.partition, -1)
 
-    def reaching(self, places: Iterable[Place]) -> Self:
+    def reached_after(self, places: Iterable[Place]) -> dict[str, dict[int, int]]:
+        """Once these have been taken in too, in this order. An offset goes back only where a topic was made anew."""
         reached = {topic: dict(offsets) for topic, offsets in self.reached.items()}
-        for topic, partition, offset in places:
-            offsets = reached.setdefault(topic, {})
-            offsets[partition] = max(offset, offsets.get(partition, 0))
-        return self.model_copy(update={"reached": reached})
+        for place in places:
+            if place not in self.waiting_places:
+                reached.setdefault(place.topic, {})[place.partition] = place.offset
+        return reached
 
     @cached_property
     def waiting_places(self) -> frozenset[Place]:

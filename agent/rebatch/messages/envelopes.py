@@ -3,11 +3,12 @@
 import re
 from base64 import b64decode
 from collections.abc import Mapping
+from contextlib import suppress
 from hashlib import sha256
 from urllib.parse import quote
 
 from rebatch.messages.decoding import InputError, parse_message, problem
-from rebatch.messages.topics import EXPIRED, IN_TIME, TOPIC_OF_EVENT, Topic
+from rebatch.messages.topics import EXPIRED, IN_TIME, REMOVED_BY, TOPIC_OF_EVENT, Topic
 
 _PREFIX_BYTES = 5
 """A zero, and the schema's id."""
@@ -46,7 +47,7 @@ def cloud_headers(
     if topic not in _TYPES:
         return {}
     digest = sha256(repr((key, EXPIRED in marks, IN_TIME in marks)).encode())
-    digest.update(value or b"")
+    digest.update(value or marks.get(REMOVED_BY, "").encode())
     headers = {
         "ce_specversion": "1.0",
         "ce_id": digest.hexdigest()[:32],
@@ -69,6 +70,16 @@ def _data_of(envelope: Mapping[str, object]) -> object:
     return parse_message(data.encode(errors="replace")) if isinstance(data, str) else data
 
 
+def _name_in(key: str | None) -> str | None:
+    """A key may be serialised as JSON, with or without the Schema Registry's prefix. Any other kind is passed over."""
+    text = key[_PREFIX_BYTES:] if key and key.startswith("\0") else key or ""
+    if text.startswith(('"', "{")):
+        with suppress(InputError):
+            name = parse_message(text.encode())
+            return name if isinstance(name, str) else None
+    return text if text.isprintable() and "\N{REPLACEMENT CHARACTER}" not in text else None
+
+
 def _event_of(attributes: Mapping[str, object], data: object, key: str | None) -> dict[str, object]:
     """The envelope names the event, so that an ``id`` of something in its data cannot make it seem a repeat."""
     if not isinstance(data, dict):
@@ -80,6 +91,6 @@ def _event_of(attributes: Mapping[str, object], data: object, key: str | None) -
         "id": attributes.get("id") or data.get("id"),
         "type": kind or data.get("type") or written,
         "time": data.get("time") or attributes.get("time"),
-        "plant": data.get("plant") or attributes.get("plant") or key or attributes.get("subject"),
+        "plant": data.get("plant") or attributes.get("plant") or _name_in(key) or attributes.get("subject"),
     }
     return data | {name: it for name, it in fields.items() if it is not None}

@@ -38,6 +38,10 @@ EXPIRED = "rebatch-expired"
 """The header on the messages of a revision that could not be published before it was to take effect."""
 IN_TIME = "rebatch-in-time"
 """The header on late copies of those of a revision that was."""
+SENT = "rebatch-sent"
+"""The header with the worker's time of sending a revision, in seconds, for comparing its clock with the broker's."""
+REMOVED_BY = "rebatch-removed-by"
+"""The header with the number of the revision that a tombstone belongs to."""
 
 
 def unit_key(plant: str, unit: str) -> str:

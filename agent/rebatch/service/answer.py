@@ -36,17 +36,18 @@ def prepare(
             definition = Definition(item.message.definition)
     done = set(revision.events)
     waiting = {event: item.entry.record.place for event, item in inbox.items() if event not in done}
+    unlisted = (item.entry.record.place for event, item in inbox.items() if event not in standing.listed)
     before = standing.followed.checkpoint.figures if standing.followed else None
     checkpoint = Checkpoint(
         revision=revision.revision,
         follows=standing.followed_number,
         known_since=known_since,
-        reached=standing.latest.checkpoint.reached if standing.latest else {},
+        reached=(standing.latest.checkpoint if standing.latest else Checkpoint()).reached_after(unlisted),
         waiting=list(waiting.values()),
         listed=[place for event, place in waiting.items() if event in standing.listed],
         alerted=[*alerted],
         figures=Figures.of(revision, definition.plant, definition.message.time_zone, before),
-    ).reaching(item.entry.record.place for item in inbox.values())
+    )
 
     events = [event for event in revision.events if event not in standing.listed]
     based_on = standing.followed_number if standing.expired else None

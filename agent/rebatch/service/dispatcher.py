@@ -8,7 +8,7 @@ from contextlib import asynccontextmanager, suppress
 from contextvars import ContextVar
 
 from rebatch.service.desk import Desk
-from rebatch.service.ports import Context, EmptiedError, Hold, Lease, LeaseLostError, UnavailableError
+from rebatch.service.ports import Context, Hold, Lease, LeaseLostError, UnavailableError, UntrustedError
 from rebatch.service.rebuild import rebuild
 from rebatch.service.retry import persist
 from rebatch.service.runner import PlantRunner
@@ -54,7 +54,7 @@ class Dispatcher:
                 try:
                     await self._start_due_plants(tasks)
                     await self._nudge_those_with_news()
-                except EmptiedError:
+                except UntrustedError:
                     self.store_ready = False
                     if self._rebuilding is None or self._rebuilding.done():
                         self._rebuilding = tasks.create_task(self._rebuild())

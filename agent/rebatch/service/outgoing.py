@@ -11,7 +11,7 @@ from rebatch.messages.checkpoint import headers_for
 from rebatch.messages.events import Event
 from rebatch.messages.notices import Alert, DeadLetter, RevisionMetrics, UnitSchedule
 from rebatch.messages.schedule import Revision
-from rebatch.messages.topics import TOPIC_OF_EVENT, Topic, unit_key
+from rebatch.messages.topics import REMOVED_BY, TOPIC_OF_EVENT, Topic, unit_key
 from rebatch.service.ports import Outgoing, Record
 from rebatch.service.state import State
 
@@ -33,7 +33,8 @@ def for_state(state: State, before: State | None = None, expired: State | None =
     for unit in _unit_schedules(plant, revision):
         if old.pop(unit.unit, None) != _content(unit):
             outbox.append(_outgoing(Topic.UNIT_SCHEDULES, unit_key(plant.id, unit.unit), unit))
-    outbox += [Outgoing(Topic.UNIT_SCHEDULES, unit_key(plant.id, removed), None) for removed in old]
+    removal = {REMOVED_BY: str(revision.revision)}
+    outbox += [Outgoing(Topic.UNIT_SCHEDULES, unit_key(plant.id, removed), None, removal) for removed in old]
     heading = revision.model_dump(include={"plant", "revision", "effective_at", "status"})
     outbox.append(_outgoing(Topic.METRICS, plant.id, RevisionMetrics(**heading, **revision.metrics.model_dump())))
     return outbox

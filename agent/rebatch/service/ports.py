@@ -11,6 +11,7 @@ from rebatch.messages.checkpoint import Checkpoint, Place
 from rebatch.messages.schedule import Revision
 from rebatch.messages.status import Announcement
 from rebatch.messages.topics import Topic
+from rebatch.service.bookmarks import Bookmarks, Partition
 from rebatch.service.threads import Threads
 from rebatch.service.workload import Workload
 
@@ -19,8 +20,8 @@ class UnavailableError(Exception):
     """A server cannot be reached or cannot serve. Nothing is lost by trying again."""
 
 
-class EmptiedError(UnavailableError):
-    """The store is new or has been emptied, and takes nothing until it has been rebuilt."""
+class UntrustedError(UnavailableError):
+    """The store is new, or may have lost writes, and takes nothing until it has been rebuilt."""
 
 
 class LeaseLostError(Exception):
@@ -43,7 +44,7 @@ class Fate(StrEnum):
 
 @dataclass(frozen=True)
 class Record:
-    """A message, and where it lies. Its key and headers are not stored, but an envelope may need them."""
+    """A message, and where it lies. Its key, headers and timestamp are not stored."""
 
     topic: str
     partition: int
@@ -51,6 +52,7 @@ class Record:
     value: bytes
     key: str | None = field(default=None, compare=False)
     headers: Mapping[str, str] = field(default_factory=dict, compare=False)
+    time: float = field(default=0, compare=False)
 
     @property
     def place(self) -> Place:
@@ -62,9 +64,12 @@ class Logged:
     """A message that is read back."""
 
     record: Record
-    time: float
     appended: bool
     """``time`` is when the broker wrote it, and not when it was sent."""
+
+    @property
+    def time(self) -> float:
+        return self.record.time
 
     @property
     def key(self) -> str | None:
@@ -180,12 +185,23 @@ class Commit:
     """It is kept until a revision is stored, or nothing is due."""
 
 
+class Remains(NamedTuple):
+    """What a store that may have lost writes still has. It is as it was at some earlier time."""
+
+    plants: Sequence[str]
+    bookmarks: Bookmarks | None
+    written: float
+    """When it was last written to, by its own clock."""
+
+
 class Restoration(NamedTuple):
     stored: Stored
     inbox: Sequence[Entry]
     seen: Mapping[str, float]
     """When each event id was taken in."""
     outbox: Sequence[Outgoing]
+    revises: bool = True
+    """Otherwise the store has the last revision, and keeps that and its outbox as they are."""
 
 
 class Hold(Protocol):
@@ -219,17 +235,28 @@ class Lease(Hold, Protocol):
 
 
 class Restorer(Hold, Protocol):
-    """The hold on an empty store."""
+    """The hold on a store that is not trusted."""
 
-    async def restore(self, plant: str, restoration: Restoration) -> None:
-        """Unless the store has anything of the plant."""
+    async def begin(self) -> Remains:
+        """End every lease."""
 
-    async def finish(self) -> None: ...
+    async def seen(self, plant: str) -> dict[str, float]: ...
+
+    async def restore(self, plant: str, restoration: Restoration) -> None: ...
+
+    async def finish(self, bookmarks: Bookmarks | None = None) -> None:
+        """From now on the store is trusted."""
 
 
 class Store(Protocol):
     async def add(self, submissions: Sequence[Submission], now: float) -> list[Fate]:
         """Put each event in its plant's inbox and make the plant due, unless its id was seen or the inbox is full."""
+
+    async def bookmarks(self, moved: Bookmarks | None = None) -> Bookmarks | None:
+        """Move them on, and give them all. An earlier release's store has none."""
+
+    async def distrust(self) -> None:
+        """Have it rebuilt."""
 
     async def due(self, now: float) -> list[str]:
         """Those that nobody holds."""
@@ -261,8 +288,13 @@ class Publisher(Protocol):
 
 
 class Journal(Protocol):
-    async def read(self, topics: Iterable[Topic], note: Callable[[Logged], None], since: float | None = None) -> None:
+    async def read(
+        self, topics: Iterable[Topic], note: Callable[[Logged], None], since: float | Bookmarks | None = None
+    ) -> None:
         """Read these topics to their ends, each partition in order. ``note`` is called in another thread."""
+
+    async def committed(self) -> dict[Partition, int]:
+        """Where the workers' consumer group would go on."""
 
     async def follow(self, topics: Iterable[Topic], note: Callable[[Topic, Logged], None]) -> None:
         """Likewise, but from now on, until cancelled."""

@@ -1,16 +1,18 @@
 """The HTTP application: the display, the API, health and metrics."""
 
 import asyncio
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from typing import NamedTuple
 
 from aiohttp import web
 from aiohttp.typedefs import Handler
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, CollectorRegistry, generate_latest
 
+from rebatch.adapters.findings import Finding
 from rebatch.adapters.prometheus import Readings
 from rebatch.messages.decoding import InputError
-from rebatch.service.ports import Context, Glance, UnavailableError
+from rebatch.service.ports import Context, Glance, UnavailableError, UntrustedError
 from rebatch.web.api import Api
 from rebatch.web.display import Display
 from rebatch.web.guard import Guard
@@ -21,25 +23,36 @@ Checks = Callable[[], Mapping[str, bool]]
 _SCRAPE_SECONDS = 2
 
 
-def make_app(
-    context: Context,
-    registry: CollectorRegistry,
-    guard: Guard,
-    *,
-    alive: Checks,
-    ready: Checks,
-    lag: Callable[[], Mapping[str, int]],
-) -> web.Application:
+class Status(NamedTuple):
+    """How the worker stands. Each is asked afresh for every request."""
+
+    alive: Checks
+    ready: Checks
+    lag: Callable[[], Mapping[str, int]]
+    findings: Callable[[], Sequence[Finding]]
+
+
+def make_app(context: Context, registry: CollectorRegistry, guard: Guard, status: Status) -> web.Application:
+    alive, ready, lag, findings = status
+
+    @web.middleware
+    async def refuse_stale_plants(request: web.Request, handler: Handler) -> web.StreamResponse:
+        """A store that may have lost writes could give a revision that has long been replaced."""
+        if request.path.startswith("/api/plants"):
+            await context.store.bookmarks()
+        return await handler(request)
+
     async def metrics(_: web.Request) -> web.Response:
         plants: list[Glance] = []
         # Without Redis, plants' figures are left out rather than given stale.
         with suppress(UnavailableError, TimeoutError):
             async with asyncio.timeout(_SCRAPE_SECONDS):
                 plants = await context.store.glance(await context.store.plants())
-        body = generate_latest(registry) + generate_latest(Readings(context.clock.now(), ready(), lag(), plants))
+        readings = Readings(context.clock.now(), ready(), lag(), findings(), plants)
+        body = generate_latest(registry) + generate_latest(readings)
         return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE_PLAIN_0_0_4})
 
-    app = web.Application(middlewares=[guard.middleware(), _report_errors])
+    app = web.Application(middlewares=[guard.middleware(), _report_errors, refuse_stale_plants])
     app.add_routes(Display(context, ready, actions=guard.allows_actions).routes())
     app.add_routes(Api(context).routes())
     app.add_routes(
@@ -60,6 +73,8 @@ def _health(checks: Checks) -> Handler:
 async def _report_errors(request: web.Request, handler: Handler) -> web.StreamResponse:
     try:
         return await handler(request)
+    except UntrustedError as failure:
+        return error(503, str(failure))
     except UnavailableError as failure:
         return error(503, f"{'Kafka' if str(failure).startswith('Kafka') else 'Redis'} cannot be reached")
     except InputError as failure:

@@ -1,7 +1,9 @@
 """What every Kafka client is configured with."""
 
 import logging
+import os
 import ssl
+from pathlib import Path
 from typing import Any
 
 from confluent_kafka import KafkaError
@@ -24,7 +26,7 @@ def client_config(settings: Settings) -> dict[str, Any]:
         "socket.nagle.disable": True,
         "logger": logging.getLogger("librdkafka"),
         "security.protocol": f"sasl_{protocol}" if settings.kafka_username else protocol,
-        "ssl.ca.location": settings.kafka_ca and str(settings.kafka_ca),
+        "ssl.ca.location": _authorities(settings),
         "ssl.certificate.location": settings.kafka_cert and str(settings.kafka_cert),
         "ssl.key.location": settings.kafka_cert and str(settings.kafka_key or settings.kafka_cert),
         "sasl.mechanism": settings.kafka_username and settings.kafka_sasl,
@@ -32,6 +34,14 @@ def client_config(settings: Settings) -> dict[str, Any]:
         "sasl.password": settings.kafka_password and settings.kafka_password.get_secret_value(),
     }
     return {name: value for name, value in options.items() if value is not None}
+
+
+def _authorities(settings: Settings) -> str | None:
+    """librdkafka passes over the variables that name the system's authorities, which Faust's client honours."""
+    if settings.kafka_ca or not settings.kafka_uses_tls:
+        return str(settings.kafka_ca) if settings.kafka_ca else None
+    named = (os.environ.get(name) for name in ("SSL_CERT_FILE", "SSL_CERT_DIR"))
+    return next((it for it in named if it and Path(it).exists()), None)
 
 
 def tls_context(settings: Settings) -> ssl.SSLContext | None:

@@ -9,14 +9,18 @@ import asyncio
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterator, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
+import aiokafka.client
 import faust
+from aiokafka.protocol.metadata import MetadataRequest
 from faust.transport.drivers import aiokafka as driver
 
 from rebatch.adapters.kafka.config import LARGEST_MESSAGE, tls_context
 from rebatch.adapters.kafka.records import to_record
 from rebatch.adapters.settings import Settings
+from rebatch.messages.checkpoint import Place
 from rebatch.messages.topics import INPUT_TOPICS
 from rebatch.service.ports import Record
 
@@ -26,6 +30,9 @@ _FETCH_WAIT_MILLISECONDS = 50
 """Faust fixes 1.5 s, for which a record can sit unread while a fetch waits on other partitions."""
 _MOST_AT_ONCE = 500
 _COMMIT_SECONDS = 2
+
+# aiokafka has no setting for this, and would have the broker make a missing topic with its own defaults.
+aiokafka.client.MetadataRequest = partial(MetadataRequest, allow_auto_topic_creation=False)
 
 
 class _ConsumerThread(driver.AIOKafkaConsumerThread):  # type: ignore[misc]
@@ -164,9 +171,7 @@ class IntakeApp(faust.App):  # type: ignore[misc]
             fetch = await self.fetched.get()
             self.taking_since = time.monotonic()
             messages = (it for part in fetch.values() for it in part)
-            await self._take(
-                [to_record(it.topic, it.partition, it.offset, it.value, it.key, it.headers) for it in messages]
-            )
+            await self._take([*map(_record_of, messages)])
             self.taking_since = None
             self.stored_up_to |= {partition: part[-1].offset + 1 for partition, part in fetch.items() if part}
             self.fetched.task_done()
@@ -176,6 +181,10 @@ class IntakeApp(faust.App):  # type: ignore[misc]
 
     def _create_directories(self) -> None:
         """With no tables there is nothing to keep on disk."""
+
+
+def _record_of(it: Any) -> Record:
+    return to_record(Place(it.topic, it.partition, it.offset), it.value, it.key, it.headers, it.timestamp)
 
 
 def _credentials(settings: Settings) -> Any:

@@ -5,9 +5,10 @@ import time
 from collections.abc import Callable, Iterable
 from threading import Event
 
-from rebatch.adapters.kafka.subscriber import subscribe
+from rebatch.adapters.kafka.subscriber import committed_offsets, subscribe
 from rebatch.adapters.settings import Settings
 from rebatch.messages.topics import Topic
+from rebatch.service.bookmarks import Bookmarks, Partition
 from rebatch.service.ports import Logged, UnavailableError
 
 _PATIENCE_SECONDS = 10
@@ -20,13 +21,18 @@ class KafkaJournal:
         self._settings = settings
         self._readers = asyncio.Semaphore(_MOST_READERS)
 
-    async def read(self, topics: Iterable[Topic], note: Callable[[Logged], None], since: float | None = None) -> None:
+    async def read(
+        self, topics: Iterable[Topic], note: Callable[[Logged], None], since: float | Bookmarks | None = None
+    ) -> None:
         cancelled = Event()
         async with self._readers:
             try:
                 await asyncio.to_thread(self._read, topics, note, since, cancelled)
             finally:
                 cancelled.set()
+
+    async def committed(self) -> dict[Partition, int]:
+        return await asyncio.to_thread(committed_offsets, self._settings)
 
     async def follow(self, topics: Iterable[Topic], note: Callable[[Topic, Logged], None]) -> None:
         cancelled = Event()
@@ -44,7 +50,7 @@ class KafkaJournal:
             cancelled.set()
 
     def _read(
-        self, topics: Iterable[Topic], note: Callable[[Logged], None], since: float | None, cancelled: Event
+        self, topics: Iterable[Topic], note: Callable[[Logged], None], since: float | Bookmarks | None, cancelled: Event
     ) -> None:
         with subscribe(self._settings, topics, since) as subscriber:
             heard = time.monotonic()

@@ -14,7 +14,7 @@ from confluent_kafka import KafkaError, KafkaException, Producer
 from rebatch.adapters.kafka.config import client_config
 from rebatch.adapters.settings import Settings
 from rebatch.messages.envelopes import cloud_headers
-from rebatch.messages.topics import Topic
+from rebatch.messages.topics import SENT, Topic
 from rebatch.service.ports import Outgoing, UnavailableError
 
 _DELIVERY_MILLISECONDS = 15_000
@@ -109,6 +109,8 @@ class KafkaPublisher:
         delivery.set_running_or_notify_cancel()
         name = self._settings.topic(message.topic)
         envelope = cloud_headers(message.topic, name, message.key, message.value, message.headers)
+        if message.topic is Topic.SCHEDULES:
+            envelope[SENT] = f"{time.time():.3f}"
         try:
             self._producer.produce(
                 name,

@@ -2,15 +2,17 @@
 
 from collections.abc import Iterable
 
+from rebatch.messages.checkpoint import Place
 from rebatch.service.ports import Record
 
 _Text = bytes | str | None
 
 
 def to_record(
-    topic: str, partition: int, offset: int, value: bytes | None, key: _Text, headers: Iterable[tuple[str, _Text]]
+    place: Place, value: bytes | None, key: _Text, headers: Iterable[tuple[str, _Text]], milliseconds: int | None
 ) -> Record:
-    return Record(topic, partition, offset, value or b"", _text(key) or None, {name: _text(it) for name, it in headers})
+    texts = {name: _text(it) for name, it in headers}
+    return Record(*place, value or b"", _text(key) or None, texts, max(milliseconds or 0, 0) / 1000)
 
 
 def _text(value: _Text) -> str:

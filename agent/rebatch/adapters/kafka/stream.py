@@ -7,8 +7,9 @@ from collections.abc import Iterable
 from contextlib import suppress
 
 from rebatch.adapters.kafka.admin import ensure_topics
-from rebatch.adapters.kafka.faust_app import IntakeApp, Take
+from rebatch.adapters.kafka.faust_app import IntakeApp
 from rebatch.adapters.settings import Settings
+from rebatch.service.intake import Intake
 from rebatch.service.ports import UnavailableError
 
 log = logging.getLogger(__name__)
@@ -20,9 +21,9 @@ _STOP_SECONDS = 5
 
 
 class InputStream:
-    def __init__(self, settings: Settings, take: Take) -> None:
+    def __init__(self, settings: Settings, intake: Intake) -> None:
         self._settings = settings
-        self._take = take
+        self._intake = intake
         self._app: IntakeApp | None = None
         self._stopping: set[asyncio.Task[None]] = set()
 
@@ -36,6 +37,7 @@ class InputStream:
         while True:
             try:
                 await asyncio.to_thread(ensure_topics, self._settings)
+                await self._intake.resume()
                 await self._consume()
             except UnavailableError as error:
                 log.warning("waiting: %s", error)
@@ -44,7 +46,7 @@ class InputStream:
             await asyncio.sleep(1)
 
     async def _consume(self) -> None:
-        self._app = app = IntakeApp(self._settings, self._take)
+        self._app = app = IntakeApp(self._settings, self._intake.take)
         began = free = time.monotonic()
         tasks = asyncio.create_task(app.start()), asyncio.create_task(app.store())
         try:

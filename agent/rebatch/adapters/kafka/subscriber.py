@@ -1,6 +1,6 @@
 """Follows topics from outside any consumer group, as a display would."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 
 from confluent_kafka import (
@@ -16,7 +16,9 @@ from confluent_kafka import (
 from rebatch.adapters.kafka.config import Causes, client_config
 from rebatch.adapters.kafka.records import to_record
 from rebatch.adapters.settings import Settings
-from rebatch.messages.topics import Topic
+from rebatch.messages.checkpoint import Place
+from rebatch.messages.topics import INPUT_TOPICS, Topic
+from rebatch.service.bookmarks import Bookmarks, Partition
 from rebatch.service.ports import Logged, Outgoing, UnavailableError
 
 _TIMEOUT_SECONDS = 5
@@ -49,9 +51,30 @@ class Subscriber:
 
 
 @contextmanager
-def subscribe(settings: Settings, topics: Iterable[Topic], since: float | None = None) -> Iterator[Subscriber]:
-    """Read these topics from their beginnings, or from a time."""
-    names, causes = {settings.topic(topic): topic for topic in topics}, Causes()
+def subscribe(
+    settings: Settings, topics: Iterable[Topic], since: float | Bookmarks | None = None
+) -> Iterator[Subscriber]:
+    """Read these topics from their beginnings, from a time, or from just after their bookmarks."""
+    names = {settings.topic(topic): topic for topic in topics}
+    with onlooker(settings) as consumer:
+        partitions = partitions_of(consumer, names, since)
+        consumer.assign(partitions)
+        yield Subscriber(consumer, names, partitions)
+
+
+def committed_offsets(settings: Settings) -> dict[Partition, int]:
+    with onlooker(settings) as consumer:
+        partitions = partitions_of(consumer, {settings.topic(topic) for topic in INPUT_TOPICS})
+        found = consumer.committed(partitions, timeout=_TIMEOUT_SECONDS)
+        if error := next((it.error for it in found if it.error), None):
+            raise KafkaException(error)
+    return {(it.topic, it.partition): it.offset for it in found if it.offset >= 0}
+
+
+@contextmanager
+def onlooker(settings: Settings) -> Iterator[Consumer]:
+    """A consumer that never joins the workers' group, though it can read the group's offsets."""
+    causes = Causes()
     config = {
         "group.id": settings.group,
         "enable.auto.commit": False,
@@ -62,32 +85,33 @@ def subscribe(settings: Settings, topics: Iterable[Topic], since: float | None =
     }
     consumer = Consumer(client_config(settings) | config)
     try:
-        try:
-            partitions = _partitions(consumer, names, since)
-        except KafkaException as error:
-            consumer.poll(0)
-            raise UnavailableError(f"Kafka at {settings.kafka}: {causes.explain(error.args[0])}") from error
-        consumer.assign(partitions)
-        yield Subscriber(consumer, names, partitions)
+        yield consumer
+    except KafkaException as error:
+        consumer.poll(0)
+        raise UnavailableError(f"Kafka at {settings.kafka}: {causes.explain(error.args[0])}") from error
     finally:
         consumer.close()
 
 
-def _partitions(consumer: Consumer, names: Iterable[str], since: float | None) -> list[TopicPartition]:
+def partitions_of(
+    consumer: Consumer, names: Collection[str], since: float | Bookmarks | None = None
+) -> list[TopicPartition]:
     topics = consumer.list_topics(timeout=_TIMEOUT_SECONDS).topics
     if missing := [name for name in names if name not in topics or not topics[name].partitions]:
         raise KafkaException(KafkaError(KafkaError.UNKNOWN_TOPIC_OR_PART, f"there is no topic {missing[0]}"))
-    start = OFFSET_BEGINNING if since is None else int(since * 1000)
-    partitions = [TopicPartition(name, number, start) for name in names for number in topics[name].partitions]
-    if since is not None:
-        partitions = consumer.offsets_for_times(partitions, timeout=_TIMEOUT_SECONDS)
-        if error := next((it.error for it in partitions if it.error), None):
-            raise KafkaException(error)
+    every = [(name, number) for name in names for number in topics[name].partitions]
+    if since is None or isinstance(since, Bookmarks):
+        starts = {partition: it.offset + 1 for partition, it in (since or {}).items()}
+        return [TopicPartition(*it, starts.get(it, OFFSET_BEGINNING)) for it in every]
+    times = [TopicPartition(*it, max(int(since * 1000), 0)) for it in every]
+    partitions = consumer.offsets_for_times(times, timeout=_TIMEOUT_SECONDS)
+    if error := next((it.error for it in partitions if it.error), None):
+        raise KafkaException(error)
     return partitions
 
 
 def _logged(message: Message) -> Logged:
     kind, milliseconds = message.timestamp()
-    place = str(message.topic()), message.partition() or 0, message.offset() or 0
-    record = to_record(*place, message.value(), message.key(), dict(message.headers() or ()).items())
-    return Logged(record, milliseconds / 1000, kind == TIMESTAMP_LOG_APPEND_TIME)
+    place = Place(str(message.topic()), message.partition() or 0, message.offset() or 0)
+    record = to_record(place, message.value(), message.key(), dict(message.headers() or ()).items(), milliseconds)
+    return Logged(record, kind == TIMESTAMP_LOG_APPEND_TIME)

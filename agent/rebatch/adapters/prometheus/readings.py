@@ -8,11 +8,13 @@ from dataclasses import dataclass
 
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
+from rebatch.adapters.findings import Finding
 from rebatch.domain.solution import Status
 from rebatch.service.ports import Glance
 
 _HELP = {
     "ready": "Whether a part of this worker is ready.",
+    "check": "The verdict of each check of the servers, as rebatch doctor gives it.",
     "consumer_lag_records": "Input records that the agent's group has not committed.",
     "revisions_total": "Revisions that the plant got in time, by solver status.",
     "scrapped_batches_total": "Batches lost.",
@@ -41,6 +43,7 @@ class Readings:
     now: float
     ready: Mapping[str, bool]
     lag: Mapping[str, int]
+    findings: Sequence[Finding]
     plants: Sequence[Glance]
 
     def collect(self) -> Iterator[Metric]:
@@ -54,6 +57,7 @@ class Readings:
 
     def _samples(self) -> Iterator[_Sample]:
         yield from (("ready", {"part": part}, int(ready)) for part, ready in self.ready.items())
+        yield from (("check", {"check": it.check, "verdict": it.verdict}, 1) for it in self.findings)
         yield from (("consumer_lag_records", {"topic": topic}, lag) for topic, lag in self.lag.items())
         for glance in self.plants:
             yield from ((name, {"plant": glance.plant} | labels, it) for name, labels, it in self._of_plant(glance))

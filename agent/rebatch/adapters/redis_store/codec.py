@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 from rebatch.messages.base import FORMAT_VERSION
 from rebatch.messages.topics import Topic
+from rebatch.service.bookmarks import Bookmark, Bookmarks, Partition
 from rebatch.service.ports import Delivery, Entry, Outgoing, Record, StoredState
 
 Fields = Mapping[bytes, bytes]
@@ -56,6 +57,23 @@ def decode_outgoing(data: bytes) -> Outgoing:
     header = json.loads(line)
     _check_version(header["format"])
     return Outgoing(Topic(header["topic"]), header["key"], value or None, header["headers"])
+
+
+def partition_field(partition: Partition) -> str:
+    return f"{partition[0]} {partition[1]}"
+
+
+def encode_bookmarks(bookmarks: Bookmarks) -> FlatFields:
+    return _flat({partition_field(partition): f"{it.offset} {it.time!r}" for partition, it in bookmarks.items()})
+
+
+def decode_bookmarks(fields: Fields) -> Bookmarks | None:
+    """None for a store that has never kept any."""
+    if b"format" not in fields:
+        return None
+    _check_version(int(fields[b"format"]))
+    rows = (f"{name.decode()} {value.decode()}".split() for name, value in fields.items() if name != b"format")
+    return Bookmarks({(topic, int(number)): Bookmark(int(offset), float(time)) for topic, number, offset, time in rows})
 
 
 def tag(event_id: str, record: Record) -> str:

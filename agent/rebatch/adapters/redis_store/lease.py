@@ -10,7 +10,7 @@ from uuid import uuid4
 
 from rebatch.adapters.redis_store import codec
 from rebatch.adapters.redis_store.connection import Connection, ask
-from rebatch.service.ports import Commit, LeaseLostError, Outgoing, UnavailableError
+from rebatch.service.ports import Commit, LeaseLostError, Outgoing, UnavailableError, UntrustedError
 
 _KINDS = (
     "lease",
@@ -107,4 +107,7 @@ class RedisLease:
         redis = self._redis
         keys = [redis.key(kind, self.plant) for kind in (*_KINDS, f"revision-{revision}")]
         arguments = [self._token, self.plant, action, json.dumps(request), *values]
-        return bool(await ask(redis.leased([*keys, redis.key("due"), redis.key("plants")], arguments)))
+        try:
+            return bool(await redis.run_trusting("leased", [*keys, redis.key("due"), redis.key("plants")], arguments))
+        except UntrustedError:
+            return False  # A rebuild ends every lease.

@@ -1,13 +1,9 @@
 -- Every write by the holder of a plant's lease. Returns 0, having written nothing, if the lease is no longer held.
 -- The long values follow the request in ARGV: messages for the outbox, and with a new revision then that revision
 -- packed for the history, and the state's fields and values.
-local lease, state, followed, delivery, listed, inbox, outbox, filled, seen, alerted, window, history, revision, due,
+local lease, state, followed, delivery, listed, inbox, outbox, filled, seen, alerted, window, past, revision, due,
   plants = unpack(KEYS)
 local token, plant, action, request = ARGV[1], ARGV[2], ARGV[3], cjson.decode(ARGV[4])
-
-if redis.call('GET', lease) ~= token then
-  return 0
-end
 
 local function fill_outbox()
   for index = 5, 4 + request.messages do
@@ -26,10 +22,10 @@ end
 local function remember(packed)
   local time = redis.call('TIME')
   local now = time[1] + time[2] / 1e6
-  redis.call('ZREMRANGEBYSCORE', history, '-inf', now)
+  redis.call('ZREMRANGEBYSCORE', past, '-inf', now)
   if request.keep_milliseconds > 0 then
     redis.call('SET', revision, packed, 'PX', string.format('%d', request.keep_milliseconds))
-    redis.call('ZADD', history, now + request.keep_milliseconds / 1000, redis.call('HGET', state, 'revision'))
+    redis.call('ZADD', past, now + request.keep_milliseconds / 1000, redis.call('HGET', state, 'revision'))
   end
 end
 
@@ -75,7 +71,8 @@ function actions.commit()
   if (redis.call('HGET', state, 'revision') or '0') ~= request.previous_revision then
     return 0
   end
-  -- Redis refuses a script for want of memory only at its first write that takes some, so that one comes first.
+  -- Redis refuses a script for want of memory only if its first write takes some.
+  stamp(vouched)
   redis.call('ZADD', due, 0, plant)
   fill_outbox()
   if request.delivery then
@@ -116,4 +113,9 @@ function actions.expire()
   fill_outbox()
 end
 
-return actions[action]() or 1
+return trusting(function()
+  if redis.call('GET', lease) ~= token then
+    return 0
+  end
+  return actions[action]() or 1
+end)

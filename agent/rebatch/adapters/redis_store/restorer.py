@@ -1,4 +1,4 @@
-"""The hold on an empty store, and the writes that fill it."""
+"""The hold on a store that may have lost writes, and the writes that mend it."""
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
@@ -7,56 +7,83 @@ from uuid import uuid4
 from rebatch.adapters.redis_store import codec
 from rebatch.adapters.redis_store.connection import Connection, ask
 from rebatch.messages.base import FORMAT_VERSION
-from rebatch.service.ports import LeaseLostError, Restoration
+from rebatch.service.bookmarks import Bookmarks
+from rebatch.service.ports import Entry, LeaseLostError, Remains, Restoration
 
 _Command = Sequence[object]
+
+_OF_A_REVISION = "state", "followed", "delivery", "outbox", "filled", "alerted", "window"
 
 
 class RedisRestorer:
     def __init__(self, redis: Connection, seconds: float) -> None:
         self._redis = redis
-        self._key = redis.key("rebuilding")
+        self._keys = [redis.key(kind) for kind in ("rebuilding", "whole", "vouched")]
         self._token = uuid4().hex
         self._milliseconds = round(seconds * 1000)
 
     async def take(self) -> bool:
-        return bool(await ask(self._redis.client.set(self._key, self._token, px=self._milliseconds, nx=True)))
+        """False if another worker is at it, or has just done it."""
+        return bool(await self._redis.run("restore", self._keys, [self._token, "take", self._milliseconds]))
 
     async def renew(self) -> None:
-        await self._run([("PEXPIRE", self._key, self._milliseconds)])
+        await self._run([("PEXPIRE", self._keys[0], self._milliseconds)])
+
+    async def begin(self) -> Remains:
+        key, reads = self._redis.key, self._redis.client.pipeline()
+        reads.smembers(key("plants"))
+        reads.zrange(key("due"), 0, -1)
+        reads.hgetall(key("bookmarks"))
+        reads.hget(key("vouched"), "written")
+        revised, due, bookmarks, written = await ask(reads.execute())
+        plants = sorted({plant.decode() for plant in (*revised, *due)})
+        await self._run(("DEL", key("lease", plant)) for plant in plants)
+        return Remains(plants, codec.decode_bookmarks(bookmarks), int(written or 0) / 1e6)
+
+    async def seen(self, plant: str) -> dict[str, float]:
+        scores = await ask(self._redis.client.zrange(self._redis.key("seen", plant), 0, -1, withscores=True))
+        return {event.decode(): time for event, time in scores}
 
     async def restore(self, plant: str, restoration: Restoration) -> None:
-        present = [self._redis.key(kind, plant) for kind in ("state", "inbox")]
-        await self._run(self._commands(plant, restoration), unless=present)
+        revision = self._revision(plant, restoration) if restoration.revises else ()
+        await self._run([("ZADD", self._redis.key("due"), 0, plant), *revision, *self._events(plant, restoration)])
 
-    async def finish(self) -> None:
-        await self._run([("SET", self._redis.key("whole"), FORMAT_VERSION), ("DEL", self._key)])
+    async def finish(self, bookmarks: Bookmarks | None = None) -> None:
+        key, fields = self._redis.key("bookmarks"), codec.encode_bookmarks(bookmarks or Bookmarks())
+        await self._run([("HSET", key, *fields), ("SET", self._redis.key("whole"), FORMAT_VERSION)], "finish")
 
-    def _commands(self, plant: str, restoration: Restoration) -> Iterator[_Command]:
-        redis, (stored, inbox, seen, outbox) = self._redis, restoration
-        yield "ZADD", redis.key("due"), 0, plant
+    def _revision(self, plant: str, restoration: Restoration) -> Iterator[_Command]:
+        key, stored = self._redis.key, restoration.stored
+        yield "DEL", *(key(kind, plant) for kind in _OF_A_REVISION)
         if stored.latest:
-            yield "HSET", redis.key("state", plant), *codec.encode_state(stored.latest)
-            yield "SADD", redis.key("plants"), plant
+            yield "HSET", key("state", plant), *codec.encode_state(stored.latest)
+            yield "SADD", key("plants"), plant
         if stored.followed:
-            yield "HSET", redis.key("followed", plant), *codec.encode_state(stored.followed)
+            yield "HSET", key("followed", plant), *codec.encode_state(stored.followed)
         if stored.delivery:
-            yield "HSET", redis.key("delivery", plant), *codec.encode_delivery(stored.delivery)
-        for number, entry in enumerate(inbox, start=1):
-            position = f"0-{number}"
-            yield (
-                "XADD",
-                redis.key("inbox", plant),
-                position,
-                *codec.encode_entry(entry.event_id, entry.record, entry.arrived),
-            )
-            if entry.event_id in stored.listed:
-                yield "HSET", redis.key("listed", plant), position, entry.event_id
-        yield from (("ZADD", redis.key("seen", plant), time, event) for event, time in seen.items())
-        yield "EXPIRE", redis.key("seen", plant), math.ceil(redis.settings.remember_ids_seconds)
-        yield from (("RPUSH", redis.key("outbox", plant), codec.encode_outgoing(message)) for message in outbox)
+            yield "HSET", key("delivery", plant), *codec.encode_delivery(stored.delivery)
+        yield from (("RPUSH", key("outbox", plant), codec.encode_outgoing(it)) for it in restoration.outbox)
 
-    async def _run(self, commands: Iterable[_Command], unless: Sequence[str] = ()) -> None:
+    def _events(self, plant: str, restoration: Restoration) -> Iterator[_Command]:
+        inbox, listed, seen = (self._redis.key(kind, plant) for kind in ("inbox", "listed", "seen"))
+        yield "DEL", inbox, listed, seen
+        for position, entry in _positioned(restoration.inbox):
+            yield "XADD", inbox, position, *codec.encode_entry(entry.event_id, entry.record, entry.arrived)
+            if entry.event_id in restoration.stored.listed:
+                yield "HSET", listed, position, entry.event_id
+        yield from (("ZADD", seen, time, event) for event, time in restoration.seen.items())
+        yield "EXPIRE", seen, math.ceil(self._redis.settings.remember_ids_seconds)
+
+    async def _run(self, commands: Iterable[_Command], action: str = "run") -> None:
         words = [word for command in commands for word in (len(command), *command)]
-        if not await ask(self._redis.restore([self._key, *unless], [self._token, *words])):
+        if not await self._redis.run("restore", self._keys, [self._token, action, *words]):
             raise LeaseLostError
+
+
+def _positioned(inbox: Iterable[Entry]) -> Iterator[tuple[str, Entry]]:
+    """An entry that has a position keeps it, since a delivery may name it. The others come after those."""
+    position = "0-0"
+    for entry in inbox:
+        milliseconds, _, number = position.partition("-")
+        position = entry.position or f"{milliseconds}-{int(number) + 1}"
+        yield position, entry

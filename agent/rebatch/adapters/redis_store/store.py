@@ -11,7 +11,8 @@ from rebatch.adapters.redis_store.restorer import RedisRestorer
 from rebatch.adapters.settings import Settings
 from rebatch.messages.checkpoint import Checkpoint
 from rebatch.messages.status import Announcement
-from rebatch.service.ports import EmptiedError, Entry, Fate, Glance, Stored, Submission
+from rebatch.service.bookmarks import Bookmarks
+from rebatch.service.ports import Entry, Fate, Glance, Stored, Submission
 
 _PAGE = 500
 _MOST_DUE = 10
@@ -25,18 +26,24 @@ class RedisStore:
 
     async def add(self, submissions: Sequence[Submission], now: float) -> list[Fate]:
         settings = self._redis.settings
-        keys = [self.key("whole"), self.key("due")]
+        keys = [self.key("due")]
         arguments: codec.FlatFields = [now, settings.remember_ids_seconds, settings.most_waiting]
         for plant, event, record in submissions:
             keys += self.key("seen", plant), self.key("inbox", plant)
             arguments += plant, event, codec.tag(event, record), *codec.encode_entry(event, record, now)
-        return [Fate(fate.decode()) for fate in _if_whole(await ask(self._redis.add(keys, arguments)))]
+        return [Fate(fate.decode()) for fate in await self._redis.run_trusting("add", keys, arguments)]
+
+    async def bookmarks(self, moved: Bookmarks | None = None) -> Bookmarks | None:
+        arguments = [part for it, mark in (moved or {}).items() for part in (codec.partition_field(it), *mark)]
+        flat = await self._redis.run_trusting("bookmarks", [self.key("bookmarks")], arguments)
+        return codec.decode_bookmarks(dict(zip(flat[::2], flat[1::2], strict=True)))
+
+    async def distrust(self) -> None:
+        await ask(self.client.delete(self.key("whole")))
 
     async def due(self, now: float) -> list[str]:
-        plants = await ask(
-            self._redis.due([self.key("whole"), self.key("due")], [now, self.key("lease", ""), _MOST_DUE])
-        )
-        return [plant.decode() for plant in _if_whole(plants)]
+        plants = await self._redis.run_trusting("due", [self.key("due")], [now, self.key("lease", ""), _MOST_DUE])
+        return [plant.decode() for plant in plants]
 
     async def lease(self, plant: str, seconds: float) -> RedisLease | None:
         lease = RedisLease(self._redis, plant, seconds)
@@ -44,12 +51,7 @@ class RedisStore:
 
     async def restorer(self, seconds: float) -> RedisRestorer | None:
         restorer = RedisRestorer(self._redis, seconds)
-        if not await restorer.take():
-            return None
-        if await ask(self.client.exists(self.key("whole"))):
-            await restorer.finish()  # Another worker has just done it.
-            return None
-        return restorer
+        return restorer if await restorer.take() else None
 
     async def plants(self) -> list[str]:
         return sorted(plant.decode() for plant in await ask(self.client.smembers(self.key("plants"))))
@@ -125,9 +127,3 @@ def _glance(
         waiting=waiting,
         outbox_age=now - int(filled or now),
     )
-
-
-def _if_whole(reply: list[Any] | None) -> list[Any]:
-    if reply is None:
-        raise EmptiedError("Redis: it is being filled from Kafka")
-    return reply
