@@ -137,6 +137,28 @@ def test_a_free_unit_spares_a_batch_its_overstay():
     assert (change.why, change.resequenced) == ("it spares b-1 an overstay in M", True)
 
 
+def test_but_not_a_unit_that_fails_in_the_same_window():
+    events = delayed("a-1", "s2", 100, end=150), failure("G", 100, until=400)
+    revision = repair(*line("NIS/ZW", fillers=("F", "G")), *events)
+
+    assert (revision.scrapped, overstays(revision), finish(revision)) == ([], [("b-1", "M", 30)], 330)
+
+
+@pytest.mark.parametrize("policy", ["UIS", "NIS/ZW"])
+def test_a_slip_pushes_a_pinned_task_rather_than_resequence(policy):
+    pin = event(rebatch.TaskPinned, 10, batch="c-1", stage="s2")
+    revision = repair(*line(policy), pin, delayed("a-1", "s1", 30, end=65))
+
+    assert (finish(revision), revision.metrics.resequenced) == (305, 0)
+    assert [(it.batch, it.why) for it in revision.broken_pins] == [("c-1", "it waits for b-1 to leave F")]
+
+
+def test_the_batches_behind_one_that_a_pause_has_cost_take_its_place():
+    revision = repair(*line("NIS/FW", max_wait=10), failure("F", 100, until=160, spoils=False))
+
+    assert (revision.aborted, starts(revision, "c-1")["F"], finish(revision)) == (["b-1"], 180, 360)
+
+
 def test_a_batch_past_its_wait_limit_goes_on_until_people_reject_it():
     plant, schedule = line("NIS/ZW")
     revision = repair(plant, schedule, delayed("a-1", "s2", 100, end=400))

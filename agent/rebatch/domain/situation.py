@@ -125,7 +125,7 @@ def assess(old: Plant, published: Schedule, window: Window, *, rerouting: bool =
 
     if defined:
         refuse_orphans(defined[-1], book.orders, history.started)
-    causes = {**history.disturbed, **history.stalled, **slips.unfit, **slips.stranded}
+    causes = {**slips.held_back, **history.disturbed, **history.stalled, **slips.unfit, **slips.stranded}
     if plant is not old:
         history = exempt_the_past(plant, schedule, history, now)
         causes = {**misfits(plant, schedule, history, now), **causes}

@@ -32,8 +32,6 @@ def worth_a_search(situation: Situation, retimed: Evaluation) -> bool:
     if not situation.slips.occurred or not situation.open_batches:
         return False
     least, possible = least_gain(situation), possible_gain(situation)
-    if retimed.broken_pins:
-        return True
     if situation.plant.rescheduling.minimise_tardiness and retimed.tardiness <= least:
         return False
     return possible is None or max(possible, situation.slips.largest) > least
@@ -49,5 +47,4 @@ def worth_adopting(situation: Situation, retimed: Evaluation, offered: Evaluatio
     """For a window that affects no batch, adds none and frees no capacity."""
     if offered.unscheduled < retimed.unscheduled:
         return True
-    gains = offered.broken_pins < retimed.broken_pins or gain_of(situation, retimed, offered) > least_gain(situation)
-    return situation.slips.occurred and gains
+    return situation.slips.occurred and gain_of(situation, retimed, offered) > least_gain(situation)

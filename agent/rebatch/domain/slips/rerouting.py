@@ -1,7 +1,7 @@
 """Spares a batch an overstay by giving the task that it waits for another unit, or an earlier turn."""
 
 from bisect import bisect_left
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice, pairwise
 
@@ -29,10 +29,11 @@ class Rerouted:
     """Why each of these tasks has a new place."""
 
 
-def reroute(work: Work, performance: Measure, outages: Sequence[Outage]) -> Rerouted:
+def reroute(work: Work, performance: Measure, outages: Sequence[Outage], doubtful: Collection[str]) -> Rerouted:
     """Retime the work, and then deal with its overstays, the longest first.
 
     A change must end one overstay, and cut more from all of them together than it adds to the measure of performance.
+    No task is given to a ``doubtful`` unit.
     """
     best = Rerouted(work, retime(work), {})
     trials = max(_MOST_RETIMED_TASKS // (1 + sum(map(len, work.queues.values()))), _FEWEST_TRIALS)
@@ -45,7 +46,7 @@ def reroute(work: Work, performance: Measure, outages: Sequence[Outage]) -> Rero
     for key, _ in sorted(_overstays(best).items(), key=lambda item: -item[1]):
         if (excess := _overstays(best).get(key, 0)) <= negligible or key in work.fixed:
             continue
-        tried = [*islice(_alternatives(best, key, excess, awaited_units(outages)), trials)]
+        tried = [*islice(_alternatives(best, key, excess, awaited_units(outages).union(doubtful)), trials)]
         trials -= len(tried)
         sound = (it for it in tried if it.timing.unfit <= best.timing.unfit and _keeps_pins(it, best))
         sparing = (it for it in sound if _overstays(it).get(key, 0) <= negligible)

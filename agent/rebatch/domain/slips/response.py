@@ -33,6 +33,8 @@ class Slips:
     """Why no times suit each of these batches. It needs another place, and may wait for one as long as it takes."""
     stranded: Mapping[str, str] = field(default_factory=dict)
     """The batches that cannot wait until the stated end of a pause. They need another place in time, or are lost."""
+    held_back: Mapping[str, str] = field(default_factory=dict)
+    """The batches that were about to start, and may again if a stranded batch gets out of their way."""
     largest: Seconds = 0
     """The most by which the end of a started task, or of a pause, has moved."""
     loss: Seconds = 0
@@ -57,6 +59,7 @@ def take_slips(
     slipped = bool(actuals.off_plan or doubted) or stopped is not None
     if not (slipped or plant.rescheduling.complete_reporting):
         return Slips(reported)
+    failing = {it.unit for it in outages if it.spoils and it not in published.outages}
     outages = [*pauses, *(it for it in published.outages if it.spoils and (it.downtime is None or it in outages))]
     progress = follow_progress(plant, published, reported, outages, now, doubted)
     shifts = [abs(task.end - published.by_key.get(task.key, task).end) for task in _all(progress.started)]
@@ -71,7 +74,7 @@ def take_slips(
 
     work = remaining_work(plant, published, progress, outages, pins, now)
     work = replace(work, buffers=dict(buffers(work, observed_variation(plant, reported))))
-    result = reroute(work, performance, outages) if rerouting else Rerouted(work, retime(work), {})
+    result = reroute(work, performance, outages, failing) if rerouting else Rerouted(work, retime(work), {})
     stranded = dict(_stranded(result, pauses, window))
     routes = _routes(plant, published, progress, result, outages)
     routes |= {
@@ -85,6 +88,7 @@ def take_slips(
         rerouted=result.reasons,
         unfit=dict(_unfit(result, progress)),
         stranded=stranded,
+        held_back=dict(_held_back(result, stranded)),
         largest=max([stopped or 0, *shifts]),
         loss=performance(result.timing) - planned,
     )
@@ -145,6 +149,15 @@ def _stranded(result: Rerouted, pauses: Sequence[Outage], window: Window) -> Ite
             if ends.get(task.unit, 0) > deadline + grace:
                 yield batch, f"{task.unit} is paused until {stamp(ends[task.unit])}, and the batch cannot wait so long"
                 break
+
+
+def _held_back(result: Rerouted, stranded: Collection[str]) -> Iterator[tuple[str, str]]:
+    work = result.work
+    starts = {task.key: task.start for route in result.timing.routes.values() for task in route} if stranded else {}
+    for task in (task for queue in work.queues.values() for task in queue if stranded):
+        freeze = work.plant.average_time[task.stage] * work.plant.rescheduling.freezing
+        if task.start <= work.now + freeze and starts[task.key] > task.start:
+            yield task.batch, f"it was behind {min(stranded)}, which cannot wait for the pause to end"
 
 
 def _deadlines(work: Work, begun: Task, route: Sequence[Task]) -> Iterator[tuple[Task, Seconds]]:
