@@ -20,7 +20,9 @@ lint: $(INSTALLED)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# Where no Redis can be fetched, the copy in the demo extra serves.
 install: $(INSTALLED)
+	-$(BIN)/python tools/fetch_programs.py redis
 	$(BIN)/rebatch warm-up
 
 $(INSTALLED): requirements.lock pyproject.toml

@@ -1,12 +1,13 @@
 """Runs the command line as a user would."""
 
 import os
-import shutil
 import subprocess
 import sys
 import time
 
 import pytest
+
+from rebatch.adapters.embedded import find_program
 
 COMMAND = [sys.executable, "-m", "rebatch"]
 
@@ -37,7 +38,7 @@ def require(config, lacking, purpose):
 
 def program(config, purpose, *names):
     """The first of these that is installed."""
-    found = next(filter(None, map(shutil.which, names)), None)
+    found = find_program(*names)
     require(config, [] if found else names[:1], purpose)
     return found
 

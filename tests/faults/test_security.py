@@ -51,6 +51,8 @@ def broker(new_kafka, pem):
         "sasl.enabled.mechanisms": "PLAIN,SCRAM-SHA-256,SCRAM-SHA-512",
         "authorizer.class.name": "org.apache.kafka.metadata.authorizer.StandardAuthorizer",
         "super.users": "User:ANONYMOUS",
+        # Faust's client cannot authenticate again, and so is dropped this often.
+        "connections.max.reauth.ms": 4000,
     }
     for name in ("secure", "bare"):
         jaas = f"listener.name.{name}.{{}}.sasl.jaas.config".format
@@ -70,7 +72,7 @@ def broker(new_kafka, pem):
 
 @pytest.fixture(scope="module")
 def secure_redis(request, pem):
-    """The embedded server is built without TLS."""
+    """The copy in the demo extra is built without TLS."""
     redis = program(request.config, "TLS for Redis", "redis-server", "valkey-server")
     port = free_port()
     options = {"bind": HOST, "port": 0, "tls-port": port, "save": "", "requirepass": REDIS_PASSWORD}
@@ -139,6 +141,32 @@ def test_a_server_that_another_authority_vouches_for_is_not_trusted(secure_redis
 
     for command in (["watch"], ["show", "plant"]):
         assert "certificate verify failed" in rebatch(*command, expect=3, **settings).stderr
+
+
+def test_the_systems_authorities_may_be_named_in_the_usual_variable(ways, pem, tmp_path, monkeypatch):
+    (tmp_path / "event.json").write_text('{"type": "unit.recovered", "plant": "p", "unit": "M"}')
+    settings = ways["PLAIN over TLS"] | {"kafka_ca": "", "kafka_tls": "true"}
+    monkeypatch.setenv("SSL_CERT_FILE", str(pem / "ca"))
+
+    assert json.loads(rebatch("send", tmp_path / "event.json", "--json", **settings).stdout)
+
+
+def test_the_doctor_names_the_rights_that_are_lacking(broker, secure_redis, ways):
+    def findings(prefix, expect):
+        settings = ways["SCRAM alone"] | secure_redis | {"redis_password": REDIS_PASSWORD, "prefix": prefix}
+        return {it["check"]: it for it in json.loads(rebatch("doctor", "--json", expect=expect, **settings).stdout)}
+
+    admin = AdminClient({"bootstrap.servers": broker.address})
+    grants = [AclBinding("topic", "readable.", "prefixed", "User:agent", "*", "read", "allow")]
+    for request in (*admin.create_acls(grants).values(), *admin.create_topics([NewTopic("readable.alerts")]).values()):
+        request.result()
+
+    assert [findings(PREFIX, 0)[it]["verdict"] for it in ("kafka_rights", "kafka_settings")] == ["ok", "unknown"]
+    lacking = findings("readable.", 1)
+    assert (
+        lacking["kafka_rights"]["found"] == "no Write on the topic readable.alerts; no Read on the group readable.agent"
+    )
+    assert "readable.plants" in lacking["kafka_topics"]["found"]
 
 
 def test_topics_that_are_missing_and_may_not_be_created_are_named(ways):

@@ -105,7 +105,8 @@ class PlantSystem:
         self.prefix = prefix
         self._checked = checked
         config = {"bootstrap.servers": kafka, "reconnect.backoff.max.ms": 200, "log_level": 0}
-        self._producer = Producer(config | {"linger.ms": 0, "message.max.bytes": 2**26, "socket.nagle.disable": True})
+        self._producing = config | {"linger.ms": 0, "message.max.bytes": 2**26, "socket.nagle.disable": True}
+        self.replace_producer()
         self._consumer = Consumer(config | {"group.id": "test", "enable.auto.commit": False, "fetch.wait.max.ms": 20})
         topics = self._consumer.list_topics(timeout=10).topics
         names = [prefix + topic for topic in SCHEMA_OF]
@@ -113,6 +114,9 @@ class PlantSystem:
         self._received = defaultdict(list)
         self.sent = defaultdict(dict)
         """The events, by plant and id."""
+
+    def replace_producer(self):
+        self._producer = Producer(self._producing)
 
     def close(self):
         self._consumer.close()

@@ -13,7 +13,7 @@ from typer.main import get_command
 from rebatch.adapters.settings import Settings, load_settings, split_address
 from rebatch.cli.app import app
 from tests.operations.files import DASHBOARDS, PROMETHEUS, ROOT, RULES, read
-from tests.processes import program
+from tests.processes import environment, program
 
 SERVICES = read("docker-compose.yml")["services"]
 MANIFESTS = {it["kind"]: it for it in yaml.safe_load_all((ROOT / "deploy/kubernetes/agent.yaml").read_text())}
@@ -40,6 +40,13 @@ def settings_of(monkeypatch, variables):
 )
 def test_the_files_fit_their_schemas(command):
     subprocess.run([TOOLS / command[0], *command[1:]], cwd=ROOT, check=True)
+
+
+def test_compose_itself_reads_its_file(request):
+    command = program(request.config, "the Compose file", "docker-compose"), "--profile", "*", "config", "--services"
+    services = subprocess.check_output(command, cwd=ROOT, env=environment(token="any"), text=True)
+
+    assert set(services.split()) == SERVICES.keys()
 
 
 def test_prometheus_takes_its_files_and_each_alert_is_tested_and_has_its_remedy(request):

@@ -142,6 +142,8 @@ class IntakeApp(faust.App):  # type: ignore[misc]
             broker_rebalance_timeout=10,
             consumer_auto_offset_reset="earliest",
             consumer_max_fetch_size=LARGEST_MESSAGE,
+            # So that a topic that is made again, or given more partitions, is soon read.
+            consumer_metadata_max_age_ms=5000,
             key_serializer="raw",
             value_serializer="raw",
             stream_recovery_delay=0,
