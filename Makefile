@@ -12,7 +12,7 @@ test: install
 
 soak: install
 	$(BIN)/pytest -n0 -rP --require-servers tests/faults/test_chaos.py tests/properties/test_fuzz.py \
-		--chaos-seconds 3600 --fuzz-cases 50000 --show-capture stdout $(ARGS)
+		--chaos-seconds 1800 --fuzz-cases 50000 --show-capture stdout $(ARGS)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

@@ -135,7 +135,7 @@ def _min_gains(run: Play) -> None:
 
 
 def _buffers(run: Play) -> None:
-    settings = (Setting([*PLANTS][-1], buffer=it) for it in (0, 0.25, buffers.DEVIATIONS, 1))
+    settings = (Setting([*PLANTS][-1], buffer=it) for it in (0, 0.2, buffers.DEVIATIONS, 1))
     _report("Buffers", run, settings, "buffer")
 
 

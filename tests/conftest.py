@@ -12,7 +12,7 @@ def pytest_addoption(parser):
     parser.addoption("--cases", type=Path, help="a folder of reference cases, each with an expected.json")
     parser.addoption("--kafka", metavar="HOST:PORT", help="a broker for the fault tests that need none of their own")
     parser.addoption("--require-servers", action="store_true", help="fail, and not skip, for want of a server")
-    parser.addoption("--chaos-seconds", type=float, default=40, help="how long workers come and go under load")
+    parser.addoption("--chaos-seconds", type=float, default=0, help="the least time for each chaos test")
     parser.addoption("--chaos-seed", type=int, default=0)
     parser.addoption("--fuzz-cases", type=int, default=1000, help="mutants for each reader")
 

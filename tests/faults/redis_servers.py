@@ -104,6 +104,11 @@ class Pair(ExitStack):
             self.replica.start()
         self.replica.follow(self.primary.port)
 
+    def restart_primary(self):
+        self.primary.crash()
+        self.primary.start()
+        self.restore_replica()
+
     def _swap(self):
         self.primary, self.replica = self.replica, self.primary
         self.primary.client.config_set("masterauth", "")
@@ -145,6 +150,7 @@ class Watched(Pair):
         self._swap()
 
     def restore_replica(self):
+        """The sentinels make the old primary a replica themselves, but take some seconds over it."""
         super().restore_replica()
         self._until_agreed()
 

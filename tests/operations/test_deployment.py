@@ -118,6 +118,15 @@ def test_kubernetes_probes_the_agent_and_leaves_room_for_its_solvers(monkeypatch
     assert read("deploy/kubernetes/kustomization.yaml")["images"][0]["newTag"] == version
 
 
+def test_kubernetes_keeps_the_display_reachable_and_nodes_drainable_while_a_server_is_away():
+    specs = {
+        it["kind"]: it.get("spec") for it in yaml.safe_load_all((ROOT / "deploy/kubernetes/agent.yaml").read_text())
+    }
+
+    assert specs["Service"]["publishNotReadyAddresses"]
+    assert specs["PodDisruptionBudget"]["unhealthyPodEvictionPolicy"] == "AlwaysAllow"
+
+
 def test_the_image_is_built_from_files_that_exist_and_the_versions_that_are_tested():
     def pins(path):
         return set(re.findall(r"^([\w.-]+)==(\S+)", (ROOT / path).read_text(), re.MULTILINE))

@@ -7,7 +7,7 @@ import pytest
 import rebatch
 from rebatch.messages.decoding import validate_event
 from rebatch.messages.envelopes import cloud_headers, unwrap
-from rebatch.messages.topics import EXPIRED, Topic
+from rebatch.messages.topics import EXPIRED, REMOVED_BY, Topic
 
 EVENT = {"id": "e", "type": "order.created", "plant": "p", "time": "2027-01-04T06:00:00Z"}
 ORDER = {"id": "o", "product": "A"}
@@ -40,3 +40,31 @@ def test_a_repeat_keeps_its_id_unless_it_has_expired():
     ids = [cloud_headers(Topic.SCHEDULES, "t", "p", b"{}", it)["ce_id"] for it in ({}, {}, {EXPIRED: "true"})]
 
     assert ids[0] == ids[1] != ids[2]
+
+
+def test_two_removals_of_one_unit_are_two_events():
+    ids = [cloud_headers(Topic.UNIT_SCHEDULES, "t", "p/M", None, {REMOVED_BY: it})["ce_id"] for it in "225"]
+
+    assert ids[0] == ids[1] != ids[2]
+
+
+@pytest.mark.parametrize(
+    ("key", "plant"),
+    [
+        ("p", "p"),
+        ('"p"', "p"),
+        ('\0\0\0\0\7"p"', "p"),
+        ("\0\0\0\0\7\2p", "subject"),
+        ('{"line": 7}', "subject"),
+        (None, "subject"),
+    ],
+)
+def test_a_serialised_key_is_read_or_passed_over(key, plant):
+    headers = {"ce_specversion": "1.0", "ce_subject": "subject"}
+
+    assert unwrap(b"{}", key, headers)[0]["plant"] == plant
+
+
+@pytest.mark.parametrize("time", ["2016-12-31T23:59:60Z", "2017-01-01T05:29:60+05:30"])
+def test_a_leap_second_is_the_second_before(time):
+    assert validate_event(EVENT | {"order": ORDER, "time": time}).time.isoformat() == "2016-12-31T23:59:59+00:00"

@@ -102,7 +102,7 @@ class Rescheduling(ClosedMessage):
     reporting: Literal["assumed", "complete"] = Field("assumed", exclude_if=lambda it: it == "assumed")
     """Whether a task is taken to start and finish as planned, or only when that is reported."""
     min_gain: Amount | None = None
-    """What resequencing after slips must win in makespan or tardiness. A quarter of a mean task, if left out."""
+    """What resequencing after slips must win in makespan or tardiness. Left out, a quarter of a mean task or more."""
     archive_after: Amount | None = None
     """How long finished work stays listed. One day, if left out."""
 

@@ -1,20 +1,21 @@
 """Where the floor's durations vary, a batch that cannot wait is sent a little after the batch ahead of it."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from itertools import pairwise
 from math import sqrt
 from statistics import median
 
 from rebatch.domain.plant import Plant
-from rebatch.domain.retiming import Work
+from rebatch.domain.retiming import Timing, Work, retime
 from rebatch.domain.schedule import Schedule, Task, TaskKey
 from rebatch.domain.timing import Seconds, round_down
 
 _FEWEST_DURATIONS = 5
-DEVIATIONS = 0.5
+DEVIATIONS = 0.4
 """The buffer, in standard deviations of the gap between the two batches. docs/simulation.md shows the trade-off."""
-_LONGEST = 0.15
+_LONGEST = 0.12
 """In mean processing times. Where the gap varies widely, a longer buffer costs time and spares few overstays."""
 _NORMAL_SCALE = 1.4826
 """The standard deviation of a normal distribution, over its median absolute deviation."""
@@ -36,7 +37,14 @@ def observed_variation(plant: Plant, schedule: Schedule) -> float:
     return _NORMAL_SCALE * median(abs(pace - usual) for pace in paces)
 
 
-def buffers(work: Work, variation: float) -> Iterator[tuple[TaskKey, Seconds]]:
+def with_buffers(work: Work, variation: float, performance: Callable[[Timing], Seconds]) -> Work:
+    """They are twice as long whenever that costs nothing more."""
+    usual = replace(work, buffers=dict(_buffers(work, variation, 1)))
+    ample = replace(work, buffers=dict(_buffers(work, variation, 2)))
+    return ample if ample.buffers and performance(retime(ample)) <= performance(retime(usual)) else usual
+
+
+def _buffers(work: Work, variation: float, times: int) -> Iterator[tuple[TaskKey, Seconds]]:
     """Only for runs that begin within a mean processing time. More will be known before any other has to set out."""
     routes: dict[str, list[Task]] = defaultdict(list)
     for queue in work.queues.values() if variation else ():
@@ -53,6 +61,6 @@ def buffers(work: Work, variation: float) -> Iterator[tuple[TaskKey, Seconds]]:
                 break
             # The batch ahead is taken to vary as much as this one does.
             variance += 2 * (variation * (task.end - task.start)) ** 2
-            margin = min(DEVIATIONS * sqrt(variance), _LONGEST * work.plant.mean_time)
+            margin = times * min(DEVIATIONS * sqrt(variance), _LONGEST * work.plant.mean_time)
             if (buffer := round_down(margin - step.waits[task.unit], work.tick)) > 0:
                 yield following.key, buffer

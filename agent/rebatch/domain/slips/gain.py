@@ -4,22 +4,27 @@ from fractions import Fraction
 
 from rebatch.domain.estimates import guesswork
 from rebatch.domain.objective import Evaluation
-from rebatch.domain.plant import Plant
 from rebatch.domain.situation import Situation
 from rebatch.domain.timing import Seconds
 
 _DEFAULT_MIN_GAIN = Fraction(1, 4)
 """In mean processing times. docs/simulation.md has the runs that it was chosen on."""
+_LUCK = 4
+"""In standard deviations of a task. With no stop to get round, a smaller gain is often lost again to the next slips."""
 
 
-def min_gain(plant: Plant) -> Seconds:
-    stated = plant.rescheduling.min_gain
-    return round(_DEFAULT_MIN_GAIN * plant.mean_time) if stated is None else stated
+def min_gain(situation: Situation) -> Seconds:
+    plant = situation.plant
+    if plant.rescheduling.min_gain is not None:
+        return plant.rescheduling.min_gain
+    stopped = any(outage.downtime is None for outage in situation.units.outages)
+    luck = 0 if stopped else _LUCK * situation.slips.variation
+    return round(max(_DEFAULT_MIN_GAIN, luck) * plant.mean_time)
 
 
 def least_gain(situation: Situation) -> Seconds:
     """A gain that may rest on the estimated end of a pause must be that much larger."""
-    return min_gain(situation.plant) + guesswork(situation.plant, situation.units.outages, situation.now)
+    return min_gain(situation) + guesswork(situation.plant, situation.units.outages, situation.now)
 
 
 def possible_gain(situation: Situation) -> Seconds | None:

@@ -11,7 +11,7 @@ from rebatch.domain.plant import Plant
 from rebatch.domain.replay import wait_limit
 from rebatch.domain.retiming import Timing, Work, retime
 from rebatch.domain.schedule import Outage, Schedule, Task, TaskKey
-from rebatch.domain.slips.buffers import buffers, observed_variation
+from rebatch.domain.slips.buffers import observed_variation, with_buffers
 from rebatch.domain.slips.doubt import doubted_starts
 from rebatch.domain.slips.progress import Progress, follow_progress
 from rebatch.domain.slips.remaining import remaining_work
@@ -35,6 +35,8 @@ class Slips:
     """The batches that cannot wait until the stated end of a pause. They need another place in time, or are lost."""
     held_back: Mapping[str, str] = field(default_factory=dict)
     """The batches that were about to start, and may again if a stranded batch gets out of their way."""
+    variation: float = 0
+    """Of the durations that have been reported."""
     largest: Seconds = 0
     """The most by which the end of a started task, or of a pause, has moved."""
     loss: Seconds = 0
@@ -73,7 +75,7 @@ def take_slips(
         return _performance(plant, published, finishes)
 
     work = remaining_work(plant, published, progress, outages, pins, now)
-    work = replace(work, buffers=dict(buffers(work, observed_variation(plant, reported))))
+    work = with_buffers(work, variation := observed_variation(plant, reported), performance)
     result = reroute(work, performance, outages, failing) if rerouting else Rerouted(work, retime(work), {})
     stranded = dict(_stranded(result, pauses, window))
     routes = _routes(plant, published, progress, result, outages)
@@ -89,6 +91,7 @@ def take_slips(
         unfit=dict(_unfit(result, progress)),
         stranded=stranded,
         held_back=dict(_held_back(result, stranded)),
+        variation=variation,
         largest=max([stopped or 0, *shifts]),
         loss=performance(result.timing) - planned,
     )
