@@ -102,6 +102,7 @@ class Pair(ExitStack):
     def restore_replica(self):
         if self.replica.process.poll() is not None:
             self.replica.start()
+        self.replica.client.config_set("masterauth", "")
         self.replica.follow(self.primary.port)
 
     def restart_primary(self):
@@ -111,7 +112,6 @@ class Pair(ExitStack):
 
     def _swap(self):
         self.primary, self.replica = self.replica, self.primary
-        self.primary.client.config_set("masterauth", "")
 
 
 class Managed(Pair):
@@ -150,7 +150,6 @@ class Watched(Pair):
         self._swap()
 
     def restore_replica(self):
-        """The sentinels make the old primary a replica themselves, but take some seconds over it."""
         super().restore_replica()
         self._until_agreed()
 

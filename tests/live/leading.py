@@ -2,8 +2,10 @@
 
 import json
 import math
+import sys
 import time
 from collections import deque
+from pathlib import Path
 
 import redis
 
@@ -12,6 +14,9 @@ from rebatch.domain.timing import FOREVER
 from rebatch.messages.base import instant_of
 from rebatch.simulation.policies import Update
 from tests.live.harness import TOPIC_OF, epoch
+
+STEPPED = [sys.executable, Path(__file__).with_name("stepped.py")]
+"""The command for such an agent."""
 
 
 class LiveAgent:

@@ -1,10 +1,8 @@
 """The agent, on Kafka and Redis, leads a floor that takes its own time. The file commands must give the same."""
 
-import sys
 from collections import Counter
 from contextlib import closing
 from dataclasses import replace
-from pathlib import Path
 
 import pytest
 
@@ -17,10 +15,9 @@ from rebatch.simulation.scenario import Stop
 from tests import processes
 from tests.builders import SAMPLE, make_scenario
 from tests.live.harness import PlantSystem
-from tests.live.leading import LiveAgent
+from tests.live.leading import STEPPED, LiveAgent
 from tests.live.stepped import CLOCK_FILE, SteppedClock
 
-STEPPED = [sys.executable, Path(__file__).with_name("stepped.py")]
 NO_SEARCH = 1e-9
 """A search is timed, and so no two give quite the same."""
 

@@ -87,8 +87,9 @@ async def running_agent(settings: Settings, clock: Clock, *, demo: bool = False)
 
         async with asyncio.TaskGroup() as group:
             parts = stream.run(), dispatcher.run(), solvers.run(), publisher.watch(), admin.watch(), lag.watch()
-            checks = site.run(lambda: stream.flowing and dispatcher.store_ready)
-            tasks = [*map(group.create_task, (*parts, checks))]
+            tasks = [*map(group.create_task, parts)]
+            if not demo:  # Its servers keep nothing, and are not meant to.
+                tasks.append(group.create_task(site.run(lambda: stream.flowing and dispatcher.store_ready)))
             yield agent
             for task in tasks:
                 task.cancel()

@@ -44,7 +44,7 @@ class _Site:
         """Of the topics that exist."""
 
     def findings(self) -> Iterator[Finding]:
-        yield Finding("kafka_connection", Verdict.OK, f"it answers, and has {len(self._cluster.brokers)} brokers up")
+        yield Finding("kafka_connection", Verdict.OK, f"it answers; brokers that are up: {len(self._cluster.brokers)}")
         yield self._topics()
         yield self._rights()
         configs = self._configs()
@@ -147,7 +147,7 @@ class _Site:
         remedy = (
             "So that no broker takes records with it, use three replicas, two of them in sync, and clean elections."
         )
-        return judged("kafka_replicas", faults, Verdict.WARNING, remedy, f"each topic has {wanted} or more")
+        return judged("kafka_replicas", faults, Verdict.WARNING, remedy, f"replicas of each topic: {wanted} or more")
 
     def _schedules(self, config: Mapping[str, str]) -> Finding:
         wanted, name = config_of(Topic.SCHEDULES), self._names[Topic.SCHEDULES]
@@ -155,7 +155,13 @@ class _Site:
         wrong = [kind] * (config.get(kind, wanted[kind]) != wanted[kind])
         wrong += [lag] * (0 <= _number(config, lag) < int(wanted[lag]))
         faults = [f"{name} has {option}={config[option]}, and needs {wanted[option]}" for option in wrong]
-        return judged("kafka_schedules", faults, Verdict.WARNING, f"Set it, {_ALTER}.", "late revisions can be told")
+        return judged(
+            "kafka_schedules",
+            faults,
+            Verdict.WARNING,
+            f"Set it, {_ALTER}.",
+            "a revision that comes late can be recognised",
+        )
 
     def _clock(self) -> Finding:
         try:
@@ -163,7 +169,7 @@ class _Site:
         except UnavailableError:
             gaps = []
         if not gaps:
-            return Finding("kafka_clock", Verdict.UNKNOWN, "it shows only in a revision that has the broker's time")
+            return Finding("kafka_clock", Verdict.UNKNOWN, "no revision has the broker's time on it yet")
         _, gap = max(gaps)
         found = (
             f"by its clock, the last revision arrived {abs(gap):.1f} s {'after' if gap >= 0 else 'before'} it was sent"

@@ -78,7 +78,7 @@ def _kind(info: Mapping[str, Any]) -> Iterator[Finding]:
     faults = ["it is a replica"] * (info.get("role") == "slave")
     remedy = "Name the primary in REBATCH_REDIS, or its sentinels in REBATCH_REDIS_SENTINELS."
     replicas = info.get("connected_slaves", 0)
-    yield judged("redis_primary", faults, Verdict.FAILURE, remedy, f"it is a primary, and has {replicas} replicas")
+    yield judged("redis_primary", faults, Verdict.FAILURE, remedy, f"it is a primary; replicas: {replicas}")
 
 
 def _persistence(info: Mapping[str, Any], fsync: str | None) -> Finding:
