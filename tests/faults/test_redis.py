@@ -1,4 +1,4 @@
-"""Redis loses its last writes, changes its primary, fills up, or is set up in some way that the agent did not choose."""
+"""Redis loses its last writes, changes its primary, fills up, or closes idle connections."""
 
 import asyncio
 import time
