@@ -68,21 +68,21 @@ def test_nothing_is_taken_in_again_once_the_group_and_the_ids_are_forgotten(
     assert (len(system.received("alerts", plant)), len(system.received("dead-letters", None))) == (1, 1)
 
 
-def test_events_that_a_reset_of_the_group_would_skip_are_taken_in(new_agent, system_of, kafka):
-    agent = new_agent().start()
+def test_events_that_a_reset_of_the_group_would_skip_are_answered_or_refused(new_agent, system_of, kafka):
+    agent = new_agent(most_waiting=1).start()
     system = system_of(agent)
     plant = system.running_plant(window=1)
     assert agent.stop() == 0
-    system.send(plant, "order.created", order=order("skipped"), partition=0)
+    *_, surplus = (system.send(plant, "order.created", order=order(it), partition=0) for it in "xyz")
     resetter = Consumer({"bootstrap.servers": kafka, "group.id": f"{system.prefix}agent"})
-    resetter.commit(offsets=[TopicPartition(f"{system.prefix}orders", 0, 1)], asynchronous=False)
+    resetter.commit(offsets=[TopicPartition(f"{system.prefix}orders", 0, 3)], asynchronous=False)
     resetter.close()
     agent.start()
 
-    assert len(kept(system, plant)) == 2
+    assert len(kept(system, plant, [surplus])) == 2
 
 
-def test_topics_that_are_deleted_are_made_again_as_they_should_be(new_agent, system_of, admin, redis):
+def test_topics_that_are_deleted_are_made_again_as_they_should_be(new_agent, system_of, admin):
     agent = new_agent().start()
     system = system_of(agent)
     plant = system.running_plant(window=1)
@@ -95,15 +95,33 @@ def test_topics_that_are_deleted_are_made_again_as_they_should_be(new_agent, sys
     eventually(lambda: all(f"the topic {it} was missing" in agent.log.read_text() for it in names))
     assert [setting(admin, it, "max.message.bytes") for it in names] == ["67108864"] * 2
 
-    # Its offsets begin again, which must mislead neither intake nor a rebuild.
+    # Its offsets begin again, which must not make intake take new records for old ones.
     system.replace_producer()
     system.send(plant, "unit.failed", unit="IDLE", until=from_now(7200), partition=0)
-    kept(system, plant)
-    agent.kill()
-    empty(redis)
-    system.send(plant, "unit.failed", unit="F", until=from_now(7200), partition=0)
-    agent.start()
-    assert {it["unit"] for it in kept(system, plant)[-1]["outages"]} == {"F", "G", "IDLE"}
+    assert {it["unit"] for it in kept(system, plant)[-1]["outages"]} == {"G", "IDLE"}
+
+
+@pytest.mark.parametrize("loss", ["empty", "restart"])
+def test_a_rebuild_is_not_misled_by_a_topic_that_was_made_anew(new_agent, system_of, admin, tmp_path, loss):
+    with RedisServer(tmp_path) as redis:
+        agent = new_agent(redis=redis.url).start()
+        system = system_of(agent)
+        plant, topic = system.running_plant(window=1), f"{system.prefix}orders"
+        for name in "xy":
+            system.send(plant, "order.created", order=order(name), partition=0)
+        kept(system, plant)
+        assert agent.stop() == 0
+        done(admin.delete_topics([topic]))
+        eventually(lambda: not admin.create_topics([NewTopic(topic, 3, 1)])[topic].exception())
+        system.replace_producer()
+        for name in "uvw":
+            system.send(plant, "order.created", order=order(name), partition=0)
+        redis.client.flushall() if loss == "empty" else redis.client.save()
+        redis.crash()
+        redis.start()
+        agent.start()
+
+        assert {it["id"] for it in kept(system, plant)[-1]["orders"]} == set("abxyuvw")
 
 
 def test_a_broker_that_refuses_the_size_of_messages_is_asked_for_less(kafka, admin, monkeypatch):

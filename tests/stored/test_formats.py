@@ -64,7 +64,7 @@ async def test_redis_in_format_1():
         standing, [waiting] = Standing.decode(await store.load("plant"), now=0), await store.inbox("plant")
         assert (standing.number, standing.expired, standing.listed) == (3, True, {"e"})
         assert len(standing.followed.schedule.tasks) == len(json.loads(schedule)["tasks"])
-        assert standing.latest.checkpoint.covers(waiting.record.place)
+        assert standing.latest.checkpoint.covers(waiting.record.place, waiting.record.time)
         assert standing.latest.checkpoint.waiting == [waiting.record.place]
         assert (waiting.arrived, decode_event(waiting.record.value).unit, await store.due(0)) == (1.5, "G", ["plant"])
         [glance] = await store.glance(["plant"])

@@ -4,7 +4,7 @@ import zlib
 from base64 import b64decode, b64encode
 from collections.abc import Iterable, Mapping
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from rebatch.messages.base import FORMAT_VERSION, FormatVersion, Message
 from rebatch.messages.status import Figures
@@ -29,6 +29,8 @@ class Checkpoint(Message):
     """When the plant was first defined. No event counts as having arrived before."""
     reached: dict[str, dict[int, int]] = {}
     """By topic and partition, the offset of the plant's last event to have been taken in."""
+    reached_at: dict[str, dict[int, float]] = {}
+    """Where it is known, a time that none of those events is newer than. A topic that is made anew reuses offsets."""
     waiting: list[Place] = []
     """Of those taken in, the ones that it does not answer."""
     listed: list[Place] = []
@@ -37,16 +39,22 @@ class Checkpoint(Message):
     alerted: list[str] = []
     """The keys of the slip alerts that have gone out for batches still in process."""
 
-    def covers(self, place: Place) -> bool:
-        return place.offset <= self.reached.get(place.topic, {}).get(place.partition, -1)
+    def covers(self, place: Place, time: float) -> bool:
+        """``time`` is the record's timestamp."""
+        topic, partition, offset = place
+        latest = self.reached_at.get(topic, {}).get(partition, time)
+        return offset <= self.reached.get(topic, {}).get(partition, -1) and time <= latest
 
-    def reached_after(self, places: Iterable[Place]) -> dict[str, dict[int, int]]:
-        """Once these have been taken in too, in this order. An offset goes back only where a topic was made anew."""
+    def reaching(self, taken: Iterable[tuple[Place, float | None]]) -> Self:
+        """Once these have been taken in too, in this order. Each comes with a time that it is not newer than."""
         reached = {topic: dict(offsets) for topic, offsets in self.reached.items()}
-        for place in places:
+        reached_at = {topic: dict(times) for topic, times in self.reached_at.items()}
+        for place, time in taken:
             if place not in self.waiting_places:
                 reached.setdefault(place.topic, {})[place.partition] = place.offset
-        return reached
+                before = reached_at.setdefault(place.topic, {}).pop(place.partition, 0)
+                reached_at[place.topic] |= {} if time is None else {place.partition: max(time, before)}
+        return self.model_copy(update={"reached": reached, "reached_at": reached_at})
 
     @cached_property
     def waiting_places(self) -> frozenset[Place]:

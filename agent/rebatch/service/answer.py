@@ -36,13 +36,17 @@ def prepare(
             definition = Definition(item.message.definition)
     done = set(revision.events)
     waiting = {event: item.entry.record.place for event, item in inbox.items() if event not in done}
-    unlisted = (item.entry.record.place for event, item in inbox.items() if event not in standing.listed)
+    unlisted = (item.entry for event, item in inbox.items() if event not in standing.listed)
+    progress = (standing.latest.checkpoint if standing.latest else Checkpoint()).reaching(
+        (it.record.place, max(it.record.time, it.arrived) if it.record.time else None) for it in unlisted
+    )
     before = standing.followed.checkpoint.figures if standing.followed else None
     checkpoint = Checkpoint(
         revision=revision.revision,
         follows=standing.followed_number,
         known_since=known_since,
-        reached=(standing.latest.checkpoint if standing.latest else Checkpoint()).reached_after(unlisted),
+        reached=progress.reached,
+        reached_at=progress.reached_at,
         waiting=list(waiting.values()),
         listed=[place for event, place in waiting.items() if event in standing.listed],
         alerted=[*alerted],

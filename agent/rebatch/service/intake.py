@@ -21,6 +21,7 @@ log = logging.getLogger(__name__)
 
 _T = TypeVar("_T")
 
+NO_ROOM = "the plant has as many events waiting as REBATCH_MOST_WAITING allows; send this one again"
 _QUICK_BYTES = 50_000
 """More than this is decoded in a thread, so as not to hold up the windows that are open."""
 
@@ -91,8 +92,7 @@ class Intake:
             return reading if fate is Fate.REFUSED else None
         event, record = reading
         if fate is Fate.REFUSED:
-            reason = "the plant has as many events waiting as REBATCH_MOST_WAITING allows; send this one again"
-            return Unfit(record, reason, event.plant, event.id, event.type)
+            return Unfit(record, NO_ROOM, event.plant, event.id, event.type)
         self._context.monitor.event(event.type, fate)
         outcome = "received" if fate is Fate.RECEIVED else "is a repeat"
         about = {"plant": event.plant, "event": event.id}

@@ -8,7 +8,7 @@ from rebatch.messages.checkpoint import CHECKPOINT, Checkpoint, Place, definitio
 from rebatch.messages.topics import EXPIRED, IN_TIME, Topic
 from rebatch.service import outgoing
 from rebatch.service.bookmarks import Partition
-from rebatch.service.ports import Delivery, Entry, Limits, Logged, Record, Restoration, Stored, StoredState
+from rebatch.service.ports import Delivery, Entry, Limits, Logged, Outgoing, Record, Restoration, Stored, StoredState
 from rebatch.service.state import State
 
 
@@ -36,11 +36,14 @@ class _Account:
     def of(cls, state: StoredState | None) -> "_Account":
         return cls(Checkpoint.model_validate_json(state.checkpoint) if state else Checkpoint())
 
-    def note(self, event: str, place: Place, time: float) -> None:
-        if place in self.checkpoint.waiting_places:
-            self.waiting.add(event)
-        elif self.checkpoint.covers(place):
-            self.taken[event] = max(time, self.taken.get(event, 0))
+    def leaves_open(self, record: Record) -> bool:
+        return record.place in self.checkpoint.waiting_places or not self.checkpoint.covers(record.place, record.time)
+
+    def note(self, entry: Entry) -> None:
+        if entry.record.place in self.checkpoint.waiting_places:
+            self.waiting.add(entry.event_id)
+        elif not self.leaves_open(entry.record):
+            self.taken[entry.event_id] = max(entry.arrived, self.taken.get(entry.event_id, 0))
 
     def answers(self, entry: Entry, retention: float) -> bool:
         taken = self.taken.get(entry.event_id)
@@ -50,9 +53,8 @@ class _Account:
 class PlantRecord:
     """Give it the revisions and the remains, have it ``settle``, give it the events, and ask for its restoration."""
 
-    def __init__(self, limits: Limits, *, from_bookmarks: bool) -> None:
+    def __init__(self, limits: Limits) -> None:
         self._limits = limits
-        self._from_bookmarks = from_bookmarks
         self._latest: _Published | None = None
         self._before_latest: _Published | None = None
         self._remains = Stored()
@@ -63,13 +65,15 @@ class PlantRecord:
         self._by_followed = self._by_latest = _Account(Checkpoint())
         self._kept: list[Entry] = []
         """Of the store's inbox."""
-        self._open: list[Entry] = []
+        self.open: list[Entry] = []
+        """The events on Kafka that no revision in force covers."""
         self._refused: set[int] = set()
-        self.left_for_intake: list[Place] = []
+        self.surplus: list[Entry] = []
+        """The events that its restoration has no room for."""
 
     @property
     def has_news(self) -> bool:
-        return bool(self._state or self._open or self._by_followed.taken) or len(self._kept) < len(self._old_inbox)
+        return bool(self._state or self.open or self._by_followed.taken) or len(self._kept) < len(self._old_inbox)
 
     def note_revision(self, message: Logged) -> None:
         checkpoint, latest = Checkpoint.model_validate_json(message.headers[CHECKPOINT]), self._latest
@@ -88,7 +92,7 @@ class PlantRecord:
         if latest and (own is None or (own.revision <= latest.checkpoint.revision and own != latest.stored)):
             self._take_published(latest)
             self._kept = [entry for entry in self._kept if self._is_open(entry)]
-        elif not self._from_bookmarks:
+        else:
             self._by_followed = _Account.of(own)
 
     def note_refused(self, record: Record) -> None:
@@ -96,30 +100,32 @@ class PlantRecord:
 
     def note_event(self, entry: Entry) -> None:
         if self._is_open(entry):
-            self._open.append(entry)
+            self.open.append(entry)
 
-    def restoration(self, seen: Mapping[str, float], now: float) -> Restoration:
-        """``seen`` is as the store has it."""
+    def restoration(self, seen: Mapping[str, float], refused: Collection[Place], now: float) -> Restoration:
+        """``seen`` and ``refused`` are what the store knows of the open events."""
         retention, account = self._limits.remember_ids, self._by_followed
         in_old_inbox = {entry.event_id for entry in self._old_inbox}
         account.taken = {event: time for event, time in seen.items() if event not in in_old_inbox} | account.taken
-        inbox = self._inbox(now)
+        inbox = self._inbox([it for it in self.open if it.record.place not in refused], now)
         seen = {event: time for event, time in account.taken.items() if time > now - retention}
-        seen |= {entry.event_id: now for entry in inbox}
+        kept = Restoration(self._remains, inbox, seen, (), revises=False, forgotten=in_old_inbox - seen.keys())
         if self._state is None:
-            return Restoration(self._remains, inbox, seen, outbox=(), revises=False)
+            return kept
+        stored, outbox = self._revision(self._state, inbox, now)
+        return kept._replace(stored=stored, outbox=outbox, revises=True)
 
-        latest, outbox = self._state.encoded, outgoing.for_state(self._state)
-        once_listed = set(self._state.checkpoint.listed)
+    def _revision(self, state: State, inbox: Sequence[Entry], now: float) -> tuple[Stored, list[Outgoing]]:
+        latest, outbox, retention = state.encoded, outgoing.for_state(state), self._limits.remember_ids
+        once_listed = set(state.checkpoint.listed)
         listed = (it for it in inbox if it.record.place in once_listed or self._by_latest.answers(it, retention))
         stored = Stored(latest, listed=frozenset(it.event_id for it in listed))
         if self._followed is latest:
             # The units' messages follow the revision's, and may not all have been published.
             units = (it for it in outbox if it.topic is Topic.UNIT_SCHEDULES)
-            return Restoration(stored, inbox, seen, outgoing.marked(units, IN_TIME))
-        delivery = Delivery(now, self._state.revision.effective_at.timestamp(), expired=True)
-        stored = replace(stored, followed=self._followed, delivery=delivery)
-        return Restoration(stored, inbox, seen, outgoing.marked(outbox[:1], EXPIRED))
+            return stored, outgoing.marked(units, IN_TIME)
+        delivery = Delivery(now, state.revision.effective_at.timestamp(), expired=True)
+        return replace(stored, followed=self._followed, delivery=delivery), outgoing.marked(outbox[:1], EXPIRED)
 
     def _take_published(self, latest: _Published) -> None:
         """Decide which revision is in force. Where an expired one is all that compaction has left, it has to be."""
@@ -134,24 +140,23 @@ class PlantRecord:
 
     def _is_open(self, entry: Entry) -> bool:
         """Whether the revision in force leaves it unanswered. The accounts take note of it either way."""
-        place, checkpoint = entry.record.place, self._by_followed.checkpoint
-        is_open = not checkpoint.covers(place) or place in checkpoint.waiting_places
+        is_open = self._by_followed.leaves_open(entry.record)
         # A copy of a refused event may have been dropped as a repeat, and then it must not hide a corrected event.
         if is_open or hash(entry.record.value) not in self._refused:
             for account in (self._by_followed, self._by_latest):
-                account.note(entry.event_id, place, entry.arrived)
+                account.note(entry)
         return is_open
 
-    def _inbox(self, now: float) -> list[Entry]:
+    def _inbox(self, entries: Sequence[Entry], now: float) -> list[Entry]:
         inbox, counts = {entry.event_id: entry for entry in self._kept}, Counter[Partition]()
         defined = self._state or self._remains.latest
-        for entry in sorted(self._open, key=lambda it: it.arrived):
+        for entry in sorted(entries, key=lambda it: it.arrived):
             if entry.event_id in inbox or self._by_followed.answers(entry, self._limits.remember_ids):
                 continue
-            # More than this cannot all have been taken in, so intake has the rest still to come.
+            # More than this cannot all have been taken in, and intake would refuse the rest too.
             counts[entry.record.place[:2]] += 1
             if counts[entry.record.place[:2]] <= 2 * self._limits.most_waiting:
                 inbox[entry.event_id] = replace(entry, arrived=min(entry.arrived, now) if defined else now)
             else:
-                self.left_for_intake.append(entry.record.place)
+                self.surplus.append(entry)
         return [*inbox.values()]

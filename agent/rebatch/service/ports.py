@@ -1,6 +1,6 @@
 """What the service needs of the world outside it."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import NamedTuple, Protocol
@@ -44,7 +44,7 @@ class Fate(StrEnum):
 
 @dataclass(frozen=True)
 class Record:
-    """A message, and where it lies. Its key, headers and timestamp are not stored."""
+    """A message, and where it lies. Its key and headers are not stored, but an envelope may need them."""
 
     topic: str
     partition: int
@@ -53,6 +53,7 @@ class Record:
     key: str | None = field(default=None, compare=False)
     headers: Mapping[str, str] = field(default_factory=dict, compare=False)
     time: float = field(default=0, compare=False)
+    """Its timestamp. An earlier release stored none, and then it is 0."""
 
     @property
     def place(self) -> Place:
@@ -198,10 +199,12 @@ class Restoration(NamedTuple):
     stored: Stored
     inbox: Sequence[Entry]
     seen: Mapping[str, float]
-    """When each event id was taken in."""
+    """When each of these answered events was taken in. The store adds them, and the inbox, to the ids that it has."""
     outbox: Sequence[Outgoing]
     revises: bool = True
     """Otherwise the store has the last revision, and keeps that and its outbox as they are."""
+    forgotten: Collection[str] = ()
+    """The ids of events that turn out to have been refused."""
 
 
 class Hold(Protocol):
@@ -240,7 +243,8 @@ class Restorer(Hold, Protocol):
     async def begin(self) -> Remains:
         """End every lease."""
 
-    async def seen(self, plant: str) -> dict[str, float]: ...
+    async def seen(self, plant: str, entries: Sequence[Entry]) -> tuple[dict[str, float], set[Place]]:
+        """Of these, when each id that the store knows was taken in, and the records that it knows as refused."""
 
     async def restore(self, plant: str, restoration: Restoration) -> None: ...
 

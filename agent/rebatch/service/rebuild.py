@@ -16,7 +16,7 @@ from rebatch.messages.checkpoint import CHECKPOINT, Place
 from rebatch.messages.notices import DeadLetter
 from rebatch.messages.topics import INPUT_TOPICS, Topic
 from rebatch.service import intake
-from rebatch.service.bookmarks import Bookmark, Bookmarks, Partition
+from rebatch.service.bookmarks import Bookmarks, Partition
 from rebatch.service.plant_record import PlantRecord
 from rebatch.service.ports import Context, Entry, Logged, Restorer
 
@@ -46,12 +46,18 @@ async def rebuild(context: Context, restorer: Restorer, settle_seconds: float, *
     for name in remains.plants:
         survey.plants[name].note_remains(await store.load(name), await store.inbox(name))
     await asyncio.to_thread(survey.settle_revisions)
-    await journal.read(INPUT_TOPICS, survey.note_event, remains.bookmarks)
+    await journal.read(INPUT_TOPICS, survey.note_event, Bookmarks(survey.bookmarks))
+    if survey.made_anew:
+        survey.made_anew.clear()
+        await journal.read(INPUT_TOPICS, survey.note_event, Bookmarks(survey.bookmarks))
 
     await intake.refuse(context, survey.unfit)
     for name, plant in survey.plants.items():
         if plant.has_news:
-            restoration = await asyncio.to_thread(plant.restoration, await restorer.seen(name), context.clock.now())
+            known = await restorer.seen(name, plant.open)
+            restoration = await asyncio.to_thread(plant.restoration, *known, context.clock.now())
+            surplus = [intake.Unfit(it.record, intake.NO_ROOM, name, it.event_id, None) for it in plant.surplus]
+            await intake.refuse(context, surplus)
             await restorer.restore(name, restoration)
             number = restoration.stored.latest.revision if restoration.stored.latest else 0
             about, waiting = {"plant": name, "revision": number}, len(restoration.inbox)
@@ -62,11 +68,11 @@ async def rebuild(context: Context, restorer: Restorer, settle_seconds: float, *
 class _Survey:
     def __init__(self, context: Context, bookmarks: Bookmarks | None) -> None:
         self._context = context
-        self._bookmarks = Bookmarks(bookmarks or {})
+        self.bookmarks = Bookmarks(bookmarks or {})
         self._refused: set[Place] = set()
-        self.plants: dict[str, PlantRecord] = defaultdict(
-            lambda: PlantRecord(context.limits, from_bookmarks=bookmarks is not None)
-        )
+        self.plants: dict[str, PlantRecord] = defaultdict(lambda: PlantRecord(context.limits))
+        self.made_anew: set[Partition] = set()
+        """Those with a newer record at their bookmark. They lose that, and must be read again from their beginnings."""
         self.committed: Mapping[Partition, int] = {}
         self.unfit: list[intake.Unfit] = []
         """The records that intake would have refused, and now will not see as new."""
@@ -87,8 +93,13 @@ class _Survey:
             plant.settle(self._refused)
 
     def note_event(self, message: Logged) -> None:
-        place, reading = message.record.place, intake.read(message.record, self._context)
-        self._bookmarks.move_to(place[:2], place.offset, message.time)
+        place = message.record.place
+        if (old := self.bookmarks.get(place[:2])) and old.offset == place.offset and old.time < message.time:
+            del self.bookmarks[place[:2]]
+            self.made_anew.add(place[:2])
+        if place[:2] in self.made_anew or not self.bookmarks.move_to(place[:2], place.offset, message.time):
+            return
+        reading = intake.read(message.record, self._context)
         if isinstance(reading, intake.Unfit):
             if place not in self._refused and place.offset >= self.committed.get(place[:2], 0):
                 self.unfit.append(reading)
@@ -96,15 +107,11 @@ class _Survey:
             self.plants[reading.event.plant].note_refused(reading.record)
         else:
             # Entries are sorted by time, which must keep each partition's order whatever its producers' clocks say.
-            entry = Entry("", reading.event.id, self._bookmarks[place[:2]].time, reading.record)
+            entry = Entry("", reading.event.id, self.bookmarks[place[:2]].time, reading.record)
             self.plants[reading.event.plant].note_event(entry)
 
     def final_bookmarks(self) -> Bookmarks:
-        """Past all that has been read or no longer exists, but before any event that is left for intake."""
-        bookmarks = self._bookmarks
-        for partition in bookmarks.short_of(self.committed):
-            bookmarks.move_to(partition, self.committed[partition] - 1, 0)
-        for place in (it for plant in self.plants.values() for it in plant.left_for_intake):
-            offset, latest = bookmarks[place[:2]]
-            bookmarks[place[:2]] = Bookmark(min(offset, place.offset - 1), latest)
-        return bookmarks
+        """Past all that has been read, or that the group has passed and no longer exists."""
+        for partition in self.bookmarks.short_of(self.committed):
+            self.bookmarks.move_to(partition, self.committed[partition] - 1, 0)
+        return self.bookmarks

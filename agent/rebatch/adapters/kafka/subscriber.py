@@ -54,7 +54,7 @@ class Subscriber:
 def subscribe(
     settings: Settings, topics: Iterable[Topic], since: float | Bookmarks | None = None
 ) -> Iterator[Subscriber]:
-    """Read these topics from their beginnings, from a time, or from just after their bookmarks."""
+    """Read these topics from their beginnings, from a time, or from the records at their bookmarks."""
     names = {settings.topic(topic): topic for topic in topics}
     with onlooker(settings) as consumer:
         partitions = partitions_of(consumer, names, since)
@@ -101,7 +101,7 @@ def partitions_of(
         raise KafkaException(KafkaError(KafkaError.UNKNOWN_TOPIC_OR_PART, f"there is no topic {missing[0]}"))
     every = [(name, number) for name in names for number in topics[name].partitions]
     if since is None or isinstance(since, Bookmarks):
-        starts = {partition: it.offset + 1 for partition, it in (since or {}).items()}
+        starts = {partition: it.offset for partition, it in (since or {}).items()}
         return [TopicPartition(*it, starts.get(it, OFFSET_BEGINNING)) for it in every]
     times = [TopicPartition(*it, max(int(since * 1000), 0)) for it in every]
     partitions = consumer.offsets_for_times(times, timeout=_TIMEOUT_SECONDS)

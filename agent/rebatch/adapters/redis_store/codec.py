@@ -18,13 +18,14 @@ class NewerFormatError(RuntimeError):
 
 
 def encode_entry(event_id: str, record: Record, arrived: float) -> FlatFields:
-    source = {"topic": record.topic, "partition": record.partition, "offset": record.offset}
+    source = {"topic": record.topic, "partition": record.partition, "offset": record.offset, "time": record.time}
     return _flat({"id": event_id, "arrived": arrived, **source, "value": record.value})
 
 
 def decode_entry(position: bytes, fields: Fields) -> Entry:
     _check_version(int(fields[b"format"]))
-    record = Record(fields[b"topic"].decode(), int(fields[b"partition"]), int(fields[b"offset"]), fields[b"value"])
+    place = fields[b"topic"].decode(), int(fields[b"partition"]), int(fields[b"offset"])
+    record = Record(*place, fields[b"value"], time=float(fields.get(b"time", 0)))
     return Entry(position.decode(), fields[b"id"].decode(), float(fields[b"arrived"]), record)
 
 

@@ -29,6 +29,8 @@ class Connection:
         """The store's time of its last write, as last heard. If it ever gives an earlier one, it has lost writes."""
         self._primary: object = None
         self._primary_at = -math.inf
+        self._failure = -math.inf, ""
+        """When the primary was last not found, and why."""
         self._looking = asyncio.Lock()
 
     def key(self, kind: str, plant: str | None = None) -> str:
@@ -62,7 +64,13 @@ class Connection:
         async with self._looking:
             if time.monotonic() - self._primary_at < _PRIMARY_SECONDS:
                 return
-            began, primary = time.monotonic(), await ask(self._look_for_primary())
+            if asked < self._failure[0]:  # Or else each that was waiting would take as long to find out.
+                raise UnavailableError(self._failure[1])
+            try:
+                began, primary = time.monotonic(), await ask(self._look_for_primary())
+            except UnavailableError as error:
+                self._failure = time.monotonic(), str(error)
+                raise
             if primary != self._primary and self._primary is not None:
                 await self._start_afresh()
             self._primary, self._primary_at = primary, began
