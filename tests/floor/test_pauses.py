@@ -42,7 +42,7 @@ def test_the_checker_insists_on_the_growth():
     assert [str(it) for it in rebatch.check(PLANT, ignored)] == ["duration: a-1 takes 20 min on M, not 27 min"]
 
 
-@pytest.mark.parametrize(("then", "end"), [(recovery("M", 18), 28), (failure("M", 18, until=60), 70), (tick(18), 50)])
+@pytest.mark.parametrize(("then", "end"), [(recovery("M", 18), 28), (pause(18, until=60), 70), (tick(18), 50)])
 def test_the_growth_follows_the_stops_real_length_and_is_counted_once(then, end):
     revision = repair(PLANT, repair(PLANT, SCHEDULE, pause(10, until=40)), then)
 

@@ -14,6 +14,8 @@ from rebatch.domain.timing import DAY, span, stamp
 MOST_BATCHES, MOST_TASKS = 10_000, 100_000
 """In one plant's schedule, until they are archived. Each batch counts as a task in every stage."""
 _LONGEST_DELAY = 30 * DAY
+_OLDEST_REPORT, _OLDEST_STOP = 14 * DAY, 180 * DAY
+"""Before the schedule begins. Anything older is taken for a mistyped date. A unit may have been down for months."""
 
 Name: TypeAlias = tuple[str, str]
 """A kind of thing, and its id."""
@@ -54,7 +56,7 @@ class Admission:
         self._downtimes = {outage.downtime for outage in schedule.outages}
 
     def admit(self, event: events.Event) -> Objection | None:
-        if objection := self._objection(event):
+        if objection := self._too_old(event) or self._objection(event):
             return objection
         if isinstance(event, events.OrderCreated | events.OrderChanged):
             self._batches += self._growth(event.order)
@@ -70,6 +72,15 @@ class Admission:
                     self._attempts.revive(event.batch)
                 self._reports[event.key] = noted(self._reports.get(event.key, Report()), event)
         return None
+
+    def _too_old(self, event: events.Event) -> Objection | None:
+        """Only these events count by their own time. Any other counts from its arrival, however old it is."""
+        if not isinstance(event, events.UnitReport | events.Progress | events.BatchRejected):
+            return None
+        begins = min(self._schedule.origin, self._schedule.effective_at or self._schedule.origin)
+        if (age := begins - event.time) <= (_OLDEST_STOP if isinstance(event, events.UnitReport) else _OLDEST_REPORT):
+            return None
+        return Objection("time", f"{stamp(event.time)} is {age // DAY} days before the schedule begins: check its date")
 
     def _objection(self, event: events.Event) -> Objection | None:
         match event:

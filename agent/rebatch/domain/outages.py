@@ -47,7 +47,7 @@ def take_reports(plant: Plant, schedule: Schedule, window: Window) -> Availabili
         new for old in known for new in outages if old.spoils and _same_stop(old, new) and new.until < old.until
     ]
     still_down = {it.unit for it in outages if it.estimated or it.start <= window.effective_at < it.until}
-    outages += _downtimes(schedule, window)
+    outages += _downtimes(schedule, window, reported)
     return Availability(
         outages=tuple(sorted(outages, key=lambda outage: (outage.start, outage.unit))),
         recoveries=recoveries,
@@ -57,14 +57,22 @@ def take_reports(plant: Plant, schedule: Schedule, window: Window) -> Availabili
     )
 
 
-def _downtimes(schedule: Schedule, window: Window) -> list[Outage]:
-    planned = {outage.downtime: outage for outage in schedule.outages if outage.downtime is not None}
+def _downtimes(schedule: Schedule, window: Window, reported: Sequence[Recovery]) -> list[Outage]:
+    """A recovery ends downtime that has begun, unless that was announced afterwards."""
+    planned = {it.downtime: _ended_by(it, reported) for it in schedule.outages if it.downtime is not None}
     for event in window.events:
         if isinstance(event, DowntimePlanned):
-            planned[event.downtime] = Outage(event.unit, event.start, event.until, downtime=event.downtime)
+            downtime = Outage(event.unit, event.start, event.until, downtime=event.downtime)
+            later = (it for it in (*schedule.recoveries, *reported) if it.time > event.time)
+            planned[event.downtime] = _ended_by(downtime, later)
         elif isinstance(event, DowntimeCancelled):
             planned.pop(event.downtime, None)
     return list(planned.values())
+
+
+def _ended_by(downtime: Outage, recoveries: Iterable[Recovery]) -> Outage:
+    times = (it.time for it in recoveries if it.unit == downtime.unit and it.time > downtime.start)
+    return replace(downtime, until=min([downtime.until, *times]))
 
 
 def _new_reports(plant: Plant, window: Window) -> Iterator[Outage | Recovery]:
@@ -96,6 +104,9 @@ def _join(reports: Iterable[Outage | Recovery]) -> list[Outage]:
         if isinstance(report, Recovery):
             if last:
                 outages[-1] = replace(last, until=time, estimated=False)
+        elif last and report.spoils and not last.spoils and time > last.start:
+            # The pause turns out to spoil, and is a failure from then on.
+            outages[-1:] = replace(last, until=time, estimated=False), report
         elif last:
             first = report if time == last.start else last
             restated = tuple(sorted({*last.restated, time} - {last.start}))

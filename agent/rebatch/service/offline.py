@@ -37,8 +37,11 @@ _REPAIRABLE = (Rule.MISSING_BATCH, Rule.OUTAGE)
 """An input schedule may break these rules, as the next window deals with them like any other."""
 
 _LATEST_REPORT = 14 * DAY
-_LATEST_EVENT = 3 * 365 * DAY
-"""With no clock to go by, these are how far past the end of the schedule in force an event may be."""
+_LATEST_EVENT = 300 * DAY
+"""With no clock to go by, these are how far past the end of the schedule in force an event may be.
+
+A mistyped year would otherwise move the clock, and all unstarted work with it.
+"""
 
 
 class Sourced(NamedTuple, Generic[_T]):
@@ -182,7 +185,9 @@ class Rescheduler:
         admitted = self._admitted
         while len(admitted) < len(self._waiting):
             waiting = self._waiting[len(admitted)]
-            arrival = replace(waiting, at=max(self._clock, waiting.at))
+            # An event from long before the schedule must not take the clock back, and with it any new work.
+            stale = waiting.at < self._schedule.origin - _LATEST_REPORT
+            arrival = replace(waiting, at=max(self._clock, self._schedule.origin if stale else waiting.at))
             if cause := self._too_far_ahead(arrival.event):
                 self._refuse(len(admitted), Objection("time", cause))
             elif self._window and arrival.at > self._window.closes:
