@@ -257,7 +257,12 @@ def init(
 @app.command()
 def plan(
     plant: options.PlantFile,
-    orders: Annotated[Path, typer.Argument(metavar="ORDERS", help="CSV, xlsx, YAML or JSON.", readable=False)],
+    orders: Annotated[
+        Path,
+        typer.Argument(
+            metavar="ORDERS", help="CSV, xlsx, YAML or JSON. A higher priority is more urgent.", readable=False
+        ),
+    ],
     *,
     start: Annotated[
         str, typer.Option(metavar="INSTANT", help="When work may begin, as in 2027-01-04T06:00:00Z, or now.")

@@ -55,9 +55,13 @@ async def _run(settings: Settings, *, once: bool, browser: bool, as_json: bool) 
             if once:
                 return
             await story.hand_over()
+            redis = settings.redis.get_secret_value()  # The demo's own, which has no password.
             out.print(
                 f"The agent goes on, now on the real clock. Fail a unit or add an order on the display:\n  {display}\n"
-                f"Or send it something:\n  rebatch send FILE --kafka {settings.kafka}\nPress Ctrl-C to stop it.\n"
+                f"Or, from another terminal:\n  rebatch send FILE --kafka {settings.kafka}\n"
+                f"  rebatch show {story.plant.id} --redis {redis}\n"
+                f"  rebatch what-if {story.plant.id} --fail {story.plant.stages[0].units[0]} --redis {redis}\n"
+                "Press Ctrl-C to stop it.\n"
             )
             while True:
                 await story.show_next()

@@ -1,6 +1,7 @@
 """The commands that need no servers: plan, reschedule and check."""
 
 import json
+from collections.abc import Sequence
 from datetime import UTC, datetime
 from pathlib import Path
 from zoneinfo import ZoneInfo
@@ -16,7 +17,10 @@ from rebatch.cli.progress import effort_with_progress
 from rebatch.cli.summary import Summary
 from rebatch.domain.alerts import AlertKind, raise_alerts
 from rebatch.domain.checker.schedule import check_schedule
+from rebatch.domain.plant import Plant
+from rebatch.domain.revision import Revision
 from rebatch.domain.timing import Seconds
+from rebatch.messages import schedule as wire
 from rebatch.messages.base import parse_instant, seconds_up
 from rebatch.messages.decoding import InputError, problem
 from rebatch.messages.from_domain import from_revision
@@ -57,14 +61,17 @@ def plan(
     with effort_with_progress(time_limit, seed, quiet=as_json) as effort:
         revision = from_revision(offline.plan(definition, wanted, origin, effort))
     summary = Summary(revision, reading.zone)
-    if as_json:
-        print_json(revision.to_json(indent=1))
-    else:
-        summary.print()
-        summary.print_batches()
-    outputs.write(
-        revision, summary.zone, lambda: {"Plan": view_of(definition, message.time_zone, revision)}, quiet=as_json
-    )
+
+    def views() -> dict[str, str]:
+        return {"Plan": view_of(definition, message.time_zone, revision)}
+
+    with outputs.written_after(revision, summary.zone, views, quiet=as_json):
+        if as_json:
+            print_json(revision.to_json(indent=1))
+        else:
+            summary.print()
+            summary.print_batches()
+            _suggest_tardiness(definition, revision)
 
 
 def reschedule(
@@ -97,20 +104,32 @@ def reschedule(
         }
         return {"Before": view_of(definition, message.time_zone, current), **after}
 
-    if as_json:
-        print_json(result.to_json(indent=1))
+    with outputs.written_after(result, reading.zone or ZoneInfo("UTC"), views, quiet=as_json):
+        if as_json:
+            print_json(result.to_json(indent=1))
+        else:
+            _print_revisions(revisions, result, reading.zone)
+
+
+def _print_revisions(revisions: Sequence[Revision], result: wire.Revision, zone: ZoneInfo | None) -> None:
+    for revision in revisions:
+        summary = Summary(from_revision(revision), zone)
+        for alert in raise_alerts(revision.situation):
+            if alert.kind is not AlertKind.UNIT_DOWN:
+                out.print(summary.local(alert.text), style="yellow")
+        summary.print()
+    if result.pending:
+        out.print(f"No repair is needed for {', '.join(str(it['id']) for it in result.pending)}.")
+    if revisions:
+        _suggest_tardiness(revisions[-1].situation.plant, result)
     else:
-        for revision in revisions:
-            summary = Summary(from_revision(revision), reading.zone)
-            for alert in raise_alerts(revision.situation):
-                if alert.kind is not AlertKind.UNIT_DOWN:
-                    out.print(summary.local(alert.text), style="yellow")
-            summary.print()
-        if result.pending:
-            out.print(f"No repair is needed for {', '.join(str(it['id']) for it in result.pending)}.")
-        if not revisions:
-            out.print(f"Revision {result.revision} stands.")
-    outputs.write(result, reading.zone or ZoneInfo("UTC"), views, quiet=as_json)
+        out.print(f"Revision {result.revision} stands.")
+
+
+def _suggest_tardiness(plant: Plant, revision: wire.Revision) -> None:
+    if revision.metrics.late_orders and not plant.rescheduling.minimise_tardiness:
+        advice = "To plan for due dates instead, set its rescheduling.performance to tardiness."
+        out.print(f"Some orders are late, and this plant plans for the earliest finish. {advice}", style="yellow")
 
 
 def check(plant: Path, schedule: Path | None, reading: Reading, *, as_json: bool) -> bool:

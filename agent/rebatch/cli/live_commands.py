@@ -42,11 +42,13 @@ def show(settings: Settings, plant: str, number: int | None, outputs: Outputs, *
     definition, published = _with_store(settings, read)
     revision = Revision.model_validate_json(published)
     summary = Summary(revision, Reading(Plant.model_validate_json(definition)).zone)
-    if as_json:
-        print_json(published.decode())
-    else:
-        summary.print()
-    outputs.write(revision, summary.zone, lambda: {"Plan": stored_view(definition, published)}, quiet=as_json)
+    with outputs.written_after(
+        revision, summary.zone, lambda: {"Plan": stored_view(definition, published)}, quiet=as_json
+    ):
+        if as_json:
+            print_json(published.decode())
+        else:
+            summary.print()
 
 
 def what_if(settings: Settings, plant: str, events: Sequence[object], time_limit: float, *, as_json: bool) -> None:

@@ -1,6 +1,7 @@
 """The files that a command is asked to write beside its summary."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from zoneinfo import ZoneInfo
@@ -11,6 +12,8 @@ from rebatch.cli.console import err
 from rebatch.messages.decoding import InputError
 from rebatch.messages.schedule import Revision
 from rebatch.web.chart_file import render_chart
+
+_Views = Callable[[], Mapping[str, str]]
 
 
 @dataclass(frozen=True)
@@ -28,7 +31,15 @@ class Outputs:
         check_suffix(self.chart, "--chart", ".html", ".htm")
         check_writable(paths, read)
 
-    def write(self, revision: Revision, zone: ZoneInfo, views: Callable[[], Mapping[str, str]], *, quiet: bool) -> None:
+    @contextmanager
+    def written_after(self, revision: Revision, zone: ZoneInfo, views: _Views, *, quiet: bool) -> Iterator[None]:
+        """The block prints the result. The files are written even if its reader has gone, as ``head`` does."""
+        try:
+            yield
+        finally:
+            self._write(revision, zone, views, quiet=quiet)
+
+    def _write(self, revision: Revision, zone: ZoneInfo, views: _Views, *, quiet: bool) -> None:
         makers: dict[Path | None, Callable[[Path], bytes]] = {
             self.schedule: lambda path: export_schedule(revision, zone, path),
             self.changes: lambda path: export_changes(revision, zone, path),

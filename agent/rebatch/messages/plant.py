@@ -122,6 +122,8 @@ class Plant(ClosedMessage):
     time_zone: Name | None = None
     """An IANA name, such as Europe/Berlin. Calendars need it."""
     calendars: list[Calendar] = Field([], max_length=MOST_RULES)
+    holidays: list[date] | None = Field(None, max_length=MOST_RULES)
+    """On these dates no unit works, whatever its calendar."""
     rescheduling: Rescheduling = Rescheduling()
 
     @model_validator(mode="after")

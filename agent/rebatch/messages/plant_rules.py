@@ -141,8 +141,9 @@ def _too_long(plant: Plant) -> _Faults:
 
 
 def _calendars(plant: Plant) -> _Faults:
-    if plant.time_zone is None and plant.calendars:
-        yield ("time_zone",), "is required with calendars: give an IANA name, such as Europe/Berlin"
+    if plant.time_zone is None and (plant.calendars or plant.holidays):
+        needing = "calendars" if plant.calendars else "holidays"
+        yield ("time_zone",), f"is required with {needing}: give an IANA name, such as Europe/Berlin"
     try:
         ZoneInfo(plant.time_zone or "UTC")
     except (ZoneInfoNotFoundError, ValueError, OSError):

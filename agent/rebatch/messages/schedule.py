@@ -31,7 +31,7 @@ class Order(ClosedMessage):
     """None of its batches begins before this."""
     due: GivenInstant | None = None
     priority: Amount = 1
-    """The weight of its tardiness."""
+    """The weight of its tardiness, so that a higher number is more urgent."""
 
 
 class ListedOrder(Order):

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import replace
-from datetime import datetime
+from datetime import date, datetime
 from fractions import Fraction
 from functools import cache
 from typing import assert_never
@@ -72,18 +72,20 @@ def to_plant(message: Plant) -> plant.Plant:
 
 def _calendars(message: Plant) -> dict[str, calendar.Calendar]:
     calendars: dict[str, calendar.Calendar] = {}
-    for it in sorted(message.calendars, key=lambda it: it.units is not None):
-        calendars |= dict.fromkeys(it.units or units_of(message), _calendar(it, ZoneInfo(message.time_zone or "UTC")))
+    zone, holidays = ZoneInfo(message.time_zone or "UTC"), message.holidays or []
+    round_the_clock = [Calendar()] if holidays else []
+    for it in (*round_the_clock, *sorted(message.calendars, key=lambda it: it.units is not None)):
+        calendars |= dict.fromkeys(it.units or units_of(message), _calendar(it, zone, holidays))
     return calendars
 
 
-def _calendar(message: Calendar, zone: ZoneInfo) -> calendar.Calendar:
+def _calendar(message: Calendar, zone: ZoneInfo, holidays: list[date]) -> calendar.Calendar:
     shifts = []
     for shift in message.shifts or ():
         start, end = (int(time[:2]) * 3600 + int(time[3:]) * 60 for time in (shift.from_, shift.until))
         end += DAY if end <= start else 0
         shifts += [(_DAYS.index(day) * DAY + start, _DAYS.index(day) * DAY + end) for day in shift.days]
-    return calendar.Calendar(zone, tuple(shifts) or ((0, WEEK),), frozenset(message.holidays))
+    return calendar.Calendar(zone, tuple(shifts) or ((0, WEEK),), frozenset((*holidays, *message.holidays)))
 
 
 def _connections(message: Plant) -> dict[tuple[str, str], frozenset[tuple[str, str]]]:

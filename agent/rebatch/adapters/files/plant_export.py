@@ -49,7 +49,9 @@ def plant_tables(plant: Plant) -> dict[str, Table]:
     fields, units, products = plant.model_dump(), units_of(plant), [it.id for it in plant.products]
     rules = fields["rescheduling"]
     settings = {name: fields[name] for name in PLANT_SETTINGS} | rules | rules["penalties"]
+    settings["reporting"] = plant.rescheduling.reporting  # Its default is not among the fields.
     calendars = fields["calendars"]
+    closing = [{"units": None, "holidays": fields["holidays"] or ()}, *_spelt_out(plant, calendars)]
     return {
         "Read me": [["sheet", "what it holds"], *([name.strip() or None, text] for name, text in _SHEETS.items())],
         "Settings": [["setting", "value", "meaning"], *([name, settings[name], it] for name, it in _MEANINGS.items())],
@@ -75,9 +77,7 @@ def plant_tables(plant: Plant) -> dict[str, Table]:
             ("units", "days", "from", "until"),
             (it | shift for it in _spelt_out(plant, calendars) for shift in it["shifts"] or ()),
         ),
-        "Holidays": table(
-            ("units", "date"), (it | {"date": day} for it in _spelt_out(plant, calendars) for day in it["holidays"])
-        ),
+        "Holidays": table(("units", "date"), (it | {"date": day} for it in closing for day in it["holidays"])),
     }
 
 

@@ -1,5 +1,6 @@
 """Reads each kind of input from a file of any format. All raise ``InputError``, with every fault that they found."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from enum import Enum, auto
@@ -22,6 +23,8 @@ from rebatch.messages.events import EVENT_MODELS, Event
 from rebatch.messages.plant import Plant
 from rebatch.messages.schedule import Order, Schedule
 from rebatch.service.offline import Sourced
+
+log = logging.getLogger(__name__)
 
 _M = TypeVar("_M", bound=BaseModel)
 _T = TypeVar("_T")
@@ -67,7 +70,16 @@ class InputFile:
         if self.sheets:
             book = PlantSheets(self._source, self.sheets, self._problems)
             self._tree = book.tree() if book.complete else self._checked(None)
-        return self._one(Plant)
+        plant = self._one(Plant)
+        if skipped := _units_without_the_holidays(plant):
+            remedy = "To close every unit, list the dates under the plant's own holidays"
+            log.warning(
+                "%s: %s will work on the holidays of the calendar that names no units. %s",
+                self._source,
+                skipped,
+                remedy,
+            )
+        return plant
 
     def schedule(self) -> Schedule:
         if self.sheets:
@@ -123,6 +135,12 @@ def plant_and_reading(path: FilePath, reading: Reading) -> tuple[Plant, Reading]
     """The plant, and how to read the files that go with it."""
     plant = InputFile(path, reading).plant()
     return plant, replace(reading, plant=plant)
+
+
+def _units_without_the_holidays(plant: Plant) -> str:
+    """A calendar that names no units is only for those that no other names, which is easily taken for all."""
+    common = {day for it in plant.calendars if not it.units for day in it.holidays} - {*(plant.holidays or ())}
+    return ", ".join(unit for it in plant.calendars if common - {*it.holidays} for unit in it.units or ())
 
 
 def _sheets_of(document: Document) -> list[Sheet]:
