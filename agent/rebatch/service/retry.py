@@ -6,7 +6,7 @@ from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from typing import TypeVar
 
-from rebatch.service.ports import UnavailableError
+from rebatch.service.ports import UnavailableError, UntrustedError
 
 log = logging.getLogger(__name__)
 
@@ -19,6 +19,8 @@ async def persist(who: str, action: Callable[[], Awaitable[_T]]) -> _T:
     """Try until it works, and log only the first failure."""
     try:
         return await action()
+    except UntrustedError:
+        pass  # The rebuild says what is going on.
     except UnavailableError as error:
         log.warning("%s waits: %s", who, error)
     while True:
