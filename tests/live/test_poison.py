@@ -32,6 +32,9 @@ class Outside:
     async def read(self, *_):
         """The topics are empty."""
 
+    async def committed(self):
+        return {}
+
     async def improve(self, *_):
         raise SearchError("out of memory")
 

@@ -173,7 +173,7 @@ def test_http_serves_schedules_metrics_and_health_and_names_stay_text(system, ag
 def test_topics_are_created_and_the_schedules_compacted(agent, kafka):
     admin = AdminClient({"bootstrap.servers": kafka})
     policies = {}
-    for topic in admin.list_topics(timeout=10).topics:
+    for topic in admin.list_topics(timeout=10).topics.keys() - {"__consumer_offsets"}:
         [description] = admin.describe_configs([ConfigResource("topic", topic)]).values()
         policies[topic.removeprefix("rebatch.")] = description.result(10)["cleanup.policy"].value
 
