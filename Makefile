@@ -20,9 +20,9 @@ lint: $(INSTALLED)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# Where no Redis can be fetched, the copy in the demo extra serves.
+# Where a server cannot be fetched, the one in the demo extra serves.
 install: $(INSTALLED)
-	-$(BIN)/python tools/fetch_programs.py redis
+	-$(BIN)/python tools/fetch_programs.py redis kafka
 	$(BIN)/rebatch warm-up
 
 $(INSTALLED): requirements.lock pyproject.toml

@@ -4,7 +4,7 @@ from contextlib import closing
 
 import psutil
 
-from rebatch.adapters.embedded import HOST, embedded_broker, free_port
+from rebatch.adapters.embedded import HOST, embedded_tansu, free_port
 from tests.live.harness import PlantSystem, from_now
 from tests.processes import eventually, rebatch
 
@@ -23,7 +23,7 @@ def test_a_failure_that_was_reported_in_time_still_scraps_its_batch_after_a_rest
 
 
 def test_publishing_goes_on_after_the_broker_has_stalled_past_a_deadline(new_agent):
-    with embedded_broker(port := free_port()) as kafka:
+    with embedded_tansu(port := free_port()) as kafka:
         [broker] = [it for it in psutil.Process().children() if f"tcp://{HOST}:{port}" in it.cmdline()]
         agent = new_agent(kafka=kafka).start()
         with closing(PlantSystem(kafka, agent.settings["prefix"])) as system:

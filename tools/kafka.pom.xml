@@ -1,9 +1,9 @@
 <?xml version="1.0" encoding="UTF-8"?>
-<!-- The broker that the tests start. Maven only fetches it. -->
+<!-- The broker that the demo and the tests start. Maven only fetches it. -->
 <project xmlns="http://maven.apache.org/POM/4.0.0">
   <modelVersion>4.0.0</modelVersion>
   <groupId>rebatch</groupId>
-  <artifactId>test-broker</artifactId>
+  <artifactId>broker</artifactId>
   <version>1</version>
   <dependencies>
     <dependency>
