@@ -8,6 +8,7 @@ from importlib.resources import files
 from typing import Any
 
 from redis.asyncio import Redis
+from redis.asyncio.sentinel import MasterNotFoundError
 from redis.exceptions import ReadOnlyError, RedisError, ResponseError
 
 from rebatch.adapters.redis_store.pool import pool_for
@@ -103,6 +104,8 @@ async def ask(command: Any) -> Any:
     cancellations = task.cancelling() if task else 0
     try:
         return await command
+    except MasterNotFoundError as error:  # Its own text lists every option of every sentinel's connection.
+        raise UnavailableError("Redis: no sentinel that answers knows of a primary for the service") from error
     except (RedisError, OSError) as error:
         raise UnavailableError(f"Redis: {error}") from error
     finally:
