@@ -120,7 +120,7 @@ def test_an_overdue_report_needs_attention(page, tmp_path):
 
 def test_names_like_script_tags_stay_text(page, repair):
     page.goto(repair)
-    page.locator(".entry", has_text="alert(1)").click()
+    page.locator(".entry", has=page.locator("b", has_text="alert(1)")).click()
 
     expect(page.locator("h1")).to_have_text(SCRIPT)
     expect(page.locator(".batch h3")).to_have_text(f"{SCRIPT}-1")
