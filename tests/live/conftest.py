@@ -3,20 +3,14 @@ from uuid import uuid4
 
 import pytest
 
-from rebatch.adapters.embedded import embedded_redis, embedded_tansu
-from tests.faults import apache_kafka
+from rebatch.adapters.embedded import embedded_broker, embedded_redis
 from tests.live.harness import TOKEN, Agent, PlantSystem
 
 
 @pytest.fixture(scope="module")
-def kafka(tmp_path_factory):
-    """Apache Kafka, unless it cannot be run here."""
-    if apache_kafka.lacking():
-        with embedded_tansu() as address:
-            yield address
-    else:
-        with apache_kafka.ApacheKafka(tmp_path_factory.mktemp("kafka")) as broker:
-            yield broker.address
+def kafka():
+    with embedded_broker() as address:
+        yield address
 
 
 @pytest.fixture(scope="module")
