@@ -15,8 +15,9 @@ from rebatch.cli.wiring import collect_garbage_as_a_service
 from rebatch.domain.closures import Closures
 from rebatch.domain.plant import Plant
 from rebatch.domain.retiming import Work, retime
-from rebatch.domain.schedule import Schedule, Task, TaskKey
+from rebatch.domain.schedule import Schedule
 from rebatch.domain.situation import assess
+from rebatch.domain.task import Task, TaskKey
 from rebatch.domain.timing import FOREVER, Seconds
 from rebatch.messages.to_domain import to_plant, to_schedule
 from rebatch.service.draft import Draft

@@ -47,6 +47,7 @@ channels:
       task.delayed: {$ref: "#/components/messages/task.delayed"}
       task.finished: {$ref: "#/components/messages/task.finished"}
       batch.rejected: {$ref: "#/components/messages/batch.rejected"}
+      event.retracted: {$ref: "#/components/messages/event.retracted"}
   schedules:
     address: rebatch.schedules
     bindings: {kafka: {topicConfiguration: {cleanup.policy: [compact]}}}
@@ -308,6 +309,19 @@ components:
             plant: bakery
             time: "2026-03-02T06:00:00Z"
             batch: R1-1
+    event.retracted:
+      summary: A report, a rejection, a failure or a recovery was a mistake, and is taken back.
+      bindings: {$ref: "#/components/messageBindings/plant"}
+      payload:
+        schemaFormat: application/schema+json;version=draft-07
+        schema: {$ref: ./event.retracted.json}
+      examples:
+        - payload:
+            id: e15
+            type: event.retracted
+            plant: bakery
+            time: "2026-03-02T06:00:00Z"
+            event_id: e14
     revision:
       headers: {$ref: "#/components/schemas/headers"}
       bindings: {$ref: "#/components/messageBindings/plant"}

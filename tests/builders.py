@@ -103,6 +103,10 @@ def delayed(batch, stage, time, end):
     return event(rebatch.TaskDelayed, time, batch=batch, stage=stage, end=end)
 
 
+def retraction(mistaken, time):
+    return event(rebatch.EventRetracted, time, event_id=mistaken.id)
+
+
 def repair(plant, schedule, *events, time_limit=20):
     """Reschedule through JSON and back, as a chain of commands would, and insist on a valid result."""
     schedule = rebatch.Schedule.model_validate_json(schedule.to_json())

@@ -73,6 +73,28 @@ def test_a_failure_its_countdown_its_repair_and_the_revision_before(page, agent,
     expect(page.locator(".figure", has_text="Units down").locator("b")).to_have_text("0")
 
 
+def test_a_failure_that_was_sent_by_mistake_is_undone(page, agent, system):
+    plant = system.running_plant(window=2)
+    visit(page, agent, TOKEN, plant=plant)
+    press(page, "Undo…")
+    expect(page.locator("dialog")).to_contain_text("Nothing has been reported")
+    press(page, "Cancel")
+
+    for revision, from_the_list in ((2, False), (4, True)):
+        press(page, "Fail a unit")
+        page.get_by_label("Unit").select_option("F")
+        press(page, "Send")
+        expect(page.locator(".number")).to_have_text(f"Revision {revision}")
+        if from_the_list:
+            press(page, "Undo…")
+            expect(page.get_by_label("Take back").locator("option")).to_have_text([re.compile(r"\d\d:\d\d.* F failed")])
+        press(page, "Send" if from_the_list else "Undo")
+
+        expect(page.locator(".number")).to_have_text(f"Revision {revision + 1}")
+        expect(page.locator(".figure", has_text="Units down").locator("b")).to_have_text("0")
+        assert system.wait_for("schedules", plant, lambda it, n=revision + 1: it["revision"] == n)["scrapped"] == []
+
+
 def test_an_order_named_like_a_script_tag_is_tried_sent_and_refused_when_repeated(page, agent, system):
     plant = system.running_plant(f"../{SCRIPT}?#")
     visit(page, agent, TOKEN)

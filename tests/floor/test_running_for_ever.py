@@ -60,7 +60,7 @@ def test_finished_work_does_not_stand_in_the_way_and_is_not_forgotten():
     products, rules = {"A": {"N": 40, "F": 20}, "C": {"F": 5}}, {"changeovers": {"A": {"C": 30}}}
     revision = repair(PLANT, SCHEDULE, redefined(100, [["N"], ["F"]], products, **rules), order("c", "C", 100))
 
-    assert (starts(revision, "c-1"), len(revision.tasks), list(revision.units)) == ({"F": 135}, 1, ["F"])
+    assert (starts(revision, "c-1"), len(revision.tasks), list(revision.units)) == ({"F": 135}, 5, ["F"])
 
 
 @pytest.mark.parametrize(

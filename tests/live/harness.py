@@ -26,7 +26,7 @@ TOPIC_OF = {
         "unit-failures": "unit.failed downtime.planned downtime.cancelled",
         "unit-recoveries": "unit.recovered",
         "orders": "order.created order.changed order.cancelled task.pinned task.unpinned",
-        "progress": "task.started task.finished task.delayed batch.rejected",
+        "progress": "task.started task.finished task.delayed batch.rejected event.retracted",
     }.items()
     for kind in kinds.split()
 }

@@ -48,6 +48,33 @@ def test_every_type_of_event_is_answered(system):
     assert answer(("batch.rejected", {"batch": "a-1"}))["classes"] == {"a-1": "tbr"}
 
 
+def test_a_failure_is_retracted_after_its_revision_or_long_before_it_arrives(system):
+    plant = system.running_plant(window=1)
+    [planned] = system.received("schedules", plant)
+    failure = system.send(plant, "unit.failed", unit="F", until=from_now(7200))
+    assert system.answer_to(plant, failure)["classes"]["a-1"] == "tbr"
+
+    mended = system.answer_to(plant, system.send(plant, "event.retracted", event_id=failure))
+    assert (mended["scrapped"], mended["outages"]) == ([], [])
+    assert task(mended, "a-1", "fill") == task(planned, "a-1", "fill")
+
+    early = system.send(plant, "event.retracted", event_id="slow")
+    time.sleep(3)
+    system.send(plant, "unit.failed", id="slow", unit="F")
+    unmoved = system.answer_to(plant, early)
+    assert (unmoved["events"], unmoved["changes"], unmoved["outages"]) == (["slow", early], [], [])
+    assert [it["event"] for it in system.received("alerts", plant)] == [failure]
+
+
+def test_the_retraction_of_an_event_that_is_not_listed_is_refused(system):
+    plant = system.running_plant(window=1)
+    order = system.send(plant, "order.created", order={"id": "n", "product": "A"})
+    system.answer_to(plant, order)
+    system.send(plant, "event.retracted", event_id=order)
+
+    assert "lists no report, rejection, failure or recovery" in system.wait_for("dead-letters", plant)["reason"]
+
+
 def test_a_report_within_the_tolerance_waits_for_the_next_revision(system):
     plant = system.running_plant(window=1, tolerance=30)
     planned = task(system.received("schedules", plant)[0], "a-1", "mix")

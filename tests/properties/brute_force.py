@@ -10,8 +10,8 @@ from rebatch.domain.batches import Kind
 from rebatch.domain.checker.repair import check_repair
 from rebatch.domain.objective import broken_pins, evaluate
 from rebatch.domain.revision import revised_schedule
-from rebatch.domain.schedule import Task
 from rebatch.domain.solution import Solution
+from rebatch.domain.task import Task
 
 MINUTE = 60
 

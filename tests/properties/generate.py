@@ -99,6 +99,10 @@ def with_floor_features(rng, plant, size):
 def random_floor_event(rng, plant, size, time, name, schedule):
     """Of any type at all. It may be one that must be refused."""
     kind = rng.choice(["basic"] * 3 + ["progress"] * 5 + ["pause", "downtime", "order", "pin", "reject", "plant"])
+    if schedule.facts and rng.random() < 0.2:
+        return event(
+            rebatch.EventRetracted, time, event_id=rng.choice(schedule.facts[-rng.choice([1, 3, 99]) :]).event_id
+        )
     unit = rng.choice([unit for stage in plant.stages for unit in stage.units])
     later = time + rng.randint(1, 3 * size.longest)
     if kind == "pause":

@@ -1,6 +1,7 @@
 """Chains of events on random plants, judged from the published messages alone."""
 
 from collections import Counter
+from itertools import pairwise
 from random import Random
 
 import pytest
@@ -45,7 +46,7 @@ def play(seed, time_limit):
 def play_the_floor(seed, time_limit):
     """Events of every type, drawn with an eye on the schedule in force. Gives the types that were answered."""
     rng = Random(seed)
-    plant = with_floor_features(rng, random_plant(rng, SIZE), SIZE)
+    first = plant = with_floor_features(rng, random_plant(rng, SIZE), SIZE)
     before = rebatch.plan(plant, random_orders(rng, plant, SIZE), start=START, time_limit=time_limit)
     pending, answered, clock = [], [], 0
     for burst in range(10):
@@ -59,11 +60,14 @@ def play_the_floor(seed, time_limit):
         except rebatch.InputError:
             continue
         for revision in revisions:
-            taken = [event for event in events if event.id in {it.id for it in revision.situation.window.events}]
+            taken = [
+                event for event in events if event.id in {it.event.id for it in revision.situation.window.arrivals}
+            ]
             for event in taken:
                 plant = getattr(event, "definition", plant)
             after = assert_sound(plant, before, revision)
             assert_facts_are_recorded(before, after, taken)
+            assert_the_past_is_possible(first, plant, after)
             assert_pins_hold_or_are_said_to_break(before, after, taken)
             answered += taken
             before = after
@@ -89,16 +93,33 @@ def assert_facts_are_recorded(before, after, events):
         it.batch for it in after.tasks
     }
     lost |= {batch for batch, kind in after.classes.items() if kind == "tbr"}
-    tasks = {(it.batch, it.stage): it for it in after.tasks if it.batch not in lost}
+    tasks = {(it.batch, it.stage): it for it in after.tasks if it.batch not in lost and not it.former}
     latest = {(it.type, it.batch, it.stage): it for it in events if it.type in ("task.started", "task.finished")}
+    everything = *before.tasks, *after.tasks, *after.scrapped
     for (kind, *key), event in latest.items():
         if task := tasks.get(tuple(key)):
             assert task.actual
-            assert (
-                (task.start, task.unit) == (event.time, event.unit)
-                if kind == "task.started"
-                else task.end == event.time
-            )
+            if kind == "task.started":
+                assert (task.start, task.unit) == (event.time, event.unit)
+            elif task.end != event.time:
+                # A finish gives way only to the start of what came next, in its batch or in its unit.
+                others = (it for it in everything if task.batch == it.batch or task.unit == it.unit)
+                assert task.end < event.time
+                assert task.end in {it.start for it in others if it is not task}
+
+
+def assert_the_past_is_possible(first_plant, plant, revision):
+    """However the reports contradict each other, no batch is in two places, or in none without that being said."""
+    overstays = {(it.batch, it.stage) for it in revision.overstays}
+    blocking = {stage.id for stage in plant.stages if stage.policy != "UIS"} if plant is first_plant else ()
+    for route in to_schedule(revision).routes.values():
+        for task, following in pairwise(route):
+            assert task.start <= task.end <= task.leave <= following.start
+            if task.stage in blocking and task.leave < following.start:
+                assert task.key in overstays
+    starts = {(it.batch, it.stage) for it in revision.reports if it.started}
+    for task in (it for it in revision.tasks if (it.batch, it.stage) in starts):
+        assert not [it for it in revision.tasks if it.unit == task.unit and it.start < task.start < it.leave]
 
 
 def assert_pins_hold_or_are_said_to_break(before, after, events):

@@ -40,7 +40,9 @@ ODDITIES = [
 def running():
     plant = rebatch.Plant(**PLANT)
     orders = [rebatch.Order(id=f"o{n}", product=it.id, due=at(600)) for n, it in enumerate(plant.products[:3])]
-    return plant, rebatch.plan(plant, orders, start=START, time_limit=0)
+    earlier = rebatch.UnitFailed(id="earlier", plant=plant.id, time=at(1), unit=plant.stages[-1].units[-1], until=at(9))
+    plan = rebatch.plan(plant, orders, start=START, time_limit=0)
+    return plant, rebatch.reschedule(plant, plan, [earlier], time_limit=0)
 
 
 def good_events(plan):
@@ -60,6 +62,7 @@ def good_events(plan):
         "task.delayed": place | {"end": later},
         "task.pinned": place,
         "batch.rejected": {"batch": task.batch},
+        "event.retracted": {"event_id": "earlier"},
     }
     envelope = {"id": "e", "plant": plan.plant, "time": at(100).isoformat()}
     return [envelope | {"type": kind} | fields for kind, fields in kinds.items()]

@@ -4,9 +4,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from rebatch.domain.attempts import Attempts, Subject, corrected
-from rebatch.domain.events import Event, Progress, TaskDelayed, TaskFinished, TaskStarted
+from rebatch.domain.events import Event, Progress
+from rebatch.domain.order import Order
 from rebatch.domain.plant import Plant, Step
-from rebatch.domain.schedule import Order, Report, Schedule, Task, TaskKey
+from rebatch.domain.schedule import Report, Schedule
+from rebatch.domain.task import Task, TaskKey
 from rebatch.domain.timing import FOREVER, Seconds, span
 
 
@@ -17,18 +19,6 @@ class Actuals:
     off_plan: Mapping[str, str]
     """The batches that the reports put off their plan, and how."""
     beyond_tolerance: bool = False
-
-
-def noted(report: Report, event: Progress) -> Report:
-    """A second report of a start or a finish corrects the first. Of two delays, the one with the later time stands."""
-    match event:
-        case TaskStarted():
-            return replace(report, started=event.time, unit=event.unit)
-        case TaskFinished():
-            return replace(report, finished=event.time)
-        case TaskDelayed() if event.time >= (report.expected_at or 0):
-            return replace(report, expected_end=event.end, expected_at=event.time)
-    return report
 
 
 def take_actuals(plant: Plant, schedule: Schedule, orders: Iterable[Order], events: Iterable[Event]) -> Actuals:
@@ -50,12 +40,12 @@ def take_actuals(plant: Plant, schedule: Schedule, orders: Iterable[Order], even
                 attempt, off_plan[batch] = attempts.revive(batch), "it was not lost after all"
                 scrapped = [scrap for scrap in scrapped if scrap not in attempt]
                 routes[batch] = (*(replace(it.task, actual=True) for it in attempt), *routes[batch][len(attempt) :])
-            reports[event.key] = noted(reports.get(event.key, Report()), event)
+            reports[event.key] = reports.get(event.key, Report()).noting(event)
             reported[batch] = order_of[batch]
 
     beyond_tolerance = bool(off_plan)
     for batch, order in reported.items():
-        routes[batch] = _Route(plant, order, batch, routes.get(batch, ()), reports).corrected()
+        routes[batch] = with_reports(plant, order, batch, routes.get(batch, ()), reports)
         beyond_tolerance |= bool(_deviation(routes[batch], schedule.by_key, plant.rescheduling.tolerance))
         if deviation := _deviation(routes[batch], schedule.by_key, 0):
             off_plan[batch] = deviation
@@ -64,9 +54,14 @@ def take_actuals(plant: Plant, schedule: Schedule, orders: Iterable[Order], even
     return Actuals(schedule, off_plan, beyond_tolerance)
 
 
-class _Route:
+def with_reports(
+    plant: Plant, order: Order, batch: str, planned: Sequence[Task], reports: Mapping[TaskKey, Report]
+) -> tuple[Task, ...]:
     """One batch's tasks, made to agree with its reports. A report of one stage shows that all before it have run."""
+    return _Route(plant, order, batch, planned, reports).corrected()
 
+
+class _Route:
     def __init__(
         self,
         plant: Plant,
@@ -121,14 +116,14 @@ class _Route:
         self._tasks[index] = replace(task, actual=True)
 
     def _fit_before_next(self, index: int, known: int) -> None:
-        """Times that nobody reported give way to those that somebody did."""
+        """Times that nobody reported give way to those that somebody did, and a finish to the next start."""
         task, report, step = self._tasks[index], self._reports[index], self._steps[index]
         following = self._tasks[index + 1] if index + 1 < (len(self._planned) or known) else None
         next_start = following.start if following and index + 1 < known else FOREVER
-        start, end = task.start, task.end if report.finished is not None else min(task.end, next_start)
-        if report.started is None and start >= min(end, next_start):
+        start, end = task.start, min(task.end, next_start)
+        if report.started is None and start >= end:
             floor = max((earlier.started or 0 for earlier in self._reports[:index]), default=0)
-            start = max(min(end, next_start) - step.times.get(task.unit, 0), floor)
+            start = max(end - step.times.get(task.unit, 0), floor)
         end = max(start, end)
         leave = max(end, following.start) if following and step.blocking else end
         self._tasks[index] = replace(task, start=start, end=end, leave=leave)

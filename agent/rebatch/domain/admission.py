@@ -4,18 +4,21 @@ from collections.abc import Iterator
 from typing import NamedTuple, TypeAlias
 
 from rebatch.domain import events
-from rebatch.domain.actuals import noted
-from rebatch.domain.attempts import Attempts, Subject
+from rebatch.domain.attempts import Subject
+from rebatch.domain.corrections.undoing import undone, why_not_retractable
+from rebatch.domain.order import Order
 from rebatch.domain.orders import amend, order_id_of
 from rebatch.domain.plant import Plant
-from rebatch.domain.schedule import Order, Report, Schedule
-from rebatch.domain.timing import DAY, span, stamp
+from rebatch.domain.reported import Reported
+from rebatch.domain.schedule import Schedule
+from rebatch.domain.timing import DAY, Seconds, span, stamp
 
 MOST_BATCHES, MOST_TASKS = 10_000, 100_000
 """In one plant's schedule, until they are archived. Each batch counts as a task in every stage."""
 _LONGEST_DELAY = 30 * DAY
 _OLDEST_REPORT, _OLDEST_STOP = 14 * DAY, 180 * DAY
 """Before the schedule begins. Anything older is taken for a mistyped date. A unit may have been down for months."""
+_NOT_LISTED = "the schedule lists no report, rejection, failure or recovery with that id, or has archived it"
 
 Name: TypeAlias = tuple[str, str]
 """A kind of thing, and its id."""
@@ -31,6 +34,7 @@ class Objection(NamedTuple):
 
 
 def names_made_known(event: events.Event) -> Iterator[Name]:
+    yield "event", event.id
     match event:
         case events.PlantDefined(plant=plant):
             yield from (("unit", unit) for unit in plant.stage_of)
@@ -48,16 +52,24 @@ class Admission:
         self._plant = plant
         self._units, self._products = set(plant.stage_of), set(plant.products)
         """With those of any new definition. Whether that can take effect is only known when its window is assessed."""
-        self._schedule = schedule
         self._orders = {order.id: order for order in schedule.orders}
         self._batches = sum(len(order.batch_ids) for order in schedule.orders)
-        self._reports = dict(schedule.reports)
-        self._attempts = Attempts(plant, schedule)
         self._downtimes = {outage.downtime for outage in schedule.outages}
+        self._known = {fact.event for fact in schedule.facts}
+        self._admitted: dict[str, events.Event] = {}
+        self._retracted: set[str] = set()
+        self._floor = Reported(plant, schedule)
 
-    def admit(self, event: events.Event) -> Objection | None:
-        if objection := self._too_old(event) or self._objection(event):
+    def admit(self, event: events.Event, arrived: float = 0) -> Objection | None:
+        if isinstance(event, events.Retractable) and event in self._known:
+            return None
+        if isinstance(event, events.EventRetracted):
+            objection = self._retract(event.target, int(max(arrived, event.time)))
+        else:
+            objection = self._too_old(event) or self._objection(event)
+        if objection:
             return objection
+        self._admitted[event.id] = event
         if isinstance(event, events.OrderCreated | events.OrderChanged):
             self._batches += self._growth(event.order)
         amend(self._orders, event)
@@ -67,15 +79,40 @@ class Admission:
                 self._products.update(event.plant.products)
             case events.DowntimePlanned():
                 self._downtimes.add(event.downtime)
-            case events.Progress() if (subject := self._attempts.subject_of(event)) is not Subject.LOST:
-                if subject is Subject.SURVIVOR:
-                    self._attempts.revive(event.batch)
-                self._reports[event.key] = noted(self._reports.get(event.key, Report()), event)
+            case events.Progress():
+                self._floor.note(event)
+        return None
+
+    @property
+    def _schedule(self) -> Schedule:
+        """The one in force, without the facts that have been retracted so far."""
+        return self._floor.schedule
+
+    def _retract(self, target: str, now: Seconds) -> Objection | None:
+        schedule, waiting = self._schedule, self._admitted.get(target)
+        fact = next((it for it in schedule.facts if it.event.id == target), None)
+        if waiting is None and fact is None:
+            return Objection("event_id", f"unknown event {target!r}: {_NOT_LISTED}", awaits=("event", target))
+        if waiting and not isinstance(waiting, events.Retractable):
+            return Objection("event_id", f"{target} is not a report, a rejection, a failure or a recovery")
+        standing = [it for it in self._admitted.values() if it.id not in (target, *self._retracted)]
+        if fact and not (waiting or fact.retracted):
+            begun = (batch for batch in fact.lost if self._floor.has_begun_again(batch))
+            cause = next((f"{batch} is being made again" for batch in begun), None)
+            if cause := cause or why_not_retractable(self._plant, schedule, fact, now):
+                return Objection("event_id", f"{target} cannot be retracted: {cause}")
+            schedule = undone(self._plant, schedule, fact)
+        floor = Reported(self._plant, schedule, (it for it in standing if isinstance(it, events.Progress)))
+        for batch in dict.fromkeys(key[0] for key, it in floor.reports.items() if it != self._floor.reports.get(key)):
+            if (order := self._orders.get(order_id_of(batch))) and (cause := floor.out_of_order(order.product, batch)):
+                return Objection("event_id", f"{target} cannot be retracted: {cause}")
+        self._floor = floor
+        self._retracted.add(target)
         return None
 
     def _too_old(self, event: events.Event) -> Objection | None:
         """Only these events count by their own time. Any other counts from its arrival, however old it is."""
-        if not isinstance(event, events.UnitReport | events.Progress | events.BatchRejected):
+        if not isinstance(event, events.Retractable):
             return None
         begins = min(self._schedule.origin, self._schedule.effective_at or self._schedule.origin)
         if (age := begins - event.time) <= (_OLDEST_STOP if isinstance(event, events.UnitReport) else _OLDEST_REPORT):
@@ -117,16 +154,23 @@ class Admission:
 
     def _nothing_to_reject(self, event: events.BatchRejected) -> Objection | None:
         batch = event.batch
-        reported = any(key[0] == batch and (it.started or it.finished) for key, it in self._reports.items())
+        reported = any(key[0] == batch and (it.started or it.finished) for key, it in self._floor.reports.items())
         begun = any(task.actual or task.start < event.time for task in self._schedule.routes.get(batch, ()))
-        if reported or begun or self._attempts.last_lost(batch) or batch in self._orders[order_id_of(batch)].archived:
+        if batch in (order := self._orders[order_id_of(batch)]).archived:
+            return self._not_made(order.product, "batch")
+        if reported or begun or self._floor.attempts.last_lost(batch):
             return None
         return Objection("batch", f"{batch} is not known to have begun by then: report its start, and reject it again")
 
+    def _not_made(self, product: str, field: str = "order.product") -> Objection | None:
+        if product not in self._products:
+            cause = f"unknown product {product!r}: plant {self._plant.id} does not make it"
+            return Objection(field, cause, awaits=("product", product))
+        return None
+
     def _to_new_order(self, order: Order) -> Objection | None:
-        if order.product not in self._products:
-            cause = f"unknown product {order.product!r}: plant {self._plant.id} does not make it"
-            return Objection("order.product", cause, awaits=("product", order.product))
+        if objection := self._not_made(order.product):
+            return objection
         if old := self._orders.get(order.id):
             repeat = old.terms == order.terms and not old.cancelled
             return Objection("order.id", f"order id {order.id!r} is already in use", repeat)
@@ -151,7 +195,7 @@ class Admission:
             return Objection("order.id", f"order {order.id} is cancelled")
         if old.product != order.product:
             return Objection("order.product", f"order {order.id} is for {old.product}: cancel it, and make another")
-        return None
+        return self._not_made(order.product)
 
     def _to_task_event(self, event: events.TaskEvent) -> Objection | None:
         product = self._orders[order_id_of(event.batch)].product
@@ -163,7 +207,7 @@ class Admission:
                 return Objection("unit", f"unknown unit {event.unit!r}: stage {event.stage} does not have it")
         if isinstance(event, events.TaskPinned | events.TaskDelayed) and event.key not in self._schedule.by_key:
             return Objection("batch", f"{event.batch} has no task in the schedule in force")
-        if isinstance(event, events.Progress) and self._attempts.subject_of(event) is not Subject.LOST:
+        if isinstance(event, events.Progress) and self._floor.attempts.subject_of(event) is not Subject.LOST:
             return self._impossible(event, product)
         return None
 
@@ -174,18 +218,8 @@ class Admission:
             planned_end = self._schedule.by_key[event.key].end
             if (ahead := event.end - max(event.time, planned_end)) > _LONGEST_DELAY:
                 return Objection(field, f"is {span(ahead)} late, which is too far in the future")
-        began, began_in = 0, ""
-        for step in self._plant.routes[product]:
-            report = self._reports.get((event.batch, step.stage), Report())
-            if step.stage == event.stage:
-                report = noted(report, event)
-            for what, time in (("start", report.started), ("finish", report.finished or report.expected_end)):
-                if time is not None and time < began:
-                    cause = f"stage {step.stage} of {event.batch} would {what} at {stamp(time)},"
-                    return Objection(field, f"{cause} before the reported start of stage {began_in} at {stamp(began)}")
-                if what == "start" and time is not None:
-                    began, began_in = time, step.stage
-        return None
+        cause = self._floor.out_of_order(product, event.batch, event)
+        return Objection(field, cause) if cause else None
 
 
 def _unknown(what: str, name: str) -> str:

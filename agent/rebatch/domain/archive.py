@@ -4,11 +4,14 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
+from rebatch.domain.order import Order
+from rebatch.domain.orders import in_order
 from rebatch.domain.outages import Availability
 from rebatch.domain.plant import Plant
 from rebatch.domain.redefinition import misfit
 from rebatch.domain.replay import History
-from rebatch.domain.schedule import LastUse, Order, Schedule, Task
+from rebatch.domain.schedule import LastUse, Schedule
+from rebatch.domain.task import Task, routes_of
 from rebatch.domain.timing import Seconds
 
 _Work = tuple[Task, ...]
@@ -18,8 +21,11 @@ _Work = tuple[Task, ...]
 class Archive:
     """What one window archives, and each part of the state without it."""
 
-    def __init__(self, old: Plant, plant: Plant, history: History, now: Seconds) -> None:
-        """``plant`` differs from ``old`` where the window redefines it. What no longer fits it goes at once."""
+    def __init__(self, old: Plant, plant: Plant, history: History, former: Iterable[Task], now: Seconds) -> None:
+        """``plant`` differs from ``old`` where the window redefines it.
+
+        A finished batch that does not fit it counts as archived at once, but stays listed as ``former`` work.
+        """
         self._plant = plant
         self._now = now
         self._cutoff = now - plant.rescheduling.archive_after
@@ -34,15 +40,20 @@ class Archive:
         # A batch that waits in storage for weeks must not hold back all that follows it.
         overdue = now - 2 * plant.rescheduling.archive_after
         gone += (work for work in (*finished, *scrapped) if work[-1].leave <= overdue)
+        misfits = [*routes_of(former).values()]
         if plant is not old:
-            gone += (work for work in finished if misfit(plant, work, whole=True))
-            gone += (work for work in scrapped if not _can_name(plant, *work))
+            due = {*gone}
+            gone += (newly := [work for work in finished if work not in due and misfit(plant, work, whole=True)])
+            gone += (work for work in scrapped if not can_name(plant, *work))
+            misfits += newly
+        self.former = tuple(task for work in misfits if work[-1].leave > self._cutoff for task in work)
         self._tasks = {task for work in gone for task in work}
         self.batches = frozenset(route[0].batch for route in finished if route[0] in self._tasks)
-        self._first_listed = min((task.start for task in everything if task not in self._tasks), default=now)
+        listed = (*self.former, *(task for task in everything if task not in self._tasks))
+        self._first_listed = min((task.start for task in listed), default=now)
 
     def schedule(self, schedule: Schedule) -> Schedule:
-        uses = dict(schedule.units)
+        uses, former = dict(schedule.units), {task.batch for task in self.former}
         for task in self._tasks:
             use = LastUse(task.product, task.leave)
             uses[task.unit] = max(use, uses.get(task.unit, use), key=lambda it: it.recency)
@@ -51,6 +62,7 @@ class Archive:
             schedule,
             origin=min(self._first_listed, self._now) if self._tasks or not tasks else schedule.origin,
             tasks=tasks,
+            former=tuple(it for it in (*schedule.former, *schedule.tasks) if it.batch in former),
             units={unit: use for unit, use in uses.items() if unit in self._plant.stage_of},
             reports={key: report for key, report in schedule.reports.items() if key[0] not in self.batches},
             pins=frozenset(key for key in schedule.pins if key[0] not in self.batches),
@@ -66,13 +78,12 @@ class Archive:
         )
 
     def orders(self, orders: Iterable[Order]) -> tuple[Order, ...]:
+        """An order whose batches are all archived is still among them, with none listed."""
         kept = []
         for order in orders:
             done = tuple(batch for batch in order.batch_ids if batch in self.batches)
-            if not done:
-                kept.append(order)
-            elif rest := tuple(batch for batch in order.batch_ids if batch not in self.batches):
-                kept.append(replace(order, archived=order.archived + done).listing(rest))
+            rest = tuple(batch for batch in order.batch_ids if batch not in self.batches)
+            kept.append(replace(order, archived=in_order([*order.archived, *done])).listing(rest) if done else order)
         return tuple(kept)
 
     def units(self, units: Availability) -> Availability:
@@ -103,5 +114,5 @@ def _oldest_first(candidates: list[_Work], everything: Sequence[Task]) -> list[_
     return candidates
 
 
-def _can_name(plant: Plant, task: Task) -> bool:
+def can_name(plant: Plant, task: Task) -> bool:
     return task.product in plant.products and task.unit in plant.stage_of and plant.stage_of[task.unit].id == task.stage

@@ -4,11 +4,13 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from enum import StrEnum
 
+from rebatch.domain.order import Order
 from rebatch.domain.orders import Trimmed
 from rebatch.domain.outages import Availability
 from rebatch.domain.plant import Plant
 from rebatch.domain.replay import History
-from rebatch.domain.schedule import Order, Outage, Schedule, Task
+from rebatch.domain.schedule import Outage, Schedule
+from rebatch.domain.task import Task
 from rebatch.domain.timing import Seconds, stamp
 
 

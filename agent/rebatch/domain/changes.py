@@ -7,10 +7,13 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 from rebatch.domain.batches import Batch, Kind, describe_outage
-from rebatch.domain.schedule import Schedule, Task, TaskKey, predecessors
+from rebatch.domain.schedule import Schedule
 from rebatch.domain.situation import Situation
 from rebatch.domain.solution import Solution
+from rebatch.domain.task import Task, TaskKey, predecessors
 from rebatch.domain.timing import Seconds, span
+
+_REPORTED = "reported from the plant floor"
 
 
 class ChangeKind(StrEnum):
@@ -42,7 +45,8 @@ def cause_of_abort(batch: Batch, solution: Solution) -> str:
 def list_changes(situation: Situation, solution: Solution, revised: Schedule) -> tuple[Change, ...]:
     """A batch that is made again has its old tasks removed and its new ones added."""
     explainer = _Explainer(situation, solution, revised)
-    changes = [change for batch in situation.batches.values() for change in explainer.changes_to(batch)]
+    changes = [*_to_former_work(situation)]
+    changes += (change for batch in situation.batches.values() for change in explainer.changes_to(batch))
     for batch, why in situation.book.dropped.items():
         lost = situation.history.cancelled.get(batch)
         changes += _removals(situation.previous.routes.get(batch, ()), f"cancelled: {lost}; {why}" if lost else why)
@@ -62,6 +66,25 @@ def resequenced_tasks(situation: Situation, solution: Solution, revised: Schedul
         for task in revised.routes.get(batch.id, ())[len(batch.started) :]
         if before.get(task.key, after[task.key]) != after[task.key]
     )
+
+
+def _to_former_work(situation: Situation) -> Iterator[Change]:
+    """It can be rejected, and the window that redefines its plant may also have reports of it."""
+    yield from _removals(situation.rejected_former, "cancelled: it was rejected")
+    published = {task.key: task for task in situation.previous.former}
+    for task in situation.former:
+        if (before := published.get(task.key)) is None:
+            yield Change(ChangeKind.ADDED, task.batch, task.stage, None, task, _REPORTED)
+        elif kind := _kind_of_change(before, task):
+            yield Change(kind, task.batch, task.stage, before, task, _REPORTED)
+
+
+def _kind_of_change(before: Task, after: Task) -> ChangeKind | None:
+    if before.unit != after.unit:
+        return ChangeKind.REASSIGNED
+    if before.start != after.start:
+        return ChangeKind.MOVED
+    return None if (before.end, before.leave) == (after.end, after.leave) else ChangeKind.HELD
 
 
 def _removals(tasks: Iterable[Task], why: str) -> Iterator[Change]:
@@ -116,19 +139,19 @@ class _Explainer:
             if before is None:
                 why = batch.cause or self._why_reported(batch, after)
                 yield Change(ChangeKind.ADDED, batch.id, after.stage, None, after, why)
-            elif (before.unit, before.start) != (after.unit, after.start):
-                kind = ChangeKind.MOVED if before.unit == after.unit else ChangeKind.REASSIGNED
+            elif (kind := _kind_of_change(before, after)) is ChangeKind.HELD:
+                yield Change(
+                    kind, batch.id, after.stage, before, after, self._why_held(batch, before, after, following)
+                )
+            elif kind:
                 yield Change(kind, batch.id, after.stage, before, after, self._why_moved(batch, moves, before, after))
-            elif (before.end, before.leave) != (after.end, after.leave):
-                why = self._why_held(batch, before, after, following)
-                yield Change(ChangeKind.HELD, batch.id, after.stage, before, after, why)
 
     def _why_reported(self, batch: Batch, task: Task) -> str:
         situation = self._situation
         if task.key in situation.slips.schedule.overdue:
             return "its finish has not been reported"
         if task.key in situation.window.reported:
-            return "reported from the plant floor"
+            return _REPORTED
         cause = situation.history.disturbed.get(batch.id) or situation.slips.causes.get(batch.id)
         return cause or "it follows from the reports of its batch"
 

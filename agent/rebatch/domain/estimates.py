@@ -4,7 +4,8 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from rebatch.domain.plant import Plant
-from rebatch.domain.schedule import Outage, Schedule, Task
+from rebatch.domain.schedule import Outage, Schedule
+from rebatch.domain.task import Task
 from rebatch.domain.timing import Seconds, round_down, round_up
 
 

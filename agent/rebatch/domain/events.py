@@ -1,9 +1,11 @@
 """What can happen to a plant."""
 
 from dataclasses import dataclass
+from typing import TypeAlias
 
+from rebatch.domain.order import Order
 from rebatch.domain.plant import Plant
-from rebatch.domain.schedule import Order, TaskKey
+from rebatch.domain.task import TaskKey
 from rebatch.domain.timing import Seconds
 
 
@@ -107,3 +109,13 @@ class TaskFinished(Progress):
 @dataclass(frozen=True)
 class TaskDelayed(Progress):
     end: Seconds
+
+
+Retractable: TypeAlias = UnitReport | Progress | BatchRejected
+"""The events that say what has happened on the floor. They count by their own times, and can be taken back."""
+
+
+@dataclass(frozen=True)
+class EventRetracted(Event):
+    target: str
+    """The id of the event that is taken back."""

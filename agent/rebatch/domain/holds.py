@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from rebatch.domain.batches import Batch
 from rebatch.domain.plant import Plant
 from rebatch.domain.replay import wait_limit
-from rebatch.domain.schedule import Outage, Task
+from rebatch.domain.schedule import Outage
 from rebatch.domain.slips.response import Slips
+from rebatch.domain.task import Task
 from rebatch.domain.timing import FOREVER, Seconds
 
 

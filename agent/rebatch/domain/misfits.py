@@ -6,7 +6,8 @@ from dataclasses import replace
 from rebatch.domain.checker.schedule import check_schedule
 from rebatch.domain.plant import Plant
 from rebatch.domain.replay import History
-from rebatch.domain.schedule import Schedule, Task
+from rebatch.domain.schedule import Schedule
+from rebatch.domain.task import Task
 from rebatch.domain.timing import Seconds
 
 

@@ -8,9 +8,9 @@ from rebatch.domain.batches import Batch
 from rebatch.domain.estimates import gambles
 from rebatch.domain.orders import weighted_tardiness
 from rebatch.domain.plant import Penalty
-from rebatch.domain.schedule import Task
 from rebatch.domain.situation import Situation
 from rebatch.domain.solution import Solution
+from rebatch.domain.task import Task
 from rebatch.domain.timing import Seconds
 
 

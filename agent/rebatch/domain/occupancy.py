@@ -5,7 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from rebatch.domain.plant import Plant
-from rebatch.domain.schedule import LastUse, Outage, Schedule, Task
+from rebatch.domain.schedule import LastUse, Outage, Schedule
+from rebatch.domain.task import Task
 from rebatch.domain.timing import FOREVER, Seconds
 
 _NEARLY_DONE = 0.8

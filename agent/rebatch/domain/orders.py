@@ -6,7 +6,8 @@ from fractions import Fraction
 from itertools import count, islice
 
 from rebatch.domain.events import BatchRejected, Event, OrderCancelled, OrderChanged, OrderCreated
-from rebatch.domain.schedule import Order, Task
+from rebatch.domain.order import Order
+from rebatch.domain.task import Task
 from rebatch.domain.timing import Seconds
 
 
@@ -29,7 +30,7 @@ def amend(book: dict[str, Order], event: Event) -> None:
             book[name] = replace(book[name], cancelled=True)
         case BatchRejected(batch=batch) if batch in (order := book[order_id_of(batch)]).archived:
             archived = tuple(it for it in order.archived if it != batch)
-            book[order.id] = replace(order, archived=archived).listing(_in_order([*order.batch_ids, batch]))
+            book[order.id] = replace(order, archived=archived).listing(in_order([*order.batch_ids, batch]))
 
 
 def order_id_of(batch: str) -> str:
@@ -39,6 +40,8 @@ def order_id_of(batch: str) -> str:
 @dataclass(frozen=True)
 class Trimmed:
     orders: tuple[Order, ...]
+    spent: tuple[Order, ...]
+    """Those that have no batch left, other than archived ones."""
     dropped: Mapping[str, str]
     """Why each of these batches is no longer wanted."""
     surplus: frozenset[str]
@@ -59,7 +62,8 @@ def trimmed(orders: Iterable[Order], started: Mapping[str, Sequence[Task]], unpl
         dropped |= {batch: why for batch in excess if batch not in started}
         surplus |= {batch for batch in excess if batch in started}
         kept.append(order.listing(tuple(batch for batch in order.batch_ids if batch not in dropped)))
-    return Trimmed(tuple(order for order in kept if order.batch_ids), dropped, frozenset(surplus))
+    spent = tuple(order for order in kept if not order.batch_ids)
+    return Trimmed(tuple(order for order in kept if order.batch_ids), spent, dropped, frozenset(surplus))
 
 
 def weighted_tardiness(orders: Iterable[Order], finishes: Mapping[str, Seconds]) -> Fraction:
@@ -75,8 +79,8 @@ def weighted_tardiness(orders: Iterable[Order], finishes: Mapping[str, Seconds])
 def _filled(order: Order) -> Order:
     taken = {*order.batch_ids, *order.archived}
     unused = (batch for number in count(1) if (batch := f"{order.id}-{number}") not in taken)
-    return order.listing(_in_order([*order.batch_ids, *islice(unused, max(order.batches - len(taken), 0))]))
+    return order.listing(in_order([*order.batch_ids, *islice(unused, max(order.batches - len(taken), 0))]))
 
 
-def _in_order(batches: Iterable[str]) -> tuple[str, ...]:
+def in_order(batches: Iterable[str]) -> tuple[str, ...]:
     return tuple(sorted(batches, key=lambda batch: (len(batch), batch)))

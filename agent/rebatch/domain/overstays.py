@@ -5,7 +5,8 @@ from dataclasses import replace
 
 from rebatch.domain.plant import Plant
 from rebatch.domain.replay import wait_limit
-from rebatch.domain.schedule import Outage, Schedule, Task
+from rebatch.domain.schedule import Outage, Schedule
+from rebatch.domain.task import Task
 from rebatch.domain.timing import Seconds
 
 SERIOUS_OVERSTAY: Seconds = 15 * 60
@@ -23,7 +24,7 @@ def with_overstays(
     for index, (step, task) in enumerate(zip(plant.routes[route[0].product], route[:-1], strict=False)):
         following, overstay = route[index + 1], 0
         old, old_following = published.by_key.get(task.key), published.by_key.get(following.key)
-        if old and old_following and (old.unit, old.end, old_following.start) == (task.unit, task.end, following.start):
+        if old and old_following and task.actual >= old.actual and _wait(old, old_following) == _wait(task, following):
             overstay = (
                 old.overstay if old.actual or not task.actual else min(old.overstay, _excess(plant, task, following))
             )
@@ -35,8 +36,17 @@ def with_overstays(
     return tuple(marked)
 
 
+def _wait(task: Task, following: Task) -> tuple[object, ...]:
+    return task.unit, task.end, task.leave, following.start
+
+
 def _excess(plant: Plant, task: Task, following: Task) -> Seconds:
-    return max(following.start - wait_limit(plant, plant.step_of(task.product, task.stage), task), 0)
+    """With no storage, a batch that has been put out of its unit has nowhere to wait, whatever its limit."""
+    step = plant.step_of(task.product, task.stage)
+    limit = wait_limit(plant, step, task)
+    return max(
+        following.start - (min(limit, task.leave) if step.blocking and task.leave < following.start else limit), 0
+    )
 
 
 def overstays(plant: Plant, schedule: Schedule) -> Iterator[tuple[Task, Seconds]]:

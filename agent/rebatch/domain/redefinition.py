@@ -3,8 +3,9 @@
 from collections.abc import Iterable, Mapping, Sequence
 
 from rebatch.domain.events import PlantDefined
+from rebatch.domain.order import Order
 from rebatch.domain.plant import Plant
-from rebatch.domain.schedule import Order, Task
+from rebatch.domain.task import Task
 
 
 class OrphanError(Exception):

@@ -9,7 +9,8 @@ from itertools import count
 
 from rebatch.domain.occupancy import Occupancy, Stay, known_starts
 from rebatch.domain.plant import Plant, Step
-from rebatch.domain.schedule import LastUse, Outage, Schedule, Scrap, Task
+from rebatch.domain.schedule import LastUse, Outage, Schedule, Scrap
+from rebatch.domain.task import Task
 from rebatch.domain.timing import Seconds, stamp
 
 
@@ -148,9 +149,7 @@ class _Replay:
     def _displace(self, stay: Stay, by: Task) -> None:
         """Another batch is known to be in the unit, so this one has left it."""
         task = stay.task
-        reported = self._is_live(stay) and self._schedule.report_of(task).finished is not None
-        end = task.end if reported else min(task.end, by.start)
-        stay.task = replace(task, end=end, leave=max(end, by.start), paused=0, actual=True)
+        stay.task = replace(task, end=min(task.end, by.start), leave=by.start, paused=0, actual=True)
         if self._is_live(stay) and stay.task != task:
             self._confirm(task.batch)
             self._disturbed.setdefault(task.batch, f"{by.batch} was reported in {by.unit} before it had left")

@@ -13,7 +13,8 @@ from itertools import pairwise
 
 from rebatch.domain.closures import LONGEST_CLOSURE, Closures
 from rebatch.domain.plant import Plant
-from rebatch.domain.schedule import LastUse, Task, TaskKey
+from rebatch.domain.schedule import LastUse
+from rebatch.domain.task import Task, TaskKey
 from rebatch.domain.timing import FOREVER, Seconds
 
 _MOST_PLACINGS = 200

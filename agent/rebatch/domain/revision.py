@@ -3,12 +3,16 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
+from rebatch.domain.archive import can_name
 from rebatch.domain.changes import Change, ChangeKind, cause_of_abort, list_changes, resequenced_tasks
+from rebatch.domain.corrections.recording import recorded_facts
 from rebatch.domain.objective import Evaluation, broken_pins, evaluate
+from rebatch.domain.order import Order
 from rebatch.domain.overstays import with_overstays
-from rebatch.domain.schedule import Order, Schedule, Scrap, Task, TaskKey
+from rebatch.domain.schedule import Schedule, Scrap
 from rebatch.domain.situation import Situation
 from rebatch.domain.solution import Solution, Status
+from rebatch.domain.task import Task, TaskKey
 from rebatch.domain.timing import Seconds
 from rebatch.domain.unplaceable import why_unscheduled
 
@@ -47,11 +51,16 @@ def revised_schedule(situation: Situation, solution: Solution) -> Schedule:
     lost = solution.aborted | situation.history.cancelled.keys()
     carried_on = {task.batch for task in tasks} - lost
     started = {task.key for task in tasks if task.start < now and task.batch not in lost}
+    rejected = (task for task in situation.rejected_former if can_name(plant, task))
+    scrapped += (Scrap(replace(task, actual=True), "cancelled: it was rejected", rejected=True) for task in rejected)
+    orders = *situation.book.spent, *_without(situation.book.orders, {it.id for it in left_out if it.surplus})
+    with_former = {task.order for task in situation.former}
     return replace(
         previous,
         revision=previous.revision + 1,
         effective_at=now,
-        orders=tuple(_without(situation.book.orders, {batch.id for batch in left_out if batch.surplus})),
+        orders=tuple(order for order in orders if order.batch_ids or order.id in with_former),
+        former=situation.former,
         tasks=tuple(sorted(tasks, key=lambda task: (task.start, plant.stage_index[task.stage], task.unit))),
         scrapped=tuple(sorted(scrapped, key=lambda scrap: (scrap.task.start, scrap.task.unit))),
         outages=situation.units.outages,
@@ -66,7 +75,9 @@ def revised_schedule(situation: Situation, solution: Solution) -> Schedule:
 def revise(
     situation: Situation, solution: Solution, status: Status, solve_seconds: float, possible_gain: Seconds | None
 ) -> Revision:
-    schedule = replace(revised_schedule(situation, solution), possible_gain=possible_gain)
+    schedule = revised_schedule(situation, solution)
+    facts = recorded_facts(situation, schedule, solution.aborted)
+    schedule = replace(schedule, possible_gain=possible_gain, facts=facts)
     changes = list_changes(situation, solution, schedule)
     why = {(change.batch, change.stage): change.why for change in reversed(changes)}
     pins = {pin.key: why[pin.key] for pin in broken_pins(situation, solution)}
@@ -86,5 +97,4 @@ def _marked(situation: Situation, solution: Solution, batch: str) -> Sequence[Ta
 
 def _without(orders: tuple[Order, ...], batches: set[str]) -> Iterator[Order]:
     for order in orders:
-        if rest := tuple(batch for batch in order.batch_ids if batch not in batches):
-            yield order.listing(rest)
+        yield order.listing(tuple(batch for batch in order.batch_ids if batch not in batches))

@@ -7,7 +7,8 @@ from fractions import Fraction
 from rebatch.domain.batches import Batch, Kind
 from rebatch.domain.orders import weighted_tardiness
 from rebatch.domain.plant import Plant, Rescheduling
-from rebatch.domain.schedule import LastUse, Outage, Schedule, Task
+from rebatch.domain.schedule import LastUse, Outage, Schedule
+from rebatch.domain.task import Task
 from rebatch.domain.timing import Seconds
 
 

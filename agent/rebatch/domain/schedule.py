@@ -1,95 +1,15 @@
 """A schedule: all that must be remembered of a plant from one window to the next."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
-from fractions import Fraction
 from functools import cached_property
 from math import gcd
-from typing import TypeAlias, TypeVar, dataclass_transform
 
+from rebatch.domain.events import Progress, Retractable, TaskDelayed, TaskFinished, TaskStarted
+from rebatch.domain.order import Order
+from rebatch.domain.task import Task, TaskKey, routes_of
 from rebatch.domain.timing import Seconds
-
-TaskKey: TypeAlias = tuple[str, str]
-"""A batch and a stage."""
-_T = TypeVar("_T")
-
-
-@dataclass(frozen=True, slots=True)
-class Order:
-    id: str
-    product: str
-    batches: int = 1
-    release: Seconds | None = None
-    due: Seconds | None = None
-    priority: Fraction = Fraction(1)
-    cancelled: bool = False
-    listed: tuple[str, ...] | None = None
-    """Its batches that are not archived, where they are not simply those numbered from 1 to its size."""
-    archived: tuple[str, ...] = ()
-
-    @property
-    def batch_ids(self) -> tuple[str, ...]:
-        return self._numbered() if self.listed is None else self.listed
-
-    @property
-    def terms(self) -> tuple[object, ...]:
-        """What was ordered, as opposed to what has become of it."""
-        return self.product, self.batches, self.release, self.due, self.priority
-
-    def listing(self, batches: tuple[str, ...]) -> "Order":
-        return replace(self, listed=None if batches == self._numbered() else batches)
-
-    def _numbered(self) -> tuple[str, ...]:
-        return tuple(f"{self.id}-{number}" for number in range(1, self.batches + 1))
-
-
-@dataclass_transform(frozen_default=True)
-def _value(cls: type[_T]) -> type[_T]:
-    """A dataclass that only the type checker keeps frozen. One that is frozen at run time is far slower to make."""
-    return dataclass(slots=True, unsafe_hash=True)(cls)
-
-
-@_value
-class Task:
-    batch: str
-    order: str
-    product: str
-    stage: str
-    unit: str
-    start: Seconds
-    end: Seconds
-    leave: Seconds
-    actual: bool = False
-    """It is known to have started, and its times stand whatever rule they break."""
-    paused: Seconds = 0
-    """What stops of its unit have added to its processing time."""
-    delayed: Seconds = 0
-    """What a delay, reported before it started, has added."""
-    overstay: Seconds = 0
-    """How long after its wait limit a slip lets its batch start the next task."""
-
-    @property
-    def key(self) -> TaskKey:
-        return self.batch, self.stage
-
-    def starting_at(self, start: Seconds) -> "Task":
-        shift = start - self.start
-        return replace(self, start=start, end=self.end + shift, leave=self.leave + shift) if shift else self
-
-    def leaving_at(self, instant: Seconds) -> "Task":
-        """This task with another leave, cut short if that comes before its end."""
-        return self if instant == self.leave else replace(self, end=min(self.end, instant), leave=instant)
-
-
-def predecessors(tasks: Iterable[Task]) -> dict[TaskKey, tuple[str, str | None]]:
-    """Each task's unit, and the batch that is on it just before. Of two tasks with one key, the later is given."""
-    last: dict[str, str] = {}
-    places = {}
-    for task in sorted(tasks, key=lambda task: task.start):
-        places[task.key] = task.unit, last.get(task.unit)
-        last[task.unit] = task.batch
-    return places
 
 
 @dataclass(frozen=True, slots=True)
@@ -102,6 +22,17 @@ class Report:
     expected_end: Seconds | None = None
     expected_at: Seconds | None = None
     """When ``expected_end`` was reported."""
+
+    def noting(self, event: Progress) -> "Report":
+        """A second start or finish corrects the first. Of two delays, the one with the later time stands."""
+        match event:
+            case TaskStarted():
+                return replace(self, started=event.time, unit=event.unit)
+            case TaskFinished():
+                return replace(self, finished=event.time)
+            case TaskDelayed() if event.time >= (self.expected_at or 0):
+                return replace(self, expected_end=event.end, expected_at=event.time)
+        return self
 
 
 _NO_REPORT = Report()
@@ -169,6 +100,23 @@ class Recovery:
     time: Seconds
 
 
+@dataclass(frozen=True, slots=True)
+class Fact:
+    """An event that has been taken in and may yet be retracted, with what it replaced in the schedule."""
+
+    event: Retractable
+    retracted: bool = False
+    tasks: tuple[Task, ...] = ()
+    """As they were before it. Those of each batch are in the order of its route."""
+    lost: Mapping[str, Seconds] = field(default_factory=dict)
+    """The batches that it cost, each with the instant from which it could be made again. ``tasks`` has their routes."""
+    reports: Mapping[TaskKey, Report] = field(default_factory=dict)
+    """What had been said of its own task before it, or of the tasks of the batches that it cost."""
+    outages: tuple[Outage, ...] = ()
+    scrapped: tuple[Scrap, ...] = ()
+    """Its batch's scrapped work as it was, if it is a report of that work."""
+
+
 @dataclass(frozen=True)
 class Schedule:
     plant: str
@@ -192,6 +140,10 @@ class Schedule:
     overdue: Mapping[TaskKey, Overdue] = field(default_factory=dict)
     possible_gain: Seconds | None = None
     """What resequencing may be worth: the gain that the last search passed up, and what slips have lost since."""
+    facts: tuple[Fact, ...] = ()
+    """In the order in which they were taken in."""
+    former: tuple[Task, ...] = ()
+    """Finished work that the plant's present definition could not have made. It counts as archived, but is listed."""
 
     @cached_property
     def by_key(self) -> Mapping[TaskKey, Task]:
@@ -200,10 +152,7 @@ class Schedule:
     @cached_property
     def routes(self) -> Mapping[str, tuple[Task, ...]]:
         """Each batch's tasks."""
-        routes: dict[str, list[Task]] = {}
-        for task in self.tasks:
-            routes.setdefault(task.batch, []).append(task)
-        return {batch: tuple(tasks) for batch, tasks in routes.items()}
+        return routes_of(self.tasks)
 
     def report_of(self, task: Task) -> Report:
         return self.reports.get(task.key, _NO_REPORT)
@@ -217,7 +166,8 @@ class Schedule:
     def finish_of(self, order: Order) -> Seconds | None:
         """When the order's last batch leaves the plant, unless one has no place."""
         routes = [self.routes.get(batch) for batch in order.batch_ids]
-        return max((route[-1].leave for route in routes if route), default=None) if all(routes) else None
+        last = (*(route[-1] for route in routes if route), *(task for task in self.former if task.order == order.id))
+        return max((task.leave for task in last), default=None) if all(routes) else None
 
     @property
     def finish(self) -> Seconds:

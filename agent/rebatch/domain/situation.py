@@ -8,18 +8,20 @@ from functools import cached_property
 from rebatch.domain.actuals import take_actuals
 from rebatch.domain.archive import Archive
 from rebatch.domain.batches import Batch, Kind, classify
+from rebatch.domain.corrections.retraction import Corrections, take_retractions
 from rebatch.domain.estimates import awaited_units, extend_estimates
 from rebatch.domain.events import BatchRejected, PlantDefined, TaskPinned, TaskUnpinned
 from rebatch.domain.holds import Hold, hold_of
 from rebatch.domain.misfits import exempt_the_past, misfits
 from rebatch.domain.orders import Trimmed, amended, trimmed
-from rebatch.domain.outages import Availability, take_reports
+from rebatch.domain.outages import Availability, take_reports, units_down
 from rebatch.domain.plant import Plant
 from rebatch.domain.redefinition import refuse_orphans
 from rebatch.domain.replay import History, replay
 from rebatch.domain.scales import Scales, measure_scales
-from rebatch.domain.schedule import Report, Schedule, Task, TaskKey
+from rebatch.domain.schedule import Report, Schedule
 from rebatch.domain.slips.response import Slips, take_slips
+from rebatch.domain.task import Task, TaskKey
 from rebatch.domain.timing import Seconds
 from rebatch.domain.unplaceable import longer_than_any_shift
 from rebatch.domain.window import Window
@@ -29,14 +31,19 @@ from rebatch.domain.window import Window
 class Situation:
     plant: Plant
     """As it is from now on."""
+    former_plant: Plant
+    """As it was when the window opened."""
     previous: Schedule
     """The last revision, less what is archived now."""
+    corrections: Corrections
     slips: Slips
     """Its schedule is the one in force for the repair: the last revision, retimed."""
     window: Window
     book: Trimmed
     units: Availability
     history: History
+    former: tuple[Task, ...]
+    """The work of former definitions that stays listed, as it went. That of a batch which is now rejected is not."""
     reports: Mapping[TaskKey, Report]
     pins: Mapping[TaskKey, Task]
     batches: Mapping[str, Batch]
@@ -63,6 +70,11 @@ class Situation:
     def settled(self) -> Mapping[str, Seconds]:
         """The finish of each batch whose tasks have all started."""
         return {batch.id: batch.started[-1].leave for batch in self.batches.values() if not batch.open}
+
+    @cached_property
+    def rejected_former(self) -> list[Task]:
+        kept = {task.batch for task in self.former}
+        return [task for task in self.previous.former if task.batch not in kept]
 
     @cached_property
     def holds(self) -> Mapping[str, Hold]:
@@ -102,20 +114,25 @@ def assess(old: Plant, published: Schedule, window: Window, *, rerouting: bool =
 
     Raises ``OrphanError`` if the window redefines the plant in a way that the work in hand cannot follow.
     """
+    corrections = take_retractions(old, published, window)
+    window = replace(window, void=corrections.void)
     now, events = window.effective_at, window.events
     defined = [event for event in events if isinstance(event, PlantDefined)]
     plant = defined[-1].plant if defined and defined[-1].plant != old else old
 
     orders = amended(published.orders, events)
-    units = take_reports(plant, published, window)
-    actuals = take_actuals(old, published, orders, events)
+    actuals = take_actuals(old, corrections.schedule, orders, events)
+    units = take_reports(plant, actuals.schedule, window)
     pauses = extend_estimates(old, [it for it in units.outages if not it.spoils], actuals.schedule.routes.values(), now)
     outages = [*pauses, *extend_estimates(plant, [it for it in units.outages if it.spoils], (), now)]
     units = replace(units, outages=tuple(sorted(outages, key=lambda outage: (outage.start, outage.unit))))
-    slips = take_slips(old, published, actuals, units.outages, _pins(published, window), window, rerouting=rerouting)
+    back = {it.unit for it in published.outages if it.unit in corrections.freed} - units_down(outages, now)
+    units = replace(units, back_early=units.back_early | back)
+    pinned = _pins(published, window)
+    slips = take_slips(old, published, corrections, actuals, units.outages, pinned, window, rerouting=rerouting)
     units, history = _play(old, slips.schedule, units, window)
 
-    archive = Archive(old, plant, history, now)
+    archive = Archive(old, plant, history, published.former, now)
     previous, schedule = archive.schedule(published), archive.schedule(slips.schedule)
     slips = replace(slips, schedule=schedule)
     units, history = archive.units(units), archive.history(history)
@@ -141,19 +158,23 @@ def assess(old: Plant, published: Schedule, window: Window, *, rerouting: bool =
 
     freeze_end = interval_end(rules.freezing)
     pins = _pins(previous, window)
+    archived = {batch for order in (*book.orders, *book.spent) for batch in order.archived}
     return Situation(
         plant=plant,
+        former_plant=old,
         previous=previous,
+        corrections=corrections,
         slips=slips,
         window=window,
         book=book,
         units=units,
         history=history,
+        former=tuple(task for task in archive.former if task.batch in archived),
         reports=schedule.reports,
         pins=pins,
         batches={batch.id: batch for batch in batches},
         idle=idle,
-        loosened=bool(units.freed or book.dropped or history.cancelled)
+        loosened=bool(units.freed or corrections.freed or book.dropped or history.cancelled)
         or plant is not old
         or not previous.pins <= pins.keys()
         or _terms_matter(plant, previous, book),

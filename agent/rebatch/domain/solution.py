@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 
-from rebatch.domain.schedule import Task
+from rebatch.domain.task import Task
 
 
 @dataclass(frozen=True)

@@ -1,13 +1,14 @@
 """Debouncing: which events one revision answers, and when it takes effect."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from rebatch.domain.estimates import next_review
 from rebatch.domain.events import Event, Progress
 from rebatch.domain.plant import Plant
-from rebatch.domain.schedule import Schedule, TaskKey
+from rebatch.domain.schedule import Schedule
+from rebatch.domain.task import TaskKey
 from rebatch.domain.timing import Seconds
 
 
@@ -27,10 +28,12 @@ class Window:
     effective_at: Seconds
     """The paper's implementation time point, itp."""
     arrivals: tuple[Arrival, ...]
+    void: frozenset[str] = field(default=frozenset(), compare=False)
+    """The ids of the arrivals that are answered but have no effect: repeats, and those that the window retracts."""
 
     @property
     def events(self) -> list[Event]:
-        return [arrival.event for arrival in self.arrivals]
+        return [arrival.event for arrival in self.arrivals if arrival.event.id not in self.void]
 
     @cached_property
     def reported(self) -> frozenset[TaskKey]:

@@ -172,6 +172,20 @@ class TaskUnpinned(_TaskEvent):
     type: Literal["task.unpinned"] = "task.unpinned"
 
 
+class EventRetracted(_Event):
+    """A report, a rejection, a failure or a recovery was a mistake, and is taken back."""
+
+    type: Literal["event.retracted"] = "event.retracted"
+    event_id: Name
+    """The id of the event that is taken back."""
+
+    @model_validator(mode="after")
+    def _of_another(self) -> Self:
+        if self.event_id == self.id:
+            refuse([(("event_id",), "is this event's own id; it must be that of the event to take back")])
+        return self
+
+
 Event: TypeAlias = (
     PlantDefined
     | UnitFailed
@@ -187,6 +201,7 @@ Event: TypeAlias = (
     | TaskFinished
     | TaskDelayed
     | BatchRejected
+    | EventRetracted
 )
 EVENT_MODELS: Mapping[str, type[Event]] = {it.model_fields["type"].default: it for it in get_args(Event)}
 """By type."""

@@ -1,16 +1,20 @@
 """Domain objects to messages."""
 
-from collections.abc import Collection
+from collections import defaultdict
+from collections.abc import Collection, Iterable
+from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
-from rebatch.domain import alerts, changes, revision, schedule
+from rebatch.domain import alerts, changes, events, revision, schedule
 from rebatch.domain.batches import Kind
-from rebatch.domain.orders import weighted_tardiness
+from rebatch.domain.order import Order
+from rebatch.domain.orders import in_order, weighted_tardiness
 from rebatch.domain.overstays import overstays
 from rebatch.domain.plant import Plant
 from rebatch.domain.situation import Situation
 from rebatch.domain.slips.alerts import SlipAlert
+from rebatch.domain.task import Task, TaskKey
 from rebatch.domain.timing import FOREVER, Seconds, stamp
 from rebatch.messages.base import instant_of
 from rebatch.messages.notices import Alert
@@ -18,6 +22,14 @@ from rebatch.messages.schedule import Metrics, Revision
 from rebatch.messages.status import Announcement
 
 _Fields = dict[str, Any]
+_TYPE_OF = {
+    events.UnitFailed: "unit.failed",
+    events.UnitRecovered: "unit.recovered",
+    events.TaskStarted: "task.started",
+    events.TaskFinished: "task.finished",
+    events.TaskDelayed: "task.delayed",
+    events.BatchRejected: "batch.rejected",
+}
 
 
 def from_revision(source: revision.Revision) -> Revision:
@@ -26,7 +38,7 @@ def from_revision(source: revision.Revision) -> Revision:
     return Revision.model_validate(
         _schedule(situation.plant, source.schedule)
         | {
-            "events": [event.id for event in situation.window.events],
+            "events": [arrival.event.id for arrival in situation.window.arrivals],
             "classes": {batch.id: batch.kind.value for batch in classed},
             "aborted": sorted(source.solution.aborted),
             "thawed": sorted(source.solution.thawed),
@@ -38,7 +50,7 @@ def from_revision(source: revision.Revision) -> Revision:
     )
 
 
-def restate(plant: Plant, it: schedule.Schedule, events: list[str]) -> Revision:
+def restate(plant: Plant, it: schedule.Schedule, answered: list[str]) -> Revision:
     """A schedule that no window has revised, as a revision that changes nothing."""
     makespan = (it.finish - it.origin) / plant.time_unit
     tardiness = weighted_tardiness(it.orders, {batch: route[-1].leave for batch, route in it.routes.items()})
@@ -46,21 +58,24 @@ def restate(plant: Plant, it: schedule.Schedule, events: list[str]) -> Revision:
     for measure, value in (("makespan", makespan), ("tardiness", float(tardiness / plant.time_unit))):
         metrics |= dict.fromkeys((measure, f"best_{measure}", f"worst_{measure}"), value)
     nothing: _Fields = {"classes": {}, "aborted": [], "thawed": [], "broken_pins": [], "changes": []}
-    heading = {"effective_at": instant_of(it.effective_at or it.origin), "events": events, "status": "feasible"}
+    heading = {"effective_at": instant_of(it.effective_at or it.origin), "events": answered, "status": "feasible"}
     return Revision.model_validate(_schedule(plant, it) | nothing | heading | {"metrics": metrics})
 
 
 def _schedule(plant: Plant, it: schedule.Schedule) -> _Fields:
+    former = {task.batch for task in it.former}
     return {
         "plant": it.plant,
         "revision": it.revision,
         "origin": instant_of(it.origin),
         "effective_at": _instant(it.effective_at),
-        "orders": [_order(order) for order in it.orders],
-        "tasks": [_task(task) | {"pinned": task.key in it.pins or None} for task in it.tasks],
-        "scrapped": [
-            _task(scrap.task) | {"reason": scrap.reason, "rejected": scrap.rejected or None} for scrap in it.scrapped
+        "orders": [_order(order, former) for order in it.orders],
+        "tasks": [
+            *(_task(task) | {"former": True} for task in it.former),
+            *(_task(task) | {"pinned": task.key in it.pins or None} for task in it.tasks),
         ],
+        "scrapped": [_scrap(scrap) for scrap in it.scrapped],
+        **_facts(it.facts),
         "units": {unit: {"product": use.product, "vacated": instant_of(use.vacated)} for unit, use in it.units.items()},
         "outages": [_outage(outage) for outage in it.outages],
         "recoveries": [{"unit": recovery.unit, "time": instant_of(recovery.time)} for recovery in it.recoveries],
@@ -147,13 +162,46 @@ def _metrics(source: revision.Revision) -> Metrics:
     )
 
 
-def _order(it: schedule.Order) -> _Fields:
+def _facts(facts: Iterable[schedule.Fact]) -> _Fields:
+    lists: dict[str, list[_Fields]] = defaultdict(list)
+    for fact in facts:
+        name = {"event_id": fact.event.id}
+        lists["facts"].append(name | _event(fact.event) | {"retracted": fact.retracted or None})
+        lists["replaced_tasks"] += (
+            name | _task(it) | {"lost_at": _instant(fact.lost.get(it.batch))} for it in fact.tasks
+        )
+        lists["replaced_tasks"] += (name | _scrap(it) for it in fact.scrapped)
+        lists["replaced_reports"] += (name | _report(key, it) for key, it in fact.reports.items())
+        lists["replaced_outages"] += (name | _outage(it) for it in fact.outages)
+    return {name: items for name, items in lists.items() if items}
+
+
+def _event(it: events.Retractable) -> _Fields:
+    fields: _Fields = {name: getattr(it, name, None) for name in ("unit", "batch", "stage")}
+    fields |= {
+        "type": _TYPE_OF[type(it)],
+        "time": instant_of(it.exact_time if isinstance(it, events.UnitReport) else it.time),
+    }
+    if isinstance(it, events.UnitFailed):
+        return fields | {"until": _instant(it.until), "spoils": None if it.spoils else False}
+    return fields | {"until": instant_of(it.end)} if isinstance(it, events.TaskDelayed) else fields
+
+
+def _scrap(it: schedule.Scrap) -> _Fields:
+    return _task(it.task) | {"reason": it.reason, "rejected": it.rejected or None}
+
+
+def _order(it: Order, former: Collection[str]) -> _Fields:
+    """The batches of former work are listed, though the domain counts them as archived."""
+    if former and (done := [batch for batch in it.archived if batch in former]):
+        archived = tuple(batch for batch in it.archived if batch not in former)
+        it = replace(it, archived=archived).listing(in_order([*done, *it.batch_ids]))
     dates = {"release": _instant(it.release), "due": _instant(it.due)}
     fate = {"cancelled": it.cancelled or None, "listed_batches": it.listed, "archived_batches": it.archived or None}
     return {"id": it.id, "product": it.product, "batches": it.batches, "priority": float(it.priority)} | dates | fate
 
 
-def _delivery(plant: Plant, order: schedule.Order, finish: Seconds | None) -> _Fields:
+def _delivery(plant: Plant, order: Order, finish: Seconds | None) -> _Fields:
     due = None if order.cancelled else order.due
     lateness = None if finish is None or due is None else (finish - due) / plant.time_unit
     return {"order": order.id, "finish": _instant(finish), "due": _instant(due), "lateness": lateness}
@@ -163,18 +211,18 @@ def _late_orders(it: schedule.Schedule) -> int:
     return sum((it.finish_of(order) or FOREVER) > (order.due or FOREVER) for order in it.orders if not order.cancelled)
 
 
-def _report(key: schedule.TaskKey, it: schedule.Report) -> _Fields:
+def _report(key: TaskKey, it: schedule.Report) -> _Fields:
     times = {name: _instant(getattr(it, name)) for name in ("started", "finished", "expected_end", "expected_at")}
     return {"batch": key[0], "stage": key[1], "unit": it.unit} | times
 
 
-def _task(it: schedule.Task) -> _Fields:
+def _task(it: Task) -> _Fields:
     added = {"paused_seconds": it.paused, "delayed_seconds": it.delayed, "overstay_seconds": it.overstay}
     marks = {name: value or None for name, value in ({"actual": it.actual} | added).items()}
     return {"batch": it.batch, "order": it.order, "product": it.product, "stage": it.stage} | _placement(it) | marks
 
 
-def _placement(it: schedule.Task) -> _Fields:
+def _placement(it: Task) -> _Fields:
     return {"unit": it.unit, "start": instant_of(it.start), "end": instant_of(it.end), "leave": instant_of(it.leave)}
 
 
@@ -191,7 +239,7 @@ def _outage(it: schedule.Outage) -> _Fields:
     }
 
 
-def _change(it: changes.Change, resequenced: Collection[schedule.TaskKey]) -> _Fields:
+def _change(it: changes.Change, resequenced: Collection[TaskKey]) -> _Fields:
     places = {"from": it.before and _placement(it.before), "to": it.after and _placement(it.after)}
     marks = {"resequenced": (it.batch, it.stage) in resequenced or None}
     return {"kind": it.kind.value, "batch": it.batch, "stage": it.stage, "why": it.why} | places | marks

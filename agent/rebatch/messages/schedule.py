@@ -19,6 +19,15 @@ from rebatch.messages.base import (
 
 _Count = Annotated[int, Field(ge=1, strict=True)]
 _Seconds = Annotated[int, Field(ge=0, le=10**10, strict=True)]
+_NEEDS = {
+    "unit.failed": ("unit",),
+    "unit.recovered": ("unit",),
+    "task.started": ("batch", "stage", "unit"),
+    "task.finished": ("batch", "stage"),
+    "task.delayed": ("batch", "stage", "until"),
+    "batch.rejected": ("batch",),
+}
+"""The fields that a fact of each type must have."""
 
 
 class Order(ClosedMessage):
@@ -65,6 +74,8 @@ class Task(Message):
     """What a delay that was reported before it started has added."""
     overstay_seconds: _Seconds | None = None
     """How long after its wait limit a slip lets the batch start its next task. The checker allows that much."""
+    former: bool | None = None
+    """Its batch was finished under a former definition of the plant, and does not fit the present one."""
 
 
 class Report(Message):
@@ -132,6 +143,51 @@ class Unscheduled(Message):
     reason: str
 
 
+class Fact(Message):
+    """A report, rejection, failure or recovery that has been taken in, and can still be retracted."""
+
+    event_id: Name
+    type: Literal["unit.failed", "unit.recovered", "task.started", "task.finished", "task.delayed", "batch.rejected"]
+    time: Instant
+    unit: Name | None = None
+    batch: Name | None = None
+    stage: Name | None = None
+    until: Instant | None = None
+    """The ``until`` of a failure, or the ``end`` of a delay."""
+    spoils: bool | None = None
+    """False for a pause."""
+    retracted: bool | None = None
+    """It has been taken back, and is listed so that a repeat of it has no effect."""
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        refuse(((name,), f"is required for {self.type}") for name in _NEEDS[self.type] if getattr(self, name) is None)
+        return self
+
+
+class ReplacedTask(Task):
+    """A task as it was before a fact, for a retraction to put back."""
+
+    event_id: Name
+    lost_at: Instant | None = None
+    """Given if the fact cost the batch: from when it could be made again."""
+    reason: str | None = None
+    """Given if this was scrapped work."""
+    rejected: bool | None = None
+
+
+class ReplacedReport(Report):
+    """Likewise, what had been said of a task."""
+
+    event_id: Name
+
+
+class ReplacedOutage(Outage):
+    """Likewise, an outage."""
+
+    event_id: Name
+
+
 class Schedule(Message):
     """A plant's schedule. ``plant``, ``origin``, ``orders`` and ``tasks`` are all that it needs."""
 
@@ -157,6 +213,10 @@ class Schedule(Message):
     overdue: list[Overdue] | None = None
     possible_gain_seconds: Annotated[int, Field(ge=0, strict=True)] | None = None
     """What resequencing may be worth by now. Left out, the next slip is followed by a search."""
+    facts: list[Fact] | None = None
+    replaced_tasks: list[ReplacedTask] | None = None
+    replaced_reports: list[ReplacedReport] | None = None
+    replaced_outages: list[ReplacedOutage] | None = None
     pending: list[dict[str, JsonValue]] | None = None
     """In a file: events that needed no repair, for the next revision to list."""
 

@@ -1,20 +1,35 @@
 """Messages to domain objects. Durations become whole seconds on the plant's grid here."""
 
 from collections import defaultdict
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 from datetime import date, datetime
 from fractions import Fraction
 from functools import cache
-from typing import assert_never
+from typing import TypeVar, assert_never
 from zoneinfo import ZoneInfo
 
-from rebatch.domain import calendar, events, plant, schedule
+from rebatch.domain import calendar, events, order, plant, schedule, task
+from rebatch.domain.orders import in_order
 from rebatch.domain.timing import DAY, WEEK, Seconds, round_down, round_up
 from rebatch.messages import events as wire
 from rebatch.messages.base import exact, seconds_down, seconds_up
 from rebatch.messages.plant import Calendar, Plant
 from rebatch.messages.plant_rules import TIME_UNITS, rules_by_unit, to_seconds, units_of
-from rebatch.messages.schedule import ListedOrder, Order, Outage, Report, Schedule, Task
+from rebatch.messages.schedule import (
+    Fact,
+    ListedOrder,
+    Order,
+    Outage,
+    ReplacedOutage,
+    ReplacedReport,
+    ReplacedTask,
+    Report,
+    Schedule,
+    Task,
+)
+
+_Replaced = TypeVar("_Replaced", ReplacedTask, ReplacedReport, ReplacedOutage)
 
 _DEFAULT_WINDOW = 10
 _DEFAULT_NOTICE = 1
@@ -123,25 +138,33 @@ def _rescheduling(message: Plant, resolution: Seconds) -> plant.Rescheduling:
     )
 
 
-def to_order(message: Order) -> schedule.Order:
+def to_order(message: Order) -> order.Order:
     dates = _up(message.release), _up(message.due)
-    return schedule.Order(message.id, message.product, message.batches, *dates, exact(message.priority))
+    return order.Order(message.id, message.product, message.batches, *dates, exact(message.priority))
 
 
-def _listed_order(message: ListedOrder) -> schedule.Order:
+def _listed_order(message: ListedOrder, former: Collection[str]) -> order.Order:
+    """Batches of former work are listed in a message, but the domain counts them as archived."""
     listed = None if message.listed_batches is None else tuple(message.listed_batches)
     archived = tuple(message.archived_batches or ())
-    return replace(to_order(message), cancelled=bool(message.cancelled), listed=listed, archived=archived)
+    whole = replace(to_order(message), cancelled=bool(message.cancelled), listed=listed, archived=archived)
+    if former and (done := [batch for batch in whole.batch_ids if batch in former]):
+        rest = tuple(batch for batch in whole.batch_ids if batch not in former)
+        return replace(whole, archived=in_order([*archived, *done])).listing(rest)
+    return whole
 
 
 def to_schedule(message: Schedule) -> schedule.Schedule:
+    former = {it.batch for it in message.tasks if it.former}
     return schedule.Schedule(
         plant=message.plant,
         origin=seconds_down(message.origin),
         revision=message.revision,
         effective_at=_up(message.effective_at),
-        orders=tuple(map(_listed_order, message.orders)),
-        tasks=tuple(sorted(map(_task, message.tasks), key=lambda task: task.start)),
+        orders=tuple(_listed_order(it, former) for it in message.orders),
+        tasks=tuple(sorted((_task(it) for it in message.tasks if it.batch not in former), key=lambda it: it.start)),
+        former=tuple(_task(it) for it in message.tasks if it.batch in former),
+        facts=_facts(message),
         scrapped=tuple(schedule.Scrap(_task(it), it.reason, bool(it.rejected)) for it in message.scrapped),
         units={unit: schedule.LastUse(it.product, seconds_down(it.vacated)) for unit, it in message.units.items()},
         outages=tuple(map(_outage, message.outages)),
@@ -188,14 +211,57 @@ def to_event(it: wire.Event) -> events.Event:  # noqa: C901, PLR0912 - one case 
             return events.TaskPinned(*head, it.batch, it.stage)
         case wire.TaskUnpinned():
             return events.TaskUnpinned(*head, it.batch, it.stage)
+        case wire.EventRetracted():
+            return events.EventRetracted(*head, it.event_id)
         case _:
             assert_never(it)
 
 
-def _task(it: Task) -> schedule.Task:
+def _facts(message: Schedule) -> tuple[schedule.Fact, ...]:
+    tasks, reports = _by_event(message.replaced_tasks), _by_event(message.replaced_reports)
+    outages = _by_event(message.replaced_outages)
+    return tuple(
+        schedule.Fact(
+            _event_of(fact),
+            bool(fact.retracted),
+            tasks=tuple(_task(it) for it in tasks[name] if it.reason is None),
+            lost={it.batch: seconds_down(it.lost_at) for it in tasks[name] if it.lost_at},
+            reports={(it.batch, it.stage): _report(it) for it in reports[name]},
+            outages=tuple(map(_outage, outages[name])),
+            scrapped=tuple(schedule.Scrap(_task(it), it.reason, bool(it.rejected)) for it in tasks[name] if it.reason),
+        )
+        for name, fact in {it.event_id: it for it in message.facts or ()}.items()
+    )
+
+
+def _by_event(items: Iterable[_Replaced] | None) -> dict[str, list[_Replaced]]:
+    groups = defaultdict(list)
+    for item in items or ():
+        groups[item.event_id].append(item)
+    return groups
+
+
+def _event_of(it: Fact) -> events.Retractable:
+    head, unit, batch, stage = (it.event_id, seconds_down(it.time)), it.unit or "", it.batch or "", it.stage or ""
+    match it.type:
+        case "unit.failed":
+            return events.UnitFailed(*head, unit, it.time.timestamp(), _up(it.until), it.spoils is not False)
+        case "unit.recovered":
+            return events.UnitRecovered(*head, unit, it.time.timestamp())
+        case "task.started":
+            return events.TaskStarted(*head, batch, stage, unit)
+        case "task.finished":
+            return events.TaskFinished(*head, batch, stage)
+        case "task.delayed":
+            return events.TaskDelayed(*head, batch, stage, _up(it.until) or 0)
+        case "batch.rejected":
+            return events.BatchRejected(*head, batch)
+
+
+def _task(it: Task) -> task.Task:
     start, end, leave = seconds_down(it.start), seconds_down(it.end), seconds_down(it.leave)
     marks = bool(it.actual), it.paused_seconds or 0, it.delayed_seconds or 0, it.overstay_seconds or 0
-    return schedule.Task(it.batch, it.order, it.product, it.stage, it.unit, start, end, leave, *marks)
+    return task.Task(it.batch, it.order, it.product, it.stage, it.unit, start, end, leave, *marks)
 
 
 def _outage(it: Outage) -> schedule.Outage:

@@ -31,6 +31,7 @@ TOPIC_OF_EVENT = {
     "task.finished": Topic.PROGRESS,
     "task.delayed": Topic.PROGRESS,
     "batch.rejected": Topic.PROGRESS,
+    "event.retracted": Topic.PROGRESS,
 }
 INPUT_TOPICS = tuple(dict.fromkeys(TOPIC_OF_EVENT.values()))
 COMPACTED_TOPICS = (Topic.SCHEDULES, Topic.UNIT_SCHEDULES)

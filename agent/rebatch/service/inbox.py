@@ -1,13 +1,13 @@
 """A plant's unanswered events, as far as they have been read from the store."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 from rebatch.domain import events
 from rebatch.messages.decoding import decode_event, problem
-from rebatch.messages.events import Event
+from rebatch.messages.events import Event, EventRetracted
 from rebatch.messages.to_domain import to_event
 from rebatch.service.ports import Entry, Store
 from rebatch.service.threads import Threads
@@ -23,6 +23,8 @@ class Refusal(NamedTuple):
 class Item:
     entry: Entry
     message: Event
+    is_ahead: bool = False
+    """It retracts an event that had not been taken in when it was read, and that may be far behind on its topic."""
 
     @cached_property
     def event(self) -> events.Event:
@@ -46,7 +48,18 @@ class Inbox:
         entries = await self._store.inbox(self._plant, after=self.read_up_to)
         if entries:
             await self._threads.run(self._take, entries)
+            await self._note_targets(entries)
         return bool(entries)
+
+    async def _note_targets(self, entries: Sequence[Entry]) -> None:
+        items = (self.items.get(entry.event_id) for entry in entries)
+        targets = {
+            it.entry.event_id: it.message.event_id for it in items if it and isinstance(it.message, EventRetracted)
+        }
+        if targets:
+            seen = await self._store.seen(self._plant, [*targets.values()])
+            self.items |= {it: replace(self.items[it], is_ahead=True) for it in targets if targets[it] not in seen}
+            await self.read()  # A target that counts as seen may have come in just now.
 
     def remove(self, entries: Iterable[Entry]) -> None:
         gone = {entry.position for entry in entries}

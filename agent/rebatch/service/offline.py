@@ -192,12 +192,25 @@ class Rescheduler:
                 self._refuse(len(admitted), Objection("time", cause))
             elif self._window and arrival.at > self._window.closes:
                 break
-            elif objection := self._admission.admit(arrival.event):
-                self._refuse(len(admitted), objection)
+            elif objection := self._admission.admit(arrival.event, arrival.at):
+                if not self._wait_for_target(len(admitted)):
+                    self._refuse(len(admitted), objection)
             else:
                 admitted.append(arrival)
                 self._clock, self._window = arrival.at, self._debouncer.next_window(admitted)
         return self._window
+
+    def _wait_for_target(self, index: int) -> bool:
+        """A retraction that is ahead of the event that it names is put just after it. True if this is such a one."""
+        event = self._waiting[index].event
+        if not isinstance(event, events.EventRetracted):
+            return False
+        for place, later in enumerate(self._waiting[index + 1 :], start=index + 1):
+            if later.event.id == event.target and isinstance(later.event, events.Retractable):
+                self._waiting.insert(place + 1, Arrival(event, later.at))
+                del self._waiting[index]
+                return True
+        return False
 
     def _is_reached(self, window: Window, until: Seconds | None) -> bool:
         if until is not None:

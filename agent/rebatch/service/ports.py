@@ -277,6 +277,9 @@ class Store(Protocol):
 
     async def inbox(self, plant: str, after: str | None = None) -> list[Entry]: ...
 
+    async def seen(self, plant: str, events: Sequence[str]) -> set[str]:
+        """Those of these ids that have been taken in, and neither refused nor forgotten since."""
+
     async def grown(self, read_up_to: Mapping[str, str | None]) -> list[str]:
         """Those of these plants whose inboxes go on past these positions."""
 

@@ -81,7 +81,7 @@ def triage(plant_id: str, standing: Standing, inbox: Sequence[Item], now: float,
                 result.refused.append(item.refused(str(InputError(problem("schedule", str(it)) for it in violations))))
         if result.refused:
             return result
-    _admit(result, result.definition.plant, inbox, now, min(wait_for_plant, _OVERTAKING_SECONDS))
+    _admit(result, result.definition.plant, inbox, now, wait_for_plant)
     return result
 
 
@@ -101,7 +101,7 @@ def _replacing(current: Schedule, adopted: Schedule, plant: Plant, now: float) -
     )
 
 
-def _admit(result: Triage, plant: Plant, inbox: Sequence[Item], now: float, patience: float) -> None:
+def _admit(result: Triage, plant: Plant, inbox: Sequence[Item], now: float, wait_for_plant: float) -> None:
     """An event that has overtaken the one that it depends on counts as arriving just after it."""
     admission = Admission(plant, result.schedule)
     held: dict[Name, list[tuple[Item, Objection]]] = defaultdict(list)
@@ -109,13 +109,13 @@ def _admit(result: Triage, plant: Plant, inbox: Sequence[Item], now: float, pati
     def judge(item: Item, not_before: float) -> None:
         with result.blaming(item):
             event = item.event
-            if (objection := admission.admit(event)) and objection.awaits:
+            if (objection := admission.admit(event, not_before)) and objection.awaits:
                 held[objection.awaits].append((item, objection))
             elif objection:
                 result.refused.append(item.refused(problem(objection.field, objection.cause)))
             else:
                 # A producer's clock may run a little ahead. Nothing is answered before it has happened.
-                reported = isinstance(event, events.UnitReport | events.Progress | events.BatchRejected)
+                reported = isinstance(event, events.Retractable)
                 arrival = Arrival(event, max(event.time if reported else 0, not_before))
                 result.arrivals.append(arrival)
                 for name in names_made_known(event) if held else ():
@@ -128,5 +128,6 @@ def _admit(result: Triage, plant: Plant, inbox: Sequence[Item], now: float, pati
         arrived = max(arrived, item.entry.arrived)
         judge(item, arrived)
     for item, objection in (it for waiting in held.values() for it in waiting):
+        patience = wait_for_plant if item.is_ahead else min(wait_for_plant, _OVERTAKING_SECONDS)
         until = max(item.entry.arrived, result.known_since) + patience
         result.hold(item, until, now, problem(objection.field, objection.cause))

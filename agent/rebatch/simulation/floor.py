@@ -12,7 +12,8 @@ from typing import Any
 
 from rebatch.domain.closures import LONGEST_CLOSURE
 from rebatch.domain.plant import Step
-from rebatch.domain.schedule import LastUse, Task, TaskKey
+from rebatch.domain.schedule import LastUse
+from rebatch.domain.task import Task, TaskKey
 from rebatch.domain.timing import FOREVER, WEEK, Seconds
 from rebatch.messages import events
 from rebatch.messages.base import instant_of, seconds_down

@@ -8,8 +8,8 @@ from typing import Protocol
 from rebatch.domain.batches import Batch, Kind
 from rebatch.domain.events import Progress
 from rebatch.domain.revision import Revision
-from rebatch.domain.schedule import Task
 from rebatch.domain.situation import Situation
+from rebatch.domain.task import Task
 from rebatch.domain.timing import FOREVER, Seconds
 from rebatch.messages import schedule as wire
 from rebatch.messages.base import seconds_down

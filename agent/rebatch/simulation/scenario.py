@@ -6,7 +6,7 @@ from itertools import count
 from random import Random
 
 from rebatch.domain.plant import Plant
-from rebatch.domain.schedule import Task
+from rebatch.domain.task import Task
 from rebatch.domain.timing import DAY, Period, Seconds, merged
 from rebatch.messages.base import instant_of, seconds_down
 from rebatch.messages.events import Event, OrderCreated, UnitFailed, UnitRecovered

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 from rebatch.domain.closures import Closures
 from rebatch.domain.retiming import Work, retime
-from rebatch.domain.schedule import Task
 from rebatch.domain.situation import Situation
 from rebatch.domain.solution import Solution
+from rebatch.domain.task import Task
 from rebatch.solver.problem import Problem
 
 

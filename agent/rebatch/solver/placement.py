@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from rebatch.domain.batches import Batch, Kind
 from rebatch.domain.estimates import gambles
-from rebatch.domain.schedule import Task
 from rebatch.domain.solution import Solution
+from rebatch.domain.task import Task
 from rebatch.domain.timing import FOREVER, WEEK, Seconds
 from rebatch.solver.problem import Leg, Mode, Problem
 from rebatch.solver.routing import find_route

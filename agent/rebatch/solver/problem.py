@@ -10,9 +10,10 @@ from rebatch.domain.batches import Batch, Kind
 from rebatch.domain.estimates import earliest_review
 from rebatch.domain.objective import Evaluation
 from rebatch.domain.plant import Step
-from rebatch.domain.schedule import LastUse, Task
+from rebatch.domain.schedule import LastUse
 from rebatch.domain.situation import Situation
 from rebatch.domain.solution import Solution
+from rebatch.domain.task import Task
 from rebatch.domain.timing import FOREVER, Period, Seconds, merged, round_down, round_up
 
 
@@ -118,7 +119,7 @@ class Problem:
         for step in self.plant.routes[batch.order.product][len(done) :]:
             planned, freeze_end = batch.plan_for(step.stage), self.situation.freeze_end[step.stage]
             delayed, planned = planned.delayed if planned else 0, None if mode is Mode.RESTART else planned
-            slower = _lengthened(step, delayed, planned.overstay if planned else 0)
+            slower = _lengthened(step, delayed, planned.overstay if planned and done else 0)
             leg = Leg(batch, slower, delayed, tuple(step.times), release, planned=planned)
             if done and not legs:
                 leg = self._following(leg, done[-1])

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from rebatch.domain.plant import Plant
-from rebatch.domain.schedule import Task
+from rebatch.domain.task import Task
 from rebatch.domain.timing import FOREVER, Period, Seconds, merged
 from rebatch.solver.problem import Leg
 from rebatch.solver.timeline import Scope, Timeline

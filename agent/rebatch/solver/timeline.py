@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from operator import attrgetter
 from typing import NamedTuple
 
-from rebatch.domain.schedule import Task
+from rebatch.domain.task import Task
 from rebatch.domain.timing import FOREVER, WEEK, Period, Seconds, merged, round_down
 from rebatch.solver.problem import Problem
 

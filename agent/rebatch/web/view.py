@@ -41,7 +41,7 @@ def _stages(plant: Plant, schedule: Schedule) -> Iterator[dict[str, object]]:
     """Work on a unit that the plant no longer has still gets a row."""
     units = {stage.id: dict.fromkeys(stage.units) for stage in plant.stages}
     placed = set(plant.stage_of)
-    for task in (*schedule.tasks, *(scrap.task for scrap in schedule.scrapped)):
+    for task in (*schedule.tasks, *schedule.former, *(scrap.task for scrap in schedule.scrapped)):
         if task.unit not in placed:
             placed.add(task.unit)
             units.setdefault(task.stage, {})[task.unit] = None

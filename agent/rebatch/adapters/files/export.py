@@ -36,7 +36,7 @@ def export_schedule(revision: wire.Revision, zone: ZoneInfo, path: Path) -> byte
     fields = revision.model_dump(exclude={"changes"})
     if path.suffix.lower() == ".xlsx":
         return encode(_sheets(revision, fields, zone), zone, path)
-    if lost := [name for name in (*LISTS, "units", "pending") if fields[name]]:
+    if lost := [name for name in (*LISTS, "units", "pending") if fields[name] and not name.startswith("replaced")]:
         log.warning("%s: CSV has no room for %s; to reschedule from it, write .xlsx or .json", path, ", ".join(lost))
     terms = {it["id"]: {name: it[name] for name in ORDER_TERMS} for it in fields["orders"]}
     rows = (fields | terms.get(task["order"], {}) | task for task in fields["tasks"])
@@ -69,7 +69,10 @@ def _sheets(revision: wire.Revision, fields: Mapping[str, object], zone: ZoneInf
     deliveries = {it.order: it.model_dump(include={"finish", "lateness"}) for it in revision.deliveries}
     orders = (it.model_dump() | deliveries.get(it.id, {}) for it in revision.orders)
     last = ({"unit": unit} | it.model_dump() for unit, it in revision.units.items())
-    rest = {name.capitalize(): listing(model, getattr(revision, name) or ()) for name, model in LISTS.items()} | {
+    rest = {
+        name.replace("_", " ").capitalize(): listing(model, getattr(revision, name) or ())
+        for name, model in LISTS.items()
+    } | {
         "Last products": table(("unit", "product", "vacated"), last),
         "Pending": table(("event",), ({"event": json.dumps(it)} for it in revision.pending or ())),
     }

@@ -33,7 +33,7 @@ ORDERS = Columns(("id", "product"), _TERMS[1:], dict.fromkeys(_ID_ALIASES, "id")
 EVENTS = Columns(
     ("type",),
     [*(name for name in _OWN_FIELDS if name not in ("type", "order", "definition", "schedule")), *_TERMS],
-    {"event id": "id", "event type": "type", "event": "type", "timestamp": "time", "plant id": "plant"}
+    {"event type": "type", "event": "type", "timestamp": "time", "plant id": "plant"}
     | {f"order {name}": name for name in _TERMS}
     | dict.fromkeys(_ID_ALIASES, "order_id")
     | _TERM_ALIASES,
@@ -70,6 +70,8 @@ def event_trees(sheet: Sheet, problems: list[str]) -> list[Node]:
         model = EVENT_MODELS.get(choose(row["type"].label, EVENT_MODELS))
         fields = fields_of(model) if model else ["type"]
         tree: dict[str, Node] = {name: cell for name, cell in row.items() if name in fields}
+        if "event_id" in row and "event_id" not in fields:
+            tree.setdefault("id", row["event_id"])  # With no column 'id', this one is each event's own.
         if "order" in fields:
             tree["order"] = {name.removeprefix("order_"): row[name] for name in ("order_id", *_TERMS) if name in row}
         problems += _misplaced(row, model.model_fields["type"].default, fields) if model else ()

@@ -26,6 +26,10 @@ LISTS: Mapping[str, type[BaseModel]] = {
     "unscheduled": wire.Unscheduled,
     "reports": wire.Report,
     "overdue": wire.Overdue,
+    "facts": wire.Fact,
+    "replaced_tasks": wire.ReplacedTask,
+    "replaced_reports": wire.ReplacedReport,
+    "replaced_outages": wire.ReplacedOutage,
 }
 _BLANK = Cell(None, "", "")
 _NEEDED = ("batch", "order", "product", "stage", "unit", "start", "end")
@@ -71,7 +75,9 @@ def read_schedule_sheets(
         origin = schedule.origin if "origin" in heading else min(starts, default=schedule.origin)
         given = [not row.get("leave", _BLANK).says_nothing for row in rows]
         tasks = _waiting(schedule.tasks, given, reading)
-        optional = {"pending": schedule.pending or None, "overdue": schedule.overdue or None}
+        optional = {
+            name: None for name, it in schedule if it == [] and wire.Schedule.model_fields[name].default is None
+        }
         return schedule.model_copy(update={"origin": origin, "tasks": tasks, **optional})
     return None
 

@@ -92,6 +92,10 @@ class RedisStore:
                 return entries
             after = entries[-1].position
 
+    async def seen(self, plant: str, events: Sequence[str]) -> set[str]:
+        times = await ask(self.client.zmscore(self.key("seen", plant), [*events]))
+        return {event for event, time in zip(events, times, strict=True) if time is not None}
+
     async def grown(self, read_up_to: Mapping[str, str | None]) -> list[str]:
         streams: dict[Any, Any] = {self.key("inbox", plant): position or "0" for plant, position in read_up_to.items()}
         found = await ask(self.client.xread(streams, count=1)) if streams else []

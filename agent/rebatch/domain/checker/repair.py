@@ -7,9 +7,10 @@ from rebatch.domain.batches import Batch, Kind
 from rebatch.domain.checker.schedule import check_schedule
 from rebatch.domain.checker.violation import Rule, Violation
 from rebatch.domain.estimates import earliest_review, next_review
-from rebatch.domain.schedule import Schedule, Task
+from rebatch.domain.schedule import Schedule
 from rebatch.domain.situation import Situation
 from rebatch.domain.solution import Solution
+from rebatch.domain.task import Task
 from rebatch.domain.timing import stamp
 
 

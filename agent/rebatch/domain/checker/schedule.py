@@ -5,8 +5,10 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 from rebatch.domain.checker.violation import Rule, Violation
+from rebatch.domain.order import Order
 from rebatch.domain.plant import Plant, Policy, Stage
-from rebatch.domain.schedule import Order, Schedule, Task
+from rebatch.domain.schedule import Schedule
+from rebatch.domain.task import Task
 from rebatch.domain.timing import Seconds, span, stamp
 
 
@@ -31,7 +33,7 @@ def _references(plant: Plant, schedule: Schedule) -> Iterator[Violation]:
         if count > 1:
             yield broken(f"order {name} is listed {count} times")
 
-    products = [(f"order {order.id}", order.product) for order in schedule.orders]
+    products = [(f"order {order.id}", order.product) for order in schedule.orders if order.batch_ids]
     products += [(f"scrapped {scrap.task.batch}", scrap.task.product) for scrap in schedule.scrapped]
     for where, product in products:
         if product not in plant.products:

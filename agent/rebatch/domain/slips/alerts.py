@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 from rebatch.domain.alerts import AlertKind
 from rebatch.domain.overstays import SERIOUS_OVERSTAY
-from rebatch.domain.schedule import Schedule, Task
+from rebatch.domain.schedule import Schedule
 from rebatch.domain.situation import Situation
+from rebatch.domain.task import Task
 from rebatch.domain.timing import Seconds, span, stamp
 
 _TRANSIT = 60

@@ -9,7 +9,8 @@ from statistics import median
 
 from rebatch.domain.plant import Plant
 from rebatch.domain.retiming import Timing, Work, retime
-from rebatch.domain.schedule import Schedule, Task, TaskKey
+from rebatch.domain.schedule import Schedule
+from rebatch.domain.task import Task, TaskKey
 from rebatch.domain.timing import Seconds, round_down
 
 _FEWEST_DURATIONS = 5

@@ -4,7 +4,7 @@ from collections import defaultdict, deque
 from collections.abc import Mapping, Sequence
 
 from rebatch.domain.plant import Plant
-from rebatch.domain.schedule import Task
+from rebatch.domain.task import Task
 
 
 def without_deadlock(

@@ -10,7 +10,8 @@ from rebatch.domain.closures import Closures
 from rebatch.domain.occupancy import Occupancy, Stay, known_starts
 from rebatch.domain.outages import with_pauses
 from rebatch.domain.plant import Plant
-from rebatch.domain.schedule import Awaited, LastUse, Outage, Overdue, Schedule, Task, TaskKey
+from rebatch.domain.schedule import Awaited, LastUse, Outage, Overdue, Schedule
+from rebatch.domain.task import Task, TaskKey
 from rebatch.domain.timing import FOREVER, Seconds, round_up, span
 
 
@@ -174,9 +175,8 @@ class _Floor:
         task, stays = stay.task, self._stays[stay.task.batch]
         if not any(it is stay for it in stays):
             return
-        end = task.end if self._schedule.report_of(task).finished is not None else min(task.end, by.start)
-        blocking = self._plant.step_of(task.product, task.stage).blocking
-        leave = max(end, by.start) if blocking else end
+        end = min(task.end, by.start)
+        leave = by.start if self._plant.step_of(task.product, task.stage).blocking else end
         stay.task = replace(task, end=end, leave=leave, paused=task.paused if end == task.end else 0)
         for it in stays:
             it.task = replace(it.task, actual=True)

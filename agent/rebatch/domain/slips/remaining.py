@@ -8,9 +8,10 @@ from rebatch.domain.closures import Closures
 from rebatch.domain.estimates import earliest_review, gambles
 from rebatch.domain.plant import Plant
 from rebatch.domain.retiming import Work
-from rebatch.domain.schedule import LastUse, Outage, Schedule, Task, TaskKey, predecessors
+from rebatch.domain.schedule import LastUse, Outage, Schedule
 from rebatch.domain.slips.deadlock import without_deadlock
 from rebatch.domain.slips.progress import Progress
+from rebatch.domain.task import Task, TaskKey, predecessors
 from rebatch.domain.timing import FOREVER, Seconds
 
 

@@ -8,8 +8,9 @@ from itertools import islice, pairwise
 from rebatch.domain.estimates import awaited_units, guesswork
 from rebatch.domain.replay import wait_limit
 from rebatch.domain.retiming import Timing, Work, retime
-from rebatch.domain.schedule import Outage, Task, TaskKey
+from rebatch.domain.schedule import Outage
 from rebatch.domain.slips.deadlock import without_deadlock
+from rebatch.domain.task import Task, TaskKey
 from rebatch.domain.timing import FOREVER, Seconds
 
 Measure = Callable[[Timing], Seconds]

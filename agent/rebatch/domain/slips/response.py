@@ -4,19 +4,21 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from rebatch.domain.actuals import Actuals
+from rebatch.domain.corrections.retraction import Corrections
 from rebatch.domain.events import UnitFailed
 from rebatch.domain.orders import weighted_tardiness
 from rebatch.domain.overstays import SERIOUS_OVERSTAY, with_overstays
 from rebatch.domain.plant import Plant
 from rebatch.domain.replay import wait_limit
 from rebatch.domain.retiming import Timing, Work, retime
-from rebatch.domain.schedule import Outage, Schedule, Task, TaskKey
+from rebatch.domain.schedule import Outage, Schedule
 from rebatch.domain.slips.buffers import observed_variation, with_buffers
 from rebatch.domain.slips.doubt import doubted_starts
 from rebatch.domain.slips.progress import Progress, follow_progress
 from rebatch.domain.slips.remaining import remaining_work
 from rebatch.domain.slips.rerouting import Rerouted, forbidden_followers, reroute
-from rebatch.domain.timing import Seconds, stamp
+from rebatch.domain.task import Task, TaskKey
+from rebatch.domain.timing import FOREVER, Seconds, stamp
 from rebatch.domain.window import Window
 
 
@@ -46,6 +48,7 @@ class Slips:
 def take_slips(
     plant: Plant,
     published: Schedule,
+    corrections: Corrections,
     actuals: Actuals,
     outages: Sequence[Outage],
     pins: Collection[TaskKey],
@@ -56,14 +59,22 @@ def take_slips(
     """Of the ``outages``, only the pauses may be news. Failures and downtime are taken as they were published."""
     reported, now = replace(actuals.schedule, overdue={}), window.effective_at
     pauses = [it for it in outages if not it.spoils]
+    restored = corrections.restored
     stopped = _pause_change(published, pauses)
     doubted = doubted_starts(reported, window.events)
-    slipped = bool(actuals.off_plan or doubted) or stopped is not None
+    slipped = bool(actuals.off_plan or doubted or restored or corrections.freed) or stopped is not None
     if not (slipped or plant.rescheduling.complete_reporting):
         return Slips(reported)
     failing = {it.unit for it in outages if it.spoils and it not in published.outages}
-    outages = [*pauses, *(it for it in published.outages if it.spoils and (it.downtime is None or it in outages))]
-    progress = follow_progress(plant, published, reported, outages, now, doubted)
+    known = (it for it in corrections.schedule.outages if it.spoils and _is_within(it, published.outages))
+    outages = [*pauses, *(it for it in known if it.downtime is None or it in outages)]
+    # A task that a retraction has restored takes its turn by its own time, and not by the one that was published.
+    followed = (
+        replace(published, tasks=tuple(it for it in published.tasks if it.key not in restored))
+        if restored
+        else published
+    )
+    progress = follow_progress(plant, followed, reported, outages, now, doubted)
     shifts = [abs(task.end - published.by_key.get(task.key, task).end) for task in _all(progress.started)]
     if not (slipped or any(shifts) or progress.overdue):
         return Slips(reported)
@@ -74,7 +85,7 @@ def take_slips(
         }
         return _performance(plant, published, finishes)
 
-    work = remaining_work(plant, published, progress, outages, pins, now)
+    work = _with_time_given_back(remaining_work(plant, published, progress, outages, pins, now), corrections)
     work = with_buffers(work, variation := observed_variation(plant, reported), performance)
     result = reroute(work, performance, outages, failing) if rerouting else Rerouted(work, retime(work), {})
     stranded = dict(_stranded(result, pauses, window))
@@ -86,8 +97,8 @@ def take_slips(
     return Slips(
         schedule=replace(reported, tasks=tuple(_all(routes)), overdue=progress.overdue),
         occurred=True,
-        causes={**progress.causes, **actuals.off_plan},
-        rerouted=result.reasons,
+        causes={**progress.causes, **{batch: why for (batch, _), why in restored.items()}, **actuals.off_plan},
+        rerouted={**restored, **result.reasons},
         unfit=dict(_unfit(result, progress)),
         stranded=stranded,
         held_back=dict(_held_back(result, stranded)),
@@ -99,6 +110,19 @@ def take_slips(
 
 def _all(routes: Mapping[str, Sequence[Task]]) -> Iterator[Task]:
     return (task for route in routes.values() for task in route)
+
+
+def _with_time_given_back(work: Work, corrections: Corrections) -> Work:
+    """What a retracted event was holding up may start as early as it can."""
+    if not (corrections.freed or corrections.hastened):
+        return work
+    first = (task for unit in corrections.freed for task in work.queues[unit][:1])
+    hastened = (task for queue in work.queues.values() for task in queue if task.batch in corrections.hastened)
+    return replace(work, won={**work.won, **{task.key: FOREVER for task in (*first, *hastened)}})
+
+
+def _is_within(outage: Outage, others: Sequence[Outage]) -> bool:
+    return any(it.unit == outage.unit and it.start <= outage.start and outage.until <= it.until for it in others)
 
 
 def _pause_change(published: Schedule, pauses: Sequence[Outage]) -> Seconds | None:

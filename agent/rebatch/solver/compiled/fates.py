@@ -6,8 +6,8 @@ from itertools import product, takewhile
 
 from rebatch.domain.batches import Batch, Kind
 from rebatch.domain.objective import Evaluation
-from rebatch.domain.schedule import Task
 from rebatch.domain.solution import Solution
+from rebatch.domain.task import Task
 from rebatch.domain.timing import FOREVER, round_down
 from rebatch.solver.problem import Leg, Mode, Problem
 

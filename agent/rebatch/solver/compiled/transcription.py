@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from rebatch.domain.schedule import Task
 from rebatch.domain.solution import Solution
+from rebatch.domain.task import Task
 from rebatch.solver.compiled.encoding import Encoding
 from rebatch.solver.compiled.kernel.board import Board
 from rebatch.solver.compiled.kernel.records import NEVER, NONE, column

@@ -7,8 +7,8 @@ from itertools import pairwise
 from ortools.sat.python import cp_model
 
 from rebatch.domain.batches import Batch
-from rebatch.domain.schedule import Task
 from rebatch.domain.solution import Solution
+from rebatch.domain.task import Task
 from rebatch.domain.timing import Seconds
 from rebatch.solver.cpsat.scope import Scope
 from rebatch.solver.problem import Mode, Problem

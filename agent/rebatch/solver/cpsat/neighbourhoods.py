@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from random import Random
 
-from rebatch.domain.schedule import Task, TaskKey
 from rebatch.domain.solution import Solution
+from rebatch.domain.task import Task, TaskKey
 from rebatch.solver.cpsat.scope import neighbourhood, unstarted, whole
 from rebatch.solver.cpsat.solve import ONE_THREAD, fits, minimise
 from rebatch.solver.first_repair import first_repair

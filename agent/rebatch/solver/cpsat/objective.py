@@ -10,7 +10,8 @@ from math import gcd, lcm
 from ortools.sat.python import cp_model
 
 from rebatch.domain.objective import broken_pins, is_at_risk, penalty_for
-from rebatch.domain.schedule import Order, Task
+from rebatch.domain.order import Order
+from rebatch.domain.task import Task
 from rebatch.domain.timing import FOREVER
 from rebatch.solver.cpsat.hints import HintedModel, Layout, Terms
 from rebatch.solver.cpsat.variables import BatchVars, TaskVars, Variables

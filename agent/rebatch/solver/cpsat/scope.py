@@ -4,8 +4,8 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from rebatch.domain.batches import Batch
-from rebatch.domain.schedule import Task, TaskKey
 from rebatch.domain.solution import Solution
+from rebatch.domain.task import Task, TaskKey
 from rebatch.domain.timing import WEEK, Period, Seconds
 from rebatch.solver.problem import Leg, Mode, Problem
 from rebatch.solver.search import Ranked

@@ -5,8 +5,8 @@ from collections.abc import Callable, Mapping, Sequence
 from ortools.sat.python import cp_model
 
 from rebatch.domain.batches import Batch, Kind
-from rebatch.domain.schedule import Task
 from rebatch.domain.solution import Solution
+from rebatch.domain.task import Task
 from rebatch.domain.timing import Seconds
 from rebatch.solver.cpsat.hints import HintedModel, Layout
 from rebatch.solver.cpsat.scope import Choices

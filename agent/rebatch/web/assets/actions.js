@@ -1,8 +1,8 @@
-// Forms that fail a unit, recover it or add an order: for real, through the topics, or as a what-if.
+// Forms that fail a unit, recover it, add an order or undo an event: for real, through the topics, or as a what-if.
 
 import { address, button, el, fill } from "./dom.js";
 import { ask } from "./server.js";
-import { HOUR, write } from "./time.js";
+import { HOUR, parse, write } from "./time.js";
 
 const field = (label, input) => el("label", {}, label, input);
 const choice = (name, values) =>
@@ -12,6 +12,19 @@ const choice = (name, values) =>
     values.map((value) => el("option", { value }, value)),
   );
 const number = (name, attributes) => el("input", { name, type: "number", ...attributes });
+
+const UNDO_OFFERED_MS = 30_000;
+const FACTS = {
+  "unit.failed": (it) => `${it.unit} ${it.spoils === false ? "paused" : "failed"}`,
+  "unit.recovered": (it) => `${it.unit} recovered`,
+  "task.started": (it) => `${it.batch} started on ${it.unit}`,
+  "task.finished": (it) => `${it.batch} finished ${it.stage}`,
+  "task.delayed": (it) => `${it.batch} is delayed in ${it.stage}`,
+  "batch.rejected": (it) => `${it.batch} was rejected`,
+};
+const newId = () => `display-${crypto.getRandomValues(new Uint32Array(3)).join("-")}`;
+const troubleOf = (error) => (error.status ? error.message : "The agent cannot be reached.");
+const retraction = (id) => ({ type: "event.retracted", event_id: id });
 
 const FORMS = {
   "Fail a unit": {
@@ -64,6 +77,18 @@ const FORMS = {
       },
     }),
   },
+  "Undo…": {
+    fields: ({ plan, now }) => {
+      const facts = (plan.schedule.facts ?? []).filter((it) => !it.retracted).reverse();
+      const option = (it) =>
+        el("option", { value: it.event_id }, `${plan.clock.at(parse(it.time), now)}: ${FACTS[it.type](it)}`);
+      return [
+        field("Take back", el("select", { name: "event", required: true }, facts.map(option))),
+        !facts.length && el("p.quiet", {}, "Nothing has been reported that can be taken back."),
+      ];
+    },
+    event: (it) => retraction(it.event),
+  },
 };
 
 /** `onTried` is given the view that a what-if comes to, and the event. */
@@ -72,17 +97,34 @@ export function actions(live, plant, onTried) {
   const toast = el("div.toast", { role: "status", onclick: () => fill(toast) });
   let fading;
 
-  function tell(text, bad = false) {
-    fill(toast, el(bad ? "p.bad" : "p", {}, text));
+  function tell(text, { bad = false, undo = null } = {}) {
+    fill(toast, el(bad ? "p.bad" : "p", {}, text), undo && button("Undo", undo));
     clearTimeout(fading);
-    if (!bad) fading = setTimeout(() => fill(toast), 3000);
+    if (!bad) fading = setTimeout(() => fill(toast), undo ? UNDO_OFFERED_MS : 3000);
   }
 
-  live.addEventListener("refusal", ({ detail }) => sent.has(detail.event) && tell(`Refused: ${detail.reason}`, true));
+  async function send(event, id) {
+    sent.add(id);
+    tell("Sending…");
+    await ask("api/events", { body: { ...event, id, plant } });
+    const undo = event.type in FACTS && undoing(id);
+    if (!toast.querySelector(".bad")) tell("Sent. A new schedule will follow.", { undo });
+  }
+
+  function undoing(id) {
+    return (click) => {
+      click.stopPropagation();
+      send(retraction(id), newId()).catch((error) => tell(troubleOf(error), { bad: true, undo: undoing(id) }));
+    };
+  }
+
+  live.addEventListener(
+    "refusal",
+    ({ detail }) => sent.has(detail.event) && tell(`Refused: ${detail.reason}`, { bad: true }),
+  );
 
   function open(title, form) {
     // It stays while the form does, so that sending again after an answer that was lost cannot double an order.
-    const newId = () => `display-${crypto.getRandomValues(new Uint32Array(3)).join("-")}`;
     let id = newId();
     const note = el("p", { role: "alert" });
     const controls = el(
@@ -112,15 +154,12 @@ export function actions(live, plant, onTried) {
             event,
           );
         } else {
-          sent.add(id);
-          tell("Sending…");
-          await ask("api/events", { body: { ...event, id, plant } });
-          if (!toast.querySelector(".bad")) tell("Sent. A new schedule will follow.");
+          await send(event, id);
         }
         dialog.close();
       } catch (error) {
         fill(toast);
-        fill(note, el("span.bad", {}, error.status ? error.message : "The agent cannot be reached."));
+        fill(note, el("span.bad", {}, troubleOf(error)));
         controls.disabled = false;
       }
     }

@@ -87,8 +87,7 @@ function tried(plan, event) {
   const done = whole
     ? `Order ${order.id} could be done by ${plan.clock.at(finish, plan.effectiveAt)}.`
     : "The order could not be placed.";
-  const text = order
-    ? done
-    : `This is what would follow if ${unit} ${event.type === "unit.failed" ? "failed" : "came back"} now.`;
+  const happening = unit ? `${unit} ${event.type === "unit.failed" ? "failed" : "came back"}` : "it were taken back";
+  const text = order ? done : `This is what would follow if ${happening} now.`;
   return { plan, title: "What if: nothing has been changed", text };
 }

@@ -1,0 +1,204 @@
+"""Puts back what one fact replaced, and applies the other facts again where they touch the same work or unit.
+
+Only the past is restored. The rest of the plan stays as it was published, for the retiming and the repair to mend.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import pairwise
+
+from rebatch.domain.actuals import with_reports
+from rebatch.domain.attempts import Attempts, Subject
+from rebatch.domain.corrections.unit_facts import outages_anew
+from rebatch.domain.events import BatchRejected, Progress, TaskDelayed, UnitReport
+from rebatch.domain.plant import Plant
+from rebatch.domain.redefinition import misfit
+from rebatch.domain.schedule import Fact, Report, Schedule
+from rebatch.domain.task import Task, routes_of
+from rebatch.domain.timing import Seconds, stamp
+
+
+def undone(plant: Plant, schedule: Schedule, fact: Fact) -> Schedule:
+    """The schedule without the fact, which stays listed as retracted so that a repeat of its event has no effect."""
+    event, schedule_after = fact.event, _Undoing(plant, schedule, fact).result()
+    if isinstance(event, UnitReport):
+        return outages_anew(plant, schedule_after, event.unit)
+    task = schedule.by_key.get(event.key) if isinstance(event, Progress) else None
+    if task and any((it.unit, it.until, it.downtime) == (task.unit, event.time, None) for it in schedule.outages):
+        return outages_anew(plant, schedule_after, task.unit)
+    return schedule_after
+
+
+def why_not_retractable(plant: Plant, schedule: Schedule, fact: Fact, now: Seconds) -> str | None:
+    """The later facts that rest on this one, if there are any."""
+    event, attempts, routes = fact.event, Attempts(plant, schedule), routes_of(fact.tasks)
+    for batch, since in fact.lost.items():
+        attempt, remake = attempts.last_lost(batch), schedule.routes.get(batch, ())
+        if not attempt:
+            continue
+        due_by = (schedule.effective_at or 0) if plant.rescheduling.complete_reporting else now
+        if attempt[0].task.start >= since or (remake and (remake[0].actual or remake[0].start < due_by)):
+            start = attempt[0].task.start if attempt[0].task.start >= since else remake[0].start
+            return f"{batch} is being made again, since {stamp(start)}"
+        if not _fits(plant, routes[batch]):
+            return f"the plant has been redefined, and the former route of {batch} no longer fits it"
+    if isinstance(event, BatchRejected) and fact.lost and not _is_ordered(schedule, event.batch):
+        return f"{event.batch} is no longer ordered"
+    return _why_report_stands(plant, schedule, fact, event) if isinstance(event, Progress) else None
+
+
+def _why_report_stands(plant: Plant, schedule: Schedule, fact: Fact, event: Progress) -> str | None:
+    batch, own = event.batch, routes_of(fact.tasks).get(event.batch, ())
+    if fact.scrapped:
+        later = (it for it in _after(schedule, fact) if batch in it.lost or _is_of(it, batch))
+        if other := next(later, None):
+            return f"event {other.event.id} speaks of {batch} too: retract that first"
+    else:
+        dropped = not isinstance(event, TaskDelayed) and event.key not in schedule.reports
+        if dropped or Attempts(plant, schedule).subject_of(event) is not Subject.CURRENT:
+            return f"{batch} has since been scrapped"
+        if not own:
+            return f"{batch} had no place in the schedule to go back to: reject it instead"
+    if own and (batch not in schedule.routes or not _fits(plant, _overlaid(schedule.routes[batch], own))):
+        return f"the former tasks of {batch} no longer fit the plant or its orders"
+    return None
+
+
+class _Undoing:
+    def __init__(self, plant: Plant, schedule: Schedule, fact: Fact) -> None:
+        self._plant = plant
+        self._schedule = schedule
+        self._fact = fact
+        self._attempts = Attempts(plant, schedule)
+        self._later = {it.event.id: it for it in _after(schedule, fact)}
+        self._routes = dict(schedule.routes)
+        self._reports = dict(schedule.reports)
+        self._scrapped = list(schedule.scrapped)
+
+    def result(self) -> Schedule:
+        schedule, fact, event = self._schedule, self._fact, self._fact.event
+        former = routes_of(fact.tasks)
+        if isinstance(event, Progress):
+            self._forget_report(event, former.pop(event.batch, ()))
+        for batch, tasks in former.items():
+            if batch in fact.lost:
+                self._revive(batch, tasks)
+            elif self._can_go_back(batch, tasks):
+                self._restore(batch, tasks)
+        facts = self._later | {event.id: Fact(event, retracted=True, outages=fact.outages)}
+        return replace(
+            schedule,
+            tasks=tuple(task for route in self._routes.values() for task in route),
+            scrapped=tuple(self._scrapped),
+            reports=self._reports,
+            unscheduled={batch: why for batch, why in schedule.unscheduled.items() if batch not in self._routes},
+            facts=tuple(facts.get(it.event.id, it) for it in schedule.facts),
+        )
+
+    def _forget_report(self, event: Progress, tasks: Sequence[Task]) -> None:
+        fact, batch = self._fact, event.batch
+        if fact.scrapped:
+            self._scrapped = [*(it for it in self._scrapped if it.task.batch != batch), *fact.scrapped]
+            if tasks:
+                self._reports = {key: it for key, it in self._reports.items() if key[0] != batch}
+                self._routes[batch] = tuple(tasks)
+        elif isinstance(event, TaskDelayed) and event.key not in self._reports:
+            self._forget_early_delay(event, next(task for task in tasks if task.key == event.key))
+        else:
+            self._reports.pop(event.key, None)
+            self._reports |= fact.reports
+            self._note_again(it for it in self._later.values() if _is_of(it, batch, event.stage))
+            self._restore(batch, tasks)
+
+    def _forget_early_delay(self, event: TaskDelayed, before: Task) -> None:
+        """The task may have moved since, and keeps its place. A later delay of it stands."""
+        later = (it.event for it in self._later.values() if _is_of(it, event.batch, event.stage))
+        if not any(isinstance(it, TaskDelayed) for it in later):
+            self._routes[event.batch] = tuple(
+                replace(it, end=max(it.end - it.delayed + before.delayed, it.start), delayed=before.delayed)
+                if it.key == event.key
+                else it
+                for it in self._routes[event.batch]
+            )
+        self._hand_down([before])
+
+    def _revive(self, batch: str, route: Sequence[Task]) -> None:
+        attempt = self._attempts.last_lost(batch)
+        if not attempt or not _is_ordered(self._schedule, batch):
+            return
+        reports = {key: it for key, it in self._fact.reports.items() if key[0] == batch}
+        for heir in self._later.values():
+            if isinstance(heir.event, BatchRejected) and heir.event.batch == batch:
+                lost = {batch: self._fact.lost[batch]}
+                self._later[heir.event.id] = replace(heir, tasks=tuple(route), lost=lost, reports=reports)
+                return
+        self._scrapped = [scrap for scrap in self._scrapped if scrap not in attempt]
+        self._reports |= reports
+        # Reports that came while the batch was taken to be lost count after all.
+        self._note_again(it for it in self._later.values() if it.scrapped and _is_of(it, batch))
+        self._routes.pop(batch, None)
+        self._restore(batch, route)
+
+    def _note_again(self, facts: Iterator[Fact]) -> None:
+        for fact in [*facts]:
+            if isinstance(event := fact.event, Progress):
+                report = self._reports.get(event.key)
+                self._later[event.id] = replace(fact, reports={event.key: report} if report else {}, scrapped=())
+                self._reports[event.key] = (report or Report()).noting(event)
+
+    def _can_go_back(self, batch: str, tasks: Sequence[Task]) -> bool:
+        """A batch that the fact only held up keeps its times, once it has gone on from there."""
+        schedule, route = self._schedule, self._routes.get(batch, ())
+        stages, attempt = [task.stage for task in route], self._attempts.last_lost(batch)
+        if not _is_ordered(schedule, batch) or (attempt and attempt[-1].task.leave > tasks[0].start):
+            return False
+        if not (fits := _fits(self._plant, _overlaid(route, tasks))) or not route:
+            return fits
+        index = stages.index(tasks[-1].stage)
+        gone_on = any(task.start < (schedule.effective_at or 0) for task in route[index + 1 : index + 2])
+        return not gone_on or tasks[-1].end >= route[index].end
+
+    def _restore(self, batch: str, tasks: Sequence[Task]) -> None:
+        route = _overlaid(self._routes.get(batch, ()), tasks)
+        order = next(it for it in self._schedule.orders if it.id == route[0].order)
+        self._routes[batch] = with_reports(self._plant, order, batch, route, self._reports)
+        self._hand_down(tasks)
+
+    def _hand_down(self, tasks: Sequence[Task]) -> None:
+        """What later facts replaced had this one in it. Should they be retracted too, it must not come back."""
+        batch, stages = tasks[0].batch, self._plant.stage_index
+        for name, fact in self._later.items():
+            others = [task for task in fact.tasks if task.batch != batch]
+            if (len(others) < len(fact.tasks) and batch not in fact.lost) or _is_of(fact, batch):
+                own = {task.key: task for task in (*fact.tasks, *tasks) if task.batch == batch}
+                route = sorted(own.values(), key=lambda task: stages.get(task.stage, 0))
+                self._later[name] = replace(fact, tasks=(*others, *route))
+
+
+def _after(schedule: Schedule, fact: Fact) -> Iterator[Fact]:
+    """The facts that were taken in after this one, and still stand."""
+    return (it for it in schedule.facts[schedule.facts.index(fact) + 1 :] if not it.retracted)
+
+
+def _is_of(fact: Fact, batch: str, stage: str | None = None) -> bool:
+    event = fact.event
+    return isinstance(event, Progress) and event.batch == batch and stage in (None, event.stage)
+
+
+def _is_ordered(schedule: Schedule, batch: str) -> bool:
+    return batch in schedule.routes or batch in schedule.unscheduled
+
+
+def _overlaid(route: Sequence[Task], tasks: Sequence[Task]) -> list[Task]:
+    """The route with these tasks in the place of its own."""
+    return [*{task.stage: task for task in (*route, *tasks)}.values()]
+
+
+def _fits(plant: Plant, route: Sequence[Task]) -> bool:
+    """Whether the plant, which may have been redefined since, could still have this route."""
+    steps = plant.routes.get(route[0].product, ())
+    if misfit(plant, route, whole=True):
+        return False
+    planned = ((step, task) for step, task in zip(steps, route, strict=True) if not task.actual)
+    timed = all(step.times.get(it.unit) == it.end - it.start - it.paused - it.delayed for step, it in planned)
+    return timed and all(after.actual or plant.connects(task.unit, after.unit) for task, after in pairwise(route))
