@@ -3,6 +3,7 @@
 It knows nothing of the solvers. The checker says what is valid, and the objective code what is better.
 """
 
+from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -36,7 +37,9 @@ def best_rank(situation, horizon, at_most):
         nonlocal best
         solution = _solution(chosen)
         # Placing more batches can only raise each field, once those still to come are not counted as left out.
-        rank = evaluate(situation, solution).rank
+        evaluation = evaluate(situation, solution)
+        # But for the changeovers, since a batch that comes between two others may shorten them.
+        rank = (evaluation if len(chosen) == len(batches) else replace(evaluation, changeover=0)).rank
         to_come = [situation.batches[batch] for batch in batches[len(chosen) :]]
         pins_to_come = sum(pin.batch in batches[len(chosen) :] for pin in broken_pins(situation, solution))
         rank = (rank[0] - sum(_is_wanted(situation, batch) for batch in to_come), rank[1] - pins_to_come, *rank[2:])

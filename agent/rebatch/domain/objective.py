@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from operator import attrgetter
 
 from rebatch.domain.batches import Batch
 from rebatch.domain.estimates import gambles
@@ -20,8 +21,8 @@ def criteria(situation: Situation) -> tuple[str, ...]:
     losses = ("broken_pins", "aborted", "thawed") if rules.protect_batches else ("broken_pins", "thawed", "aborted")
     if situation.spares_batches:
         losses = "aborted", "broken_pins", "thawed"
-    tie_break = ("makespan",) if rules.minimise_tardiness else ()
-    return "unscheduled", *losses, "at_risk", "cost", *tie_break, "moved", "shift", "completion"
+    ties = ("makespan", "moved", "shift") if rules.minimise_tardiness else ("moved", "shift", "tardiness")
+    return "unscheduled", *losses, "at_risk", "cost", *ties, "changeover", "waiting", "completion"
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,10 @@ class Evaluation:
     """The objective; in a first plan, the measure of performance alone."""
     moved: int
     shift: Seconds
+    changeover: Seconds
+    """The sum of the changeovers before the tasks that have yet to start."""
+    waiting: Seconds
+    """The time that batches will spend in their units after their tasks, where that is limited."""
     completion: Seconds
     makespan: Seconds
     tardiness: Fraction
@@ -126,6 +131,8 @@ def evaluate(situation: Situation, solution: Solution) -> Evaluation:
         cost=performance if situation.idle else objective,
         moved=moved,
         shift=shift,
+        changeover=_changeover_time(situation, solution),
+        waiting=_waiting_time(situation, solution),
         completion=sum(finish - situation.now for finish in placed.values()),
         makespan=makespan,
         tardiness=tardiness,
@@ -133,6 +140,25 @@ def evaluate(situation: Situation, solution: Solution) -> Evaluation:
         time_change_penalty=time_changes,
         objective=objective,
     )
+
+
+def _changeover_time(situation: Situation, solution: Solution) -> Seconds:
+    changeovers, now = situation.plant.changeovers, situation.now
+    if not any(changeovers.values()):
+        return 0
+    coming = [task for route in solution.routes.values() for task in route if task.start >= now]
+    last = {unit: use.product for unit, use in situation.history.last_use.items()}
+    total = 0
+    for task in sorted(coming, key=attrgetter("start")):
+        total += changeovers[task.unit].get((last.get(task.unit, ""), task.product), 0)
+        last[task.unit] = task.product
+    return total
+
+
+def _waiting_time(situation: Situation, solution: Solution) -> Seconds:
+    plant, now = situation.plant, situation.now
+    waits = (task for route in solution.routes.values() for task in route if task.end < task.leave >= now)
+    return sum(task.leave - task.end for task in waits if not plant.step_of(task.product, task.stage).patient)
 
 
 def is_at_risk(situation: Situation, batch: Batch, route: Sequence[Task]) -> bool:

@@ -12,7 +12,7 @@ from rebatch.solver.problem import Problem
 
 
 def with_margins(situation: Situation, solution: Solution) -> Solution:
-    """No batch finishes later, and no task that had a plan moves, so the solution keeps its rank."""
+    """No batch finishes later, and no task that had a plan moves, so the solution ranks no worse."""
     plant, batches = situation.plant, situation.batches
     new = {name for name in solution.routes if batches[name].afresh or name in solution.aborted}
     waiting = (task for name in new for task in solution.routes[name] if task.end < task.leave)

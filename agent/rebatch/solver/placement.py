@@ -121,7 +121,7 @@ class Placement:
             return 2, 0, planned
         if self._style.by_due_date:
             return 3, order.due or FOREVER, float(-order.priority)
-        return (4, order.release or 0, 0) if treatment.mode is Mode.RESTART else (3, planned, 0)
+        return (4, order.release or 0, order.due or FOREVER) if treatment.mode is Mode.RESTART else (3, planned, 0)
 
     def _place(self, batch: Batch, legs: Sequence[Leg]) -> bool:
         holding = self._inside(batch) if batch.id in self._situation.holds else None

@@ -22,9 +22,9 @@ _FEW_TASKS = 80
 _TRIAL_SHARE, _TRIAL_SECONDS = 0.08, 0.6
 """For trying the ways: this part of the time, but no more than so long."""
 _SHORT_FINISH, _LONG_FINISH = 0.05, 0.15
-"""Parts of the time. A large repair has the most ties to break."""
+"""Parts of the time. A large repair has the most ties to break, and so has a first plan with late orders."""
 _FINISH_SECONDS = 0.3
-"""For breaking ties, once a bound has proved the optimum."""
+"""For breaking ties, once a bound has proved the optimum and no order is late."""
 
 
 def search(
@@ -49,7 +49,7 @@ class _Portfolio:
 
         tasks = sum(len(situation.plant.routes[it.order.product]) - len(it.started) for it in situation.open_batches)
         self._small = tasks <= _FEW_TASKS and fits(problem, incumbent.best)
-        finish = _SHORT_FINISH if situation.idle or self._small else _LONG_FINISH
+        finish = _SHORT_FINISH if self._small or (situation.idle and not self._late()) else _LONG_FINISH
         self._annealing = self._budget.part(1 - finish)
         bounded = situation.idle and not situation.plant.rescheduling.minimise_tardiness and not self._small
         self._least_makespan = least_finish(problem) - situation.previous.origin if bounded else None
@@ -125,7 +125,12 @@ class _Portfolio:
         return min(scores, key=scores.__getitem__)
 
     def _finish(self) -> Budget:
-        return self._budget.part(at_most=_FINISH_SECONDS) if self._proved else self._budget
+        return self._budget.part(at_most=_FINISH_SECONDS) if self._proved and not self._late() else self._budget
+
+    def _late(self) -> bool:
+        """Whether there is tardiness to lessen among plans of the same makespan."""
+        best = self._incumbent.best.evaluation
+        return best.tardiness > 0 and "tardiness" in best.criteria
 
     def _loses(self) -> bool:
         return self._incumbent.best.evaluation.may_pay("at_risk")

@@ -52,7 +52,15 @@ class Annealer:
 
     def tidy(self, budget: Budget) -> None:
         """At next to no heat, and with a regard for ties."""
-        manner = Manner(per_move=1e-4 * self._scale, per_finish=1e-5 * self._encoding.per_tick, tidying=True)
+        # In a repair, moving fewer tasks ranks above these ties, and so they must not stand in its way.
+        per_tick, weight = self._encoding.per_tick, 3e-5 if self._board.rules[0].has_plan else 1e-3
+        manner = Manner(
+            per_move=1e-4 * self._scale,
+            per_finish=1e-5 * per_tick,
+            per_tardiness=weight * per_tick,
+            per_changeover=weight / 3 * per_tick,
+            tidying=True,
+        )
         self._anneal(budget, Heat(1e-4, 1e-5), manner)
 
     def sketch_searches(self) -> list[type[SketchSearch]]:

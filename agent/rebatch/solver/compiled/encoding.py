@@ -140,6 +140,8 @@ class Encoding:
             least_makespan=shop.ticks(problem.up(max(situation.settled.values(), default=situation.previous.origin))),
             review=shop.ticks(problem.review),
             tardiness=plant.rescheduling.minimise_tardiness,
+            dated=any(order.due is not None for order in situation.book.orders),
+            cleaned=any(plant.changeovers.values()),
             piped=bool(plant.connections),
             has_plan=any(leg.planned for leg in self.legs),
         )

@@ -148,7 +148,7 @@ class Constraints:
                 apart = task.key in turn and following.key in turn and turn[following.key] != turn[task.key] + 1
                 if not apart and self._may_follow(unit, task, following):
                     arc = self._arc(unit, task, following)
-                    changeover = self._model.length(self._plant.changeover(unit, task.product, following.product))
+                    changeover = self._changeover(unit, task.product, following.product, arc)
                     self._cp.add(following.start >= task.leave + changeover).only_enforce_if(arc)
                     arcs.append((node, other, arc))
             yield
@@ -158,11 +158,16 @@ class Constraints:
         """The unit's last product is a neighbour too."""
         arc = self._arc(unit, None, task)
         if (head := self._problem.heads.get(unit)) and unit not in self._model.scope.openers:
-            changeover = self._model.length(self._plant.changeover(unit, head.product, task.product))
+            changeover = self._changeover(unit, head.product, task.product, arc)
             self._cp.add(task.start >= vacated + changeover).only_enforce_if(arc)
             if self._plant.forbids(unit, head.product, task.product):
                 self._cp.add(arc == 0)
         return arc
+
+    def _changeover(self, unit: str, before: str, after: str, arc: cp_model.IntVar) -> int:
+        if changeover := self._model.length(self._plant.changeover(unit, before, after)):
+            self._variables.changeovers.append((changeover, arc))
+        return changeover
 
     def _may_follow(self, unit: str, task: TaskVars, following: TaskVars) -> bool:
         if following is task or self._plant.forbids(unit, task.product, following.product):

@@ -40,6 +40,7 @@ class Objectives:
         self._cp = model.cp
         self._situation = model.problem.situation
         self._batches = variables.batches.values()
+        self._changeovers = variables.changeovers
         self._by_id = variables.batches
         self._horizon = model.ticks(model.scope.horizon)
 
@@ -64,9 +65,7 @@ class Objectives:
         """Equations 35, 36, 39 and 40. What aborts add is left out, as their number is settled by now."""
         scales, tick = self._situation.scales, self._model.problem.tick
         if scales.rules.minimise_tardiness:
-            orders = {batch.batch.order.id: batch.batch.order for batch in self._batches}.values()
-            dated = (order for order in orders if order.due is not None and not order.cancelled)
-            performance = [(order.priority, self._tardiness(order)) for order in dated]
+            performance = self._weighted_tardiness()
         else:
             performance = [(Fraction(tick), self._makespan())]
         if self._situation.idle:
@@ -87,6 +86,18 @@ class Objectives:
 
     def shift(self) -> Terms:
         return [(1, shift) for it in self._deviations for shift in (it.earlier, it.later)]
+
+    def tardiness(self) -> Terms:
+        return _whole_weights(self._weighted_tardiness())
+
+    def changeover(self) -> Terms:
+        return self._changeovers
+
+    def waiting(self) -> Terms:
+        limited = (task for batch in self._batches for task in batch.tasks.values() if not task.step.patient)
+        holding = (batch for batch in self._batches if batch.last and batch.batch.id in self._situation.holds)
+        present = (self._present_wait(batch) for batch in holding)
+        return [(1, wait) for wait in (*map(self._wait, limited), *present) if wait is not None]
 
     def completion(self) -> Terms:
         return [(1, self._finish(batch, batch.last)) for batch in self._batches if batch.last]
@@ -121,6 +132,38 @@ class Objectives:
             for unit in situation.awaited & batch.tasks[step.stage].units.keys():
                 self._cp.add(batch.tasks[step.stage].units[unit] == 0).only_enforce_if(safe)
         return at_risk
+
+    def _wait(self, task: TaskVars) -> cp_model.IntVar | None:
+        """In seconds, like a present wait, whose task may have ended off the grid."""
+        if not any(task.step.waits.values()):
+            return None
+        tick, times = self._model.problem.tick, task.step.times
+        wait = self._model.number(
+            0, max(task.step.waits.values()), lambda it: t.leave - t.end if (t := task.task_in(it)) else 0
+        )
+        for unit, chosen in task.units.items():
+            self._cp.add(wait >= tick * task.stay - times[unit]).only_enforce_if(chosen)
+        return wait
+
+    def _present_wait(self, batch: BatchVars) -> cp_model.IntVar | None:
+        """In the unit that the batch is in, unless it is aborted."""
+        model, held = self._model, batch.batch
+        step, following = self._situation.plant.routes[held.order.product][len(held.started) - 1 :][:2]
+        if step.patient:
+            return None
+        task, end = batch.tasks[following.stage], held.started[-1].end
+
+        def reading(layout: Layout) -> int:
+            return it.start - end if not batch.aborts(layout.mode(held)) and (it := task.task_in(layout)) else 0
+
+        wait = model.number(0, max(model.instant(self._horizon) - end, 0), reading)
+        carried_on = [~aborted for aborted in batch.flags(batch.aborts)]
+        self._cp.add(wait >= model.problem.tick * task.start + model.problem.now - end).only_enforce_if(carried_on)
+        return wait
+
+    def _weighted_tardiness(self) -> list[tuple[Fraction, cp_model.IntVar]]:
+        orders = {batch.batch.order.id: batch.batch.order for batch in self._batches}.values()
+        return [(it.priority, self._tardiness(it)) for it in orders if it.due is not None and not it.cancelled]
 
     def _tardiness(self, order: Order) -> cp_model.IntVar:
         """In seconds, since a due date may be off the grid."""

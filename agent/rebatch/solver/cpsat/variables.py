@@ -8,7 +8,7 @@ from rebatch.domain.batches import Batch, Kind
 from rebatch.domain.solution import Solution
 from rebatch.domain.task import Task
 from rebatch.domain.timing import Seconds
-from rebatch.solver.cpsat.hints import HintedModel, Layout
+from rebatch.solver.cpsat.hints import HintedModel, Layout, Terms
 from rebatch.solver.cpsat.scope import Choices
 from rebatch.solver.problem import Leg, Mode
 
@@ -88,6 +88,8 @@ class Variables:
     def __init__(self, model: HintedModel) -> None:
         self._model = model
         self.batches = {batch.id: BatchVars(model, batch, choices) for batch, choices in model.scope.batches}
+        self.changeovers: Terms = []
+        """Each flag that puts one task directly after another, with the changeover that it brings."""
         self.on_unit: dict[str, list[TaskVars]] = {unit: [] for unit in model.problem.plant.stage_of}
         for batch in self.batches.values():
             for task in batch.tasks.values():

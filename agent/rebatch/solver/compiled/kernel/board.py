@@ -184,13 +184,15 @@ class Tally:
 
 @dataclass(slots=True)
 class Score:
-    """The fields before ``energy`` rank schedules as ``Evaluation`` does."""
+    """The fields before ``energy`` rank schedules as ``Evaluation`` does, but for waiting."""
 
     loss: int = 2**62
     cost: float = 0.0
     makespan: int = 0
     moved: int = 0
     shift: int = 0
+    tardiness: float = 0.0
+    changeover: int = 0
     completion: int = 0
     energy: float = 0.0
     """What the annealing lowers: the cost, and a little for what makes a lower cost likely."""
@@ -205,6 +207,10 @@ class Rules:
     least_makespan: int
     review: int
     tardiness: bool
+    dated: bool
+    """Some order has a due date."""
+    cleaned: bool
+    """Some unit has changeovers."""
     has_plan: bool
     piped: bool
 
@@ -218,6 +224,9 @@ class Manner:
     """The energy of a moved task."""
     per_finish: float = 0.0
     """The energy of a tick of each batch's finish."""
+    per_tardiness: float = 0.0
+    per_changeover: float = 0.0
+    """These two are the energy of a tick of each, while tidying."""
     tidying: bool = False
     """Moves are small and lean towards the plan. The energy counts the tasks that stay early, which is slow."""
 

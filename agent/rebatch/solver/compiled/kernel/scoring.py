@@ -3,7 +3,7 @@
 from rebatch.solver.compiled.kernel.board import BEST, FAULT, KEPT, TRIAL, Board, Score
 from rebatch.solver.compiled.kernel.jit import inlined, inner
 from rebatch.solver.compiled.kernel.placing import take_turn
-from rebatch.solver.compiled.kernel.queues import count_clashes, lay_fixed_legs, rewind
+from rebatch.solver.compiled.kernel.queues import changeover, count_clashes, lay_fixed_legs, rewind
 from rebatch.solver.compiled.kernel.settling import pull_early, push_late
 
 _EQUAL = 1e-6
@@ -31,9 +31,17 @@ def score_trial(board: Board, first: int, allowed: float) -> bool:
     trial = board.scores[TRIAL]
     trial.loss = tally.loss + FAULT * count_clashes(board)
     trial.makespan = max(tally.makespan, rules.least_makespan)
-    trial.cost = tally.penalty + rules.per_tick * (_tardiness(board) if rules.tardiness else trial.makespan)
+    trial.cost = tally.penalty + rules.per_tick * (_tardiness(board, False) if rules.tardiness else trial.makespan)
     trial.moved, trial.shift, trial.completion = tally.moved, 0, tally.completion
+    trial.tardiness, trial.changeover = 0.0, 0
     guide = manner.per_finish * tally.completion
+    if manner.tidying and trial.loss < FAULT:
+        # However much it does for the ties, a move must not give away what ranks above them.
+        lead = trial.cost - kept.cost + manner.per_move * (trial.moved - kept.moved)
+        if trial.loss == kept.loss and lead > allowed:
+            return False
+        _score_ties(board, trial, False)
+        guide += manner.per_tardiness * trial.tardiness + manner.per_changeover * trial.changeover
     trial.energy = trial.cost + manner.per_move * trial.moved + guide
     if trial.loss > kept.loss or (trial.loss == kept.loss and trial.energy > limit):
         return False
@@ -46,14 +54,26 @@ def score_trial(board: Board, first: int, allowed: float) -> bool:
     return trial.loss < kept.loss or trial.energy <= limit
 
 
-@inlined
-def _tardiness(board: Board) -> float:
+@inner
+def _score_ties(board: Board, score: Score, settled: bool) -> None:
+    if board.rules[0].dated and not board.rules[0].tardiness:
+        score.tardiness = _tardiness(board, settled)
+    if board.rules[0].cleaned:
+        score.changeover = 0
+        for step in range(board.tallies[len(board.order)].placed):
+            node = board.nodes[board.trail[step]]
+            score.changeover += changeover(board, node.unit, board.nodes[node.before], node)
+
+
+@inner
+def _tardiness(board: Board, settled: bool) -> float:
     for order in board.orders:
         order.finish = order.settled
     for batch in board.batches:
         order, fate = board.orders[batch.order], board.fates[batch.fate]
         if fate.first_leg < fate.end_leg:
-            order.finish = max(order.finish, board.nodes[fate.end_leg - 1].leave)
+            last = board.nodes[fate.end_leg - 1]
+            order.finish = max(order.finish, last.settled + last.time if settled else last.leave)
     total = 0.0
     for order in board.orders:
         total += order.priority * max(order.finish - order.due, 0.0)
@@ -67,8 +87,9 @@ def _offer(board: Board, trial: Score) -> None:
     has_plan = board.rules[0].has_plan
     if has_plan:
         pull_early(board, trial)
-        if not _beats_best(board, trial):
-            return
+    _score_ties(board, trial, has_plan)
+    if not _beats_best(board, trial):
+        return
     board.scores[BEST] = trial
     board.cursor[0].improvements += 1
     for batch in board.batches:
@@ -87,4 +108,8 @@ def _beats_best(board: Board, trial: Score) -> bool:
         return trial.cost < best.cost
     if rules.tardiness and trial.makespan != best.makespan:
         return trial.makespan < best.makespan
-    return (trial.moved, trial.shift, trial.completion) < (best.moved, best.shift, best.completion)
+    if trial.moved != best.moved or trial.shift != best.shift:
+        return (trial.moved, trial.shift) < (best.moved, best.shift)
+    if trial.tardiness != best.tardiness:
+        return trial.tardiness < best.tardiness
+    return (trial.changeover, trial.completion) < (best.changeover, best.completion)
