@@ -1,8 +1,9 @@
 """The public API. Import it from ``rebatch``."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from datetime import datetime
 
+from rebatch.adapters.files.chosen_columns import ChosenColumns
 from rebatch.adapters.files.document import FilePath
 from rebatch.adapters.files.read import InputFile
 from rebatch.adapters.files.reading import DateOrder, Reading
@@ -111,14 +112,26 @@ def read_schedule(
 
 
 def read_orders(
-    path: FilePath, *, plant: Plant | None = None, dates: DateOrder | None = None, encoding: str | None = None
+    path: FilePath,
+    *,
+    plant: Plant | None = None,
+    dates: DateOrder | None = None,
+    encoding: str | None = None,
+    columns: Mapping[str, str] | None = None,
 ) -> list[Order]:
-    """Read orders, likewise."""
-    return [order for _, order in InputFile(path, Reading(plant, dates, encoding)).orders()]
+    """Read orders, likewise. ``columns`` gives the heading of each field that has an unusual one."""
+    with ChosenColumns((columns or {}).items()) as chosen:
+        return [order for _, order in InputFile(path, Reading(plant, dates, encoding, columns=chosen)).orders()]
 
 
 def read_events(
-    path: FilePath, *, plant: Plant | None = None, dates: DateOrder | None = None, encoding: str | None = None
+    path: FilePath,
+    *,
+    plant: Plant | None = None,
+    dates: DateOrder | None = None,
+    encoding: str | None = None,
+    columns: Mapping[str, str] | None = None,
 ) -> list[Event]:
     """Read events, likewise."""
-    return [event for _, event in InputFile(path, Reading(plant, dates, encoding)).events()]
+    with ChosenColumns((columns or {}).items()) as chosen:
+        return [event for _, event in InputFile(path, Reading(plant, dates, encoding, columns=chosen)).events()]

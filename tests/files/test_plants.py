@@ -145,7 +145,7 @@ def test_a_changeover_row_without_units_among_others_is_not_taken_for_all(save, 
     ("text", "message"),
     [
         ("id: a\nid: b", "line 2: 'id' is given twice"),
-        ("id: a\nstages:\n\t- id: s", "line 3: invalid YAML"),
+        ("id: a\nstages:\n- id: s: t", "line 3: invalid YAML"),
         ("id: a\nstages: [{id: s, units: [M]}]\nproducts:\n- {id: P, times: {M: 1,5}}", "line 4: products[0].times.5"),
         ("id: a\nstages:\n- {id: s, untis: M}", "line 3: stages[0].untis: unknown field"),
         ("&a [*a]", "is nested too deeply"),

@@ -28,7 +28,7 @@ def test_encodings(save, plant, encoding):
     "text",
     [
         "id;product;batches;due;priority\r007;007;2,0;14.03.2027 09:30;1,5\rNO;Größe;;05.07.27;\r",
-        "sep=|\nid|product|batches|due|priority\n007|007|2|3/14/2027 9:30 AM|1.5\nNO|Größe|-|7/5/2027|n/a\n",
+        "sep=|\nid|product|batches|due|priority\n007|007|2|3/14/2027 9:30 AM|1.5\nNO|Größe||7/5/2027|n/a\n",
         (
             "Orders, week 10\n\n Order No. \tPRODUCT\tBatches\tDue Date\tPriority\t\n"
             "\t\t\t\n007\t007\t2\t14/03/2027 09:30\t150%\nNO\tGro\u0308ße\t1\t05/07/2027\t1\nTotal\t\t3\n"
@@ -133,7 +133,7 @@ def test_all_faults_come_at_once(save, plant, problems):
         it.removeprefix("it.xlsx, sheet S, cell ")[:44]
         for it in problems(rebatch.read_orders, save({"S": rows}), plant=plant)
     ] == [
-        "C1: unknown column 'btaches'; call it 'batch",
+        "C1: unknown column 'btaches'; if it is 'batc",
         "A2: id: has been turned into a date or time ",
         "D2: due: must be a date and time such as 202",
         "F2: priority: must be greater than or equal ",
@@ -149,8 +149,7 @@ def test_all_faults_come_at_once(save, plant, problems):
     [
         ("id,product,priority\na,P,1,5\n", "cell D2: has no heading"),
         ('id,product,note\na,P,"6 inch\nb,P,\n', "row 2: cannot be read"),
-        ("id,item\na,P\n", "row 1: there is no column 'product'"),
-        ("id,product,due date,due time\n", "cell D1: put the date and the time together"),
+        ("id,thing\na,P\n", "row 1: there is no column 'product'"),
         ("id,product,ID\n", "cell C1: the column 'id' is there twice"),
         ("id,product,due\na,P,#N/A\n", "cell C2: due: holds the error #N/A"),
         ("id,product\n#1002,\n", "cell B2: product: is required"),
@@ -185,10 +184,10 @@ def test_events_of_all_kinds_share_a_table(save, plant):
 
 
 def test_a_cell_in_the_wrong_column_does_not_leave_a_default_in_its_place(save, plant, problems):
-    text = "time,type,unit,end,order,product\n4.1.27 8:00,unit.failed,M,4.1.27 9:00\n4.1.27 8:00,order.changed,,,a,NO"
+    text = "time,type,unit,due,order,product\n4.1.27 8:00,unit.failed,M,4.1.27 9:00\n4.1.27 8:00,order.changed,,,a,NO"
 
     assert problems(rebatch.read_events, save(text), plant=plant) == [
-        "it.csv, cell D2: unit.failed has no 'end'; put this under 'until', or clear it",
+        "it.csv, cell D2: unit.failed has no 'due'; put this under 'until', or clear it",
         "it.csv, row 3: batches: is required, since a change gives the whole order anew",
     ]
 

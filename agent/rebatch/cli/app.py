@@ -4,11 +4,14 @@ import gc
 import logging
 import sys
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from rebatch.cli import options
+
+if TYPE_CHECKING:
+    from rebatch.adapters.files.reading import DateOrder, Reading
 
 app = typer.Typer(
     help="Repairs a batch plant's running schedule when units fail or recover, or orders arrive.",
@@ -26,6 +29,16 @@ def _print_version(asked: bool) -> None:  # noqa: FBT001
 
         typer.echo(version("rebatch"))
         raise typer.Exit
+
+
+def _reading(
+    columns: list[str] | None, dates: "DateOrder | None", encoding: str | None, zone: str | None = None
+) -> "Reading":
+    from rebatch.adapters.files.chosen_columns import ChosenColumns
+    from rebatch.adapters.files.reading import Reading
+
+    pairs = (pair.partition("=") for pair in columns or ())
+    return Reading(None, dates, encoding, zone, ChosenColumns((field.strip(), it.strip()) for field, _, it in pairs))
 
 
 @app.callback()
@@ -90,21 +103,32 @@ def send(
     *,
     plant: Annotated[str | None, typer.Option(metavar="ID", help="The plant that orders are for.")] = None,
     schedule: Annotated[Path | None, typer.Option(metavar="FILE", help="A schedule for the plant to adopt.")] = None,
+    sync: Annotated[bool, typer.Option("--sync", help="Create, change and cancel orders to match the list.")] = False,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Show what would be sent, and send nothing.")] = False,
+    yes: Annotated[bool, typer.Option("--yes", help="With --sync, do not ask first.")] = False,
+    wait: Annotated[
+        bool, typer.Option("--wait", help="Exit with 2 if an event is refused, or 3 with no answer.")
+    ] = False,
+    timeout: Annotated[
+        float | None,
+        typer.Option(metavar="SECONDS", min=0, max=1e6, help="For the answer. Default: 5, or longer with --wait."),
+    ] = None,
     kafka: options.Kafka = None,
     prefix: options.Prefix = None,
     time_zone: options.TimeZone = None,
+    columns: options.Columns = None,
     dates: options.Dates = None,
     encoding: options.Encoding = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """Publish a plant, orders or events to their topics."""
-    from rebatch.adapters.files.reading import Reading
+    """Publish a plant, orders or events, and show the agent's answer."""
     from rebatch.adapters.settings import load_settings
     from rebatch.cli import logs, send
 
     logs.log_for_people()
-    reading = Reading(None, dates, encoding, time_zone)
-    send.send(load_settings(kafka=kafka, prefix=prefix), files, plant, schedule, reading, as_json=as_json)
+    reading = _reading(columns, dates, encoding, time_zone)
+    chosen = send.Options(plant, schedule, sync, dry_run, yes, wait, timeout, as_json)
+    raise typer.Exit(send.send(load_settings(kafka=kafka, prefix=prefix), files, reading, chosen))
 
 
 @app.command()
@@ -208,12 +232,12 @@ def simulate(
     time_limit: options.TimeLimit = 1,
     seed: Annotated[int, typer.Option(help="Seeds the durations, the stops and the search.")] = 0,
     seeds: Annotated[int, typer.Option(min=1, max=1000, help="Play this many, and give the means and spread.")] = 1,
+    columns: options.Columns = None,
     dates: options.Dates = None,
     encoding: options.Encoding = None,
     as_json: options.AsJson = False,
 ) -> None:
     """Play a plant floor with Rebatch and without it."""
-    from rebatch.adapters.files.reading import Reading
     from rebatch.cli import logs, simulate
 
     logs.log_for_people()
@@ -233,7 +257,7 @@ def simulate(
         time_limit=time_limit,
         seed=seed,
         seeds=seeds,
-        reading=Reading(None, dates, encoding),
+        reading=_reading(columns, dates, encoding),
     )
     simulate.simulate(plant, orders, chosen, as_json=as_json)
 
@@ -272,17 +296,17 @@ def plan(
     out: options.Out = None,
     changes: options.Changes = None,
     chart: options.Chart = None,
+    columns: options.Columns = None,
     dates: options.Dates = None,
     encoding: options.Encoding = None,
     as_json: options.AsJson = False,
 ) -> None:
     """Make a first schedule, with no servers."""
-    from rebatch.adapters.files.reading import Reading
     from rebatch.cli import file_commands, logs
     from rebatch.cli.outputs import Outputs
 
     logs.log_for_people()
-    reading, outputs = Reading(None, dates, encoding), Outputs(out, changes, chart)
+    reading, outputs = _reading(columns, dates, encoding), Outputs(out, changes, chart)
     file_commands.plan(plant, orders, start, reading, outputs, time_limit=time_limit, seed=seed, as_json=as_json)
 
 
@@ -297,17 +321,17 @@ def reschedule(
     out: options.Out = None,
     changes: options.Changes = None,
     chart: options.Chart = None,
+    columns: options.Columns = None,
     dates: options.Dates = None,
     encoding: options.Encoding = None,
     as_json: options.AsJson = False,
 ) -> None:
     """Apply events to a schedule, window by window, with no servers."""
-    from rebatch.adapters.files.reading import Reading
     from rebatch.cli import file_commands, logs
     from rebatch.cli.outputs import Outputs
 
     logs.log_for_people()
-    reading, outputs = Reading(None, dates, encoding), Outputs(out, changes, chart)
+    reading, outputs = _reading(columns, dates, encoding), Outputs(out, changes, chart)
     file_commands.reschedule(
         plant, schedule, events, reading, outputs, time_limit=time_limit, seed=seed, as_json=as_json
     )
@@ -318,16 +342,16 @@ def check(
     plant: options.PlantFile,
     schedule: Annotated[Path | None, typer.Argument(metavar="[SCHEDULE]", readable=False)] = None,
     *,
+    columns: options.Columns = None,
     dates: options.Dates = None,
     encoding: options.Encoding = None,
     as_json: options.AsJson = False,
 ) -> None:
     """Validate a plant, and list every rule that a schedule breaks."""
-    from rebatch.adapters.files.reading import Reading
     from rebatch.cli import file_commands, logs
 
     logs.log_for_people()
-    if not file_commands.check(plant, schedule, Reading(None, dates, encoding), as_json=as_json):
+    if not file_commands.check(plant, schedule, _reading(columns, dates, encoding), as_json=as_json):
         raise typer.Exit(1)
 
 

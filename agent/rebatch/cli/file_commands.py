@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 from zoneinfo import ZoneInfo
@@ -19,7 +20,7 @@ from rebatch.domain.alerts import AlertKind, raise_alerts
 from rebatch.domain.checker.schedule import check_schedule
 from rebatch.domain.plant import Plant
 from rebatch.domain.revision import Revision
-from rebatch.domain.timing import Seconds
+from rebatch.domain.timing import Seconds, on_clock
 from rebatch.messages import schedule as wire
 from rebatch.messages.base import parse_instant, seconds_up
 from rebatch.messages.decoding import InputError, problem
@@ -57,7 +58,8 @@ def plan(
     outputs.check(read=[plant, orders])
     message, reading = plant_and_reading(plant, reading)
     definition = to_plant(message)
-    origin, wanted = instant_option("--start", start, reading), InputFile(orders, reading).orders()
+    with reading.columns:
+        origin, wanted = instant_option("--start", start, reading), InputFile(orders, reading).orders()
     with effort_with_progress(time_limit, seed, quiet=as_json) as effort:
         revision = from_revision(offline.plan(definition, wanted, origin, effort))
     summary = Summary(revision, reading.zone)
@@ -88,11 +90,16 @@ def reschedule(
     outputs.check(read=[plant, schedule, events])
     message, reading = plant_and_reading(plant, reading)
     definition = to_plant(message)
-    current = InputFile(schedule, reading).schedule()
-    rescheduler = Rescheduler(definition, Sourced(str(schedule), current), InputFile(events, reading).events())
-    with effort_with_progress(time_limit, seed, quiet=as_json) as effort:
-        revisions = list(rescheduler.revisions(effort.solve))
-    result = rescheduler.result()
+    with reading.columns:
+        current = InputFile(schedule, reading).schedule()
+        happenings = InputFile(events, replace(reading, orders={it.id for it in current.orders})).events()
+    try:
+        rescheduler = Rescheduler(definition, Sourced(str(schedule), current), happenings)
+        with effort_with_progress(time_limit, seed, quiet=as_json) as effort:
+            revisions = list(rescheduler.revisions(effort.solve))
+        result = rescheduler.result()
+    except InputError as error:
+        raise InputError(on_clock(it, reading.zone) for it in error.problems) from None
 
     def views() -> dict[str, str]:
         charted = {
@@ -136,7 +143,8 @@ def check(plant: Path, schedule: Path | None, reading: Reading, *, as_json: bool
     """True if no rule is broken."""
     message, reading = plant_and_reading(plant, reading)
     definition = to_plant(message)
-    checked = to_schedule(InputFile(schedule, reading).schedule()) if schedule else None
+    with reading.columns:
+        checked = to_schedule(InputFile(schedule, reading).schedule()) if schedule else None
     violations = check_schedule(definition, checked) if checked else []
     if as_json:
         print_json(json.dumps([{"rule": it.rule, "message": it.message} for it in violations], indent=1))
@@ -145,7 +153,7 @@ def check(plant: Path, schedule: Path | None, reading: Reading, *, as_json: bool
     sizes = f"{len(definition.stages)} stages, {len(definition.stage_of)} units, {len(definition.products)} products"
     out.print(f"{plant}: a valid plant ({sizes})")
     for violation in violations:
-        out.print(f"{schedule}: {violation}", style="red")
+        out.print(on_clock(f"{schedule}: {violation}", reading.zone), style="red")
     if violations:
         out.print(f"{schedule}: {len(violations)} violation{'s' if len(violations) > 1 else ''}")
     elif checked:

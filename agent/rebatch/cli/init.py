@@ -6,10 +6,10 @@ from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from rebatch.adapters.files.export import encode, table
+from rebatch.adapters.files.headings import fields_of
 from rebatch.adapters.files.plant_export import TEXT_COLUMNS, plant_tables
 from rebatch.adapters.files.read import InputFile
 from rebatch.adapters.files.reading import Reading
-from rebatch.adapters.files.records import fields_of
 from rebatch.adapters.files.writing import write_file
 from rebatch.cli.console import out
 from rebatch.messages.decoding import InputError, problem

@@ -4,6 +4,7 @@ import asyncio
 import time
 from collections.abc import Awaitable, Callable, Sequence
 from typing import TypeVar
+from zoneinfo import ZoneInfo
 
 from rebatch.adapters.clock import SystemClock
 from rebatch.adapters.files.reading import Reading
@@ -14,7 +15,7 @@ from rebatch.cli.outputs import Outputs
 from rebatch.cli.summary import Summary
 from rebatch.domain.situation import Situation
 from rebatch.domain.solution import Solution
-from rebatch.domain.timing import stamp
+from rebatch.domain.timing import on_clock, stamp
 from rebatch.messages.decoding import InputError, validate
 from rebatch.messages.plant import Plant
 from rebatch.messages.schedule import Revision
@@ -53,16 +54,22 @@ def show(settings: Settings, plant: str, number: int | None, outputs: Outputs, *
 
 def what_if(settings: Settings, plant: str, events: Sequence[object], time_limit: float, *, as_json: bool) -> None:
     question = validate(WhatIf, {"events": events, "time_limit": time_limit})
-    answer = _with_store(settings, lambda store: ask(store, _Here(), SystemClock(), plant, question, time_limit))
+
+    async def read(store: RedisStore) -> tuple[Revision, ZoneInfo | None]:
+        revision = await ask(store, _Here(), SystemClock(), plant, question, time_limit)
+        state = (await store.load(plant)).latest
+        return revision, Reading(Plant.model_validate_json(state.definition)).zone if state else None
+
+    answer, zone = _with_store(settings, read)
     if as_json:
         print_json(answer.to_json(indent=1))
         return
     out.print("Nothing has been changed. This is the revision that would come:\n", style="dim")
-    Summary(answer).print()
+    Summary(answer, zone).print()
     for delivery in answer.deliveries:
         if delivery.order in answer.events:
             done = f"by {stamp(delivery.finish.timestamp())}" if delivery.finish else "at no time"
-            out.print(f"The order could be done {done}.", style="bold")
+            out.print(on_clock(f"The order could be done {done}.", zone), style="bold")
 
 
 class _Here:

@@ -35,6 +35,12 @@ def _encoding(name: str | None) -> str | None:
         raise typer.BadParameter("must be the name of an encoding, such as cp1252") from None
 
 
+def _pairs(pairs: list[str] | None) -> list[str] | None:
+    if any(not all(map(str.strip, pair.partition("="))) for pair in pairs or ()):
+        raise typer.BadParameter("must be a field and its heading, as in due=Termin")
+    return pairs
+
+
 def _zone(name: str | None) -> str | None:
     if name and name not in available_timezones():
         raise typer.BadParameter("must be an IANA name, such as Europe/Berlin")
@@ -54,6 +60,12 @@ Out = Annotated[Path | None, typer.Option(metavar="FILE", help="Also write the s
 Changes = Annotated[Path | None, typer.Option(metavar="FILE", help="Also write its changes, as .xlsx or .csv.")]
 Dates = Annotated[
     Literal["dmy", "mdy"] | None, typer.Option(help="How to read 03/04/2027, where a file does not show.")
+]
+Columns = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--column", metavar="FIELD=HEADING", help="The column that holds a field, as in due=Termin.", callback=_pairs
+    ),
 ]
 Encoding = Annotated[
     str | None, typer.Option(metavar="NAME", help="Of files that are not Unicode.", callback=_encoding)

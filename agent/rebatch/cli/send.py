@@ -1,112 +1,136 @@
-"""``rebatch send``: works out what files hold, and publishes it as events."""
+"""``rebatch send``: publishes what files hold as events, and shows what the agent makes of them."""
 
 import asyncio
 import json
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from datetime import UTC, datetime
+from collections.abc import Sequence
+from contextlib import closing, suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
-from uuid import uuid4
 
-from rebatch.adapters.files.json_file import convert_each, convert_records
-from rebatch.adapters.files.read import InputFile, Kind
+from rebatch.adapters.files.json_file import convert_each
 from rebatch.adapters.files.reading import Reading
 from rebatch.adapters.kafka.admin import ensure_topics
+from rebatch.adapters.kafka.plant_lookup import state_of
 from rebatch.adapters.kafka.publisher import KafkaPublisher
 from rebatch.adapters.settings import Settings
-from rebatch.cli.console import out
-from rebatch.messages.decoding import InputError, problem, validate, validate_event
+from rebatch.cli.answers import Answer, Answers, longest_window
+from rebatch.cli.console import err, out
+from rebatch.cli.send_files import EventReader
+from rebatch.cli.sync import events_to_sync
+from rebatch.messages.decoding import InputError, problem
 from rebatch.messages.events import Event, PlantDefined
 from rebatch.messages.plant import Plant
-from rebatch.messages.schedule import Order
 from rebatch.messages.topics import TOPIC_OF_EVENT
 from rebatch.service.offline import Sourced
 from rebatch.service.outgoing import for_event
+from rebatch.service.ports import UnavailableError
+from rebatch.service.state import State
 
-_IS_A_SCHEDULE = "is a schedule: send it beside its plant, with --schedule"
+_BRIEF_SECONDS = 5
+"""The agent refuses an event at once, or after two seconds if it may only have overtaken another."""
+_LONG_SECONDS = 90
+"""With ``--wait``, beyond the plant's window. An event for an unknown plant is refused after a minute."""
 
 
-def send(
-    settings: Settings,
-    files: Sequence[Path],
-    plant: str | None,
-    schedule: Path | None,
-    reading: Reading,
-    *,
-    as_json: bool,
-) -> None:
-    """Nothing is sent unless everything can be read."""
-    contents = convert_each((Sourced(str(it), it) for it in files), _Reader(plant, schedule, reading).read)
-    events = [event for _, content in contents for _, event in content]
+@dataclass(frozen=True)
+class Options:
+    """The command's flags."""
+
+    plant: str | None
+    schedule: Path | None
+    sync: bool
+    dry_run: bool
+    yes: bool
+    wait: bool
+    timeout: float | None
+    as_json: bool
+
+
+def send(settings: Settings, files: Sequence[Path], reading: Reading, options: Options) -> int:
+    """Nothing is sent unless everything can be read. Gives the exit status."""
+    if state := _running_plant(settings, options):
+        reading = replace(reading, plant=state.definition.message, orders={it.id for it in state.revision.orders})
+    events, plant = _read(files, reading, options)
+    if options.sync and state:
+        events = events_to_sync(settings, state, events, err if options.as_json else out)
+    if options.dry_run or not events or (options.sync and not (options.yes or _confirmed())):
+        _print_unsent(events if options.dry_run else [], as_json=options.as_json)
+        return 0
+    ensure_topics(settings, {TOPIC_OF_EVENT[event.type] for _, event in events})
+    plant = plant or _definition_for(settings, events)
+    answers = _publish(settings, events, plant, quiet=options.as_json)
+    long = _LONG_SECONDS + (longest_window(plant) if plant else 0)
+    answers.wait((long if options.wait else _BRIEF_SECONDS) if options.timeout is None else options.timeout)
+    if options.as_json:
+        out.print(json.dumps([_heading(event) | _fields(answers.of(event)) for _, event in events]))
+    else:
+        answers.print()
+    return 0 if not options.wait else 2 if "refused" in answers.outcomes else 3 if "none yet" in answers.outcomes else 0
+
+
+def _running_plant(settings: Settings, options: Options) -> State | None:
+    """Its definition tells how to read the files. Only ``--sync`` cannot do without it."""
+    if not options.sync:
+        with suppress(UnavailableError):
+            return state_of(settings, options.plant, _BRIEF_SECONDS) if options.plant else None
+        return None
+    if options.plant is None:
+        raise InputError([problem("--sync", "needs the plant whose orders are to match: give --plant")])
+    if (state := state_of(settings, options.plant)) is None:
+        raise InputError([problem("--sync", f"plant {options.plant!r} has no schedule yet; send it without --sync")])
+    return state
+
+
+def _definition_for(settings: Settings, events: Sequence[Sourced[Event]]) -> Plant | None:
+    """Of the plant that the events themselves name."""
+    with suppress(UnavailableError):
+        if state := state_of(settings, events[0].value.plant, _BRIEF_SECONDS):
+            return state.definition.message
+    return None
+
+
+def _read(files: Sequence[Path], reading: Reading, options: Options) -> tuple[list[Sourced[Event]], Plant | None]:
+    reader = EventReader(options.plant, options.schedule, reading)
+    with reading.columns:
+        contents = convert_each((Sourced(str(it), it) for it in files), reader.read)
+    events = [event for _, content in contents for event in content]
     if not events:
         raise InputError([problem(str(files[0]), "there is nothing in it to send")])
-    if schedule and not any(isinstance(event, PlantDefined) and event.schedule for event in events):
+    if options.schedule and not any(isinstance(event, PlantDefined) and event.schedule for _, event in events):
         raise InputError([problem("--schedule", "goes with a plant definition, and the files hold none")])
+    return events, reader.reading.plant
 
-    ensure_topics(settings, {TOPIC_OF_EVENT[event.type] for event in events})
-    publisher = KafkaPublisher(settings)
+
+def _confirmed() -> bool:
     try:
-        asyncio.run(publisher.publish([for_event(event) for event in events]))
-    finally:
-        publisher.close()
-    if as_json:
-        out.print(json.dumps([event.model_dump(include={"id", "type", "plant"}) for event in events]))
-        return
-    for (kind, key), count in Counter((event.type, event.plant) for event in events).items():
+        return err.input("Send these changes? [y/N] ", markup=False).strip().lower() in ("y", "yes")
+    except EOFError:
+        raise InputError([problem("--sync", "nothing was sent, as nobody could be asked; give --yes")]) from None
+
+
+def _publish(settings: Settings, events: Sequence[Sourced[Event]], plant: Plant | None, *, quiet: bool) -> Answers:
+    answers = Answers(settings, events, plant)
+    with closing(KafkaPublisher(settings)) as publisher:
+        asyncio.run(publisher.publish([for_event(event) for _, event in events]))
+    for (kind, key), count in () if quiet else Counter((it.type, it.plant) for _, it in events).items():
         out.print(f"Sent {count} {kind} for {key} to {settings.topic(TOPIC_OF_EVENT[kind])}")
+    return answers
 
 
-class _Reader:
-    """Files are read in turn, so that a plant gives its name and its time zone to those after it."""
+def _print_unsent(events: Sequence[Sourced[Event]], *, as_json: bool) -> None:
+    if as_json:
+        out.print(json.dumps([event.model_dump(mode="json", exclude_none=True) for _, event in events]))
+        return
+    for (kind, key), count in Counter((it.type, it.plant) for _, it in events).items():
+        out.print(f"Would send {count} {kind} for {key}")
+    out.print("Nothing was sent.")
 
-    def __init__(self, plant: str | None, schedule: Path | None, reading: Reading) -> None:
-        self._plant = plant
-        self._schedule = schedule
-        self._reading = reading
 
-    def read(self, path: Path, _: str) -> list[Sourced[Event]]:
-        file = InputFile(path, self._reading)
-        if file.is_json:
-            return convert_records(file.document, self._from_json)
-        match file.kind():
-            case Kind.PLANT:
-                return [Sourced(str(path), self._defining(file.plant(), str(path)))]
-            case Kind.EVENTS:
-                return file.events({"time": datetime.now(UTC).isoformat()} | self._addressed)
-            case Kind.ORDERS:
-                return convert_each(file.orders(), self._ordering)
-        raise InputError([problem(str(path), _IS_A_SCHEDULE)])
+def _heading(event: Event) -> dict[str, object]:
+    return event.model_dump(include={"id", "type", "plant"})
 
-    @property
-    def _addressed(self) -> dict[str, str]:
-        return {"plant": self._plant} if self._plant else {}
 
-    def _from_json(self, value: object, source: str) -> Event:
-        if not isinstance(value, dict):
-            raise InputError([problem(source, "must be a JSON object: a plant, an order or an event")])
-        if "type" in value or "time" in value:
-            return self._event(value, source)
-        if "tasks" in value:
-            raise InputError([problem(source, _IS_A_SCHEDULE)])
-        if "stages" in value or "products" in value:
-            return self._defining(validate(Plant, value, source), source)
-        return self._ordering(validate(Order, value, source, self._reading.zone), source)
-
-    def _defining(self, plant: Plant, source: str) -> Event:
-        self._plant = self._plant or plant.id
-        reading = replace(self._reading, plant=plant)
-        self._reading = reading if self._plant == plant.id else self._reading
-        schedule = InputFile(self._schedule, reading).schedule() if self._schedule else None
-        return self._event(
-            {"type": "plant.defined", "plant": plant.id, "definition": plant, "schedule": schedule}, source
-        )
-
-    def _ordering(self, order: Order, source: str) -> Event:
-        if self._plant is None:
-            raise InputError([problem(source, "an order does not name its plant: give --plant")])
-        return self._event({"type": "order.created", "order": order}, source)
-
-    def _event(self, fields: Mapping[str, object], source: str) -> Event:
-        made_now = {"id": str(uuid4()), "time": datetime.now(UTC)}
-        return validate_event({**made_now, **self._addressed, **fields}, source, self._reading.zone)
+def _fields(answer: Answer) -> dict[str, object]:
+    fields = {"answer": answer.outcome, "revision": answer.revision, "reason": answer.reason}
+    return {name: value for name, value in fields.items() if value is not None}

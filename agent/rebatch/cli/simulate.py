@@ -95,11 +95,13 @@ def _scenarios(plant_file: Path, orders: Path | None, options: Options) -> list[
     if options.reporting:
         rules = definition.rescheduling.model_copy(update={"reporting": options.reporting})
         definition = definition.model_copy(update={"rescheduling": rules})
-    plant, zone, pace = to_plant(definition), ZoneInfo(definition.time_zone or "UTC"), _pace(options, reading)
+    plant, zone = to_plant(definition), ZoneInfo(definition.time_zone or "UTC")
     one_of_each = [Sourced(it, Order(id=it, product=it)) for it in plant.products]
-    sourced = InputFile(orders, reading).orders() if orders else one_of_each
+    with reading.columns:
+        pace = _pace(options, reading)
+        sourced = InputFile(orders, reading).orders() if orders else one_of_each
+        logged = read_stops(options.stops, reading) if options.stops else []
     demand = [order for _, order in sourced]
-    logged = read_stops(options.stops, reading) if options.stops else []
 
     first_day = datetime.fromtimestamp(logged[0].start, zone).date() if logged else _A_MONDAY.date()
     midnight = seconds_down(datetime.combine(first_day, time(), zone))

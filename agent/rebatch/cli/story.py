@@ -97,7 +97,7 @@ class Story:
             return None
         if self._as_json and message.topic is Topic.SCHEDULES and message.value:
             print_json(message.value.decode())
-        return watch.show(message)
+        return watch.show(message, {})
 
     async def _fail(self, victim: Task, rush_after: timedelta) -> None:
         now = self._now()

@@ -1,8 +1,6 @@
 """Tells a planner what a revision means: what was lost, what moved, and the new finish."""
 
-import re
 from collections.abc import Iterator
-from contextlib import suppress
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
@@ -10,10 +8,9 @@ from rich.table import Table
 from rich.text import Text
 
 from rebatch.cli.console import out
-from rebatch.domain.timing import span
+from rebatch.domain.timing import restamped, span
 from rebatch.messages.schedule import Change, Revision
 
-_INSTANT = re.compile(r"\b\d{4}-\d\d-\d\dT\d\d:\d\d:\d\dZ")
 _MOST_MOVES = 12
 _MOST_NAMES = 12
 _STATUS = {
@@ -31,13 +28,7 @@ class Summary:
 
     def local(self, text: str) -> str:
         """With the instants in it on the plant's clock, if it has its own."""
-
-        def convert(found: re.Match[str]) -> str:
-            with suppress(ValueError, OverflowError):
-                return self._time(datetime.fromisoformat(found[0]))
-            return found[0]
-
-        return _INSTANT.sub(convert, text) if self._plant_zone else text
+        return restamped(text, self._time) if self._plant_zone else text
 
     def print(self) -> None:
         revision = self._revision

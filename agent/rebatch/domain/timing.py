@@ -1,7 +1,9 @@
 """Time in the domain: whole seconds, with instants counted from the Unix epoch."""
 
-from collections.abc import Iterable
-from datetime import UTC, datetime
+import re
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from datetime import UTC, datetime, tzinfo
 from fractions import Fraction
 from typing import TypeAlias
 
@@ -36,6 +38,22 @@ def merged(periods: Iterable[Period]) -> list[Period]:
 def stamp(instant: float) -> str:
     """Write an instant for a sentence, as the messages write it."""
     return datetime.fromtimestamp(int(instant), UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+
+
+def restamped(text: str, write: Callable[[datetime], str]) -> str:
+    """A sentence with each of its stamps written anew, as for the plant's own clock."""
+
+    def convert(found: re.Match[str]) -> str:
+        with suppress(ValueError, OverflowError):
+            return write(datetime.fromisoformat(found[0]))
+        return found[0]
+
+    return re.sub(r"\b\d{4}-\d\d-\d\dT\d\d:\d\d:\d\dZ", convert, text)
+
+
+def on_clock(text: str, zone: tzinfo | None) -> str:
+    """With its stamps as in ``2027-01-04 10:20 CET``. With no zone they stay as they are."""
+    return restamped(text, lambda it: f"{it.astimezone(zone):%F %T %Z}".replace(":00 ", " ")) if zone else text
 
 
 def span(duration: Seconds) -> str:

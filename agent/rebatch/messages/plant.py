@@ -121,6 +121,8 @@ class Plant(ClosedMessage):
     connections: list[Connection] = Field([], max_length=MOST_RULES)
     time_zone: Name | None = None
     """An IANA name, such as Europe/Berlin. Calendars need it."""
+    due_time: _TimeOfDay | None = None
+    """The time of day that a due date without one stands for, in files. The start of the day, if left out."""
     calendars: list[Calendar] = Field([], max_length=MOST_RULES)
     holidays: list[date] | None = Field(None, max_length=MOST_RULES)
     """On these dates no unit works, whatever its calendar."""

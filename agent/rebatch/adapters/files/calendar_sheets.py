@@ -1,17 +1,14 @@
 """A plant's calendars, from its tables of shifts and holidays."""
 
-import re
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 
 from rebatch.adapters.files.cells import Cell, Node
-from rebatch.adapters.files.tables import Columns
-from rebatch.adapters.files.typed import choose
+from rebatch.adapters.files.columns import Columns
 
 SHIFTS = Columns(("days", "from", "until"), ("units",), {"day": "days", "to": "until", "unit": "units"})
 HOLIDAYS = Columns(("date",), ("units",), {"holiday": "date", "day": "date", "unit": "units"})
 
-_DAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 _Rows = Sequence[dict[str, Cell]]
 
 
@@ -46,15 +43,4 @@ def calendars_of(shifts: _Rows, holidays: _Rows, units_in: Callable[[Cell | None
 
 
 def _shift(row: dict[str, Cell]) -> Node:
-    return {"days": [*_days(row["days"])], "from": row["from"], "until": row["until"]}
-
-
-def _days(cell: Cell) -> Iterator[Cell]:
-    """Such as ``mon-fri, sun``."""
-    for part in cell.split():
-        ends = [choose(it, _DAYS) for it in re.split("\\s*[-\N{EN DASH}]\\s*| to ", part.label)]
-        if len(ends) == 2 and {*ends} <= {*_DAYS}:
-            first, last = map(_DAYS.index, ends)
-            yield from (part.holding(_DAYS[(first + n) % 7]) for n in range((last - first) % 7 + 1))
-        else:
-            yield from [*map(part.holding, part.label.split())] or [part]
+    return {"days": row["days"], "from": row["from"], "until": row["until"]}

@@ -10,6 +10,7 @@ from typing import TypeAlias
 _NOTHING = {"-", "--", "\N{EN DASH}", "\N{EM DASH}", "n/a", "na", "n.a.", "nan", "nat", "null", "none", "\\n"}
 _PADDING = re.compile(r"^[\s\u200b\ufeff]+|(?<![\s\u200b\ufeff])[\s\u200b\ufeff]+$")
 _EXACT_DIGITS = 15
+_NARROW = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 
 
 class CellError(ValueError):
@@ -27,6 +28,12 @@ class Cell:
     """The place of its row or line."""
     shown: str | None = None
     """A number as its format shows it, where that is how an id such as 007 has been kept."""
+    clock: "Cell | None" = None
+    """The time of day that another column gives for this date."""
+    later_by: "Cell | None" = None
+    """A duration to add to this instant."""
+    unit: int | None = None
+    """The seconds in the unit that its column names."""
 
     @property
     def text(self) -> str:
@@ -84,6 +91,11 @@ Node: TypeAlias = Cell | list["Node"] | dict[str, "Node"]
 
 def trim(text: str) -> str:
     return _PADDING.sub("", text)
+
+
+def narrow(text: str) -> str:
+    """With ASCII in the place of the full-width digits and marks that East Asian keyboards type."""
+    return text.translate(_NARROW)
 
 
 def is_risky(text: str) -> bool:

@@ -17,12 +17,14 @@ _SEPARATORS = ",;\t|"
 _HEADING_WORDS = {"id", "order", "product", "type", "time", "unit", "batch", "stage", "start", "end", "from", "until"}
 
 
-def read_csv(document: Document) -> Sheet:
+def read_csv(document: Document, headings: Iterable[str] = ()) -> Sheet:
+    """``headings`` are any that the user has said the file has."""
     source, text = document.source, document.text
     if declared := re.match(r'"?sep=(.)"?[,;\t]*(\r\n?|\n)', text, re.IGNORECASE):
         separator, text = declared[1], text[declared.end() :]
     else:
-        separator = max(_SEPARATORS, key=lambda it: _headings_under(it, text))
+        words = _HEADING_WORDS.union(*map(words_of, headings))
+        separator = max(_SEPARATORS, key=lambda it: _fit_of(it, text, words))
     # Spaces after a closing quote, and comments, which need not close theirs.
     text = re.sub(rf'(?<=[^"\s,;|])" +(?={re.escape(separator)}|\r|$)', '"', text, flags=re.MULTILINE)
     text = re.sub(r"(?m)\A(?:#[^\r\n]*(?:\r\n?|\n))+", lambda it: it[0].replace('"', "'"), text)
@@ -49,13 +51,13 @@ def _records(text: str, separator: str, *, strict: bool) -> Iterable[list[str]]:
     return csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True, strict=strict)
 
 
-def _headings_under(separator: str, text: str) -> int:
-    """The separator is the one that splits some row into the most headings."""
-    most = 0
+def _fit_of(separator: str, text: str, words: set[str]) -> tuple[int, int]:
+    """The separator is the one that splits some row into the most headings, or else into the most cells."""
+    most = 0, 0
     with suppress(csv.Error):
         for cells in islice(_records(text, separator, strict=False), 100):
-            headings = (it for it in cells if not re.search("[,;\t|]", trim(it)))
-            most = max(most, sum(not _HEADING_WORDS.isdisjoint(words_of(it)) for it in headings))
+            headings = [words_of(it) for it in cells if not re.search("[,;\t|]", trim(it))]
+            most = max(most, (sum(not words.isdisjoint(it) for it in headings), sum(map(bool, headings))))
     return most
 
 

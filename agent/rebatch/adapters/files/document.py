@@ -9,6 +9,7 @@ from enum import Enum, auto
 from os import PathLike
 from pathlib import Path
 from typing import TypeAlias
+from unicodedata import normalize
 
 from rebatch.adapters.files.reading import Reading
 from rebatch.messages.decoding import InputError, problem
@@ -55,7 +56,14 @@ def open_document(path: FilePath, reading: Reading) -> Document:
         raise InputError([problem(source, "is an old or encrypted workbook; save it as .xlsx, with no password")])
     # Files that were joined have byte-order marks at the starts of lines, and DOS ends one with Ctrl-Z.
     text = re.sub("(?m)^\ufeff+", "", _decode(data, source, reading)).rstrip("\x1a\0")
+    text = _without_fence(text)
     return Document(source, _format_of(text, suffix), data, text)
+
+
+def _without_fence(text: str) -> str:
+    """Text that was copied from a chat or a README may come with its code fence. Its lines keep their numbers."""
+    fenced = re.fullmatch(r"(\s*)```[\w-]*(\s.*[\r\n])```\s*", text, re.DOTALL) if "```" in text[:100] else None
+    return fenced[1] + fenced[2] if fenced else text
 
 
 def _format_of(text: str, suffix: str) -> Format:
@@ -94,7 +102,7 @@ def _from_code_page(data: bytes, place: str, reading: Reading) -> str:
     for page in _CODE_PAGES:
         with suppress(UnicodeDecodeError):
             texts[page] = data.decode(page)
-    names = [name for name in reading.names if not name.isascii()]
+    names = [normalize("NFC", name) for it in reading.names.values() for name in it if not name.isascii()]
     found = {page: sum(name in text for name in names) for page, text in texts.items()}
     page = max(found, key=found.__getitem__)
     if not found[page] and (page != "cp1252" or _UTF_8_LETTER.search(data) or _NOT_WESTERN.search(texts[page])):

@@ -7,7 +7,7 @@ from rebatch.adapters.files.numbers import Numbers
 from rebatch.adapters.files.read import InputFile
 from rebatch.adapters.files.reading import Reading
 from rebatch.adapters.files.sheets import Row, Sheet, words_of
-from rebatch.adapters.files.tables import is_total, rows_under
+from rebatch.adapters.files.tables import is_only_total, rows_under
 from rebatch.messages.decoding import InputError, problem
 from rebatch.service.offline import Sourced
 
@@ -18,7 +18,7 @@ def read_durations(path: FilePath, reading: Reading) -> list[float]:
     """From the first column with "duration" in its heading, in the order of the rows. Their unit does not matter."""
     sheet, heading, column = _find_column(path, reading)
     problems: list[str] = []
-    rows = [row for row in rows_under(heading, sheet, problems) if not is_total(row)]
+    rows = [row for row in rows_under(heading, sheet, problems) if not is_only_total(row)]
     if problems or not rows:
         raise InputError(problems or [problem(str(path), "it lists no durations")])
     numbers = Numbers((row[column] for row in rows), sheet.separator)
@@ -35,7 +35,7 @@ def read_durations(path: FilePath, reading: Reading) -> list[float]:
 
 
 def _find_column(path: FilePath, reading: Reading) -> tuple[Sheet, Row, int]:
-    for sheet in InputFile(path, reading).sheets:
+    for sheet in InputFile(path, reading).tables():
         for heading in sheet.rows[:100]:
             for column, cell in heading.cells.items():
                 if "duration" in words_of(cell.label):

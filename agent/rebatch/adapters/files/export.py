@@ -11,8 +11,9 @@ from pydantic import BaseModel
 
 from rebatch.adapters.files.cells import is_risky
 from rebatch.adapters.files.csv_file import write_csv
-from rebatch.adapters.files.records import fields_of
+from rebatch.adapters.files.headings import fields_of
 from rebatch.adapters.files.schedule_sheets import HEADING, LISTS, ORDER_TERMS
+from rebatch.domain.timing import on_clock
 from rebatch.messages import schedule as wire
 from rebatch.messages.decoding import InputError, problem
 
@@ -44,7 +45,7 @@ def export_schedule(revision: wire.Revision, zone: ZoneInfo, path: Path) -> byte
 
 
 def export_changes(revision: wire.Revision, zone: ZoneInfo, path: Path) -> bytes:
-    return encode({"Changes": _changes(revision)}, zone, path)
+    return encode({"Changes": _changes(revision, zone)}, zone, path)
 
 
 def table(columns: Sequence[str], records: Iterable[Mapping[str, object]]) -> Table:
@@ -78,15 +79,15 @@ def _sheets(revision: wire.Revision, fields: Mapping[str, object], zone: ZoneInf
     }
     return {
         "Tasks": listing(wire.Task, revision.tasks),
-        "Changes": _changes(revision),
+        "Changes": _changes(revision, zone),
         "Orders": table([*fields_of(wire.Order), "finish", "lateness", *fields_of(wire.ListedOrder)[6:]], orders),
         **{name: rows for name, rows in rest.items() if len(rows) > 1},
         "About": [["setting", "value"], *([name, fields[name]] for name in HEADING), ["time_zone", zone.key]],
     }
 
 
-def _changes(revision: wire.Revision) -> Table:
-    changes = (it.model_dump() for it in revision.changes)
+def _changes(revision: wire.Revision, zone: ZoneInfo) -> Table:
+    changes = (it.model_copy(update={"why": on_clock(it.why, zone)}).model_dump() for it in revision.changes)
     sides = ("from", "to")
     flat = (
         it | {f"{side}_{name}": it[side][name] for side in sides if it[side] for name in _PLACEMENT} for it in changes

@@ -4,12 +4,15 @@ import logging
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Literal, NamedTuple
-from unicodedata import normalize
 
 from rebatch.adapters.files.cells import Cell, Node
-from rebatch.adapters.files.sheets import Row, Sheet, fold
-from rebatch.adapters.files.tables import REMARKS, is_total, rows_under
+from rebatch.adapters.files.columns import REMARKS
+from rebatch.adapters.files.durations import unit_in
+from rebatch.adapters.files.sheets import Row, Sheet, fold, words_of
+from rebatch.adapters.files.spellings import Spellings
+from rebatch.adapters.files.tables import is_only_total, is_units_row, rows_under
 from rebatch.messages.decoding import problem
 
 log = logging.getLogger(__name__)
@@ -27,11 +30,10 @@ class MatrixRow(NamedTuple):
 def read_matrix(
     sheet: Sheet, names: Sequence[str], what: Literal["unit", "product"], problems: list[str]
 ) -> Iterator[MatrixRow]:
-    loose = Counter(map(_loosely, names))
-    spellings = {_loosely(it): it for it in names if loose[_loosely(it)] == 1} | {it: it for it in names}
+    spellings = Spellings(names)
 
     def named(row: Row) -> dict[int, str]:
-        found = {n: spellings.get(it.label) or spellings.get(_loosely(it.label)) for n, it in row.cells.items()}
+        found = {n: spellings.find(it.label) or spellings.find(_apart(it)[0]) for n, it in row.cells.items()}
         return {column: name for column, name in found.items() if name}
 
     cornered = (it for it in sheet.rows if len(it.cells) > 1 and _column(it, _CORNERS) is not None)
@@ -53,19 +55,24 @@ def read_matrix(
         elif column in columns and counts[columns[column]] > 1:
             problems.append(problem(cell.place, f"{columns[column]!r} is there twice"))
 
+    lengths = {it: None if spellings.find(heading[it].label) else _apart(heading[it])[1] for it in columns}
+    if rows and rows[0][key].value is None and is_units_row(rows[0]):
+        lengths |= {it: unit_in(words_of(cell.label)) for it, cell in rows.pop(0).cells.items()}
     for row in rows:
-        cells: dict[str, Node] = {name: row[it] for it, name in columns.items() if not row[it].says_nothing}
+        filled = (it for it in columns if not row[it].says_nothing)
+        cells: dict[str, Node] = {columns[it]: replace(row[it], unit=lengths[it]) for it in filled}
         strays = (it for column, it in row.cells.items() if column > key and column not in heading.cells)
         problems += (problem(it.place, f"has no {what} above it") for it in strays if it.is_number)
-        if is_total(row) and row[key].label not in names:
+        if is_only_total(row) and row[key].label not in names:
             log.warning("%s: passed over, as a row of totals", row.place)
         elif cells or row[key].value is not None:
             yield MatrixRow(row[key], None if units is None else row[units], cells)
 
 
-def _loosely(name: str) -> str:
-    """Without its case, and with one kind of space. Other marks stay, or else 1.5 would be 15."""
-    return re.sub(r"[\s_-]+", " ", normalize("NFKC", name).casefold())
+def _apart(heading: Cell) -> tuple[str, int | None]:
+    """The name in a heading such as ``Mixer (min)``, and the seconds in its unit."""
+    found = re.fullmatch(r"(.+?) ?[(\[](\w+)[)\]]", heading.label)
+    return (found[1], unit) if found and (unit := unit_in(words_of(found[2]))) else (heading.label, None)
 
 
 def _column(row: Row, headings: Sequence[str]) -> int | None:

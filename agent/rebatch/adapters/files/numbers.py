@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from datetime import time, timedelta
 
-from rebatch.adapters.files.cells import Cell, CellError
+from rebatch.adapters.files.cells import Cell, CellError, narrow
 
 _SPACES = re.compile("(?<=[0-9])[\\s'\N{RIGHT SINGLE QUOTATION MARK}](?=[0-9]{3}(?![0-9]))")
 _FORMS = {
@@ -31,7 +31,7 @@ class Numbers:
     def read(self, cell: Cell) -> int | float:
         value = cell.value
         if isinstance(value, time | timedelta):
-            raise CellError(f"is a time ({value}); write a plain number, in the plant's time_unit")
+            raise CellError(f"is a time ({value}); write a plain number")
         if isinstance(value, bool) or not isinstance(value, int | float):
             value = self._parse(cell.text if isinstance(value, CellError) else str(value))
         return int(value) if abs(value) < 1e15 and value == int(value) else value
@@ -50,6 +50,7 @@ class Numbers:
 
 def _readings(text: str) -> dict[str, float]:
     """By decimal point."""
+    text = narrow(text)
     scale = 100 if text.endswith("%") else 1
     text = _SPACES.sub("", text.removesuffix("%").strip().replace("\N{MINUS SIGN}", "-"))
     plain = {".": text.replace(",", ""), ",": text.replace(".", "").replace(",", ".")}

@@ -26,6 +26,7 @@ _MEANINGS = {
     "time_unit": "s, min or h. Every duration in this workbook is in it.",
     "resolution": "Times are rounded up to this. Blank is one second.",
     "time_zone": "Such as Europe/Berlin or America/Chicago",
+    "due_time": "A due date with no time of day stands for this time. 24:00 is the end of the day.",
     "window": "From an event until the new schedule takes effect. Blank is ten seconds.",
     "notice": "How long before that it is published. Blank is one second.",
     "freezing": "Work that starts within this many mean processing times is not moved.",

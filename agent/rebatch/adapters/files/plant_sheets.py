@@ -7,17 +7,19 @@ from difflib import get_close_matches
 
 from rebatch.adapters.files.calendar_sheets import HOLIDAYS, SHIFTS, calendars_of
 from rebatch.adapters.files.cells import Cell, Node
+from rebatch.adapters.files.columns import REMARKS, Columns
+from rebatch.adapters.files.headings import fields_of
 from rebatch.adapters.files.matrix import MatrixRow, read_matrix
-from rebatch.adapters.files.records import fields_of
 from rebatch.adapters.files.sheets import Sheet, fold
-from rebatch.adapters.files.tables import REMARKS, Columns, read_table
+from rebatch.adapters.files.spellings import Spellings
+from rebatch.adapters.files.tables import read_table
 from rebatch.messages.decoding import problem
 from rebatch.messages.plant import Penalties, Rescheduling
 
 log = logging.getLogger(__name__)
 
 SETTINGS = Columns(("setting", "value"), aliases={"name": "setting", "field": "setting", "key": "setting"})
-PLANT_SETTINGS = ("id", "time_unit", "resolution", "time_zone")
+PLANT_SETTINGS = ("id", "time_unit", "resolution", "time_zone", "due_time")
 
 _ALL = Cell(None, "", "")
 _UNITS = {"unit": "units"}
@@ -66,6 +68,8 @@ class PlantSheets:
             problems.append(problem(source, f"has no sheet {missing}; 'rebatch init' writes a workbook to start from"))
         self._units_of: dict[str, list[Cell]] = {}
         self._units: list[str] = []
+        self._places = Spellings(())
+        """The units and the stages."""
 
     def tree(self) -> Node:
         rules, penalties = [it for it in fields_of(Rescheduling) if it != "penalties"], fields_of(Penalties)
@@ -118,6 +122,7 @@ class PlantSheets:
                 if not row[field].says_nothing and stage.setdefault(field, row[field]).value != row[field].value:
                     self._fault(row[field].place, f"{field}: differs from that of the stage's first row")
         self._units = [unit.label for units in self._units_of.values() for unit in units]
+        self._places = Spellings([*self._units, *self._units_of])
         return [{**stage, "units": [*self._units_of[name]]} for name, stage in stages.items()]
 
     def _products(self) -> dict[str, dict[str, Node]]:
@@ -126,11 +131,11 @@ class PlantSheets:
             # One that is there twice keeps both rows, for the plant's own rules to find.
             key = product.place if product.label in products or not product.label else product.label
             products[key] = {"id": product, "times": times}
-        sheet = self._sheets.get("Waits")
+        sheet, names = self._sheets.get("Waits"), Spellings(products)
         for product, _, waits in read_matrix(sheet, self._units, "unit", self._problems) if sheet else ():
-            if product.label not in products:
+            if (name := names.find(product.label)) is None:
                 self._fault(product.place, f"unknown product {product.label!r}")
-            elif waits and products[product.label].setdefault("max_wait", waits) is not waits:
+            elif waits and products[name].setdefault("max_wait", waits) is not waits:
                 self._fault(product.place, f"{product.label!r} is given twice")
         return products
 
@@ -143,6 +148,7 @@ class PlantSheets:
             entries = [MatrixRow(it["from"], it.get("units"), {it["to"].label: it["time"]}) for it in pairs]
         else:
             entries = [row for row in read_matrix(sheet, products, "product", self._problems) if row.cells]
+        names = Spellings(products)
         given = any(units and units.value is not None for _, units, _ in entries)
         titles = (it.first for it in sheet.rows if len(it.cells) == 1 and not (given or in_name))
         for title in (it for it in titles if it.label not in products and it.label in (*self._units, *self._units_of)):
@@ -151,11 +157,11 @@ class PlantSheets:
         for before, units, times in entries:
             if given and units and units.value is None:
                 self._fault(units.place, "units: is required, since other rows have theirs; write them, or 'all'")
-            elif before.label not in products:
+            elif (name := names.find(before.label)) is None:
                 self._fault(before.place, f"unknown product {before.label!r}")
             else:
                 cells = self._expand(units if given and units else named)
-                row = tables.setdefault(tuple(it.label for it in cells), ([*cells], {}))[1].setdefault(before.label, {})
+                row = tables.setdefault(tuple(it.label for it in cells), ([*cells], {}))[1].setdefault(name, {})
                 for after in row.keys() & times.keys():
                     self._fault(before.row, f"the time from {before.label} to {after} is given twice")
                 row |= times
@@ -170,10 +176,12 @@ class PlantSheets:
             return [cell]
         if cell is None or cell.label in ("", "-") or fold(cell.label) in ("all", "allunits"):
             return []
-        units = []
+        units: list[Cell] = []
         for part in cell.split():
-            is_stage = part.label in self._units_of and part.label not in self._units
-            units += [part.holding(it.label) for it in self._units_of[part.label]] if is_stage else [part]
+            name = self._places.of(part.label)
+            is_stage = name in self._units_of and name not in self._units
+            names = [it.label for it in self._units_of[name]] if is_stage else [name]
+            units += [part] if names == [part.label] else map(part.holding, names)
         return units
 
     def _fault(self, place: str, cause: str) -> None:

@@ -12,13 +12,17 @@ from rebatch.adapters.files import records
 from rebatch.adapters.files.cells import Cell, Node
 from rebatch.adapters.files.csv_file import read_csv
 from rebatch.adapters.files.document import Document, FilePath, Format, open_document
+from rebatch.adapters.files.fields import choose
+from rebatch.adapters.files.headings import EVENTS, ORDERS
 from rebatch.adapters.files.json_file import convert_records
+from rebatch.adapters.files.json_records import JsonRecords
 from rebatch.adapters.files.plant_sheets import PlantSheets, is_plant
+from rebatch.adapters.files.plant_tree import tidy
 from rebatch.adapters.files.reading import Reading
 from rebatch.adapters.files.schedule_sheets import TASKS, read_schedule_sheets
 from rebatch.adapters.files.sheets import Sheet
-from rebatch.adapters.files.typed import Draft, build, choose
-from rebatch.messages.decoding import InputError, parse_json, problem, validate, validate_event
+from rebatch.adapters.files.typed import Draft, build
+from rebatch.messages.decoding import InputError, parse_json, problem, validate
 from rebatch.messages.events import EVENT_MODELS, Event
 from rebatch.messages.plant import Plant
 from rebatch.messages.schedule import Order, Schedule
@@ -44,11 +48,15 @@ class InputFile:
         self._problems: list[str] = []
         self.is_json = document.format is Format.JSON
         self._tree: Node = []
-        self.sheets = _sheets_of(document)
+        self.sheets = _sheets_of(document, reading)
         if document.format is Format.YAML:
             from rebatch.adapters.files.yaml_file import read_yaml  # noqa: PLC0415 - it is slow to load
 
             self._tree = read_yaml(document, self._problems)
+
+    def tables(self) -> list[Sheet]:
+        """The sheets, with the headings that the user has chosen."""
+        return [*map(self._reading.columns.applied_to, self.sheets)] if self._reading.columns else self.sheets
 
     def kind(self) -> Kind:
         """Of a file that is not JSON."""
@@ -70,6 +78,7 @@ class InputFile:
         if self.sheets:
             book = PlantSheets(self._source, self.sheets, self._problems)
             self._tree = book.tree() if book.complete else self._checked(None)
+        tidy(self._tree)
         plant = self._one(Plant)
         if skipped := _units_without_the_holidays(plant):
             remedy = "To close every unit, list the dates under the plant's own holidays"
@@ -83,36 +92,34 @@ class InputFile:
 
     def schedule(self) -> Schedule:
         if self.sheets:
-            return self._checked(read_schedule_sheets(self._source, self.sheets, self._reading, self._problems))
+            sheets = self.sheets if any(map(TASKS.heading_in, self.sheets)) else self.tables()
+            return self._checked(read_schedule_sheets(self._source, sheets, self._reading, self._problems))
         return self._one(Schedule)
 
     def orders(self) -> list[Sourced[Order]]:
         if self.is_json:
-            return convert_records(self.document, lambda it, source: validate(Order, it, source, self._reading.zone))
-        sheet = records.sheet_with(self.sheets, "Orders", records.ORDERS, self._problems) if self.sheets else None
-        trees = records.order_trees(sheet, self._problems) if sheet else self._trees()
+            return convert_records(self.document, JsonRecords(self._reading).order)
+        sheet = records.sheet_with(self.tables(), "Orders", ORDERS, self._problems) if self.sheets else None
+        trees = records.order_trees(sheet, self._reading, self._problems) if sheet else self._trees()
         return self._many(records.order_drafts(trees, self._source), sheet)
 
     def events(self, defaults: Mapping[str, str] | None = None) -> list[Sourced[Event]]:
         """Outside JSON an event needs no id, nor the fields of ``defaults``, nor a plant that is known."""
         if self.is_json:
-            return convert_records(self.document, self._json_event)
-        sheet = records.sheet_with(self.sheets, "Events", records.EVENTS, self._problems) if self.sheets else None
-        trees = records.event_trees(sheet, self._problems) if sheet else self._trees()
+            return convert_records(self.document, JsonRecords(self._reading).event)
+        sheet = records.sheet_with(self.tables(), "Events", EVENTS, self._problems) if self.sheets else None
+        trees = records.event_trees(sheet, self._reading, self._problems) if sheet else self._trees()
         defaults = {**({"plant": self._reading.plant.id} if self._reading.plant else {}), **(defaults or {})}
         drafts = records.event_drafts(trees, self._source, defaults, self._problems)
         return [Sourced(source, records.named(event)) for source, event in self._many(drafts, sheet)]
-
-    def _json_event(self, value: object, source: str) -> Event:
-        if isinstance(value, dict):
-            records.warn_of_misspellings(value, source)
-        return validate_event(value, source, self._reading.zone)
 
     def _trees(self) -> list[Node]:
         tree = self._tree
         return tree if isinstance(tree, list) else [] if isinstance(tree, Cell) and tree.value is None else [tree]
 
     def _one(self, model: type[_M]) -> _M:
+        if not (self.sheets or self.document.text.strip()):
+            raise InputError([problem(self._source, "is empty")])
         if self.is_json:
             return validate(model, parse_json(self.document.text, self._source), self._source, self._reading.zone)
         sheet = next(iter(self.sheets), None)
@@ -143,9 +150,9 @@ def _units_without_the_holidays(plant: Plant) -> str:
     return ", ".join(unit for it in plant.calendars if common - {*it.holidays} for unit in it.units or ())
 
 
-def _sheets_of(document: Document) -> list[Sheet]:
+def _sheets_of(document: Document, reading: Reading) -> list[Sheet]:
     if document.format is Format.WORKBOOK:
         from rebatch.adapters.files.xlsx_file import read_workbook  # noqa: PLC0415 - it is slow to load
 
         return read_workbook(document) or [Sheet("", document.source, [])]
-    return [read_csv(document)] if document.format is Format.CSV else []
+    return [read_csv(document, reading.columns.headings)] if document.format is Format.CSV else []

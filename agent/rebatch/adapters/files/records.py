@@ -1,47 +1,36 @@
 """Orders and events, from tables or YAML."""
 
 import logging
+import re
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from difflib import get_close_matches
 from hashlib import sha256
 
-from pydantic import BaseModel
-
 from rebatch.adapters.files.cells import Cell, Node
+from rebatch.adapters.files.columns import Columns
+from rebatch.adapters.files.fields import choose
+from rebatch.adapters.files.headings import EVENTS, ORDERS, TERMS, fields_of
 from rebatch.adapters.files.reading import Reading
 from rebatch.adapters.files.sheets import Sheet, find_sheet, fold
-from rebatch.adapters.files.tables import Columns, read_table
-from rebatch.adapters.files.typed import Draft, choose
+from rebatch.adapters.files.spellings import without_decimals
+from rebatch.adapters.files.tables import Record, read_table
+from rebatch.adapters.files.typed import Draft
 from rebatch.messages.decoding import problem, unknown_type
 from rebatch.messages.events import EVENT_MODELS, Event
-from rebatch.messages.plant_rules import units_of
 from rebatch.messages.schedule import Order
 
 log = logging.getLogger(__name__)
 
 
-def fields_of(model: type[BaseModel]) -> list[str]:
-    return [field.alias or name for name, field in model.model_fields.items()]
-
-
-_TERMS = [name for name in fields_of(Order) if name != "id"]
-_TERM_ALIASES = {"due date": "due", "release date": "release", "number of batches": "batches", "product id": "product"}
-_ID_ALIASES = ("order id", "order", "order no", "order number")
-_OWN_FIELDS = {name: None for it in EVENT_MODELS.values() for name in fields_of(it)}
-
-ORDERS = Columns(("id", "product"), _TERMS[1:], dict.fromkeys(_ID_ALIASES, "id") | _TERM_ALIASES)
-EVENTS = Columns(
-    ("type",),
-    [*(name for name in _OWN_FIELDS if name not in ("type", "order", "definition", "schedule")), *_TERMS],
-    {"event type": "type", "event": "type", "timestamp": "time", "plant id": "plant"}
-    | {f"order {name}": name for name in _TERMS}
-    | dict.fromkeys(_ID_ALIASES, "order_id")
-    | _TERM_ALIASES,
-)
-
 _UNNAMED = "(unnamed)"
+_OTHER_ENDS = {"unit.failed": ("until", "end"), "downtime.planned": ("until", "end"), "task.delayed": ("end", "until")}
+"""By type, the field that says when it is over, and another that can only mean the same."""
+_BEGINNINGS = {"unit.failed": "time", "downtime.planned": "from"}
+"""By type, the field that a duration counts from."""
 _MISTAKEN: Mapping[str, Mapping[str, Sequence[str]]] = {
-    "unit.failed": {"until": ("end", "due")},
+    "unit.failed": {"until": ("due",)},
+    "task.delayed": {"end": ("duration",)},
     "order.created": {"due": ("until", "end"), "release": ("from",)},
 }
 
@@ -60,23 +49,67 @@ def sheet_with(sheets: Sequence[Sheet], name: str, columns: Columns, problems: l
     return next(iter(fitting or [it for it in sheets if it.rows] or sheets))
 
 
-def order_trees(sheet: Sheet, problems: list[str]) -> list[Node]:
-    return [dict(row) for row in read_table(sheet, ORDERS, problems)]
+def order_trees(sheet: Sheet, reading: Reading, problems: list[str]) -> list[Node]:
+    rows = _with_whole_ids(read_table(sheet, ORDERS, problems), "id", reading)
+    blank = [row["batches"] for row in rows if "batches" in row and row["batches"].value is None]
+    if 0 < len(blank) < len(rows):
+        log.warning("%s: batches is blank, and so is 1%s", blank[0].place, _as_in(len(blank) - 1))
+    return [dict(row) for row in rows]
 
 
-def event_trees(sheet: Sheet, problems: list[str]) -> list[Node]:
+def event_trees(sheet: Sheet, reading: Reading, problems: list[str]) -> list[Node]:
     trees: list[Node] = []
-    for row in read_table(sheet, EVENTS, problems):
-        model = EVENT_MODELS.get(choose(row["type"].label, EVENT_MODELS))
-        fields = fields_of(model) if model else ["type"]
-        tree: dict[str, Node] = {name: cell for name, cell in row.items() if name in fields}
+    for row in _with_whole_ids(read_table(sheet, EVENTS, problems, _fields_that_matter), "order_id", reading):
+        model, fields = EVENT_MODELS.get(choose(row["type"].label, EVENT_MODELS)), _fields_used(row)
+        tree: dict[str, Node] = {name: cell for name, cell in row.items() if name in fields and name not in TERMS}
         if "event_id" in row and "event_id" not in fields:
             tree.setdefault("id", row["event_id"])  # With no column 'id', this one is each event's own.
         if "order" in fields:
-            tree["order"] = {name.removeprefix("order_"): row[name] for name in ("order_id", *_TERMS) if name in row}
+            tree["order"] = {name.removeprefix("order_"): row[name] for name in ("order_id", *TERMS) if name in row}
         problems += _misplaced(row, model.model_fields["type"].default, fields) if model else ()
         trees.append(tree)
     return trees
+
+
+def _fields_used(row: Record) -> list[str]:
+    kind = choose(row["type"].label, EVENT_MODELS)
+    fields = fields_of(EVENT_MODELS[kind]) if kind in EVENT_MODELS else ["type"]
+    fields += TERMS if "order" in fields else ()
+    return [*fields, *_OTHER_ENDS.get(kind, ()), *(["duration"] if kind in _BEGINNINGS else ())]
+
+
+def _fields_that_matter(row: Record) -> list[str]:
+    """An order counts from its arrival, whatever its time."""
+    fields = _fields_used(row)
+    return [name for name in fields if name != "time" or "order" not in fields]
+
+
+def _with_whole_ids(rows: list[Record], field: str, reading: Reading) -> list[Record]:
+    """An id such as 1001.0 has been through a program that took it for a number, unless there is a 1001.1 too."""
+    ids = [row[field] for row in rows if field in row and row[field].label not in reading.orders]
+    whole = {cell: cell.holding(name) for cell in ids if (name := without_decimals(cell.label)) != cell.label}
+    if not whole or any(re.fullmatch(r"[0-9]+[.,][0-9]+", cell.label) for cell in ids if cell not in whole):
+        return rows
+    first = next(iter(whole))
+    log.warning("%s: the id %s is read as %s%s", first.place, first.label, whole[first].label, _as_in(len(whole) - 1))
+    return [row | {field: whole.get(row[field], row[field])} for row in rows]
+
+
+def _as_in(others: int) -> str:
+    return f", and likewise in {others} more row{'s' * (others > 1)}" if others else ""
+
+
+def _with_its_end(event: dict[str, Node], kind: str) -> dict[str, Node]:
+    """A stop may say how long it lasts, and not when it ends."""
+    own, other = _OTHER_ENDS.get(kind, ("", ""))
+    filled = {name: cell for name, cell in event.items() if isinstance(cell, Cell) and not cell.says_nothing}
+    if not own or own in filled:
+        return event
+    if other in filled:
+        return event | {own: filled[other]}
+    if (beginning := filled.get(_BEGINNINGS.get(kind, ""))) and (length := filled.get("duration")):
+        return event | {own: replace(beginning, place=length.place, later_by=length)}
+    return event
 
 
 def _misplaced(row: Mapping[str, Cell], kind: str, fields: Sequence[str]) -> Iterator[str]:
@@ -96,6 +129,8 @@ def warn_of_misspellings(event: Mapping[str, object], source: str) -> None:
     kind = event.get("type")
     model = EVENT_MODELS.get(kind.label if isinstance(kind, Cell) else str(kind))
     fields = fields_of(model) if model else []
+    if "duration" in event and not isinstance(kind, Cell) and "until" in set(fields) - event.keys():
+        log.warning("%s: the field 'duration' is ignored in JSON; give 'until'", source)
     for name in event.keys() - set(fields):
         for meant in get_close_matches(name.lower(), set(fields) - event.keys(), n=1, cutoff=0.8):
             log.warning("%s: the field %r is ignored; did you mean %r?", source, name, meant)
@@ -124,7 +159,7 @@ def event_drafts(
             for name, it in {"id": _UNNAMED, **defaults}.items()
             if name in blank or name not in tree
         }
-        drafts.append(Draft(row, model, {**tree, **missing}))
+        drafts.append(Draft(row, model, _with_its_end({**tree, **missing}, model.model_fields["type"].default)))
     return drafts
 
 
@@ -141,11 +176,9 @@ def bad_names(trees: Sequence[Node], reading: Reading) -> Iterator[str]:
     firsts = {it.label: it for it in reversed(ids) if isinstance(it, Cell)}
     for cell in (it for it in ids if isinstance(it, Cell) and it.label and firsts[it.label] is not it):
         yield problem(cell.place, "id", f"order id {cell.label!r} is already in use")
-    if reading.plant:
-        known = {"product": {it.id for it in reading.plant.products}, "unit": set(units_of(reading.plant))}
-        for name, cell in _cells(list(trees), ""):
-            if name in known and cell.label and reading.names.get(cell.label, cell.label) not in known[name]:
-                yield problem(cell.place, name, f"unknown {name} {cell.label!r}")
+    for name, cell in _cells(list(trees), "") if reading.plant else ():
+        if name in ("product", "unit") and cell.label and not reading.spellings[name].find(cell.label):
+            yield problem(cell.place, name, f"unknown {name} {cell.label!r}")
 
 
 def _cells(node: Node, name: str) -> Iterator[tuple[str, Cell]]:

@@ -8,11 +8,13 @@ from zoneinfo import available_timezones
 from pydantic import BaseModel
 
 from rebatch.adapters.files.cells import Cell, Node
+from rebatch.adapters.files.columns import Columns
+from rebatch.adapters.files.headings import ORDERS, fields_of
 from rebatch.adapters.files.plant_sheets import settings_in
 from rebatch.adapters.files.reading import Reading
-from rebatch.adapters.files.records import ORDERS, fields_of, sheet_with
+from rebatch.adapters.files.records import sheet_with
 from rebatch.adapters.files.sheets import Sheet, find_sheet
-from rebatch.adapters.files.tables import Columns, read_table
+from rebatch.adapters.files.tables import read_table
 from rebatch.adapters.files.typed import Draft, build
 from rebatch.messages import schedule as wire
 from rebatch.messages.decoding import problem
@@ -33,8 +35,13 @@ LISTS: Mapping[str, type[BaseModel]] = {
 }
 _BLANK = Cell(None, "", "")
 _NEEDED = ("batch", "order", "product", "stage", "unit", "start", "end")
-TASKS = Columns(_NEEDED, [*(it for it in fields_of(wire.Task) if it not in _NEEDED), *ORDER_TERMS, *HEADING])
-_LISTED_ORDERS = replace(ORDERS, optional=[*fields_of(wire.ListedOrder)[2:], "finish", "lateness"])
+TASKS = Columns(
+    _NEEDED,
+    [*(it for it in fields_of(wire.Task) if it not in _NEEDED), *ORDER_TERMS, *HEADING],
+    instants=("start", "end", "leave"),
+    choosable=True,
+)
+_LISTED_ORDERS = Columns(ORDERS.required, [*fields_of(wire.ListedOrder)[2:], "finish", "lateness"], ORDERS.aliases)
 
 
 def read_schedule_sheets(

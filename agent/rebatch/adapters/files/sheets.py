@@ -10,6 +10,8 @@ from rebatch.adapters.files.cells import Cell, Value
 
 EPOCH = datetime(1899, 12, 30)  # noqa: DTZ001
 """From which spreadsheets count their days, but for some from old Macs."""
+MOST_TITLES = 100
+"""The rows that may stand above a table's headings."""
 
 
 def fold(name: str) -> str:
@@ -39,6 +41,9 @@ class Row:
     @property
     def first(self) -> Cell:
         return next(iter(self.cells.values()))
+
+    def with_values(self, values: Mapping[int, Value]) -> "Row":
+        return Row(self._sheet, self._number, {column: it.value for column, it in self.cells.items()} | {**values}, {})
 
     def _cell(self, column: int, value: Value, shown: str | None) -> Cell:
         return Cell(value, f"{self._sheet}, cell {column_name(column)}{self._number}", self.place, shown)

@@ -9,7 +9,7 @@ from rebatch.adapters.files.json_file import convert_each
 from rebatch.adapters.files.read import InputFile
 from rebatch.adapters.files.reading import Reading
 from rebatch.adapters.files.sheets import Row, Sheet, fold, words_of
-from rebatch.adapters.files.tables import is_total, rows_under
+from rebatch.adapters.files.tables import is_only_total, rows_under
 from rebatch.messages.base import parse_instant, seconds_down
 from rebatch.messages.decoding import InputError, problem
 from rebatch.messages.plant_rules import units_of
@@ -23,7 +23,7 @@ def read_stops(path: FilePath, reading: Reading) -> list[Stop]:
     """The columns are the first named for a start and an end that hold a date and time, and ``unit`` if it is there."""
     sheet, heading, columns = _find_table(path, reading)
     problems: list[str] = []
-    rows = [row for row in rows_under(heading, sheet, problems) if not is_total(row)]
+    rows = [row for row in rows_under(heading, sheet, problems) if not is_only_total(row)]
     if problems:
         raise InputError(problems)
     # Stops only make a scenario, so no warning is due for taking them as UTC.
@@ -50,7 +50,7 @@ def read_stops(path: FilePath, reading: Reading) -> list[Stop]:
 
 
 def _find_table(path: FilePath, reading: Reading) -> tuple[Sheet, Row, list[int]]:
-    for sheet in InputFile(path, reading).sheets:
+    for sheet in InputFile(path, reading).tables():
         for index, heading in enumerate(sheet.rows[:100]):
             below = sheet.rows[index + 1 : index + 100]
             timed = [it for it in heading.cells if any(has_date_and_time(row[it]) for row in below)]

@@ -1,5 +1,7 @@
 """Reads YAML as a tree of cells. Its own idea of types, by which NO is false and 010 is eight, is not used."""
 
+import re
+from contextlib import suppress
 from itertools import count
 
 import yaml
@@ -49,10 +51,26 @@ def read_yaml(document: Document, problems: list[str]) -> Node:
     return trees[0] if len(trees) == 1 else trees
 
 
+def _without_tabs(text: str) -> str:
+    """YAML allows no tab in an indent. One is read as spaces if every usual width that gives YAML gives the same."""
+    readings = {}
+    for width in (2, 4, 8) if re.search(r"(?m)^ *\t", text) else ():
+        spaced = re.sub(r"(?m)^[ \t]+", lambda it, width=width: it[0].expandtabs(width), text)  # type: ignore[misc]
+        with suppress(yaml.YAMLError):
+            readings[repr([*yaml.parse(spaced, yaml.SafeLoader)])] = spaced
+    return next(iter(readings.values())) if len(readings) == 1 else text
+
+
 def _compose(document: Document) -> list[yaml.Node]:
     source = document.source
+    # Text from a web page has no-break spaces where YAML needs plain ones.
+    text = re.sub(
+        "(?m)(?:^[ -]*|[:,])\N{NO-BREAK SPACE}[ \N{NO-BREAK SPACE}]*",
+        lambda it: " ".join(it[0].split("\N{NO-BREAK SPACE}")),
+        document.text,
+    )
     try:
-        return [it for it in yaml.compose_all(document.text, yaml.SafeLoader) if it.value != ""]
+        return [it for it in yaml.compose_all(_without_tabs(text), yaml.SafeLoader) if it.value != ""]
     except yaml.MarkedYAMLError as error:
         place = f"{source}, line {error.problem_mark.line + 1}" if error.problem_mark else source
         cause = ": ".join(filter(None, (error.context, error.problem)))

@@ -9,9 +9,8 @@ from rebatch.adapters.kafka.subscriber import committed_offsets, subscribe
 from rebatch.adapters.settings import Settings
 from rebatch.messages.topics import Topic
 from rebatch.service.bookmarks import Bookmarks, Partition
-from rebatch.service.ports import Logged, UnavailableError
+from rebatch.service.ports import Logged
 
-_PATIENCE_SECONDS = 10
 _MOST_READERS = 3
 """After an outage many plants ask at once, and each reader has a thread and connections of its own."""
 
@@ -53,11 +52,5 @@ class KafkaJournal:
         self, topics: Iterable[Topic], note: Callable[[Logged], None], since: float | Bookmarks | None, cancelled: Event
     ) -> None:
         with subscribe(self._settings, topics, since) as subscriber:
-            heard = time.monotonic()
-            while subscriber.behind and not cancelled.is_set():
-                if message := subscriber.read(0.1):
-                    note(message)
-                    heard = time.monotonic()
-                elif time.monotonic() - heard > _PATIENCE_SECONDS:
-                    cause = subscriber.trouble or f"{min(subscriber.behind)[0]} could not be read to its end"
-                    raise UnavailableError(f"Kafka at {self._settings.kafka}: {cause}")
+            for message in subscriber.to_the_end(self._settings.kafka, cancelled):
+                note(message)

@@ -1,7 +1,9 @@
 """Follows topics from outside any consumer group, as a display would."""
 
+import time
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
+from threading import Event
 
 from confluent_kafka import (
     OFFSET_BEGINNING,
@@ -22,6 +24,7 @@ from rebatch.service.bookmarks import Bookmarks, Partition
 from rebatch.service.ports import Logged, Outgoing, UnavailableError
 
 _TIMEOUT_SECONDS = 5
+_PATIENCE_SECONDS = 10
 
 
 class Subscriber:
@@ -37,6 +40,17 @@ class Subscriber:
         if (it := self.read(timeout)) is None:
             return None
         return Outgoing(self._topics[it.record.topic], it.key, it.record.value or None, it.headers)
+
+    def to_the_end(self, address: str, stop: Event | None = None) -> Iterator[Logged]:
+        """Each message up to the ends of the topics. ``address`` is the broker's, to name if it falls silent."""
+        heard = time.monotonic()
+        while self.behind and not (stop and stop.is_set()):
+            if message := self.read(0.1):
+                yield message
+                heard = time.monotonic()
+            elif time.monotonic() - heard > _PATIENCE_SECONDS:
+                cause = self.trouble or f"{min(self.behind)[0]} could not be read to its end"
+                raise UnavailableError(f"Kafka at {address}: {cause}")
 
     def read(self, timeout: float) -> Logged | None:
         if (message := self._consumer.poll(timeout)) is None:
@@ -60,6 +74,14 @@ def subscribe(
         partitions = partitions_of(consumer, names, since)
         consumer.assign(partitions)
         yield Subscriber(consumer, names, partitions)
+
+
+def end_offsets(settings: Settings, topics: Iterable[Topic]) -> dict[Partition, int]:
+    """Where the next record will be put, in each partition that holds any."""
+    with onlooker(settings) as consumer:
+        partitions = partitions_of(consumer, {settings.topic(topic) for topic in topics})
+        spans = {(it.topic, it.partition): consumer.get_watermark_offsets(it, _TIMEOUT_SECONDS) for it in partitions}
+    return {partition: end for partition, (first, end) in spans.items() if first < end}
 
 
 def committed_offsets(settings: Settings) -> dict[Partition, int]:

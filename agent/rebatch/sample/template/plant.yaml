@@ -3,6 +3,7 @@ id: my-plant
 time_unit: min # s, min or h
 resolution: 1 # Times are rounded up to this.
 time_zone: UTC # That of the plant's clocks, such as Europe/Berlin or America/Chicago
+due_time: "24:00" # A due date with no time of day stands for this time.
 
 # In the order that batches pass them. policy is what a batch may do after the stage:
 # UIS goes to storage; NIS/UW waits in its unit; NIS/FW waits there up to max_wait; NIS/ZW moves on at once.

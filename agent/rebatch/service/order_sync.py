@@ -1,0 +1,81 @@
+"""Works out the events that make a running plant's orders match a list."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+
+from rebatch.messages.decoding import InputError, problem
+from rebatch.messages.events import Event, OrderCancelled, OrderChanged, OrderCreated
+from rebatch.messages.schedule import Order
+from rebatch.messages.to_domain import to_order
+from rebatch.service.offline import Sourced
+from rebatch.service.ports import Record
+from rebatch.service.state import State
+
+
+@dataclass
+class Differences:
+    """Between a list and a plant's orders."""
+
+    create: list[Sourced[Order]] = field(default_factory=list)
+    change: list[tuple[Order, Sourced[Order]]] = field(default_factory=list)
+    """Each as it is, and as it is to be."""
+    cancel: list[Order] = field(default_factory=list)
+    made: list[Order] = field(default_factory=list)
+    """On the list, but finished and archived as they stand there. They are not made a second time."""
+    unchanged: int = 0
+
+
+class OrderBook:
+    """A plant's orders as they will be once the events that have been sent are answered."""
+
+    def __init__(self, state: State, sent: Iterable[tuple[Record, Event]], now: float) -> None:
+        schedule, checkpoint = state.schedule, state.checkpoint
+        self._open: dict[str, Order] = {it.id: it for it in state.revision.orders if not it.cancelled}
+        self._cancelled = {it.id for it in state.revision.orders if it.cancelled}
+        self._finished = {it.id for it in schedule.orders if (schedule.finish_of(it) or now) < now}
+        self._past: dict[str, Order] = {}
+        for record, event in sent:
+            answered = checkpoint.covers(record.place, record.time) and record.place not in checkpoint.waiting_places
+            self._note(event, self._past if answered else self._open)
+
+    def differences(self, wanted: Sequence[Sourced[Order]]) -> Differences:
+        """Raises ``InputError`` if no events could make the plant's orders match."""
+        result, problems, listed = Differences(), [], set[str]()
+        for source, order in wanted:
+            old = self._open.get(order.id)
+            if cause := self._obstacle(order, listed):
+                problems.append(problem(source, cause))
+            elif old and not _same(old, order):
+                result.change.append((old, Sourced(source, order)))
+            elif old:
+                result.unchanged += 1
+            elif order.id in self._past and _same(self._past[order.id], order):
+                result.made.append(order)
+            else:
+                result.create.append(Sourced(source, order))
+            listed.add(order.id)
+        if problems:
+            raise InputError(problems)
+        result.cancel = [it for it in self._open.values() if it.id not in listed and it.id not in self._finished]
+        return result
+
+    def _note(self, event: Event, orders: dict[str, Order]) -> None:
+        if isinstance(event, OrderCreated | OrderChanged):
+            orders[event.order.id] = event.order
+            self._finished -= {event.order.id} if orders is self._open else set()
+        elif isinstance(event, OrderCancelled):
+            orders.pop(event.order_id, None)
+            self._cancelled |= {event.order_id} if orders is self._open else set()
+
+    def _obstacle(self, order: Order, listed: set[str]) -> str | None:
+        if order.id in listed:
+            return f"order {order.id} is on the list twice"
+        if order.id in self._cancelled:
+            return f"order {order.id} has been cancelled, and its id is still in use; give it another"
+        if (old := self._open.get(order.id)) and old.product != order.product:
+            return f"order {order.id} is for {old.product}, and its product cannot change; give it another id"
+        return None
+
+
+def _same(one: Order, other: Order) -> bool:
+    return to_order(one).terms == to_order(other).terms
