@@ -1,26 +1,36 @@
 """What a release stored must open whole in every later one. Never edit a ``format-N`` folder: add another."""
 
 import json
+from functools import partial
 from pathlib import Path
 
 import pytest
+from redis import Redis
 
 import rebatch
-from rebatch.adapters.embedded import embedded_redis
+from rebatch.adapters.embedded import embedded_broker, embedded_redis
 from rebatch.adapters.redis_store import RedisStore
 from rebatch.adapters.settings import Settings
 from rebatch.messages.base import FORMAT_VERSION
 from rebatch.messages.decoding import decode_event
-from rebatch.messages.topics import Topic
-from rebatch.service.ports import Outgoing
 from rebatch.service.state import Standing
 from tests.builders import order, repair
+from tests.live.harness import Agent, epoch
+from tests.live.leading import STEPPED
+from tests.live.stepped import CLOCK_FILE, SteppedClock
+from tests.processes import eventually
+from tests.stored import redis_dump
 
 HERE = Path(__file__).parent
 STATE = rebatch.Schedule.model_fields.keys() - {"events", "pending", "format_version"}
+VERSIONS = range(1, FORMAT_VERSION + 1)
 
 
-@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def as_read(version):
+    return json.loads((HERE / f"format-{version}" / "as-read.json").read_text())
+
+
+@pytest.mark.parametrize("version", VERSIONS)
 def test_files_open_whole_and_can_be_rescheduled(version):
     folder = HERE / f"format-{version}"
     plant, schedule = rebatch.read_plant(folder / "plant.json"), rebatch.read_schedule(folder / "schedule.json")
@@ -34,41 +44,78 @@ def test_files_open_whole_and_can_be_rescheduled(version):
     assert repair(plant, schedule, order("new", "A", 120), time_limit=0).revision == schedule.revision + 1
 
 
-async def test_redis_in_format_1():
-    definition, schedule = ((HERE / "format-1" / name).read_bytes() for name in ("plant.json", "schedule.json"))
-    event = b'{"id": "e", "type": "unit.recovered", "plant": "plant", "time": "2027-01-04T08:00:00Z", "unit": "G"}'
-    checkpoint = (
-        b'{"format_version": 1, "revision": 3, "follows": 2, "known_since": 0.5, "reached": {"t": {"0": 4}},'
-        b' "waiting": [["t", 0, 4]], "listed": [], "figures": {"time_zone": "UTC", "makespan": 1, "tardiness": 0,'
-        b' "late_orders": 0, "unscheduled": 0, "terms": {"abort": 0}, "failures": [],'
-        b' "totals": {"revisions": {"optimal": 3}, "cancelled": 1, "aborted": 0, "moved": 7}}}'
-    )
-    window = (
-        b'{"format_version": 1, "closes": "2027-01-04T08:00:09Z", "effective_at": "2027-01-04T08:00:10Z",'
-        b' "outages": [], "lost": ["a-1"], "at_risk": []}'
-    )
-    state = {"format": 1, "definition": definition, "schedule": schedule, "revision": 3, "checkpoint": checkpoint}
-    delivery = {"format": 1, "committed": 1.5, "effective_at": 2.0, "expired": 1, "answered": "1-0"}
-    entry = {"format": 1, "id": "e", "arrived": 1.5, "topic": "t", "partition": 0, "offset": 4, "value": event}
-    message = b'{"format": 1, "topic": "metrics", "key": "plant", "headers": {"rebatch-expired": "true"}}\n{}'
-    with embedded_redis() as url:
-        store = RedisStore(Settings(redis=url, prefix="rebatch."))
-        await store.client.set("rebatch.whole", 1)
-        for kind, fields in {"state": state, "followed": state, "delivery": delivery, "listed": {"1-0": "e"}}.items():
-            await store.client.hset(f"rebatch.{kind}:plant", mapping=fields)
-        await store.client.xadd("rebatch.inbox:plant", entry, id="1-0")
-        await store.client.rpush("rebatch.outbox:plant", message)
-        await store.client.mset({"rebatch.window:plant": window, "rebatch.filled:plant": 1})
-        await store.client.zadd("rebatch.due", {"plant": 0})
+@pytest.mark.parametrize(("version", "name"), [(it, name) for it in VERSIONS for name in as_read(it)])
+def test_each_file_that_a_release_wrote_is_read_as_that_release_read_it(version, name):
+    path = HERE / f"format-{version}" / "files" / name
+    options = {} if path.stem == "plant" else {"plant": rebatch.read_plant(next(path.parent.glob("plant.*")))}
+    value = getattr(rebatch, f"read_{path.stem}")(path, **options)
 
-        standing, [waiting] = Standing.decode(await store.load("plant"), now=0), await store.inbox("plant")
-        assert (standing.number, standing.expired, standing.listed) == (3, True, {"e"})
-        assert len(standing.followed.schedule.tasks) == len(json.loads(schedule)["tasks"])
-        assert standing.latest.checkpoint.covers(waiting.record.place, waiting.record.time)
-        assert standing.latest.checkpoint.waiting == [waiting.record.place]
-        assert (waiting.arrived, decode_event(waiting.record.value).unit, await store.due(0)) == (1.5, "G", ["plant"])
-        [glance] = await store.glance(["plant"])
-        assert (glance.confirmed.figures.totals.moved, glance.window.lost, glance.outbox_age > 0) == (7, ["a-1"], True)
-        outbox = await (await store.lease("plant", 1)).outbox()
-        assert outbox == [Outgoing(Topic.METRICS, "plant", b"{}", {"rebatch-expired": "true"})]
-        await store.close()
+    assert [json.loads(it.to_json()) for it in (value if isinstance(value, list) else [value])] == as_read(version)[
+        name
+    ]
+
+
+@pytest.mark.parametrize("version", VERSIONS)
+@pytest.mark.parametrize("suffix", ["json", "xlsx"])
+def test_a_running_plant_goes_on_from_its_files(version, suffix):
+    folder = HERE / f"format-{version}" / "files" / "running"
+    plant = rebatch.read_plant(folder / "plant.xlsx")
+    schedule = rebatch.read_schedule(folder / f"schedule.{suffix}", plant=plant)
+    failed = rebatch.UnitFailed(id="new", plant=plant.id, time=schedule.effective_at, unit="M2")
+    revision = repair(plant, schedule, failed, time_limit=0)
+
+    assert revision.events == [schedule.pending[0]["id"], "new"]
+    assert [it.id for it in revision.orders] == [it.id for it in schedule.orders]
+
+
+@pytest.fixture(params=VERSIONS)
+def redis(request):
+    """The plant ``open`` is in the middle of a window. The last revision of ``stalled`` never reached the broker."""
+    with embedded_redis() as url:
+        redis_dump.load(Redis.from_url(url), (HERE / f"format-{request.param}" / "redis.json").read_text())
+        yield url
+
+
+async def test_every_kind_of_key_is_read(redis):
+    store = RedisStore(Settings(redis=redis, prefix="rebatch."))
+    opened, stalled = await store.glance(await store.plants())
+    [waiting], stored = await store.inbox("open"), await store.load("stalled")
+    standing = Standing.decode(stored, now=stored.delivery.effective_at)
+
+    assert (opened.revision, opened.window.lost, opened.waiting, len((await store.load("open")).alerted)) == (
+        1,
+        ["a-1"],
+        1,
+        1,
+    )
+    assert (stalled.revision, stalled.latest, stalled.outbox_age >= 0) == (2, 3, True)
+    assert (standing.number, standing.followed_number, standing.listed) == (3, 2, {"failure"})
+    assert (waiting.event_id, decode_event(waiting.record.value).unit) == ("failure", "F")
+    assert await store.seen("stalled", ["early", "failure", "other"]) == {"early", "failure"}
+    assert json.loads(await store.revision("stalled", 2))["events"] == ["early"]
+    assert await store.lease("stalled", 1) is None
+    await store.close()
+
+
+def test_an_agent_takes_over_from_the_release_and_loses_no_event(redis, tmp_path):
+    """Its clock is set by the recording, so that this goes the same way in every later year."""
+    closes = epoch(json.loads(Redis.from_url(redis).get("rebatch.window:open"))["closes"])
+    clock = SteppedClock(tmp_path / CLOCK_FILE)
+    clock.set(closes + 60)
+
+    def in_force(plant):
+        clock.set(clock.now() + 0.05)
+        status, body = agent.get(f"/api/plants/{plant}/schedule")
+        return status == 200 and (revision := json.loads(body))["outages"] and revision
+
+    with embedded_broker() as kafka:
+        agent = Agent(tmp_path / "log", STEPPED, kafka=kafka, redis=redis, solvers=1).start()
+        try:
+            revisions = [eventually(partial(in_force, plant)) for plant in ("open", "stalled")]
+        finally:
+            agent.kill()
+
+    assert [(it["revision"], it["outages"][0]["unit"], len(it["orders"])) for it in revisions] == [
+        (2, "F", 2),
+        (4, "F", 3),
+    ]
