@@ -84,7 +84,7 @@ async def test_every_kind_of_key_is_read(redis):
 
     assert (opened.revision, opened.window.lost, opened.waiting, len((await store.load("open")).alerted)) == (
         1,
-        ["a-1"],
+        ["a-1", "b-1"],
         1,
         1,
     )

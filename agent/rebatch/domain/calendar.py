@@ -1,11 +1,11 @@
 """When a unit works: weekly shifts and holidays, by the clocks on the plant's walls."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import date, datetime, time, timedelta, tzinfo
 from functools import cached_property
 
-from rebatch.domain.timing import DAY, FOREVER, WEEK, Period, Seconds, merged
+from rebatch.domain.timing import DAY, FOREVER, WEEK, Period, Seconds, merged, without
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Calendar:
         return [(max(a, start), min(b, end)) for a, b in merged(periods) if a < end and start < b]
 
     def closed(self, start: Seconds, end: Seconds) -> list[Period]:
-        return list(_without([(start, end)], self.working(start, end)))
+        return list(without([(start, end)], self.working(start, end)))
 
     def _mondays(self, start: Seconds, end: Seconds) -> Iterator[date]:
         day = datetime.fromtimestamp(start - DAY, self.zone).date()
@@ -43,21 +43,9 @@ class Calendar:
             shifts = merged((self._instant(monday, a), self._instant(monday, b)) for a, b in self.shifts)
             days = (monday + timedelta(days=offset) for offset in range(8))
             holidays = [(self._instant(day, 0), self._instant(day, DAY)) for day in days if day in self.holidays]
-            self._weeks[monday] = list(_without(shifts, holidays))
+            self._weeks[monday] = list(without(shifts, holidays))
         return self._weeks[monday]
 
     def _instant(self, day: date, wall_clock: Seconds) -> Seconds:
         """A time that a clock change repeats is its first occurrence. One that it skips is read on the old clock."""
         return int((datetime.combine(day, time(), self.zone) + timedelta(seconds=wall_clock)).timestamp())
-
-
-def _without(periods: Iterable[Period], holes: list[Period]) -> Iterator[Period]:
-    for start, end in periods:
-        rest = start
-        for hole_start, hole_end in holes:
-            if rest < hole_end and hole_start < end:
-                if rest < hole_start:
-                    yield rest, hole_start
-                rest = hole_end
-        if rest < end:
-            yield rest, end

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 from rebatch.domain.batches import Batch, Kind, describe_outage
+from rebatch.domain.cleaning import cleaning
 from rebatch.domain.schedule import Schedule
 from rebatch.domain.situation import Situation
 from rebatch.domain.solution import Solution
@@ -177,11 +178,11 @@ class _Explainer:
         before, after = self._neighbours(planned)
         if after and after.start < planned.leave:
             return f"it makes room for {after.batch} on {unit}"
-        if before and situation.plant.forbids(unit, before.product, planned.product):
-            return f"{planned.product} may not follow {before.product} on {unit}"
-        if before and before.leave + situation.plant.changeover(unit, before.product, planned.product) > planned.start:
+        if before and (it := cleaning(situation.plant, unit, before, planned.product)).ready > planned.start:
+            if it.forbidden:
+                return f"{it.after} may not follow {it.before} on {unit}"
             return f"{unit} must first be cleaned after {before.batch}"
-        if after and planned.leave + situation.plant.changeover(unit, planned.product, after.product) > after.start:
+        if after and cleaning(situation.plant, unit, planned, after.product).end > after.start:
             return f"it makes room for {after.batch} on {unit}"
         return ""
 
@@ -213,10 +214,7 @@ class _Explainer:
         if task.key in situation.slips.schedule.overdue:
             return "its start has not been reported"
         before, _ = self._neighbours(task)
-        if (
-            before
-            and plant.on_grid(before.leave + plant.changeover(task.unit, before.product, task.product)) >= task.start
-        ):
+        if before and plant.on_grid(cleaning(plant, task.unit, before, task.product).end) >= task.start:
             return f"it waits for {before.batch} to leave {task.unit}"
         route = self._revised.routes[task.batch]
         if (index := route.index(task)) and plant.on_grid(route[index - 1].end) >= task.start:

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from operator import attrgetter
 
 from rebatch.domain.batches import Batch
+from rebatch.domain.cleaning import cleanings
 from rebatch.domain.estimates import gambles
 from rebatch.domain.orders import weighted_tardiness
 from rebatch.domain.plant import Penalty
@@ -143,16 +143,10 @@ def evaluate(situation: Situation, solution: Solution) -> Evaluation:
 
 
 def _changeover_time(situation: Situation, solution: Solution) -> Seconds:
-    changeovers, now = situation.plant.changeovers, situation.now
-    if not any(changeovers.values()):
+    if not any(situation.plant.changeovers.values()):
         return 0
-    coming = [task for route in solution.routes.values() for task in route if task.start >= now]
-    last = {unit: use.product for unit, use in situation.history.last_use.items()}
-    total = 0
-    for task in sorted(coming, key=attrgetter("start")):
-        total += changeovers[task.unit].get((last.get(task.unit, ""), task.product), 0)
-        last[task.unit] = task.product
-    return total
+    coming = (task for route in solution.routes.values() for task in route if task.start >= situation.now)
+    return sum(it.end - it.start for it, _ in cleanings(situation.plant, situation.history.last_use, coming))
 
 
 def _waiting_time(situation: Situation, solution: Solution) -> Seconds:

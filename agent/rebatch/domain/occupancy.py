@@ -4,10 +4,11 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from rebatch.domain.cleaning import cleaning
 from rebatch.domain.plant import Plant
 from rebatch.domain.schedule import LastUse, Outage, Schedule
 from rebatch.domain.task import Task
-from rebatch.domain.timing import FOREVER, Seconds
+from rebatch.domain.timing import Seconds
 
 _NEARLY_DONE = 0.8
 """If another batch is reported in the unit before this share of a task's time, the task is taken never to have run."""
@@ -80,7 +81,15 @@ class Occupancy:
                 return f"{unit} was still held by {stay.task.batch}"
         if batch := self.claimant(task):
             return f"{unit} was taken by {batch}"
-        return self._unfit_neighbour(task)
+        if (use := self._neighbour_of(task)) and (
+            it := cleaning(self._plant, unit, use, task.product)
+        ).ready > task.start:
+            return (
+                f"{it.after} may not follow {it.before} on {unit}"
+                if it.forbidden
+                else f"{unit} was not yet clean after {it.before}"
+            )
+        return None
 
     def claimant(self, task: Task) -> str | None:
         """The batch that is known to have taken the unit too soon for this task to have run there."""
@@ -92,22 +101,10 @@ class Occupancy:
         use = self._neighbour_of(task)
         if use is None:
             return max((stay.task.leave for stay in self._stays[task.unit]), default=0)
-        if self._plant.forbids(task.unit, use.product, task.product):
-            return FOREVER
-        return use.vacated + self._plant.changeover(task.unit, use.product, task.product)
+        return cleaning(self._plant, task.unit, use, task.product).ready
 
     def last_uses(self) -> dict[str, LastUse]:
         return {unit: use for unit in self._plant.stage_of if (use := self._last_use(unit))}
-
-    def _unfit_neighbour(self, task: Task) -> str | None:
-        unit, use = task.unit, self._neighbour_of(task)
-        if use is None:
-            return None
-        if self._plant.forbids(unit, use.product, task.product):
-            return f"{task.product} may not follow {use.product} on {unit}"
-        if use.vacated + self._plant.changeover(unit, use.product, task.product) > task.start:
-            return f"{unit} was not yet clean after {use.product}"
-        return None
 
     def _neighbour_of(self, task: Task) -> LastUse | None:
         """What came just before a task that is older than archived work may itself be archived, and so is unknown."""

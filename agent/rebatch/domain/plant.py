@@ -129,6 +129,12 @@ class Plant:
         """The mean of the stages' mean processing times."""
         return sum(self.average_time.values(), Fraction(0)) / len(self.average_time)
 
+    @cached_property
+    def gaps(self) -> Mapping[str, Mapping[tuple[str, str], Seconds]]:
+        """The changeovers, with ``FOREVER`` for each forbidden pair. Searches read this in the place of both."""
+        never = {unit: dict.fromkeys(pairs, FOREVER) for unit, pairs in self.forbidden.items()}
+        return {unit: {**times, **never[unit]} if never[unit] else times for unit, times in self.changeovers.items()}
+
     def step_of(self, product: str, stage: str) -> Step:
         return self._steps[product, stage]
 

@@ -47,6 +47,8 @@ class Work:
 
     No other task starts before its planned time. To ignore the planned times, give every task ``FOREVER``.
     """
+    no_waits: bool = False
+    """Each batch goes straight through its stages, whatever their policies."""
 
     @property
     def holders(self) -> dict[str, str]:
@@ -182,7 +184,7 @@ class _Graph:
             before = node
 
     def _divide_into_runs(self, nodes: Sequence[_Node], begun: Task | None, *, strict: bool) -> None:
-        steps = self._work.plant.routes[nodes[0].task.product]
+        steps, no_waits = self._work.plant.routes[nodes[0].task.product], self._work.no_waits
         run = _Run(None, strict=strict)
         if begun:
             step = steps[-len(nodes) - 1]
@@ -193,9 +195,10 @@ class _Graph:
                 run.held = held
         for node, step in zip(nodes, steps[-len(nodes) :], strict=True):
             task = node.task
-            node.run, node.time, node.wait = run, step.times[task.unit] + task.delayed, step.waits[task.unit]
+            node.run, node.time = run, step.times[task.unit] + task.delayed
+            node.wait = 0 if no_waits else step.waits[task.unit]
             run.nodes.append(node)
-            if not step.blocking:
+            if node is nodes[-1] or not (step.blocking or no_waits):
                 self._runs.append(run)
                 if run.before:
                     run.before.following = run

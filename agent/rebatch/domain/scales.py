@@ -1,12 +1,15 @@
 """The scales that normalise the objective, and the objective itself (equations 37 to 41)."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
 from rebatch.domain.batches import Batch, Kind
+from rebatch.domain.closures import Closures
 from rebatch.domain.orders import weighted_tardiness
 from rebatch.domain.plant import Plant, Rescheduling
+from rebatch.domain.retiming import Work, retime
 from rebatch.domain.schedule import LastUse, Outage, Schedule
 from rebatch.domain.task import Task
 from rebatch.domain.timing import Seconds
@@ -92,52 +95,22 @@ def _worst_finishes(
     freeze_end: Mapping[str, Seconds],
 ) -> dict[str, Seconds]:
     """Keep the unaffected batches as planned, and append each other batch, whole and without waits."""
-    last = dict(schedule.units)
-    finishes = {}
-
-    def occupy(route: Iterable[Task]) -> None:
-        for task in route:
-            finishes[task.batch] = task.leave
-            if task.unit not in last or last[task.unit].vacated < task.leave:
-                last[task.unit] = LastUse(task.product, task.leave)
+    last, finishes = dict(schedule.units), {}
+    for task in (task for it in batches if it.kind is Kind.UNAFFECTED for task in (*it.started, *it.planned)):
+        finishes[task.batch] = task.leave
+        if task.unit not in last or last[task.unit].vacated < task.leave:
+            last[task.unit] = LastUse(task.product, task.leave)
 
     def turn(batch: Batch) -> tuple[bool, Seconds, str]:
         route = schedule.routes.get(batch.id)
         return (False, route[0].start, route[0].unit) if route else (True, 0, "")
 
-    for batch in batches:
-        if batch.kind is Kind.UNAFFECTED:
-            occupy((*batch.started, *batch.planned))
-    for batch in sorted((batch for batch in batches if batch.kind is not Kind.UNAFFECTED), key=turn):
-        planned = {task.unit for task in schedule.routes.get(batch.id, ())}
-        units = [
-            min([unit for unit in step.times if unit in planned] or step.times, key=step.times.__getitem__)
-            for step in plant.routes[batch.order.product]
-        ]
-        start = batch.order.release or 0
-        while True:
-            route = _without_waits(plant, batch, units, start := plant.on_grid(start))
-            delay = max(_earliest(plant, task, last, outages, freeze_end) - task.start for task in route)
-            if delay <= 0:
-                break
-            start += delay
-        occupy(route)
-    return finishes
-
-
-def _without_waits(plant: Plant, batch: Batch, units: Sequence[str], start: Seconds) -> list[Task]:
-    route = []
-    for step, unit in zip(plant.routes[batch.order.product], units, strict=True):
-        end = start + step.times[unit]
-        route.append(Task(batch.id, batch.order.id, batch.order.product, step.stage, unit, start, end, end))
-        start = end
-    return route
-
-
-def _earliest(
-    plant: Plant, task: Task, last: Mapping[str, LastUse], outages: Sequence[Outage], freeze_end: Mapping[str, Seconds]
-) -> Seconds:
-    bounds = [freeze_end[task.stage], *(outage.until for outage in outages if outage.overlaps(task))]
-    if use := last.get(task.unit):
-        bounds.append(use.vacated + plant.changeover(task.unit, use.product, task.product))
-    return max(bounds)
+    queues, earliest = defaultdict(list), {}
+    for place, batch in enumerate(sorted((it for it in batches if it.kind is not Kind.UNAFFECTED), key=turn)):
+        planned, order = {task.unit for task in schedule.routes.get(batch.id, ())}, batch.order
+        for step in plant.routes[order.product]:
+            unit = min([unit for unit in step.times if unit in planned] or step.times, key=step.times.__getitem__)
+            queues[unit].append(Task(batch.id, order.id, order.product, step.stage, unit, place, place, place))
+            earliest[batch.id, step.stage] = max(freeze_end[step.stage], order.release or 0)
+    work = Work(plant, 0, plant.resolution, queues, {}, last, Closures(outages, {}), earliest, no_waits=True)
+    return finishes | {batch: route[-1].leave for batch, route in retime(work).routes.items()}

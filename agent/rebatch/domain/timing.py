@@ -1,7 +1,7 @@
 """Time in the domain: whole seconds, with instants counted from the Unix epoch."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime, tzinfo
 from fractions import Fraction
@@ -33,6 +33,19 @@ def merged(periods: Iterable[Period]) -> list[Period]:
         else:
             joined.append((start, end))
     return joined
+
+
+def without(periods: Iterable[Period], holes: Sequence[Period]) -> Iterator[Period]:
+    """What is left of the periods. The holes must be in order."""
+    for start, end in periods:
+        rest = start
+        for hole_start, hole_end in holes:
+            if rest < hole_end and hole_start < end:
+                if rest < hole_start:
+                    yield rest, hole_start
+                rest = hole_end
+        if rest < end:
+            yield rest, end
 
 
 def stamp(instant: float) -> str:

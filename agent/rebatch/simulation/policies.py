@@ -6,6 +6,7 @@ from functools import partial
 from typing import Protocol
 
 from rebatch.domain.batches import Batch, Kind
+from rebatch.domain.cleaning import cleaning
 from rebatch.domain.events import Progress
 from rebatch.domain.revision import Revision
 from rebatch.domain.situation import Situation
@@ -116,7 +117,7 @@ class KeepTheSequence:
         shifts = [self._heard - task.start for task in tasks]
         for task in tasks:
             if before := last.pop(task.unit, None):
-                shifts.append(before.leave + plant.changeover(task.unit, before.product, task.product) - task.start)
+                shifts.append(cleaning(plant, task.unit, before, task.product).end - task.start)
         shift = max(shifts, default=0)
         self._tasks = [*self._tasks, *(task.starting_at(task.start + shift) for task in tasks)]
         self._pending.append(Update(Instructions(self._tasks, remade)))

@@ -3,7 +3,6 @@
 from collections import defaultdict
 from dataclasses import replace
 
-from rebatch.domain.closures import Closures
 from rebatch.domain.retiming import Work, retime
 from rebatch.domain.situation import Situation
 from rebatch.domain.solution import Solution
@@ -24,14 +23,15 @@ def with_margins(situation: Situation, solution: Solution) -> Solution:
     queues: dict[str, list[Task]] = defaultdict(list)
     for task in sorted(tasks, key=lambda task: task.start):
         queues[task.unit].append(task)
+    problem = Problem(situation)
     work = Work(
         plant=plant,
         now=situation.now,
-        tick=Problem(situation).tick,
+        tick=problem.tick,
         queues=queues,
         begun={name: route[done[name] - 1] for name, route in solution.routes.items() if done[name]},
         last_use={},
-        closures=Closures(situation.units.outages, plant.calendars),
+        closures=problem.closures,
         fixed={task.key for task in tasks if task.batch not in new} | situation.pins.keys(),
     )
     routes = retime(work).routes

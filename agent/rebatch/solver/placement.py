@@ -99,7 +99,9 @@ class Placement:
         pin = self._situation.pins.get((leg.batch.id, leg.step.stage))
         if pin is None or not (fixed := leg.at(pin.unit, pin.start)).units:
             return leg
-        return leg if self._problem.closed(pin.unit, pin.start, pin.start + leg.step.times[pin.unit]) else fixed
+        return (
+            leg if self._problem.closures.between(pin.unit, pin.start, pin.start + leg.step.times[pin.unit]) else fixed
+        )
 
     def _reserve(self, batch: Batch, legs: Sequence[Leg]) -> None:
         """Hold the batch's present unit, and that of each fixed leg, for the least time that it will be there."""

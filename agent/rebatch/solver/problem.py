@@ -7,6 +7,8 @@ from math import gcd
 from typing import NamedTuple
 
 from rebatch.domain.batches import Batch, Kind
+from rebatch.domain.cleaning import cleaned_from
+from rebatch.domain.closures import Closures
 from rebatch.domain.estimates import earliest_review
 from rebatch.domain.objective import Evaluation
 from rebatch.domain.plant import Step
@@ -14,7 +16,7 @@ from rebatch.domain.schedule import LastUse
 from rebatch.domain.situation import Situation
 from rebatch.domain.solution import Solution
 from rebatch.domain.task import Task
-from rebatch.domain.timing import FOREVER, Period, Seconds, merged, round_down, round_up
+from rebatch.domain.timing import FOREVER, Seconds, round_down, round_up
 
 
 class Mode(Enum):
@@ -72,10 +74,11 @@ class Problem:
             if batch.id in situation.holds or (batch.started and batch.started[-1].leave > self.now)
         }
         """The open batch inside each unit. When it leaves is for the solver to say."""
-        self.heads = self._heads()
+        expected = {task.unit: task for task in reversed(situation.history.unstarted)}
+        self.heads = {unit: self._head(unit, it, expected.get(unit)) for unit, it in situation.history.last_use.items()}
         """Each unit's last product, and the earliest instant that a changeover from it counts from."""
-        self.downtime = self._downtime()
-        """Each unit's coming outages, in order and apart."""
+        coming = (outage for outage in situation.units.outages if outage.until > self.now)
+        self.closures = Closures(coming, self.plant.calendars, self.tick)
         self._pins: dict[str, dict[str, Task]] = {}
         for pin in situation.pins.values():
             self._pins.setdefault(pin.batch, {})[pin.stage] = pin
@@ -137,13 +140,6 @@ class Problem:
             return *done[:-1], done[-1].leaving_at(placed[0].start), *placed
         return *done, *placed
 
-    def closed(self, unit: str, start: Seconds, end: Seconds) -> list[Period]:
-        """When the unit is down or off shift, between two instants."""
-        calendar = self.plant.calendars.get(unit)
-        off_shift = calendar.closed(start, end) if calendar else []
-        periods = [*self.downtime[unit], *((round_down(a, self.tick), self.up(b)) for a, b in off_shift)]
-        return [(max(a, start), min(b, end)) for a, b in merged(periods) if a < end and start < b]
-
     def up(self, instant: Seconds) -> Seconds:
         return round_up(instant, self.tick)
 
@@ -155,24 +151,10 @@ class Problem:
             latest=round_down(hold.latest, self.tick) if hold and hold.latest < FOREVER else FOREVER,
         )
 
-    def _heads(self) -> Mapping[str, LastUse]:
-        history = self.situation.history
-        expected = {task.unit: task.product for task in reversed(history.unstarted)}
-        heads = {}
-        for unit, use in history.last_use.items():
-            if unit in self.occupants:
-                heads[unit] = LastUse(self.occupants[unit].order.product, self.now)
-                continue
-            cleaning = self.plant.changeover(unit, use.product, expected[unit]) if unit in expected else 0
-            heads[unit] = LastUse(use.product, self.up(max(use.vacated, self.now - cleaning)))
-        return heads
-
-    def _downtime(self) -> Mapping[str, list[Period]]:
-        downtime: dict[str, list[Period]] = {unit: [] for unit in self.plant.stage_of}
-        for outage in self.situation.units.outages:
-            if outage.until > self.now:
-                downtime[outage.unit].append((round_down(outage.start, self.tick), self.up(outage.until)))
-        return {unit: merged(periods) for unit, periods in downtime.items()}
+    def _head(self, unit: str, last: LastUse, expected: Task | None) -> LastUse:
+        if unit in self.occupants:
+            return LastUse(self.occupants[unit].order.product, self.now)
+        return LastUse(last.product, self.up(cleaned_from(self.plant, unit, last, expected, self.now).vacated))
 
 
 def _lengthened(step: Step, delayed: Seconds, overstay: Seconds) -> Step:

@@ -6,7 +6,7 @@ from operator import attrgetter
 from typing import NamedTuple
 
 from rebatch.domain.task import Task
-from rebatch.domain.timing import FOREVER, WEEK, Period, Seconds, merged, round_down
+from rebatch.domain.timing import FOREVER, WEEK, Period, Seconds, merged, round_down, without
 from rebatch.solver.problem import Problem
 
 _start = attrgetter("start")
@@ -28,13 +28,12 @@ class Timeline:
         self._problem = problem
         self._unit = unit
         head = problem.heads.get(unit)
-        self._last_product = head.product if head else None
+        self._last_product = head.product if head else ""
         self.vacated = head.vacated if head else problem.now
         """When the unit's last product leaves it."""
-        self._downtime = problem.downtime[unit]
+        self._downtime = problem.closures.outages_of(unit)
         self._calendar = problem.plant.calendars.get(unit)
-        self._changeovers = problem.plant.changeovers[unit]
-        self._forbidden = problem.plant.forbidden[unit]
+        self._gaps = problem.plant.gaps[unit]
         self._tasks: list[Task] = []
 
     @property
@@ -58,7 +57,7 @@ class Timeline:
                 continue
             start, leave = max(self._ready(index, product), since), self._needed(index, product)
             if leave - start >= duration:
-                for opening in self._between_outages(start, leave):
+                for opening in without([(start, leave)], self._downtime):
                     yield from self._in_shifts(*opening, scope) if self._calendar else [opening]
 
     def latest_leave(self, start: Seconds) -> Seconds:
@@ -68,12 +67,12 @@ class Timeline:
         needed = self._needed(index + 1, task.product)
         if self._calendar:
             needed = min(needed, task.leave + 2 * WEEK)
-        closed = self._problem.closed(self._unit, start, needed)
+        closed = self._problem.closures.between(self._unit, start, needed)
         return max(task.leave, closed[0][0] if closed else needed)
 
     def latest_vacated(self) -> Seconds:
         """How long the batch inside could stay, given what is placed after it."""
-        return max(self.vacated, self._needed(0, self._last_product or ""))
+        return max(self.vacated, self._needed(0, self._last_product))
 
     def clashes(self) -> Iterator[Task]:
         """The tasks that may not follow what is now before them, or not so soon."""
@@ -84,30 +83,14 @@ class Timeline:
         before, vacated = self._last_product, self.vacated
         if index:
             before, vacated = self._tasks[index - 1].product, self._tasks[index - 1].leave
-        if before is None:
-            return vacated
-        if (before, product) in self._forbidden:
-            return FOREVER
-        return vacated + self._changeovers.get((before, product), 0)
+        return vacated + self._gaps.get((before, product), 0)
 
     def _needed(self, index: int, product: str) -> Seconds:
         """When the product would have to leave, placed before the task at this index."""
         if index == len(self._tasks):
             return FOREVER
         after = self._tasks[index]
-        if (product, after.product) in self._forbidden:
-            return 0
-        return after.start - self._changeovers.get((product, after.product), 0)
-
-    def _between_outages(self, start: Seconds, leave: Seconds) -> Iterator[Period]:
-        for down, up in self._downtime:
-            if down >= leave:
-                break
-            if start < down:
-                yield start, down
-            start = max(start, up)
-        if start < leave:
-            yield start, leave
+        return max(after.start - self._gaps.get((product, after.product), 0), 0)
 
     def _in_shifts(self, start: Seconds, leave: Seconds, scope: Scope) -> Iterator[Period]:
         stretches = [(start, start + scope.shifts), (scope.last_work - scope.shifts, scope.last_work + scope.shifts)]

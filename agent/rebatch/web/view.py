@@ -5,8 +5,9 @@ from collections import defaultdict
 from collections.abc import Iterator
 from functools import lru_cache
 
+from rebatch.domain.cleaning import cleanings
 from rebatch.domain.plant import Plant
-from rebatch.domain.schedule import LastUse, Schedule
+from rebatch.domain.schedule import Schedule
 from rebatch.domain.timing import WEEK
 from rebatch.messages import plant as definitions
 from rebatch.messages import schedule as wire
@@ -59,14 +60,10 @@ def _stages(plant: Plant, schedule: Schedule) -> Iterator[dict[str, object]]:
 
 def _changeovers(plant: Plant, schedule: Schedule) -> Iterator[dict[str, object]]:
     """Each is shown as early as it can be: when the batch before has left."""
-    last = dict(schedule.units)
-    for task in sorted((*schedule.tasks, *(scrap.task for scrap in schedule.scrapped)), key=lambda it: it.start):
-        if (before := last.get(task.unit)) and task.unit in plant.stage_of:
-            end = min(before.vacated + plant.changeover(task.unit, before.product, task.product), task.start)
-            if end > before.vacated:
-                products = {"before": before.product, "after": task.product}
-                yield {"unit": task.unit, "start": before.vacated, "leave": end, **products}
-        last[task.unit] = LastUse(task.product, task.leave)
+    work = (it for it in (*schedule.tasks, *(scrap.task for scrap in schedule.scrapped)) if it.unit in plant.stage_of)
+    for it, task in cleanings(plant, schedule.units, work):
+        if (end := min(it.end, task.start)) > it.start:
+            yield {"unit": it.unit, "start": it.start, "leave": end, "before": it.before, "after": it.after}
 
 
 def _calendars(plant: Plant, schedule: Schedule) -> Iterator[dict[str, object]]:

@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import chain
 
+from rebatch.domain.cleaning import cleaned_from
 from rebatch.domain.closures import Closures
 from rebatch.domain.estimates import earliest_review, gambles
 from rebatch.domain.plant import Plant
@@ -44,11 +45,9 @@ def remaining_work(
 
 
 def _last_uses(plant: Plant, published: Schedule, progress: Progress, now: Seconds) -> Iterator[tuple[str, LastUse]]:
-    """Only the cleaning for the task that was expected next has been done."""
     for unit, use in progress.last_use.items():
         expected = next((task for task in progress.queues[unit] if task.key in published.by_key), None)
-        cleaning = plant.changeover(unit, use.product, expected.product) if expected else 0
-        yield unit, LastUse(use.product, max(use.vacated, now - cleaning))
+        yield unit, cleaned_from(plant, unit, use, expected, now)
 
 
 def _earliest_starts(

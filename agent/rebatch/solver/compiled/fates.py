@@ -81,4 +81,6 @@ def _out_of_risk(problem: Problem, batch: Batch, legs: list[Leg]) -> list[Leg]:
 def _possible(problem: Problem, leg: Leg) -> bool:
     if not leg.units or leg.latest < leg.earliest:
         return False
-    return not (leg.fixed and problem.closed(leg.units[0], leg.earliest, leg.earliest + leg.step.times[leg.units[0]]))
+    return not (
+        leg.fixed and problem.closures.between(leg.units[0], leg.earliest, leg.earliest + leg.step.times[leg.units[0]])
+    )

@@ -10,8 +10,7 @@ from rebatch.solver.compiled.kernel.board import Node, Unit
 from rebatch.solver.compiled.kernel.records import NEVER, Numbers, numbers
 from rebatch.solver.problem import Problem
 
-_Rules = tuple[Mapping[tuple[str, str], Seconds], frozenset[tuple[str, str]]]
-"""A unit's changeovers and forbidden pairs."""
+_Gaps = Mapping[tuple[str, str], Seconds]
 
 
 class Shop:
@@ -26,16 +25,16 @@ class Shop:
         self._horizon = problem.up(finish + min(finish - problem.now, 26 * WEEK) + 2 * WEEK)
         """How far calendars are followed. After that, their units count as closed."""
 
-        distinct: list[_Rules] = []
+        distinct: list[_Gaps] = []
         self._table_of = {}
-        for unit in self.units:
-            if (rules := (plant.changeovers[unit], plant.forbidden[unit])) not in distinct:
-                distinct.append(rules)
-            self._table_of[unit] = distinct.index(rules)
-        named = {product for rules in distinct for pairs in rules for pair in pairs for product in pair}
+        for unit, gaps in plant.gaps.items():
+            if gaps not in distinct:
+                distinct.append(gaps)
+            self._table_of[unit] = distinct.index(gaps)
+        named = {product for gaps in distinct for pair in gaps for product in pair}
         present = {*(it.order.product for it in situation.open_batches), *(it.product for it in problem.heads.values())}
         self._kinds = {product: kind for kind, product in enumerate(sorted(named & present), start=1)}
-        self.changeovers = np.stack([self._table(rules) for rules in distinct])
+        self.changeovers = np.stack([self._table(gaps) for gaps in distinct])
 
     def ticks(self, instant: Seconds) -> int:
         return self.length(FOREVER if instant >= FOREVER else instant - self._problem.now)
@@ -51,7 +50,7 @@ class Shop:
         return Node(kind, kind * (len(self._kinds) + 1), self.index_of[unit])
 
     def next_closure(self, unit: str, since: Seconds) -> int:
-        closed = self._problem.closed(unit, since, self._horizon)
+        closed = self._problem.closures.between(unit, since, self._horizon)
         return self.ticks(closed[0][0] if closed else self._horizon)
 
     def queues(self, first_node: int) -> tuple[list[Unit], list[Node], Numbers]:
@@ -59,9 +58,9 @@ class Shop:
         problem, units, ends = self._problem, [], list[Node]()
         closed: list[tuple[int, int]] = []
         for unit in self.units:
-            periods, head = problem.downtime[unit], problem.heads.get(unit)
+            periods, head = problem.closures.outages_of(unit), problem.heads.get(unit)
             if unit in problem.plant.calendars:
-                periods = [*problem.closed(unit, problem.now, self._horizon), (self._horizon, FOREVER)]
+                periods = [*problem.closures.between(unit, problem.now, self._horizon), (self._horizon, FOREVER)]
             units.append(
                 Unit(
                     head=first_node + len(ends),
@@ -78,10 +77,10 @@ class Shop:
             ends += [near, far]
         return units, ends, numbers(closed).reshape(-1, 2)
 
-    def _table(self, rules: _Rules) -> Numbers:
-        kinds, (times, forbidden) = self._kinds, rules
+    def _table(self, gaps: _Gaps) -> Numbers:
+        kinds = self._kinds
         rows = [[0] * (len(kinds) + 1) for _ in range(len(kinds) + 1)]
-        for (before, after), time in {**times, **dict.fromkeys(forbidden, FOREVER)}.items():
+        for (before, after), time in gaps.items():
             if before in kinds and after in kinds:
                 rows[kinds[before]][kinds[after]] = NEVER if time == FOREVER else time // self._problem.tick
         return numbers(rows)

@@ -120,7 +120,7 @@ class Constraints:
         model = self._model
         for task in tasks:
             self._cp.add(task.start >= vacated).only_enforce_if(task.units[unit])
-        closed = self._problem.closed(unit, self._problem.now, model.scope.horizon)
+        closed = self._problem.closures.between(unit, self._problem.now, model.scope.horizon)
         intervals = [self._cp.new_fixed_size_interval_var(model.ticks(a), model.length(b - a), "") for a, b in closed]
         self._cp.add_no_overlap([*intervals, *(self._interval(unit, task) for task in tasks)])
 

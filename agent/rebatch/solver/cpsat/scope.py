@@ -90,7 +90,7 @@ def horizon_of(problem: Problem, start: Solution) -> Seconds:
     situation, plant = problem.situation, problem.plant
     instants = [problem.review, situation.previous.finish, *situation.freeze_end.values()]
     instants += (route[-1].leave for route in start.routes.values())
-    instants += (until for stops in problem.downtime.values() for _, until in stops)
+    instants += (until for unit in plant.stage_of for _, until in problem.closures.outages_of(unit))
     instants += (batch.order.release or 0 for batch in situation.open_batches)
     instants += (batch.started[-1].leave for batch in situation.batches.values() if batch.started)
     cleaning = {unit: max(times.values(), default=0) for unit, times in plant.changeovers.items()}
