@@ -11,7 +11,7 @@ test: install
 	$(BIN)/pytest $(ARGS)
 
 soak: install
-	$(BIN)/pytest -n0 -rP --require-servers tests/faults/test_chaos.py tests/properties/test_fuzz.py \
+	$(BIN)/pytest -n0 -rP --require-servers tests/system/faults/test_chaos.py tests/messages/test_fuzz.py \
 		--chaos-seconds 1800 --fuzz-cases 50000 --show-capture stdout $(ARGS)
 
 lint: $(INSTALLED)

@@ -20,10 +20,10 @@ import rebatch
 from benchmarks.situations import generated_plant
 from benchmarks.tables import print_table
 from rebatch.adapters.embedded import embedded_redis
-from tests.faults.apache_kafka import ApacheKafka
-from tests.faults.promise import kept, revisions_of
-from tests.live.harness import Agent, PlantSystem, definition, epoch, from_now
 from tests.processes import eventually
+from tests.system.faults.apache_kafka import ApacheKafka
+from tests.system.faults.promise import kept, revisions_of
+from tests.system.live.harness import Agent, PlantSystem, definition, epoch, from_now
 
 PLANTS = [f"plant-{number}" for number in range(50)]
 PEER = [sys.executable, Path(__file__).with_name("plain_faust.py")]

@@ -14,7 +14,7 @@ from rebatch.messages.from_domain import from_revision
 from rebatch.service.offline import Effort
 from rebatch.web.chart_file import render_chart
 from rebatch.web.view import view_of
-from tests.display.conftest import OFFLINE
+from tests.web.conftest import OFFLINE
 
 _FRAMES = """async (moving) => {
   const canvas = document.querySelector("canvas");

@@ -8,11 +8,11 @@ from tempfile import TemporaryDirectory
 from uuid import uuid4
 
 from benchmarks.tables import print_table
-from tests.faults.apache_kafka import ApacheKafka
-from tests.faults.promise import kept
-from tests.faults.redis_servers import Managed, Watched
-from tests.faults.test_chaos import Load
-from tests.live.harness import Agent, PlantSystem
+from tests.system.faults.apache_kafka import ApacheKafka
+from tests.system.faults.promise import kept
+from tests.system.faults.redis_servers import Managed, Watched
+from tests.system.faults.test_chaos import Load
+from tests.system.live.harness import Agent, PlantSystem
 
 _FAULTS = {
     "The primary crashes, under Sentinel": (Watched, Watched.fail_over),

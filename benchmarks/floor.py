@@ -14,8 +14,8 @@ from unittest.mock import patch
 import rebatch
 from benchmarks.situations import START, generated_plant
 from benchmarks.tables import print_table
+from rebatch.domain.model import DAY, FOREVER
 from rebatch.domain.slips import buffers
-from rebatch.domain.timing import DAY, FOREVER
 from rebatch.messages.to_domain import to_plant
 from rebatch.service.offline import Effort
 from rebatch.simulation.pace import RandomPace

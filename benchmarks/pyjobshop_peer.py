@@ -6,10 +6,10 @@ from ortools.sat.python import cp_model
 from pyjobshop import Model
 from pyjobshop.solvers.ortools import CPModel
 
-from rebatch.domain.situation import Situation
-from rebatch.domain.solution import Solution
-from rebatch.solver.problem import Leg, Mode, Problem
-from rebatch.solver.search import Budget, OnImproved
+from rebatch.domain.repair.situation import Situation
+from rebatch.domain.repair.solution import Solution
+from rebatch.solver.problem.incumbent import Budget, OnImproved
+from rebatch.solver.problem.operations import Leg, Mode, Problem
 
 
 def solve(situation: Situation, budget: Budget, workers: int, on_improved: OnImproved) -> None:

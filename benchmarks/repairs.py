@@ -9,7 +9,7 @@ import rebatch
 from benchmarks.runs import ONE_SHOT, PEER_SECONDS, PEER_WORKERS, REBATCH, Result, Results, Run
 from benchmarks.situations import MIXED, START, disrupted, generated_plant, reference_case
 from benchmarks.tables import print_table
-from rebatch.domain.situation import Situation
+from rebatch.domain.repair.situation import Situation
 
 _SECONDS, _SEEDS, _TOLERANCE = 2, 5, 1e-4
 

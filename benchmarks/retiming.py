@@ -12,16 +12,14 @@ from benchmarks.situations import START, generated_plant
 from benchmarks.speed import timed
 from benchmarks.tables import print_table
 from rebatch.cli.wiring import collect_garbage_as_a_service
-from rebatch.domain.closures import Closures
-from rebatch.domain.plant import Plant
-from rebatch.domain.retiming import Work, retime
-from rebatch.domain.schedule import Schedule
-from rebatch.domain.situation import assess
-from rebatch.domain.task import Task, TaskKey
-from rebatch.domain.timing import FOREVER, Seconds
+from rebatch.domain.model import FOREVER, Plant, Schedule, Seconds, Task, TaskKey
+from rebatch.domain.repair.situation import assess
+from rebatch.domain.rules.closures import Closures
+from rebatch.domain.rules.retiming import Work, retime
+from rebatch.messages.decoding import Sourced
 from rebatch.messages.to_domain import to_plant, to_schedule
 from rebatch.service.draft import Draft
-from rebatch.service.offline import Rescheduler, Sourced
+from rebatch.service.offline import Rescheduler
 
 _SIZES = ((100, 12), (500, 12), (5000, 40))
 """Batches and units."""

@@ -10,15 +10,15 @@ from multiprocessing import get_context
 from pathlib import Path
 from typing import NamedTuple
 
-from rebatch.domain.checker.repair import check_repair
-from rebatch.domain.objective import evaluate
-from rebatch.domain.revision import revised_schedule
-from rebatch.domain.situation import Situation
-from rebatch.domain.solution import Solution, Status
+from rebatch.domain.repair.checker import check_repair
+from rebatch.domain.repair.objective import evaluate
+from rebatch.domain.repair.revision import revised_schedule
+from rebatch.domain.repair.situation import Situation
+from rebatch.domain.repair.solution import Solution, Status
 from rebatch.service.offline import Effort
+from rebatch.solver.construct.first_repair import first_repair
 from rebatch.solver.cpsat.solve import solve_whole
-from rebatch.solver.first_repair import first_repair
-from rebatch.solver.search import Budget, Incumbent
+from rebatch.solver.problem.incumbent import Budget, Incumbent
 
 REBATCH, ONE_SHOT, PYJOBSHOP = "Rebatch", "One-shot CP-SAT", "PyJobShop"
 PEER_SECONDS, PEER_WORKERS = 60, (2, 8)

@@ -6,10 +6,11 @@ from pathlib import Path
 from random import Random
 
 import rebatch
-from rebatch.domain.situation import Situation
+from rebatch.domain.repair.situation import Situation
+from rebatch.messages.decoding import Sourced
 from rebatch.messages.to_domain import to_plant
 from rebatch.service import offline
-from rebatch.service.offline import Effort, Rescheduler, Sourced
+from rebatch.service.offline import Effort, Rescheduler
 
 START = datetime(2027, 1, 4, 6, tzinfo=UTC)
 MIXED = ("UIS", "NIS/FW", "NIS/UW", "NIS/ZW", "UIS")

@@ -12,8 +12,8 @@ import rebatch
 from benchmarks.runs import REBATCH, Results, Run
 from benchmarks.situations import START, disrupted, first_plan, generated_plant
 from benchmarks.tables import print_table
-from rebatch.domain.objective import evaluate
-from rebatch.solver.first_repair import first_repair
+from rebatch.domain.repair.objective import evaluate
+from rebatch.solver.construct.first_repair import first_repair
 
 _SIZES = ((30, 12, 1), (100, 12, 2), (500, 12, 5), (500, 40, 5), (5000, 40, 15))
 """Batches, units and the time limit."""

@@ -11,15 +11,15 @@ from redis import Redis
 import rebatch
 from benchmarks.tables import print_table
 from rebatch.adapters.embedded import embedded_redis
-from rebatch.domain.timing import DAY
+from rebatch.domain.model import DAY
 from rebatch.simulation.pace import RandomPace
 from rebatch.simulation.play import play
 from rebatch.simulation.scenario import random_stops
 from tests.builders import START, make_plant, make_scenario
-from tests.faults.apache_kafka import ApacheKafka
-from tests.live.harness import Agent, PlantSystem
-from tests.live.leading import STEPPED, LiveAgent
-from tests.live.stepped import CLOCK_FILE, SteppedClock
+from tests.system.faults.apache_kafka import ApacheKafka
+from tests.system.live.harness import Agent, PlantSystem
+from tests.system.live.leading import STEPPED, LiveAgent
+from tests.system.live.stepped import CLOCK_FILE, SteppedClock
 
 _SAMPLES = 6
 _SETTINGS = {"search_seconds": 0.02, "solvers": 1, "keep_revisions_seconds": 2, "log_level": "warning"}

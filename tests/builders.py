@@ -6,10 +6,11 @@ from itertools import count
 from pathlib import Path
 
 import rebatch
-from rebatch.domain.timing import DAY
+from rebatch.domain.model import DAY
+from rebatch.messages.decoding import Sourced
 from rebatch.messages.to_domain import to_plant
 from rebatch.service import offline
-from rebatch.service.offline import Effort, Rescheduler, Sourced
+from rebatch.service.offline import Effort, Rescheduler
 from rebatch.simulation.pace import RandomPace
 from rebatch.simulation.scenario import Scenario, round_of
 

@@ -3,14 +3,14 @@
 from collections.abc import Iterable, Mapping
 from datetime import datetime
 
-from rebatch.adapters.files.chosen_columns import ChosenColumns
-from rebatch.adapters.files.document import FilePath
+from rebatch.adapters.files.cells.reading import DateOrder, Reading
+from rebatch.adapters.files.formats.document import FilePath
 from rebatch.adapters.files.read import InputFile
-from rebatch.adapters.files.reading import DateOrder, Reading
+from rebatch.adapters.files.tables.headings import chosen_columns
 from rebatch.domain.checker.schedule import check_schedule
 from rebatch.domain.checker.violation import Violation
 from rebatch.messages.base import parse_instant, seconds_up
-from rebatch.messages.decoding import InputError, problem
+from rebatch.messages.decoding import InputError, Sourced, problem
 from rebatch.messages.events import (
     BatchRejected,
     DowntimeCancelled,
@@ -34,7 +34,7 @@ from rebatch.messages.plant import Plant
 from rebatch.messages.schedule import Order, Revision, Schedule, Task
 from rebatch.messages.to_domain import to_plant, to_schedule
 from rebatch.service import offline
-from rebatch.service.offline import Effort, Rescheduler, Sourced
+from rebatch.service.offline import Effort, Rescheduler
 
 __all__ = [
     "BatchRejected",
@@ -120,7 +120,7 @@ def read_orders(
     columns: Mapping[str, str] | None = None,
 ) -> list[Order]:
     """Read orders, likewise. ``columns`` gives the heading of each field that has an unusual one."""
-    with ChosenColumns((columns or {}).items()) as chosen:
+    with chosen_columns((columns or {}).items()) as chosen:
         return [order for _, order in InputFile(path, Reading(plant, dates, encoding, columns=chosen)).orders()]
 
 
@@ -133,5 +133,5 @@ def read_events(
     columns: Mapping[str, str] | None = None,
 ) -> list[Event]:
     """Read events, likewise."""
-    with ChosenColumns((columns or {}).items()) as chosen:
+    with chosen_columns((columns or {}).items()) as chosen:
         return [event for _, event in InputFile(path, Reading(plant, dates, encoding, columns=chosen)).events()]

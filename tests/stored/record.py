@@ -21,10 +21,10 @@ from tempfile import TemporaryDirectory
 from redis import Redis
 
 from rebatch.adapters.embedded import embedded_redis
-from tests.faults.apache_kafka import ApacheKafka
-from tests.live.harness import Agent, PlantSystem, from_now
 from tests.processes import COMMAND, eventually
 from tests.stored import redis_dump
+from tests.system.faults.apache_kafka import ApacheKafka
+from tests.system.live.harness import Agent, PlantSystem, from_now
 
 PLANT = {
     "id": "Molkerei Süd",

@@ -13,13 +13,13 @@ from rebatch.adapters.redis_store import RedisStore
 from rebatch.adapters.settings import Settings
 from rebatch.messages.base import FORMAT_VERSION
 from rebatch.messages.decoding import decode_event
-from rebatch.service.state import Standing
+from rebatch.service.delivery.state import Standing
 from tests.builders import order, repair
-from tests.live.harness import Agent, epoch
-from tests.live.leading import STEPPED
-from tests.live.stepped import CLOCK_FILE, SteppedClock
 from tests.processes import eventually
 from tests.stored import redis_dump
+from tests.system.live.harness import Agent, epoch
+from tests.system.live.leading import STEPPED
+from tests.system.live.stepped import CLOCK_FILE, SteppedClock
 
 HERE = Path(__file__).parent
 STATE = rebatch.Schedule.model_fields.keys() - {"events", "pending", "format_version"}

@@ -14,10 +14,10 @@ from queue import SimpleQueue
 from threading import Thread
 from typing import BinaryIO
 
-from rebatch.domain.situation import Situation
-from rebatch.domain.solution import Solution
+from rebatch.domain.repair.situation import Situation
+from rebatch.domain.repair.solution import Solution
 from rebatch.solver.improve import improve, warm_up
-from rebatch.solver.search import Budget
+from rebatch.solver.problem.incumbent import Budget
 
 HEADER = struct.Struct("!Q")
 """Each message is its length, then its pickle. Only a parent and its own child ever exchange them."""

@@ -10,8 +10,8 @@ from contextlib import suppress
 from dataclasses import replace
 
 from rebatch.adapters.solver_child import HEADER, Idle, Job, Stop, frame
-from rebatch.domain.situation import Situation
-from rebatch.domain.solution import Solution
+from rebatch.domain.repair.situation import Situation
+from rebatch.domain.repair.solution import Solution
 from rebatch.service.ports import SearchError
 
 log = logging.getLogger(__name__)

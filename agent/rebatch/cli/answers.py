@@ -9,18 +9,18 @@ from typing import Literal
 
 from pydantic import BaseModel, ValidationError
 
-from rebatch.adapters.files.reading import Reading
+from rebatch.adapters.files.cells.reading import Reading
 from rebatch.adapters.kafka.subscriber import committed_offsets, end_offsets, subscribe
 from rebatch.adapters.settings import Settings
 from rebatch.cli.console import out
-from rebatch.domain.timing import on_clock
+from rebatch.domain.model import on_clock
+from rebatch.messages.decoding import Sourced
 from rebatch.messages.events import Event
 from rebatch.messages.notices import DeadLetter
 from rebatch.messages.plant import Plant
 from rebatch.messages.to_domain import to_plant
 from rebatch.messages.topics import TOPIC_OF_EVENT, Topic
 from rebatch.service.bookmarks import Bookmark, Bookmarks, Partition
-from rebatch.service.offline import Sourced
 from rebatch.service.ports import Logged, UnavailableError
 
 _TOPICS = (Topic.SCHEDULES, Topic.DEAD_LETTERS)

@@ -11,7 +11,7 @@ import typer
 from rebatch.cli import options
 
 if TYPE_CHECKING:
-    from rebatch.adapters.files.reading import DateOrder, Reading
+    from rebatch.adapters.files.cells.reading import DateOrder, Reading
 
 app = typer.Typer(
     help="Repairs a batch plant's running schedule when units fail or recover, or orders arrive.",
@@ -34,11 +34,11 @@ def _print_version(asked: bool) -> None:  # noqa: FBT001
 def _reading(
     columns: list[str] | None, dates: "DateOrder | None", encoding: str | None, zone: str | None = None
 ) -> "Reading":
-    from rebatch.adapters.files.chosen_columns import ChosenColumns
-    from rebatch.adapters.files.reading import Reading
+    from rebatch.adapters.files.cells.reading import Reading
+    from rebatch.adapters.files.tables.headings import chosen_columns
 
     pairs = (pair.partition("=") for pair in columns or ())
-    return Reading(None, dates, encoding, zone, ChosenColumns((field.strip(), it.strip()) for field, _, it in pairs))
+    return Reading(None, dates, encoding, zone, chosen_columns((field.strip(), it.strip()) for field, _, it in pairs))
 
 
 @app.callback()
@@ -375,7 +375,7 @@ def doctor(
 def warm_up() -> None:
     """Compile the search now, so that no later command has to."""
     from rebatch.solver import improve
-    from rebatch.solver.compiled.cache import cache_folder
+    from rebatch.solver.anneal.cache import cache_folder
 
     if cache_folder() is None:
         raise typer.BadParameter("no folder can be written to; name one", param_hint="REBATCH_CACHE")

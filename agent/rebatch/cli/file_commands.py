@@ -7,27 +7,26 @@ from datetime import UTC, datetime
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-from rebatch.adapters.files.cells import Cell
-from rebatch.adapters.files.dates import Dates
+from rebatch.adapters.files.cells.cell import Cell
+from rebatch.adapters.files.cells.dates import Dates
+from rebatch.adapters.files.cells.reading import Reading
+from rebatch.adapters.files.cells.sheets import EPOCH
 from rebatch.adapters.files.read import InputFile, plant_and_reading
-from rebatch.adapters.files.reading import Reading
-from rebatch.adapters.files.sheets import EPOCH
 from rebatch.cli.console import out, print_json
 from rebatch.cli.outputs import Outputs
 from rebatch.cli.progress import effort_with_progress
 from rebatch.cli.summary import Summary
-from rebatch.domain.alerts import AlertKind, raise_alerts
 from rebatch.domain.checker.schedule import check_schedule
-from rebatch.domain.plant import Plant
-from rebatch.domain.revision import Revision
-from rebatch.domain.timing import Seconds, on_clock
+from rebatch.domain.model import Plant, Seconds, on_clock
+from rebatch.domain.repair.alerts import AlertKind, raise_alerts
+from rebatch.domain.repair.revision import Revision
 from rebatch.messages import schedule as wire
 from rebatch.messages.base import parse_instant, seconds_up
-from rebatch.messages.decoding import InputError, problem
+from rebatch.messages.decoding import InputError, Sourced, problem
 from rebatch.messages.from_domain import from_revision
 from rebatch.messages.to_domain import to_plant, to_schedule
 from rebatch.service import offline
-from rebatch.service.offline import Rescheduler, Sourced
+from rebatch.service.offline import Rescheduler
 from rebatch.web.view import view_of
 
 _MOST_CHARTED = 10

@@ -5,12 +5,12 @@ from importlib.resources import as_file, files
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-from rebatch.adapters.files.export import encode, table
-from rebatch.adapters.files.headings import fields_of
-from rebatch.adapters.files.plant_export import TEXT_COLUMNS, plant_tables
+from rebatch.adapters.files.cells.reading import Reading
+from rebatch.adapters.files.formats.writing import write_file
 from rebatch.adapters.files.read import InputFile
-from rebatch.adapters.files.reading import Reading
-from rebatch.adapters.files.writing import write_file
+from rebatch.adapters.files.tables.export import encode, table
+from rebatch.adapters.files.tables.headings import fields_of
+from rebatch.adapters.files.tables.plant_export import TEXT_COLUMNS, plant_tables
 from rebatch.cli.console import out
 from rebatch.messages.decoding import InputError, problem
 from rebatch.messages.schedule import Order

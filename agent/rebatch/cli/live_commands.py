@@ -7,22 +7,22 @@ from typing import TypeVar
 from zoneinfo import ZoneInfo
 
 from rebatch.adapters.clock import SystemClock
-from rebatch.adapters.files.reading import Reading
+from rebatch.adapters.files.cells.reading import Reading
 from rebatch.adapters.redis_store import RedisStore
 from rebatch.adapters.settings import Settings
 from rebatch.cli.console import out, print_json
 from rebatch.cli.outputs import Outputs
 from rebatch.cli.summary import Summary
-from rebatch.domain.situation import Situation
-from rebatch.domain.solution import Solution
-from rebatch.domain.timing import on_clock, stamp
+from rebatch.domain.model import on_clock, stamp
+from rebatch.domain.repair.situation import Situation
+from rebatch.domain.repair.solution import Solution
 from rebatch.messages.decoding import InputError, validate
 from rebatch.messages.plant import Plant
 from rebatch.messages.schedule import Revision
 from rebatch.messages.what_if import WhatIf
 from rebatch.service.what_if import ask
 from rebatch.solver.improve import improve, warm_up
-from rebatch.solver.search import Budget
+from rebatch.solver.problem.incumbent import Budget
 from rebatch.web.view import stored_view
 
 _T = TypeVar("_T")

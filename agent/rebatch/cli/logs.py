@@ -40,7 +40,7 @@ class ServiceFormatter(logging.Formatter):
 
 
 def log_for_service(level: str, secrets: Iterable[str], *, as_json: bool) -> None:
-    from rebatch.service.dispatcher import serving  # noqa: PLC0415 - file commands would wait for it to load
+    from rebatch.service.windows.dispatcher import serving  # noqa: PLC0415 - file commands would wait for it to load
 
     def add_plant(record: logging.LogRecord) -> bool:
         record.plant = getattr(record, "plant", serving.get())

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-from rebatch.adapters.files.export import check_suffix, export_changes, export_schedule
-from rebatch.adapters.files.writing import check_writable, write_file
+from rebatch.adapters.files.formats.writing import check_writable, write_file
+from rebatch.adapters.files.tables.export import check_suffix, export_changes, export_schedule
 from rebatch.cli.console import err
 from rebatch.messages.decoding import InputError
 from rebatch.messages.schedule import Revision

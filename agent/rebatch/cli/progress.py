@@ -10,10 +10,10 @@ from rich.spinner import Spinner
 from rich.text import Text
 
 from rebatch.cli.console import err
-from rebatch.domain.objective import evaluate
-from rebatch.domain.situation import Situation
-from rebatch.domain.solution import Solution
-from rebatch.domain.timing import span
+from rebatch.domain.model import span
+from rebatch.domain.repair.objective import evaluate
+from rebatch.domain.repair.situation import Situation
+from rebatch.domain.repair.solution import Solution
 from rebatch.service.offline import Effort
 
 _LINE_EVERY = 5

@@ -8,8 +8,8 @@ from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from rebatch.adapters.files.json_file import convert_each
-from rebatch.adapters.files.reading import Reading
+from rebatch.adapters.files.cells.reading import Reading
+from rebatch.adapters.files.formats.json_file import convert_each
 from rebatch.adapters.kafka.admin import ensure_topics
 from rebatch.adapters.kafka.plant_lookup import state_of
 from rebatch.adapters.kafka.publisher import KafkaPublisher
@@ -18,14 +18,13 @@ from rebatch.cli.answers import Answer, Answers, longest_window
 from rebatch.cli.console import err, out
 from rebatch.cli.send_files import EventReader
 from rebatch.cli.sync import events_to_sync
-from rebatch.messages.decoding import InputError, problem
+from rebatch.messages.decoding import InputError, Sourced, problem
 from rebatch.messages.events import Event, PlantDefined
 from rebatch.messages.plant import Plant
 from rebatch.messages.topics import TOPIC_OF_EVENT
-from rebatch.service.offline import Sourced
-from rebatch.service.outgoing import for_event
+from rebatch.service.delivery.outgoing import for_event
+from rebatch.service.delivery.state import State
 from rebatch.service.ports import UnavailableError
-from rebatch.service.state import State
 
 _BRIEF_SECONDS = 5
 """The agent refuses an event at once, or after two seconds if it may only have overtaken another."""

@@ -6,15 +6,14 @@ from datetime import UTC, datetime
 from pathlib import Path
 from uuid import uuid4
 
-from rebatch.adapters.files.json_file import convert_each, convert_records
-from rebatch.adapters.files.json_records import JsonRecords
+from rebatch.adapters.files.cells.reading import Reading
+from rebatch.adapters.files.formats.json_file import convert_each, convert_records
 from rebatch.adapters.files.read import InputFile, Kind
-from rebatch.adapters.files.reading import Reading
-from rebatch.messages.decoding import InputError, problem, validate, validate_event
+from rebatch.adapters.files.tables.json_records import JsonRecords
+from rebatch.messages.decoding import InputError, Sourced, problem, validate, validate_event
 from rebatch.messages.events import Event
 from rebatch.messages.plant import Plant
 from rebatch.messages.schedule import Order
-from rebatch.service.offline import Sourced
 
 _IS_A_SCHEDULE = "is a schedule: send it beside its plant, with --schedule"
 

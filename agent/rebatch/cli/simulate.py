@@ -13,19 +13,19 @@ from zoneinfo import ZoneInfo
 from rich.progress import Progress
 from rich.table import Column, Table
 
+from rebatch.adapters.files.cells.reading import Reading
 from rebatch.adapters.files.duration_log import read_durations
 from rebatch.adapters.files.read import InputFile, plant_and_reading
-from rebatch.adapters.files.reading import Reading
 from rebatch.adapters.files.stop_log import read_stops
 from rebatch.cli.console import err, out, print_json
 from rebatch.cli.file_commands import instant_option
-from rebatch.domain.timing import DAY, FOREVER, Seconds, span, stamp
+from rebatch.domain.model import DAY, FOREVER, Seconds, span, stamp
 from rebatch.messages.base import seconds_down
-from rebatch.messages.decoding import InputError, problem
+from rebatch.messages.decoding import InputError, Sourced, problem
 from rebatch.messages.from_domain import from_revision
 from rebatch.messages.schedule import Order
 from rebatch.messages.to_domain import to_plant
-from rebatch.service.offline import Effort, Sourced, plan
+from rebatch.service.offline import Effort, plan
 from rebatch.simulation.comparison import TIME_RATIO, Spread, compare
 from rebatch.simulation.pace import Pace, RandomPace, RecordedPace
 from rebatch.simulation.play import Score, play

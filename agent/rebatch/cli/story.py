@@ -18,7 +18,7 @@ from rebatch.messages.events import Event, OrderCreated, PlantDefined, UnitFaile
 from rebatch.messages.plant import Plant
 from rebatch.messages.schedule import Order, Revision, Task
 from rebatch.messages.topics import Topic
-from rebatch.service.outgoing import for_event
+from rebatch.service.delivery.outgoing import for_event
 from rebatch.service.ports import Publisher, UnavailableError
 
 PATIENCE_SECONDS = 90

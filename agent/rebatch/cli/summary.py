@@ -8,7 +8,7 @@ from rich.table import Table
 from rich.text import Text
 
 from rebatch.cli.console import out
-from rebatch.domain.timing import restamped, span
+from rebatch.domain.model import restamped, span
 from rebatch.messages.schedule import Change, Revision
 
 _MOST_MOVES = 12

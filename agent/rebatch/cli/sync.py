@@ -10,12 +10,11 @@ from rich.console import Console
 
 from rebatch.adapters.kafka.plant_lookup import order_events
 from rebatch.adapters.settings import Settings
-from rebatch.messages.decoding import InputError, problem, validate_event
+from rebatch.messages.decoding import InputError, Sourced, problem, validate_event
 from rebatch.messages.events import Event, OrderCreated
 from rebatch.messages.schedule import Order
-from rebatch.service.offline import Sourced
+from rebatch.service.delivery.state import State
 from rebatch.service.order_sync import Differences, OrderBook
-from rebatch.service.state import State
 
 _TERMS = ("batches", "release", "due", "priority")
 

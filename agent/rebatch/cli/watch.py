@@ -6,13 +6,13 @@ from zoneinfo import ZoneInfo
 
 from rich.text import Text
 
-from rebatch.adapters.files.reading import Reading
+from rebatch.adapters.files.cells.reading import Reading
 from rebatch.adapters.kafka.admin import ensure_topics
 from rebatch.adapters.kafka.subscriber import subscribe
 from rebatch.adapters.settings import Settings
 from rebatch.cli.console import err, out, print_json
 from rebatch.cli.summary import Summary
-from rebatch.domain.timing import on_clock
+from rebatch.domain.model import on_clock
 from rebatch.messages.checkpoint import DEFINITION, definition_in
 from rebatch.messages.notices import Alert, DeadLetter
 from rebatch.messages.plant import Plant

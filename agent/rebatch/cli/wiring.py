@@ -23,9 +23,9 @@ from rebatch.adapters.redis_store import RedisStore
 from rebatch.adapters.settings import Settings, split_address
 from rebatch.adapters.site import SiteWatch
 from rebatch.adapters.solver_pool import SolverPool
-from rebatch.service.dispatcher import Dispatcher
-from rebatch.service.intake import Intake
+from rebatch.service.intake.records import Intake
 from rebatch.service.ports import Clock, Context, Limits, UnavailableError
+from rebatch.service.windows.dispatcher import Dispatcher
 from rebatch.web.guard import Guard
 from rebatch.web.routes import Status, make_app
 

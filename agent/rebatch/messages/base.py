@@ -10,7 +10,7 @@ from typing import Annotated, TypeAlias
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, ValidationInfo
 from pydantic_core import InitErrorDetails, PydanticCustomError
 
-from rebatch.domain.timing import Seconds
+from rebatch.domain.model import Seconds
 
 FORMAT_VERSION = 1
 """Of schedule files and of the state in Redis."""

@@ -7,7 +7,7 @@ from datetime import tzinfo
 from difflib import get_close_matches
 from functools import cache
 from itertools import chain
-from typing import TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 from pydantic import BaseModel, TypeAdapter, ValidationError
 from pydantic_core import ErrorDetails
@@ -17,6 +17,7 @@ from rebatch.messages.events import Event, PlantDefined, TaggedEvent
 from rebatch.messages.limits import MOST_BYTES, MOST_NESTING
 from rebatch.messages.topics import TOPIC_OF_EVENT
 
+_T = TypeVar("_T")
 _M = TypeVar("_M", bound=BaseModel)
 
 _MOST_LISTED = 200
@@ -171,3 +172,9 @@ def _plain(name: str) -> str:
 def _shown(value: object) -> str:
     text = json.dumps(value) if value is None or isinstance(value, bool) else repr(value)
     return text if len(text) <= 60 else f"{text[:57]}..."
+
+
+class Sourced(NamedTuple, Generic[_T]):
+    source: str
+    """Where the value came from, as an error should name it."""
+    value: _T

@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self, TypeAlias, get_args
 
 from pydantic import BeforeValidator, Field, StrictBool, model_validator
 
-from rebatch.domain.timing import stamp
+from rebatch.domain.model import stamp
 from rebatch.messages.base import GivenInstant, Message, Name, refuse
 from rebatch.messages.plant import Plant
 from rebatch.messages.schedule import Order, Schedule

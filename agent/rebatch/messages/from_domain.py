@@ -6,16 +6,13 @@ from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
-from rebatch.domain import alerts, changes, events, revision, schedule
-from rebatch.domain.batches import Kind
-from rebatch.domain.order import Order
-from rebatch.domain.orders import in_order, weighted_tardiness
-from rebatch.domain.overstays import overstays
-from rebatch.domain.plant import Plant
-from rebatch.domain.situation import Situation
-from rebatch.domain.slips.alerts import SlipAlert
-from rebatch.domain.task import Task, TaskKey
-from rebatch.domain.timing import FOREVER, Seconds, stamp
+from rebatch.domain.execution.order_book import in_order, weighted_tardiness
+from rebatch.domain.execution.overstays import overstays
+from rebatch.domain.model import FOREVER, Order, Plant, Seconds, Task, TaskKey, events, schedule, stamp
+from rebatch.domain.repair import alerts, changes, revision
+from rebatch.domain.repair.batches import Kind
+from rebatch.domain.repair.situation import Situation
+from rebatch.domain.repair.slip_alerts import SlipAlert
 from rebatch.messages.base import instant_of
 from rebatch.messages.notices import Alert
 from rebatch.messages.schedule import Metrics, Revision

@@ -1,19 +1,14 @@
 """What a plant's fields must have in common, beyond what each must be by itself."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
 from itertools import islice, pairwise
-from typing import TYPE_CHECKING
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from rebatch.messages.base import Location, exact
 from rebatch.messages.limits import MOST_CHANGEOVERS, MOST_UNITS
-
-if TYPE_CHECKING:
-    from rebatch.messages.plant import Changeovers, ForbiddenPair, Plant
+from rebatch.messages.plant_fields import Changeovers, ForbiddenPair, PlantFields
 
 TIME_UNITS = {"s": 1, "min": 60, "h": 3600}
 
@@ -22,23 +17,23 @@ _LONGEST = 366 * 24 * 3600
 _Faults = Iterator[tuple[Location, str]]
 
 
-def faults_of(plant: Plant) -> _Faults:
+def faults_of(plant: PlantFields) -> _Faults:
     if too_large := [*_too_large(plant)]:
         return iter(too_large)
     rules = (_repeats, _unknown_names, _waits, _conflicts, _too_long, _calendars, _connections)
     return islice((fault for rule in rules for fault in rule(plant)), _MOST_FAULTS)
 
 
-def to_seconds(plant: Plant, duration: float) -> Fraction:
+def to_seconds(plant: PlantFields, duration: float) -> Fraction:
     """To the microsecond, so that a third of an hour written in decimals is still 20 minutes."""
     return round(exact(duration) * TIME_UNITS[plant.time_unit], 6)
 
 
-def units_of(plant: Plant) -> list[str]:
+def units_of(plant: PlantFields) -> list[str]:
     return [unit for stage in plant.stages for unit in stage.units]
 
 
-def rules_by_unit(plant: Plant, rules: Sequence[Changeovers | ForbiddenPair]) -> dict[str, tuple[int, ...]]:
+def rules_by_unit(plant: PlantFields, rules: Sequence[Changeovers | ForbiddenPair]) -> dict[str, tuple[int, ...]]:
     """The indexes of those that hold on each unit."""
     everywhere = tuple(index for index, rule in enumerate(rules) if not rule.units)
     own: dict[str, list[int]] = defaultdict(list)
@@ -48,7 +43,7 @@ def rules_by_unit(plant: Plant, rules: Sequence[Changeovers | ForbiddenPair]) ->
     return {unit: tuple(sorted([*everywhere, *own[unit]])) if unit in own else everywhere for unit in units_of(plant)}
 
 
-def _too_large(plant: Plant) -> _Faults:
+def _too_large(plant: PlantFields) -> _Faults:
     units = len(units_of(plant))
     if units > MOST_UNITS:
         yield ("stages",), f"have {units:,} units, and a plant may have {MOST_UNITS:,}"
@@ -57,7 +52,7 @@ def _too_large(plant: Plant) -> _Faults:
         yield ("changeovers",), f"give {times:,} times over all units, and a plant may have {MOST_CHANGEOVERS:,}"
 
 
-def _repeats(plant: Plant) -> _Faults:
+def _repeats(plant: PlantFields) -> _Faults:
     def repeated(what: str, names: Iterable[tuple[Location, str]]) -> _Faults:
         seen = set()
         for location, name in names:
@@ -71,7 +66,7 @@ def _repeats(plant: Plant) -> _Faults:
     yield from repeated("product", ((("products", i, "id"), it.id) for i, it in enumerate(plant.products)))
 
 
-def _unknown_names(plant: Plant) -> _Faults:
+def _unknown_names(plant: PlantFields) -> _Faults:
     known = {"unit": set(units_of(plant)), "product": {product.id for product in plant.products}}
 
     def unknown(what: str, names: Iterable[str] | None, *location: str | int) -> _Faults:
@@ -96,7 +91,7 @@ def _unknown_names(plant: Plant) -> _Faults:
         yield from unknown("product", [pair.to], "forbidden", index, "to")
 
 
-def _waits(plant: Plant) -> _Faults:
+def _waits(plant: PlantFields) -> _Faults:
     for index, stage in enumerate(plant.stages):
         if stage.max_wait is not None and "policy" not in stage.model_fields_set:
             yield ("stages", index, "policy"), "is required beside max_wait, which applies only under NIS/FW"
@@ -113,7 +108,7 @@ def _waits(plant: Plant) -> _Faults:
             yield ("stages", index, "max_wait"), f"is required under NIS/FW, since {example}"
 
 
-def _conflicts(plant: Plant) -> _Faults:
+def _conflicts(plant: PlantFields) -> _Faults:
     tables_of = rules_by_unit(plant, plant.changeovers)
     for indexes, unit in {it: unit for unit, it in sorted(tables_of.items(), reverse=True) if len(it) > 1}.items():
         given: dict[tuple[str, str], tuple[int, float]] = {}
@@ -126,7 +121,7 @@ def _conflicts(plant: Plant) -> _Faults:
                         yield ("changeovers", index, "times", before, after), cause
 
 
-def _too_long(plant: Plant) -> _Faults:
+def _too_long(plant: PlantFields) -> _Faults:
     durations: dict[Location, float | None] = {("resolution",): plant.resolution}
     durations["rescheduling", "window"] = plant.rescheduling.window
     durations["rescheduling", "repair_time"] = plant.rescheduling.repair_time
@@ -140,7 +135,7 @@ def _too_long(plant: Plant) -> _Faults:
             yield location, f"{duration:g} {plant.time_unit} is more than a year"
 
 
-def _calendars(plant: Plant) -> _Faults:
+def _calendars(plant: PlantFields) -> _Faults:
     if plant.time_zone is None and (plant.calendars or plant.holidays):
         needing = "calendars" if plant.calendars else "holidays"
         yield ("time_zone",), f"is required with {needing}: give an IANA name, such as Europe/Berlin"
@@ -156,7 +151,7 @@ def _calendars(plant: Plant) -> _Faults:
             seen.add(unit)
 
 
-def _connections(plant: Plant) -> _Faults:
+def _connections(plant: PlantFields) -> _Faults:
     stage_of = {unit: index for index, stage in enumerate(plant.stages) for unit in stage.units}
     pipes = set()
     for index, connection in enumerate(plant.connections):

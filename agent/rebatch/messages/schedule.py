@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import ConfigDict, Field, JsonValue, field_validator, model_validator
 
-from rebatch.domain.admission import MOST_BATCHES
+from rebatch.domain.admission.objections import MOST_BATCHES
 from rebatch.messages.base import (
     FORMAT_VERSION,
     Amount,

@@ -3,7 +3,7 @@
 from collections import Counter
 from typing import Self
 
-from rebatch.domain.plant import Plant
+from rebatch.domain.model import Plant
 from rebatch.messages.base import FORMAT_VERSION, FormatVersion, Instant, Message, Name
 from rebatch.messages.schedule import Outage, Revision
 

@@ -9,12 +9,24 @@ from functools import cache
 from typing import TypeVar, assert_never
 from zoneinfo import ZoneInfo
 
-from rebatch.domain import calendar, events, order, plant, schedule, task
-from rebatch.domain.orders import in_order
-from rebatch.domain.timing import DAY, WEEK, Seconds, round_down, round_up
+from rebatch.domain.execution.order_book import in_order
+from rebatch.domain.model import (
+    DAY,
+    WEEK,
+    Seconds,
+    calendar,
+    events,
+    order,
+    plant,
+    round_down,
+    round_up,
+    schedule,
+    task,
+)
 from rebatch.messages import events as wire
 from rebatch.messages.base import exact, seconds_down, seconds_up
-from rebatch.messages.plant import Calendar, Plant
+from rebatch.messages.plant import Plant
+from rebatch.messages.plant_fields import Calendar
 from rebatch.messages.plant_rules import TIME_UNITS, rules_by_unit, to_seconds, units_of
 from rebatch.messages.schedule import (
     Fact,

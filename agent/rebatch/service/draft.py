@@ -5,16 +5,16 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
-from rebatch.domain.checker.repair import check_repair
 from rebatch.domain.checker.violation import Violation
-from rebatch.domain.objective import evaluate
-from rebatch.domain.revision import Revision, revise, revised_schedule
-from rebatch.domain.situation import Situation
-from rebatch.domain.slips.gain import gain_of, possible_gain, worth_adopting
-from rebatch.domain.solution import Solution, Status
-from rebatch.solver.first_repair import first_repair
+from rebatch.domain.repair.checker import check_repair
+from rebatch.domain.repair.gain import gain_of, possible_gain, worth_adopting
+from rebatch.domain.repair.objective import evaluate
+from rebatch.domain.repair.revision import Revision, revise, revised_schedule
+from rebatch.domain.repair.situation import Situation
+from rebatch.domain.repair.solution import Solution, Status
+from rebatch.solver.construct.first_repair import first_repair
+from rebatch.solver.construct.margins import with_margins
 from rebatch.solver.improve import needs_search
-from rebatch.solver.margins import with_margins
 
 log = logging.getLogger(__name__)
 

@@ -5,33 +5,28 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Generic, NamedTuple, TypeVar
 
-from rebatch.domain import events
-from rebatch.domain.admission import Admission, Objection
+from rebatch.domain.admission.debounce import Debouncer
+from rebatch.domain.admission.objections import Admission, Objection
 from rebatch.domain.checker.schedule import check_schedule
 from rebatch.domain.checker.violation import Rule
-from rebatch.domain.debounce import Debouncer
-from rebatch.domain.plant import Plant
-from rebatch.domain.redefinition import OrphanError
-from rebatch.domain.revision import Revision
-from rebatch.domain.schedule import Schedule
-from rebatch.domain.situation import Situation, assess
-from rebatch.domain.solution import Solution
-from rebatch.domain.timing import DAY, Seconds, span
-from rebatch.domain.window import Arrival, Window
+from rebatch.domain.execution.redefinition import OrphanError
+from rebatch.domain.execution.window import Arrival, Window
+from rebatch.domain.model import DAY, Plant, Schedule, Seconds, events, span
+from rebatch.domain.repair.revision import Revision
+from rebatch.domain.repair.situation import Situation, assess
+from rebatch.domain.repair.solution import Solution
 from rebatch.messages import schedule as wire
-from rebatch.messages.decoding import InputError, problem, validate_event
+from rebatch.messages.decoding import InputError, Sourced, problem, validate_event
 from rebatch.messages.events import Event, PlantDefined
 from rebatch.messages.from_domain import from_revision, restate
 from rebatch.messages.to_domain import to_event, to_order, to_schedule
 from rebatch.service.draft import Draft
 from rebatch.solver.improve import improve, warm_up
-from rebatch.solver.search import Budget
+from rebatch.solver.problem.incumbent import Budget
 
 log = logging.getLogger(__name__)
 
-_T = TypeVar("_T")
 
 _REPAIRABLE = (Rule.MISSING_BATCH, Rule.OUTAGE)
 """An input schedule may break these rules, as the next window deals with them like any other."""
@@ -42,12 +37,6 @@ _LATEST_EVENT = 300 * DAY
 
 A mistyped year would otherwise move the clock, and all unstarted work with it.
 """
-
-
-class Sourced(NamedTuple, Generic[_T]):
-    source: str
-    """Where the value came from, as an error should name it."""
-    value: _T
 
 
 @dataclass(frozen=True)

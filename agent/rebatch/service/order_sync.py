@@ -3,13 +3,12 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
-from rebatch.messages.decoding import InputError, problem
+from rebatch.messages.decoding import InputError, Sourced, problem
 from rebatch.messages.events import Event, OrderCancelled, OrderChanged, OrderCreated
 from rebatch.messages.schedule import Order
 from rebatch.messages.to_domain import to_order
-from rebatch.service.offline import Sourced
+from rebatch.service.delivery.state import State
 from rebatch.service.ports import Record
-from rebatch.service.state import State
 
 
 @dataclass

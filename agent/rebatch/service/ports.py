@@ -5,15 +5,14 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import NamedTuple, Protocol
 
-from rebatch.domain.situation import Situation
-from rebatch.domain.solution import Solution
+from rebatch.domain.repair.situation import Situation
+from rebatch.domain.repair.solution import Solution
 from rebatch.messages.checkpoint import Checkpoint, Place
 from rebatch.messages.schedule import Revision
 from rebatch.messages.status import Announcement
 from rebatch.messages.topics import Topic
 from rebatch.service.bookmarks import Bookmarks, Partition
-from rebatch.service.threads import Threads
-from rebatch.service.workload import Workload
+from rebatch.service.threads import Threads, Workload
 
 
 class UnavailableError(Exception):

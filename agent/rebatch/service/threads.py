@@ -1,7 +1,7 @@
-"""Runs work that takes the processor in threads, so that the event loop goes on turning."""
+"""The threads that a worker's plants share, and how much work its open windows have waiting for them."""
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import ParamSpec, TypeVar
 
 _P = ParamSpec("_P")
@@ -29,3 +29,26 @@ class Threads:
                 job.cancel()
                 raise
         return await job
+
+
+_NEAR_SECONDS = 2
+
+
+class Workload:
+    def __init__(self) -> None:
+        self._windows: dict[Hashable, tuple[float, float]] = {}
+
+    def add(self, window: Hashable, deadline: float, cost: float) -> None:
+        self._windows[window] = deadline, cost
+
+    def remove(self, window: Hashable) -> None:
+        self._windows.pop(window, None)
+
+    def slowed(self, cost: float, deadline: float) -> float:
+        """How long work of this cost may take beside that of all windows with about the same deadline.
+
+        Threads take turns, so even a far larger window holds this one up by no more than its own length. The least
+        cost stands for all, since a larger one may only show that its draft was itself held up by the others.
+        """
+        near = [it for due, it in self._windows.values() if abs(due - deadline) <= _NEAR_SECONDS]
+        return max(cost, len(near) * min([cost, *near]))

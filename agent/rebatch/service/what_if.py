@@ -3,21 +3,21 @@
 import asyncio
 from collections.abc import Mapping
 
-from rebatch.domain.redefinition import OrphanError
-from rebatch.domain.situation import Situation, assess
-from rebatch.domain.timing import stamp
-from rebatch.domain.window import Window
+from rebatch.domain.execution.redefinition import OrphanError
+from rebatch.domain.execution.window import Window
+from rebatch.domain.model import stamp
+from rebatch.domain.repair.situation import Situation, assess
 from rebatch.messages.decoding import InputError, problem, validate_event
 from rebatch.messages.events import Event, PlantDefined
 from rebatch.messages.from_domain import from_revision
 from rebatch.messages.schedule import Revision
 from rebatch.messages.what_if import WhatIf
+from rebatch.service.delivery.state import Standing, State
 from rebatch.service.draft import Draft
-from rebatch.service.inbox import Inbox, Item
+from rebatch.service.intake.inbox import Inbox, Item
+from rebatch.service.intake.triage import triage
 from rebatch.service.ports import Clock, Entry, Record, Searcher, SearchError, Store
-from rebatch.service.state import Standing, State
 from rebatch.service.threads import Threads
-from rebatch.service.triage import triage
 
 
 async def ask(store: Store, searcher: Searcher, clock: Clock, plant: str, question: WhatIf, longest: float) -> Revision:

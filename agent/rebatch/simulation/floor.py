@@ -10,11 +10,8 @@ from dataclasses import dataclass, field
 from itertools import count
 from typing import Any
 
-from rebatch.domain.closures import LONGEST_CLOSURE
-from rebatch.domain.plant import Step
-from rebatch.domain.schedule import LastUse
-from rebatch.domain.task import Task, TaskKey
-from rebatch.domain.timing import FOREVER, WEEK, Seconds
+from rebatch.domain.model import FOREVER, WEEK, LastUse, Seconds, Step, Task, TaskKey
+from rebatch.domain.rules.closures import LONGEST_CLOSURE
 from rebatch.messages import events
 from rebatch.messages.base import instant_of, seconds_down
 from rebatch.simulation.scenario import Scenario

@@ -8,7 +8,7 @@ from random import Random
 from statistics import fmean
 from typing import TypeAlias
 
-from rebatch.domain.task import Task, TaskKey
+from rebatch.domain.model import Task, TaskKey
 
 
 @dataclass(frozen=True)

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from rebatch.domain.overstays import SERIOUS_OVERSTAY
-from rebatch.domain.timing import DAY, FOREVER
+from rebatch.domain.execution.overstays import SERIOUS_OVERSTAY
+from rebatch.domain.model import DAY, FOREVER
 from rebatch.messages.to_domain import to_order
 from rebatch.simulation.floor import Floor, Instructions, Record
 from rebatch.simulation.pace import draw_factors

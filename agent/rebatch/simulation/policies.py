@@ -5,25 +5,25 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Protocol
 
-from rebatch.domain.batches import Batch, Kind
-from rebatch.domain.cleaning import cleaning
-from rebatch.domain.events import Progress
-from rebatch.domain.revision import Revision
-from rebatch.domain.situation import Situation
-from rebatch.domain.task import Task
-from rebatch.domain.timing import FOREVER, Seconds
+from rebatch.domain.model import FOREVER, Seconds, Task
+from rebatch.domain.model.events import Progress
+from rebatch.domain.repair.batches import Batch, Kind
+from rebatch.domain.repair.revision import Revision
+from rebatch.domain.repair.situation import Situation
+from rebatch.domain.rules.cleaning import cleaning
 from rebatch.messages import schedule as wire
 from rebatch.messages.base import seconds_down
+from rebatch.messages.decoding import Sourced
 from rebatch.messages.events import BatchRejected, Event, OrderCreated
 from rebatch.messages.from_domain import from_revision
 from rebatch.messages.to_domain import to_schedule
 from rebatch.service.draft import Draft
-from rebatch.service.offline import Effort, Rescheduler, Sourced
+from rebatch.service.offline import Effort, Rescheduler
 from rebatch.simulation.floor import Instructions
 from rebatch.simulation.scenario import Scenario
-from rebatch.solver.first_repair import repair_in_style
-from rebatch.solver.placement import Style
-from rebatch.solver.problem import Problem
+from rebatch.solver.construct.first_repair import repair_in_style
+from rebatch.solver.construct.placement import Style
+from rebatch.solver.problem.operations import Problem
 
 REBATCH, SHIFT_RIGHT, PLAN_AFRESH, KEEP_THE_SEQUENCE = "rebatch", "shift right", "plan afresh", "keep the sequence"
 POLICIES = REBATCH, SHIFT_RIGHT, PLAN_AFRESH, KEEP_THE_SEQUENCE

@@ -5,9 +5,7 @@ from dataclasses import dataclass, replace
 from itertools import count
 from random import Random
 
-from rebatch.domain.plant import Plant
-from rebatch.domain.task import Task
-from rebatch.domain.timing import DAY, Period, Seconds, merged
+from rebatch.domain.model import DAY, Period, Plant, Seconds, Task, merged
 from rebatch.messages.base import instant_of, seconds_down
 from rebatch.messages.events import Event, OrderCreated, UnitFailed, UnitRecovered
 from rebatch.messages.schedule import Order, Revision

@@ -1,17 +1,18 @@
 """The search that follows the first repair."""
 
 import gc
+from dataclasses import replace
 from functools import cache
 from importlib import import_module
 
-from rebatch.domain.objective import evaluate
-from rebatch.domain.situation import Situation
-from rebatch.domain.slips.gain import worth_a_search
-from rebatch.domain.solution import Solution
-from rebatch.solver.compiled.cache import load_kernel
-from rebatch.solver.first_repair import first_repair
-from rebatch.solver.protection import aborts_for_the_freeze, protecting_batches, with_savable
-from rebatch.solver.search import Budget, Incumbent, OnImproved
+from rebatch.domain.model import span
+from rebatch.domain.repair.gain import worth_a_search
+from rebatch.domain.repair.objective import Evaluation, evaluate
+from rebatch.domain.repair.situation import Situation
+from rebatch.domain.repair.solution import Solution
+from rebatch.solver.anneal.cache import load_kernel
+from rebatch.solver.construct.first_repair import first_repair
+from rebatch.solver.problem.incumbent import Budget, Incumbent, OnImproved
 
 _ALTERNATIVE_SHARE, _ALTERNATIVE_SECONDS = 0.15, 2
 """For finding out whether ``protect: batches`` would save a batch: this part of the time, but no more than so long."""
@@ -64,3 +65,40 @@ def _search(
     from rebatch.solver.portfolio import search  # noqa: PLC0415 - a command that solves nothing should not load it
 
     return search(situation, start, budget, on_improved, earlier)
+
+
+_MOST_NAMES = 5
+
+
+def aborts_for_the_freeze(situation: Situation, solution: Solution) -> bool:
+    protected = situation.plant.rescheduling.protect_batches or situation.spares_batches
+    return bool(solution.aborted) and not protected
+
+
+def protecting_batches(situation: Situation) -> Situation:
+    plant = situation.plant
+    return replace(situation, plant=replace(plant, rescheduling=replace(plant.rescheduling, protect_batches=True)))
+
+
+def with_savable(situation: Situation, solution: Solution, alternative: Solution) -> Solution:
+    """The solution, with a note on each aborted batch that the alternative saves."""
+    chosen, other = evaluate(situation, solution), evaluate(situation, alternative)
+    if other.aborted >= chosen.aborted:
+        return solution
+    thawed = sorted(alternative.thawed)
+    names = ", ".join(thawed[:_MOST_NAMES]) + (f" and {len(thawed) - _MOST_NAMES} more" * (len(thawed) > _MOST_NAMES))
+    means = f"by thawing {names}" if thawed else "with no thawing"
+    note = f"protect: batches would have saved it {means}, {_price(situation, chosen, other)}"
+    return replace(solution, savable=dict.fromkeys(solution.aborted - alternative.aborted, note))
+
+
+def _price(situation: Situation, chosen: Evaluation, other: Evaluation) -> str:
+    moves = f"moving {other.moved} task{'' if other.moved == 1 else 's'} instead of {chosen.moved}"
+    if situation.plant.rescheduling.minimise_tardiness:
+        added = round(other.tardiness - chosen.tardiness)
+        change = f"{span(abs(added))} {'more' if added > 0 else 'less'}" if added else "the same"
+        return f"{moves}, with {change} tardiness"
+    delay = other.makespan - chosen.makespan
+    return f"{moves} and finishing " + (
+        f"{span(abs(delay))} {'later' if delay > 0 else 'earlier'}" if delay else "no later"
+    )

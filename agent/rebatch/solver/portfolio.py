@@ -8,15 +8,15 @@ from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from itertools import cycle
 from threading import Event
 
-from rebatch.domain.situation import Situation
-from rebatch.domain.solution import Solution
-from rebatch.solver.bounds import least_finish
-from rebatch.solver.compiled.encoding import Encoding
-from rebatch.solver.compiled.rounds import Rounds, Scores, Way
+from rebatch.domain.repair.situation import Situation
+from rebatch.domain.repair.solution import Solution
+from rebatch.solver.anneal.encoding import Encoding
+from rebatch.solver.anneal.rounds import Rounds, Scores, Way
 from rebatch.solver.cpsat.neighbourhoods import Neighbourhoods, rescue
 from rebatch.solver.cpsat.solve import fits, solve_whole
-from rebatch.solver.problem import Problem
-from rebatch.solver.search import Budget, Incumbent, OnImproved
+from rebatch.solver.problem.bounds import least_finish
+from rebatch.solver.problem.incumbent import Budget, Incumbent, OnImproved
+from rebatch.solver.problem.operations import Problem
 
 _FEW_TASKS = 80
 _TRIAL_SHARE, _TRIAL_SECONDS = 0.08, 0.6

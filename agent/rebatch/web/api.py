@@ -5,9 +5,10 @@ from uuid import uuid4
 
 from aiohttp import web
 
-from rebatch.domain.timing import stamp
+from rebatch.domain.model import stamp
 from rebatch.messages.decoding import InputError, validate_event
-from rebatch.service import intake, outgoing
+from rebatch.service.delivery import outgoing
+from rebatch.service.intake import records as intake
 from rebatch.service.ports import Context, Record
 from rebatch.web.replies import answer_what_if, error, read_json
 

@@ -5,10 +5,8 @@ from collections import defaultdict
 from collections.abc import Iterator
 from functools import lru_cache
 
-from rebatch.domain.cleaning import cleanings
-from rebatch.domain.plant import Plant
-from rebatch.domain.schedule import Schedule
-from rebatch.domain.timing import WEEK
+from rebatch.domain.model import WEEK, Plant, Schedule
+from rebatch.domain.rules.cleaning import cleanings
 from rebatch.messages import plant as definitions
 from rebatch.messages import schedule as wire
 from rebatch.messages.to_domain import to_plant, to_schedule

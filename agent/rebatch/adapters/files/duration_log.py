@@ -1,15 +1,14 @@
 """Reads the durations of real batches from a table."""
 
-from rebatch.adapters.files.cells import CellError
-from rebatch.adapters.files.document import FilePath
-from rebatch.adapters.files.json_file import convert_each
-from rebatch.adapters.files.numbers import Numbers
+from rebatch.adapters.files.cells.cell import CellError
+from rebatch.adapters.files.cells.numbers import Numbers
+from rebatch.adapters.files.cells.reading import Reading
+from rebatch.adapters.files.cells.sheets import Row, Sheet, words_of
+from rebatch.adapters.files.formats.document import FilePath
+from rebatch.adapters.files.formats.json_file import convert_each
 from rebatch.adapters.files.read import InputFile
-from rebatch.adapters.files.reading import Reading
-from rebatch.adapters.files.sheets import Row, Sheet, words_of
-from rebatch.adapters.files.tables import is_only_total, rows_under
-from rebatch.messages.decoding import InputError, problem
-from rebatch.service.offline import Sourced
+from rebatch.adapters.files.tables.rows import is_only_total, rows_under
+from rebatch.messages.decoding import InputError, Sourced, problem
 
 _LONGEST = 1e12
 

@@ -8,25 +8,24 @@ from typing import TypeVar
 
 from pydantic import BaseModel
 
-from rebatch.adapters.files import records
-from rebatch.adapters.files.cells import Cell, Node
-from rebatch.adapters.files.csv_file import read_csv
-from rebatch.adapters.files.document import Document, FilePath, Format, open_document
-from rebatch.adapters.files.fields import choose
-from rebatch.adapters.files.headings import EVENTS, ORDERS
-from rebatch.adapters.files.json_file import convert_records
-from rebatch.adapters.files.json_records import JsonRecords
-from rebatch.adapters.files.plant_sheets import PlantSheets, is_plant
-from rebatch.adapters.files.plant_tree import tidy
-from rebatch.adapters.files.reading import Reading
-from rebatch.adapters.files.schedule_sheets import TASKS, read_schedule_sheets
-from rebatch.adapters.files.sheets import Sheet
-from rebatch.adapters.files.typed import Draft, build
-from rebatch.messages.decoding import InputError, parse_json, problem, validate
+from rebatch.adapters.files.cells.cell import Cell, Node
+from rebatch.adapters.files.cells.fields import choose
+from rebatch.adapters.files.cells.messages import Draft, build
+from rebatch.adapters.files.cells.reading import Reading
+from rebatch.adapters.files.cells.sheets import Sheet
+from rebatch.adapters.files.formats.csv_file import read_csv
+from rebatch.adapters.files.formats.document import Document, FilePath, Format, open_document
+from rebatch.adapters.files.formats.json_file import convert_records
+from rebatch.adapters.files.tables import records
+from rebatch.adapters.files.tables.headings import EVENTS, ORDERS
+from rebatch.adapters.files.tables.json_records import JsonRecords
+from rebatch.adapters.files.tables.plant_sheets import PlantSheets, is_plant
+from rebatch.adapters.files.tables.plant_tree import tidy
+from rebatch.adapters.files.tables.schedule_sheets import TASKS, read_schedule_sheets
+from rebatch.messages.decoding import InputError, Sourced, parse_json, problem, validate
 from rebatch.messages.events import EVENT_MODELS, Event
 from rebatch.messages.plant import Plant
 from rebatch.messages.schedule import Order, Schedule
-from rebatch.service.offline import Sourced
 
 log = logging.getLogger(__name__)
 
@@ -50,7 +49,7 @@ class InputFile:
         self._tree: Node = []
         self.sheets = _sheets_of(document, reading)
         if document.format is Format.YAML:
-            from rebatch.adapters.files.yaml_file import read_yaml  # noqa: PLC0415 - it is slow to load
+            from rebatch.adapters.files.formats.yaml_file import read_yaml  # noqa: PLC0415 - it is slow to load
 
             self._tree = read_yaml(document, self._problems)
 
@@ -152,7 +151,7 @@ def _units_without_the_holidays(plant: Plant) -> str:
 
 def _sheets_of(document: Document, reading: Reading) -> list[Sheet]:
     if document.format is Format.WORKBOOK:
-        from rebatch.adapters.files.xlsx_file import read_workbook  # noqa: PLC0415 - it is slow to load
+        from rebatch.adapters.files.formats.xlsx_file import read_workbook  # noqa: PLC0415 - it is slow to load
 
         return read_workbook(document) or [Sheet("", document.source, [])]
     return [read_csv(document, reading.columns.headings)] if document.format is Format.CSV else []

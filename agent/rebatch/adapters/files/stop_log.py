@@ -2,18 +2,17 @@
 
 from dataclasses import replace
 
-from rebatch.adapters.files.cells import Cell
-from rebatch.adapters.files.dates import Dates, has_date_and_time
-from rebatch.adapters.files.document import FilePath
-from rebatch.adapters.files.json_file import convert_each
+from rebatch.adapters.files.cells.cell import Cell
+from rebatch.adapters.files.cells.dates import Dates, has_date_and_time
+from rebatch.adapters.files.cells.reading import Reading
+from rebatch.adapters.files.cells.sheets import Row, Sheet, fold, words_of
+from rebatch.adapters.files.formats.document import FilePath
+from rebatch.adapters.files.formats.json_file import convert_each
 from rebatch.adapters.files.read import InputFile
-from rebatch.adapters.files.reading import Reading
-from rebatch.adapters.files.sheets import Row, Sheet, fold, words_of
-from rebatch.adapters.files.tables import is_only_total, rows_under
+from rebatch.adapters.files.tables.rows import is_only_total, rows_under
 from rebatch.messages.base import parse_instant, seconds_down
-from rebatch.messages.decoding import InputError, problem
+from rebatch.messages.decoding import InputError, Sourced, problem
 from rebatch.messages.plant_rules import units_of
-from rebatch.service.offline import Sourced
 from rebatch.simulation.scenario import Stop
 
 _WORDS = ({"start", "from"}, {"end", "until"})

@@ -13,7 +13,7 @@ from rebatch.adapters.findings import MOST_CLOCK_GAP, Finding, Verdict, judged
 from rebatch.adapters.kafka.admin import TIMEOUT_SECONDS, Admin, config_of, wanted_replicas
 from rebatch.adapters.kafka.subscriber import onlooker, partitions_of
 from rebatch.adapters.settings import Settings
-from rebatch.domain.timing import span
+from rebatch.domain.model import span
 from rebatch.messages.topics import COMPACTED_TOPICS, INPUT_TOPICS, SENT, Topic
 from rebatch.service.ports import UnavailableError
 

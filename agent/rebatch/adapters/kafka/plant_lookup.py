@@ -16,8 +16,8 @@ from rebatch.messages.envelopes import unwrap
 from rebatch.messages.events import Event
 from rebatch.messages.notices import DeadLetter
 from rebatch.messages.topics import EXPIRED, Topic
+from rebatch.service.delivery.state import State
 from rebatch.service.ports import Logged, Record, StoredState, UnavailableError
-from rebatch.service.state import State
 
 _GROWTH = 8
 """Each look back along a partition is this many times as long as the last."""

@@ -9,7 +9,7 @@ from contextlib import suppress
 from rebatch.adapters.kafka.admin import ensure_topics
 from rebatch.adapters.kafka.faust_app import IntakeApp
 from rebatch.adapters.settings import Settings
-from rebatch.service.intake import Intake
+from rebatch.service.intake.records import Intake
 from rebatch.service.ports import UnavailableError
 
 log = logging.getLogger(__name__)

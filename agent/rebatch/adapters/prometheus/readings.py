@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
 from rebatch.adapters.findings import Finding
-from rebatch.domain.solution import Status
+from rebatch.domain.repair.solution import Status
 from rebatch.service.ports import Glance
 
 _HELP = {

@@ -5,11 +5,7 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 from rebatch.domain.checker.violation import Rule, Violation
-from rebatch.domain.order import Order
-from rebatch.domain.plant import Plant, Policy, Stage
-from rebatch.domain.schedule import Schedule
-from rebatch.domain.task import Task
-from rebatch.domain.timing import Seconds, span, stamp
+from rebatch.domain.model import Order, Plant, Policy, Schedule, Seconds, Stage, Task, span, stamp
 
 
 def check_schedule(plant: Plant, schedule: Schedule) -> list[Violation]:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from enum import StrEnum
 
-from rebatch.domain.task import Task
+from rebatch.domain.model import Task
 
 
 class Rule(StrEnum):

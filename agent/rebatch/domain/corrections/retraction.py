@@ -4,11 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from rebatch.domain.corrections.undoing import undone
-from rebatch.domain.events import EventRetracted, Retractable
-from rebatch.domain.plant import Plant
-from rebatch.domain.schedule import Schedule
-from rebatch.domain.task import TaskKey
-from rebatch.domain.window import Window
+from rebatch.domain.execution.window import Window
+from rebatch.domain.model import Plant, Schedule, TaskKey
+from rebatch.domain.model.events import EventRetracted, Retractable
 
 
 @dataclass(frozen=True)

@@ -7,15 +7,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
-from rebatch.domain.actuals import with_reports
-from rebatch.domain.attempts import Attempts, Subject
 from rebatch.domain.corrections.unit_facts import outages_anew
-from rebatch.domain.events import BatchRejected, Progress, TaskDelayed, UnitReport
-from rebatch.domain.plant import Plant
-from rebatch.domain.redefinition import misfit
-from rebatch.domain.schedule import Fact, Report, Schedule
-from rebatch.domain.task import Task, routes_of
-from rebatch.domain.timing import Seconds, stamp
+from rebatch.domain.execution.actuals import with_reports
+from rebatch.domain.execution.attempts import Attempts, Subject
+from rebatch.domain.execution.redefinition import misfit
+from rebatch.domain.model import Fact, Plant, Report, Schedule, Seconds, Task, routes_of, stamp
+from rebatch.domain.model.events import BatchRejected, Progress, TaskDelayed, UnitReport
 
 
 def undone(plant: Plant, schedule: Schedule, fact: Fact) -> Schedule:

@@ -2,10 +2,9 @@
 
 from dataclasses import replace
 
-from rebatch.domain.events import UnitFailed, UnitRecovered, UnitReport
-from rebatch.domain.outages import joined_outages
-from rebatch.domain.plant import Plant
-from rebatch.domain.schedule import Outage, Recovery, Schedule
+from rebatch.domain.execution.outages import joined_outages
+from rebatch.domain.model import Outage, Plant, Recovery, Schedule
+from rebatch.domain.model.events import UnitFailed, UnitRecovered, UnitReport
 
 
 def outages_anew(plant: Plant, schedule: Schedule, unit: str) -> Schedule:

@@ -7,11 +7,8 @@ from itertools import pairwise
 from math import sqrt
 from statistics import median
 
-from rebatch.domain.plant import Plant
-from rebatch.domain.retiming import Timing, Work, retime
-from rebatch.domain.schedule import Schedule
-from rebatch.domain.task import Task, TaskKey
-from rebatch.domain.timing import Seconds, round_down
+from rebatch.domain.model import Plant, Schedule, Seconds, Task, TaskKey, round_down
+from rebatch.domain.rules.retiming import Timing, Work, retime
 
 _FEWEST_DURATIONS = 5
 DEVIATIONS = 0.4

@@ -3,8 +3,7 @@
 from collections import defaultdict, deque
 from collections.abc import Mapping, Sequence
 
-from rebatch.domain.plant import Plant
-from rebatch.domain.task import Task
+from rebatch.domain.model import Plant, Task
 
 
 def without_deadlock(

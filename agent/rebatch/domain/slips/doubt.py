@@ -2,9 +2,8 @@
 
 from collections.abc import Iterable
 
-from rebatch.domain.events import Event, UnitFailed
-from rebatch.domain.schedule import Schedule
-from rebatch.domain.task import TaskKey
+from rebatch.domain.model import Schedule, TaskKey
+from rebatch.domain.model.events import Event, UnitFailed
 
 _FEWEST_REPORTS = 5
 """Fewer reported starts than this do not show a habit."""

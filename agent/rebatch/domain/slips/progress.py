@@ -6,13 +6,23 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import count
 
-from rebatch.domain.closures import Closures
-from rebatch.domain.occupancy import Occupancy, Stay, known_starts
-from rebatch.domain.outages import with_pauses
-from rebatch.domain.plant import Plant
-from rebatch.domain.schedule import Awaited, LastUse, Outage, Overdue, Schedule
-from rebatch.domain.task import Task, TaskKey
-from rebatch.domain.timing import FOREVER, Seconds, round_up, span
+from rebatch.domain.execution.occupancy import Occupancy, Stay, known_starts
+from rebatch.domain.execution.outages import with_pauses
+from rebatch.domain.model import (
+    FOREVER,
+    Awaited,
+    LastUse,
+    Outage,
+    Overdue,
+    Plant,
+    Schedule,
+    Seconds,
+    Task,
+    TaskKey,
+    round_up,
+    span,
+)
+from rebatch.domain.rules.closures import Closures
 
 
 @dataclass(frozen=True)

@@ -4,16 +4,13 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import chain
 
-from rebatch.domain.cleaning import cleaned_from
-from rebatch.domain.closures import Closures
-from rebatch.domain.estimates import earliest_review, gambles
-from rebatch.domain.plant import Plant
-from rebatch.domain.retiming import Work
-from rebatch.domain.schedule import LastUse, Outage, Schedule
+from rebatch.domain.execution.estimates import earliest_review, gambles
+from rebatch.domain.model import FOREVER, LastUse, Outage, Plant, Schedule, Seconds, Task, TaskKey, predecessors
+from rebatch.domain.rules.cleaning import cleaned_from
+from rebatch.domain.rules.closures import Closures
+from rebatch.domain.rules.retiming import Work
 from rebatch.domain.slips.deadlock import without_deadlock
 from rebatch.domain.slips.progress import Progress
-from rebatch.domain.task import Task, TaskKey, predecessors
-from rebatch.domain.timing import FOREVER, Seconds
 
 
 def remaining_work(

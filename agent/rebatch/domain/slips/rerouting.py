@@ -5,13 +5,11 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice, pairwise
 
-from rebatch.domain.estimates import awaited_units, guesswork
-from rebatch.domain.replay import wait_limit
-from rebatch.domain.retiming import Timing, Work, retime
-from rebatch.domain.schedule import Outage
+from rebatch.domain.execution.estimates import awaited_units, guesswork
+from rebatch.domain.execution.replay import wait_limit
+from rebatch.domain.model import FOREVER, Outage, Seconds, Task, TaskKey
+from rebatch.domain.rules.retiming import Timing, Work, retime
 from rebatch.domain.slips.deadlock import without_deadlock
-from rebatch.domain.task import Task, TaskKey
-from rebatch.domain.timing import FOREVER, Seconds
 
 Measure = Callable[[Timing], Seconds]
 

@@ -3,23 +3,20 @@
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
-from rebatch.domain.actuals import Actuals
 from rebatch.domain.corrections.retraction import Corrections
-from rebatch.domain.events import UnitFailed
-from rebatch.domain.orders import weighted_tardiness
-from rebatch.domain.overstays import SERIOUS_OVERSTAY, with_overstays
-from rebatch.domain.plant import Plant
-from rebatch.domain.replay import wait_limit
-from rebatch.domain.retiming import Timing, Work, retime
-from rebatch.domain.schedule import Outage, Schedule
+from rebatch.domain.execution.actuals import Actuals
+from rebatch.domain.execution.order_book import weighted_tardiness
+from rebatch.domain.execution.overstays import SERIOUS_OVERSTAY, with_overstays
+from rebatch.domain.execution.replay import wait_limit
+from rebatch.domain.execution.window import Window
+from rebatch.domain.model import FOREVER, Outage, Plant, Schedule, Seconds, Task, TaskKey, stamp
+from rebatch.domain.model.events import UnitFailed
+from rebatch.domain.rules.retiming import Timing, Work, retime
 from rebatch.domain.slips.buffers import observed_variation, with_buffers
 from rebatch.domain.slips.doubt import doubted_starts
 from rebatch.domain.slips.progress import Progress, follow_progress
 from rebatch.domain.slips.remaining import remaining_work
 from rebatch.domain.slips.rerouting import Rerouted, forbidden_followers, reroute
-from rebatch.domain.task import Task, TaskKey
-from rebatch.domain.timing import FOREVER, Seconds, stamp
-from rebatch.domain.window import Window
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from ortools.sat.python import cp_model
 
 from rebatch.solver.cpsat.hints import HintedModel, Layout
 from rebatch.solver.cpsat.variables import BatchVars, TaskVars, Variables
-from rebatch.solver.problem import Leg
+from rebatch.solver.problem.operations import Leg
 
 
 class Constraints:

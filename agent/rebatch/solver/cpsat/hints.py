@@ -6,12 +6,11 @@ from itertools import pairwise
 
 from ortools.sat.python import cp_model
 
-from rebatch.domain.batches import Batch
-from rebatch.domain.solution import Solution
-from rebatch.domain.task import Task
-from rebatch.domain.timing import Seconds
+from rebatch.domain.model import Seconds, Task
+from rebatch.domain.repair.batches import Batch
+from rebatch.domain.repair.solution import Solution
 from rebatch.solver.cpsat.scope import Scope
-from rebatch.solver.problem import Mode, Problem
+from rebatch.solver.problem.operations import Mode, Problem
 
 
 class Layout:

@@ -4,13 +4,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from random import Random
 
-from rebatch.domain.solution import Solution
-from rebatch.domain.task import Task, TaskKey
+from rebatch.domain.model import Task, TaskKey
+from rebatch.domain.repair.solution import Solution
+from rebatch.solver.construct.first_repair import first_repair
 from rebatch.solver.cpsat.scope import neighbourhood, unstarted, whole
 from rebatch.solver.cpsat.solve import ONE_THREAD, fits, minimise
-from rebatch.solver.first_repair import first_repair
-from rebatch.solver.problem import Problem
-from rebatch.solver.search import Budget, Incumbent
+from rebatch.solver.problem.incumbent import Budget, Incumbent
+from rebatch.solver.problem.operations import Problem
 
 _WINDOW = 90
 """The most tasks that a model holds, apart from those that are fixed."""

@@ -9,13 +9,11 @@ from math import gcd, lcm
 
 from ortools.sat.python import cp_model
 
-from rebatch.domain.objective import broken_pins, is_at_risk, penalty_for
-from rebatch.domain.order import Order
-from rebatch.domain.task import Task
-from rebatch.domain.timing import FOREVER
+from rebatch.domain.model import FOREVER, Order, Task
+from rebatch.domain.repair.objective import broken_pins, is_at_risk, penalty_for
 from rebatch.solver.cpsat.hints import HintedModel, Layout, Terms
 from rebatch.solver.cpsat.variables import BatchVars, TaskVars, Variables
-from rebatch.solver.problem import Mode
+from rebatch.solver.problem.operations import Mode
 
 _LARGEST_TOTAL = 2**52
 """CP-SAT reports objectives as doubles, which are exact up to here."""

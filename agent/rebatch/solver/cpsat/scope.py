@@ -3,12 +3,11 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from rebatch.domain.batches import Batch
-from rebatch.domain.solution import Solution
-from rebatch.domain.task import Task, TaskKey
-from rebatch.domain.timing import WEEK, Period, Seconds
-from rebatch.solver.problem import Leg, Mode, Problem
-from rebatch.solver.search import Ranked
+from rebatch.domain.model import WEEK, Period, Seconds, Task, TaskKey
+from rebatch.domain.repair.batches import Batch
+from rebatch.domain.repair.solution import Solution
+from rebatch.solver.problem.incumbent import Ranked
+from rebatch.solver.problem.operations import Leg, Mode, Problem
 
 Choices = Mapping[Mode | None, Sequence[Leg]]
 """A batch's legs in each mode that it may take."""

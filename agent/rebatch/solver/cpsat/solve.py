@@ -5,14 +5,14 @@ from concurrent.futures import ThreadPoolExecutor, wait
 
 from ortools.sat.python import cp_model
 
-from rebatch.domain.timing import DAY
+from rebatch.domain.model import DAY
 from rebatch.solver.cpsat.constraints import Constraints
 from rebatch.solver.cpsat.hints import HintedModel, Terms
 from rebatch.solver.cpsat.objective import Objectives
 from rebatch.solver.cpsat.scope import Scope, horizon_of, whole
 from rebatch.solver.cpsat.variables import Variables
-from rebatch.solver.problem import Problem
-from rebatch.solver.search import Budget, Incumbent, Ranked
+from rebatch.solver.problem.incumbent import Budget, Incumbent, Ranked
+from rebatch.solver.problem.operations import Problem
 
 ONE_THREAD = "num_workers: 1  linearization_level: 0  cp_model_probing_level: 0  symmetry_level: 0"
 """The linear relaxation says next to nothing of sequences, and probing takes longer than it saves."""

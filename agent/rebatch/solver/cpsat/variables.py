@@ -4,13 +4,12 @@ from collections.abc import Callable, Mapping, Sequence
 
 from ortools.sat.python import cp_model
 
-from rebatch.domain.batches import Batch, Kind
-from rebatch.domain.solution import Solution
-from rebatch.domain.task import Task
-from rebatch.domain.timing import Seconds
+from rebatch.domain.model import Seconds, Task
+from rebatch.domain.repair.batches import Batch, Kind
+from rebatch.domain.repair.solution import Solution
 from rebatch.solver.cpsat.hints import HintedModel, Layout, Terms
 from rebatch.solver.cpsat.scope import Choices
-from rebatch.solver.problem import Leg, Mode
+from rebatch.solver.problem.operations import Leg, Mode
 
 Values = Callable[[cp_model.IntVar], int]
 

@@ -1,0 +1,1 @@
+"""Reads single values as people write them, and builds messages from trees of them."""

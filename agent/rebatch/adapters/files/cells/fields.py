@@ -1,0 +1,149 @@
+"""Reads one cell as its field demands, so that ``007`` is text in an id and a number in a count."""
+
+import logging
+from collections.abc import Iterable, Sequence
+from datetime import UTC, datetime, timedelta
+from typing import Any, NamedTuple
+
+from rebatch.adapters.files.cells.cell import Cell, CellError
+from rebatch.adapters.files.cells.dates import Dates, is_date_alone, time_of_day
+from rebatch.adapters.files.cells.durations import seconds_of
+from rebatch.adapters.files.cells.numbers import Numbers
+from rebatch.adapters.files.cells.reading import Reading
+from rebatch.adapters.files.cells.sheets import EPOCH, Sheet, fold
+from rebatch.adapters.files.cells.spellings import without_accents
+from rebatch.messages.decoding import parse_json
+
+log = logging.getLogger(__name__)
+
+Schema = dict[str, Any]
+
+_TRUTHS = {
+    **dict.fromkeys(("true", "yes", "y", "t", "1", "on", "x", "wahr", "ja", "vrai", "oui", "verdadero"), True),
+    **dict.fromkeys(("false", "no", "n", "f", "0", "off", "falsch", "nein", "faux", "non", "falso"), False),
+}
+_SYNONYMS = {
+    "s": "sec secs second seconds",
+    "min": "mins minute minutes",
+    "h": "hr hrs hour hours",
+    "UIS": "storage",
+    "NIS/UW": "uw unlimitedwait",
+    "NIS/FW": "fw finitewait",
+    "NIS/ZW": "zw zerowait",
+}
+_PRIORITY_WORDS = {
+    0.5: "lowest verylow",
+    1: "low niedrig gering basse bas faible baja bassa laag baixa",
+    2: "medium med normal standard mittel moyenne normale media normaal gemiddeld",
+    3: "high hoch haute elevee alta hoog",
+    4: "veryhigh highest urgent rush critical dringend eilig urgente critique",
+}
+_PRIORITIES = {word: priority for priority, words in _PRIORITY_WORDS.items() for word in words.split()}
+_DURATIONS = (
+    "max_wait",
+    "resolution",
+    "window",
+    "notice",
+    "repair_time",
+    "tolerance",
+    "min_gain",
+    "archive_after",
+    "times",
+)
+
+
+class Field(NamedTuple):
+    """A cell, and the place in a message that it is to fill."""
+
+    cell: Cell
+    schema: Schema
+    names: tuple[str, ...]
+    """The names of the message's own fields on the way there, without the users' keys."""
+
+    @property
+    def is_number(self) -> bool:
+        return self.schema.get("type") in ("number", "integer")
+
+    @property
+    def is_date(self) -> bool:
+        return self.schema.get("format") in ("date", "date-time")
+
+
+class FieldReader:
+    """For one file. What is ambiguous in a cell is settled by the file's other cells."""
+
+    def __init__(self, fields: Sequence[Field], reading: Reading, sheet: Sheet | None, *, stored: bool) -> None:
+        """A ``stored`` schedule has exact instants, so that its midnights are not dates alone."""
+        amounts = [*(it.cell for it in fields if it.is_number), *filter(None, (it.cell.later_by for it in fields))]
+        self._numbers = Numbers(amounts, sheet.separator if sheet else ",")
+        self._dates = Dates((it.cell for it in fields if it.is_date), reading, sheet.epoch if sheet else EPOCH)
+        self._due_dates = None if stored else DueDates(reading)
+        self._reading = reading
+        # A new definition may bring a name that differs from an old one only in its case.
+        self._spellings = {} if any(it.names[:1] == ("definition",) for it in fields) else reading.spellings
+
+    def read(self, field: Field, time_unit: int) -> object:
+        """``time_unit`` is that of the plant that the field belongs to, in seconds."""
+        cell, schema, name = field.cell, field.schema, "".join(field.names[-1:])
+        if cell.value is None:
+            return None
+        if field.is_number:
+            return self._number(cell, name, time_unit)
+        if field.is_date:
+            return self._dates.day(cell) if schema["format"] == "date" else self._instant(cell, name)
+        if "pattern" in schema:
+            return time_of_day(cell)
+        if schema.get("type") == "boolean":
+            if (truth := _TRUTHS.get(fold(cell.text))) is None:
+                raise CellError(f"must be true or false, not {cell.text!r}")
+            return truth
+        if choices := schema.get("enum") or ([schema["const"]] if "const" in schema else ()):
+            return choose(cell.text, choices)
+        if schema.get("type") == "object":
+            return parse_json(cell.text) if cell.text.startswith("{") else cell.text
+        return self._spellings[name].of(cell.text) if name in self._spellings else cell.text
+
+    def _number(self, cell: Cell, name: str, time_unit: int) -> float:
+        if name == "batches" and cell.says_nothing:
+            raise CellError(f"{cell.text!r} does not say how many; give their number, or leave it blank for 1")
+        if name == "priority" and (priority := _PRIORITIES.get(fold(without_accents(cell.label)))):
+            return priority
+        if name in _DURATIONS and (seconds := seconds_of(cell, self._numbers, time_unit)) is not None:
+            return seconds / time_unit
+        return self._numbers.read(cell)
+
+    def _instant(self, cell: Cell, name: str) -> datetime:
+        if name == "due" and self._due_dates and is_date_alone(cell):
+            return self._dates.instant(cell, self._due_dates.time_for(cell.place))
+        instant = self._dates.instant(cell)
+        if length := cell.later_by:
+            unit = self._reading.time_unit
+            if (seconds := seconds_of(length, self._numbers, unit)) is None:
+                if unit is None:
+                    raise CellError("the duration needs its unit, as in 120 min, since the plant's is not known")
+                seconds = self._numbers.read(length) * unit
+            if not 0 < seconds < 1e9:
+                raise CellError(f"the duration {length.label} must be above 0, and under 30 years")
+            return instant.astimezone(UTC) + timedelta(seconds=seconds)
+        return instant
+
+
+class DueDates:
+    """Gives the time of day for one file's due dates that have none, and warns once if the plant has not said."""
+
+    def __init__(self, reading: Reading) -> None:
+        self._time = reading.due_time
+
+    def time_for(self, place: str) -> timedelta:
+        if self._time is None:
+            advice = "For the end of the day, set the plant's due_time to 24:00"
+            log.warning(
+                "%s: a due date with no time is the start of its day, so work done that day is late. %s", place, advice
+            )
+            self._time = timedelta()
+        return self._time
+
+
+def choose(text: str, choices: Iterable[str]) -> str:
+    """The one that the text means, or else the text."""
+    return next((it for it in choices if fold(text) in (fold(it), *_SYNONYMS.get(it, "").split())), text)

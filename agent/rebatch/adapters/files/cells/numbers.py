@@ -1,0 +1,57 @@
+"""Reads numbers as people write them."""
+
+import re
+from collections.abc import Iterable
+from datetime import time, timedelta
+
+from rebatch.adapters.files.cells.cell import Cell, CellError, narrow
+
+_SPACES = re.compile("(?<=[0-9])[\\s'\N{RIGHT SINGLE QUOTATION MARK}](?=[0-9]{3}(?![0-9]))")
+_FORMS = {
+    point: re.compile(
+        rf"[+-]?(?=[{point}]?[0-9])([1-9][0-9]{{0,2}}([{group}][0-9]{{3}})+|[0-9]*)([{point}][0-9]*)?([eE][+-]?[0-9]{{1,3}})?"
+    )
+    for point, group in (".,", ",.")
+}
+
+
+class Numbers:
+    """Whether 1,250 is over a thousand is settled by the file's other numbers, or else by its separator."""
+
+    def __init__(self, cells: Iterable[Cell], separator: str | None) -> None:
+        points = {
+            next(iter(readings))
+            for it in cells
+            if len(readings := _readings(it.label if isinstance(it.value, str) else "")) == 1
+        }
+        self._point = points.pop() if len(points) == 1 else None
+        self._mixed = len(points) > 1
+        self._usual = {";": ",", ",": "."}.get(separator or "", "none")
+
+    def read(self, cell: Cell) -> int | float:
+        value = cell.value
+        if isinstance(value, time | timedelta):
+            raise CellError(f"is a time ({value}); write a plain number")
+        if isinstance(value, bool) or not isinstance(value, int | float):
+            value = self._parse(cell.text if isinstance(value, CellError) else str(value))
+        return int(value) if abs(value) < 1e15 and value == int(value) else value
+
+    def _parse(self, text: str) -> float:
+        readings = _readings(text)
+        if not readings:
+            raise CellError(f"must be a number, not {text!r}")
+        if len(set(readings.values())) == 1:
+            return next(iter(readings.values()))
+        if point := self._point or (self._usual if self._usual in text and not self._mixed else None):
+            return readings[point]
+        small, large = sorted(readings.values(), key=abs)
+        raise CellError(f"{text!r} may be {small:g} or {large:g}; write {text}0 or {large:g}")
+
+
+def _readings(text: str) -> dict[str, float]:
+    """By decimal point."""
+    text = narrow(text)
+    scale = 100 if text.endswith("%") else 1
+    text = _SPACES.sub("", text.removesuffix("%").strip().replace("\N{MINUS SIGN}", "-"))
+    plain = {".": text.replace(",", ""), ",": text.replace(".", "").replace(",", ".")}
+    return {point: float(plain[point]) / scale for point, form in _FORMS.items() if form.fullmatch(text)}

@@ -1,0 +1,56 @@
+"""What is known of a file before it is read."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from datetime import timedelta
+from functools import cached_property
+from typing import Literal, TypeAlias
+from zoneinfo import ZoneInfo
+
+from rebatch.adapters.files.cells.chosen_columns import ChosenColumns
+from rebatch.adapters.files.cells.spellings import Spellings
+from rebatch.messages.plant import Plant
+from rebatch.messages.plant_rules import TIME_UNITS, units_of
+
+DateOrder: TypeAlias = Literal["dmy", "mdy"]
+
+
+@dataclass(frozen=True)
+class Reading:
+    plant: Plant | None = None
+    dates: DateOrder | None = None
+    encoding: str | None = None
+    time_zone: str | None = None
+    """Instead of the plant's."""
+    columns: ChosenColumns = field(default_factory=ChosenColumns)
+    orders: Collection[str] = ()
+    """The ids of the orders that exist already."""
+
+    @property
+    def zone(self) -> ZoneInfo | None:
+        name = self.time_zone or (self.plant.time_zone if self.plant else None)
+        return ZoneInfo(name) if name else None
+
+    @property
+    def time_unit(self) -> int | None:
+        """In seconds."""
+        return TIME_UNITS[self.plant.time_unit] if self.plant else None
+
+    @property
+    def due_time(self) -> timedelta | None:
+        """Since midnight."""
+        if not (self.plant and (written := self.plant.due_time)):
+            return None
+        return timedelta(hours=int(written[:2]), minutes=int(written[3:]))
+
+    @cached_property
+    def names(self) -> Mapping[str, list[str]]:
+        """The plant's, by the field that they are written in."""
+        if (plant := self.plant) is None:
+            return {}
+        stages, products = [it.id for it in plant.stages], [it.id for it in plant.products]
+        return {"plant": [plant.id], "unit": units_of(plant), "stage": stages, "product": products}
+
+    @cached_property
+    def spellings(self) -> Mapping[str, Spellings]:
+        return {name: Spellings(names) for name, names in self.names.items()}

@@ -1,0 +1,47 @@
+"""Reads JSON and JSON Lines."""
+
+import json
+import re
+from collections.abc import Callable, Iterable
+from typing import TypeVar
+
+from rebatch.adapters.files.formats.document import Document
+from rebatch.messages.decoding import InputError, Sourced, parse_json
+
+_A = TypeVar("_A")
+_B = TypeVar("_B")
+
+
+def convert_records(document: Document, convert: Callable[[object, str], _B]) -> list[Sourced[_B]]:
+    """Convert the values in a file of JSON Lines, the items of a JSON list, or a single JSON value."""
+    source, text = document.source, document.text
+    numbered = enumerate(re.split("\r\n?|\n", text), start=1)
+    lines = [Sourced(f"{source}, line {number}", line) for number, line in numbered if line.strip()]
+    # Two lines are looked at, so that a broken first line is reported as a line.
+    if not lines or (not text.lstrip().startswith("[") and any(_is_object(line) for _, line in lines[:2])):
+        return convert_each(lines, lambda line, place: convert(parse_json(line, place), place))
+    value = parse_json(text, source)
+    if isinstance(value, list):
+        return convert_each((Sourced(f"{source}, item {n}", it) for n, it in enumerate(value, start=1)), convert)
+    return convert_each([Sourced(source, value)], convert)
+
+
+def convert_each(records: Iterable[Sourced[_A]], convert: Callable[[_A, str], _B]) -> list[Sourced[_B]]:
+    """Convert every record, and report the faults of them all at once."""
+    converted = []
+    problems: list[str] = []
+    for source, value in records:
+        try:
+            converted.append(Sourced(source, convert(value, source)))
+        except InputError as error:
+            problems += error.problems
+    if problems:
+        raise InputError(problems)
+    return converted
+
+
+def _is_object(line: str) -> bool:
+    try:
+        return isinstance(json.loads(line), dict)
+    except (ValueError, RecursionError):
+        return False

@@ -1,0 +1,137 @@
+"""Tells which field each column of a table holds, from its heading."""
+
+import logging
+import re
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, field
+from difflib import get_close_matches
+from functools import cached_property
+
+from rebatch.adapters.files.cells.durations import unit_in
+from rebatch.adapters.files.cells.sheets import MOST_TITLES, Row, Sheet, fold, words_of
+from rebatch.adapters.files.cells.spellings import without_accents
+from rebatch.messages.decoding import problem
+
+log = logging.getLogger(__name__)
+
+REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "description", "meaning")
+DATE, TIME = " date", " time"
+"""After a field's name, these mark the two columns that its instant may be split into."""
+_IDLE = re.compile(r"(?i)[(\[](optional|required|local|local time)[)\]]| (of|the)(?= )")
+"""What a heading means the same without."""
+
+
+@dataclass(frozen=True)
+class Columns:
+    """The columns that one kind of table may have."""
+
+    required: Collection[str]
+    optional: Collection[str] = ()
+    aliases: Mapping[str, str] = field(default_factory=dict)
+    """By heading, the field that it stands for, unless that has a column of its own or of an earlier alias."""
+    usual: Mapping[str, str] = field(default_factory=dict)
+    """By field, other programs' headings for it, with commas between them. A table with two of them is refused."""
+    doubtful: Mapping[str, str] = field(default_factory=dict)
+    """By field, words that may or may not mean it. If the field has no column, the user has to say."""
+    instants: Collection[str] = ()
+    """The fields that may have their date in one column and their time of day in another."""
+    choosable: bool = False
+    """``--column`` applies to this kind of table."""
+
+    def in_row(self, row: Row) -> dict[int, str]:
+        keys = {column: fold(cell.label) for column, cell in row.cells.items()}
+        found = {column: self._own[key] for column, key in keys.items() if key in self._own}
+        for heading, name in self.aliases.items():
+            column = next((it for it, key in keys.items() if key == fold(heading)), None)
+            if column is not None and column not in found and name not in found.values():
+                found[column] = name
+        taken = {*found.values()}
+        for column in (it for it in keys if it not in found and (self.usual or self.instants)):
+            if (meant := self._meant_by(_words(row[column].label))) and meant not in taken:
+                found[column] = meant
+        return found
+
+    def heading_in(self, sheet: Sheet) -> Row | None:
+        """The first row with every required heading."""
+        return next((row for row in sheet.rows[:MOST_TITLES] if not self.missing_from(row)), None)
+
+    def missing_from(self, row: Row) -> list[str]:
+        there = {*map(field_of, self.in_row(row).values())}
+        return [name for name in self.required if name not in there]
+
+    def faults_in(self, heading: Row, found: Mapping[int, str], unused: Collection[str] = ()) -> Iterator[str]:
+        """People keep columns of their own. But one that was meant for a field must not leave that at its default.
+
+        No row of the table needs the ``unused`` fields.
+        """
+        there = {*map(field_of, found.values())}
+        absent = {fold(name): name for name in self.optional if name not in there}
+        seen, ignored = dict[str, str](), []
+        for column, cell in heading.cells.items():
+            if name := found.get(column):
+                if name in seen:
+                    yield problem(cell.place, self._twice(name, seen[name], cell.label))
+                seen[name] = cell.label
+            elif meant := self._suspected_in(_words(cell.label), absent, unused):
+                yield problem(cell.place, self._unknown(cell.label, meant))
+            elif fold(cell.label) not in REMARKS:
+                ignored.append(repr(cell.label))
+        if ignored:
+            advice = ". To use one, give --column FIELD=HEADING" if self.choosable and absent else ""
+            log.warning("%s: these columns are not used: %s%s", heading.place, ", ".join(ignored), advice)
+
+    @cached_property
+    def _own(self) -> dict[str, str]:
+        return {fold(name): name for name in (*self.required, *self.optional)}
+
+    @cached_property
+    def _known(self) -> dict[str, str]:
+        usual = {heading: name for name, headings in self.usual.items() for heading in headings.split(",")}
+        return {"".join(_words(heading)): name for heading, name in (usual | {**self.aliases} | self._own).items()}
+
+    def _meant_by(self, words: list[str]) -> str | None:
+        if words == ["date"] and "time" in self.instants:
+            return "time" + DATE
+        if name := self._known.get("".join(words)):
+            return name
+        stem = "".join(words[:-1])
+        name = self._known.get(stem) or self._known.get(f"{stem}date")
+        if name and name in self.instants and words[-1] in ("date", "day", "time", "hour"):
+            return name + (DATE if words[-1] in ("date", "day") else TIME)
+        # The heading of a duration may name its unit, or be nothing else.
+        rest = "".join(word for word in words if not unit_in([word]) and word != "in")
+        if "duration" in self.optional and unit_in(it for it in words if len(it) > 1 or rest):
+            return "duration" if rest in ("", "downtime", "down") or self._known.get(rest) == "duration" else None
+        return None
+
+    def _suspected_in(self, words: list[str], absent: Mapping[str, str], unused: Collection[str]) -> str | None:
+        near = [*get_close_matches("".join(words), absent, n=1, cutoff=0.8), *(it for it in words[:1] if it in absent)]
+        doubted = (name for name, hints in self.doubtful.items() if {*hints.split()} & {*words})
+        return next(
+            (
+                name
+                for name in (*(absent[it] for it in near), *doubted)
+                if name in absent.values() and name not in unused
+            ),
+            None,
+        )
+
+    def _twice(self, name: str, first: str, second: str) -> str:
+        if fold(first) == fold(second):
+            return f"the column {name!r} is there twice"
+        remedy = f'say which with --column "{name}=HEADING"' if self.choosable else "rename one"
+        return f"{first!r} and {second!r} may each be {name!r}; {remedy}"
+
+    def _unknown(self, label: str, name: str) -> str:
+        if not self.choosable:
+            return f"unknown column {label!r}; call it {name!r} if it is that, or else something else"
+        use, pass_over = (f'--column "{it}={label}"' for it in (name, "note"))
+        return f"unknown column {label!r}; if it is {name!r}, call it that or give {use}, and if not, give {pass_over}"
+
+
+def field_of(column: str) -> str:
+    return column.removesuffix(DATE).removesuffix(TIME)
+
+
+def _words(heading: str) -> list[str]:
+    return words_of(_IDLE.sub("", without_accents(heading)))

@@ -1,0 +1,110 @@
+"""Lays a revision or a plant out in tables, as they are read back."""
+
+import json
+import logging
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import datetime
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+from pydantic import BaseModel
+
+from rebatch.adapters.files.cells.cell import is_risky
+from rebatch.adapters.files.formats.csv_file import write_csv
+from rebatch.adapters.files.tables.headings import fields_of
+from rebatch.adapters.files.tables.schedule_sheets import HEADING, LISTS, ORDER_TERMS
+from rebatch.domain.model import on_clock
+from rebatch.messages import schedule as wire
+from rebatch.messages.decoding import InputError, problem
+
+log = logging.getLogger(__name__)
+
+Table = Sequence[Sequence[object]]
+
+_PLACEMENT = fields_of(wire.Placement)
+_CHANGES = ["kind", "batch", "stage", *(f"{side}_{it}" for side in ("from", "to") for it in _PLACEMENT), "why"]
+
+
+def check_suffix(path: Path | None, option: str, *suffixes: str) -> None:
+    if path and path.suffix.lower() not in suffixes:
+        raise InputError([problem(option, f"{path} must end in {' or '.join(suffixes)}")])
+
+
+def export_schedule(revision: wire.Revision, zone: ZoneInfo, path: Path) -> bytes:
+    """In the format that the path's ending asks for."""
+    if path.suffix.lower() == ".json":
+        return revision.to_json(indent=1).encode() + b"\n"
+    fields = revision.model_dump(exclude={"changes"})
+    if path.suffix.lower() == ".xlsx":
+        return encode(_sheets(revision, fields, zone), zone, path)
+    if lost := [name for name in (*LISTS, "units", "pending") if fields[name] and not name.startswith("replaced")]:
+        log.warning("%s: CSV has no room for %s; to reschedule from it, write .xlsx or .json", path, ", ".join(lost))
+    terms = {it["id"]: {name: it[name] for name in ORDER_TERMS} for it in fields["orders"]}
+    rows = (fields | terms.get(task["order"], {}) | task for task in fields["tasks"])
+    return encode({"Tasks": table([*fields_of(wire.Task), *ORDER_TERMS, *HEADING], rows)}, zone, path)
+
+
+def export_changes(revision: wire.Revision, zone: ZoneInfo, path: Path) -> bytes:
+    return encode({"Changes": _changes(revision, zone)}, zone, path)
+
+
+def table(columns: Sequence[str], records: Iterable[Mapping[str, object]]) -> Table:
+    return [[*columns], *([record.get(name) for name in columns] for record in records)]
+
+
+def encode(sheets: Mapping[str, Table], zone: ZoneInfo, path: Path, text_columns: Sequence[str] = ()) -> bytes:
+    """As a workbook, or for CSV its only sheet."""
+    as_csv = path.suffix.lower() == ".csv"
+    cells = {name: [[_cell(it, zone, as_csv=as_csv) for it in row] for row in rows] for name, rows in sheets.items()}
+    if as_csv:
+        return write_csv(*cells.values())
+    from rebatch.adapters.files.formats.xlsx_file import write_workbook  # noqa: PLC0415 - it is slow to load
+
+    return write_workbook(cells, text_columns)
+
+
+def _sheets(revision: wire.Revision, fields: Mapping[str, object], zone: ZoneInfo) -> dict[str, Table]:
+    def listing(model: type[BaseModel], items: Iterable[BaseModel]) -> Table:
+        return table(fields_of(model), (it.model_dump() for it in items))
+
+    deliveries = {it.order: it.model_dump(include={"finish", "lateness"}) for it in revision.deliveries}
+    orders = (it.model_dump() | deliveries.get(it.id, {}) for it in revision.orders)
+    last = ({"unit": unit} | it.model_dump() for unit, it in revision.units.items())
+    rest = {
+        name.replace("_", " ").capitalize(): listing(model, getattr(revision, name) or ())
+        for name, model in LISTS.items()
+    } | {
+        "Last products": table(("unit", "product", "vacated"), last),
+        "Pending": table(("event",), ({"event": json.dumps(it)} for it in revision.pending or ())),
+    }
+    return {
+        "Tasks": listing(wire.Task, revision.tasks),
+        "Changes": _changes(revision, zone),
+        "Orders": table([*fields_of(wire.Order), "finish", "lateness", *fields_of(wire.ListedOrder)[6:]], orders),
+        **{name: rows for name, rows in rest.items() if len(rows) > 1},
+        "About": [["setting", "value"], *([name, fields[name]] for name in HEADING), ["time_zone", zone.key]],
+    }
+
+
+def _changes(revision: wire.Revision, zone: ZoneInfo) -> Table:
+    changes = (it.model_copy(update={"why": on_clock(it.why, zone)}).model_dump() for it in revision.changes)
+    sides = ("from", "to")
+    flat = (
+        it | {f"{side}_{name}": it[side][name] for side in sides if it[side] for name in _PLACEMENT} for it in changes
+    )
+    return table(_CHANGES, flat)
+
+
+def _cell(value: object, zone: ZoneInfo, *, as_csv: bool) -> object:
+    if isinstance(value, datetime):
+        local = value.astimezone(zone)
+        # A spreadsheet's dates have no offset, so an hour that a clock change repeats can only be written as text.
+        repeated = local.utcoffset() != local.replace(fold=1 - local.fold).utcoffset()
+        return local.isoformat(" ") if as_csv or repeated else local.replace(tzinfo=None)
+    if isinstance(value, list):
+        items = [str(_cell(it, zone, as_csv=True)) for it in value]
+        plain = items and not any(is_risky(it) or {",", ";", "["} & {*it} for it in items)
+        return ", ".join(items) if plain else json.dumps(items, ensure_ascii=False)
+    if isinstance(value, bool) and as_csv:
+        return str(value).lower()
+    return int(value) if isinstance(value, float) and value.is_integer() else value

@@ -1,0 +1,36 @@
+"""Orders and events from a file of JSON. They are read as on the topics, but for times on the plant's clock."""
+
+import re
+from contextlib import suppress
+from datetime import datetime
+
+from rebatch.adapters.files.cells.fields import DueDates
+from rebatch.adapters.files.cells.reading import Reading
+from rebatch.adapters.files.tables import records
+from rebatch.messages.decoding import validate, validate_event
+from rebatch.messages.events import Event
+from rebatch.messages.schedule import Order
+
+
+class JsonRecords:
+    """Reads one file's values."""
+
+    def __init__(self, reading: Reading) -> None:
+        self._reading = reading
+        self._due_dates = DueDates(reading)
+
+    def order(self, value: object, source: str) -> Order:
+        return validate(Order, self._with_due_time(value, source), source, self._reading.zone)
+
+    def event(self, value: object, source: str) -> Event:
+        if isinstance(value, dict):
+            records.warn_of_misspellings(value, source)
+            value = value | {name: self._with_due_time(value[name], source) for name in value.keys() & {"order"}}
+        return validate_event(value, source, self._reading.zone)
+
+    def _with_due_time(self, order: object, source: str) -> object:
+        due = order.get("due") if isinstance(order, dict) and self._reading.zone else None
+        if isinstance(order, dict) and isinstance(due, str) and re.fullmatch(r"\d{4}-\d\d-\d\d", due):
+            with suppress(ValueError, OverflowError):
+                return order | {"due": datetime.fromisoformat(due) + self._due_dates.time_for(source)}
+        return order

@@ -1,0 +1,91 @@
+"""Lays a plant out as a workbook, with a word on each sheet and setting."""
+
+from typing import Any
+
+from rebatch.adapters.files.tables.export import Table, table
+from rebatch.adapters.files.tables.plant_sheets import PLANT_SETTINGS
+from rebatch.messages.plant import Plant
+from rebatch.messages.plant_rules import units_of
+
+TEXT_COLUMNS = ("id", "product", "stage", "units", "unit", "from", "to", "order_id", "batch")
+
+_SHEETS = {
+    "Settings": "Only id is required. Set time_zone to that of the plant's clocks.",
+    "Stages": "In the order that batches pass them. policy is what a batch may do after the stage:",
+    " ": "UIS goes to storage; NIS/UW waits in its unit; NIS/FW waits there up to max_wait; NIS/ZW moves on at once.",
+    "Times": "Processing times. Leave a cell blank where the product cannot use the unit.",
+    "Changeovers": "Cleaning times, from the row's product to the column's, on the units or stages named, or on all.",
+    "Forbidden": "Products that may not follow each other directly. Blank units means all.",
+    "Waits": "Under NIS/FW, a product's own longest wait in a unit.",
+    "Connections": "Where only some units of two stages are joined: from a unit, to a list of units.",
+    "Shifts": "When units work, such as mon-fri from 06:00 until 22:00. With none, they always do.",
+    "Holidays": "Dates on which they do not.",
+}
+_MEANINGS = {
+    "id": "The plant's name",
+    "time_unit": "s, min or h. Every duration in this workbook is in it.",
+    "resolution": "Times are rounded up to this. Blank is one second.",
+    "time_zone": "Such as Europe/Berlin or America/Chicago",
+    "due_time": "A due date with no time of day stands for this time. 24:00 is the end of the day.",
+    "window": "From an event until the new schedule takes effect. Blank is ten seconds.",
+    "notice": "How long before that it is published. Blank is one second.",
+    "freezing": "Work that starts within this many mean processing times is not moved.",
+    "critical": "For this many more, moving it has a price.",
+    "stability_weight": "From 0, to care only for the finish, to 1, to care only for moving little",
+    "repair_time": "How long a failure with no stated end is taken to last. Blank is one hour.",
+    "recovery": "assumed: a unit is back at the stated end. confirmed: only when that is reported.",
+    "performance": "makespan, to finish early, or tardiness, to meet due dates",
+    "protect": "freeze, or batches to move frozen work rather than scrap a batch",
+    "tolerance": "A reported deviation of up to this brings no new schedule.",
+    "reporting": "assumed: tasks run to plan unless reported. complete: every start and finish is reported.",
+    "min_gain": "After slips, the sequence changes only to win more than this. Blank is a quarter of a mean task.",
+    "archive_after": "How long finished work stays listed. Blank is one day.",
+    "unit_change": "The price of another unit, for three tiers of tasks",
+    "earlier": "Of an earlier start, likewise",
+    "later": "Of a later start, likewise",
+}
+
+
+def plant_tables(plant: Plant) -> dict[str, Table]:
+    fields, units, products = plant.model_dump(), units_of(plant), [it.id for it in plant.products]
+    rules = fields["rescheduling"]
+    settings = {name: fields[name] for name in PLANT_SETTINGS} | rules | rules["penalties"]
+    settings["reporting"] = plant.rescheduling.reporting  # Its default is not among the fields.
+    calendars = fields["calendars"]
+    closing = [{"units": None, "holidays": fields["holidays"] or ()}, *_spelt_out(plant, calendars)]
+    return {
+        "Read me": [["sheet", "what it holds"], *([name.strip() or None, text] for name, text in _SHEETS.items())],
+        "Settings": [["setting", "value", "meaning"], *([name, settings[name], it] for name, it in _MEANINGS.items())],
+        "Stages": table(
+            ("stage", "units", "policy", "max_wait"), (it | {"stage": it["id"]} for it in fields["stages"])
+        ),
+        "Times": [["product", *units], *([it.id, *map(it.times.get, units)] for it in plant.products)],
+        "Changeovers": [
+            ["units", "from", *products],
+            *(
+                [it.units or "all", before, *map(row.get, products)]
+                for it in plant.changeovers
+                for before, row in it.times.items()
+            ),
+        ],
+        "Forbidden": table(("from", "to", "units"), fields["forbidden"]),
+        "Waits": [
+            ["product", *units],
+            *([it.id, *map(it.max_wait.get, units)] for it in plant.products if it.max_wait),
+        ],
+        "Connections": table(("from", "to"), fields["connections"]),
+        "Shifts": table(
+            ("units", "days", "from", "until"),
+            (it | shift for it in _spelt_out(plant, calendars) for shift in it["shifts"] or ()),
+        ),
+        "Holidays": table(("units", "date"), (it | {"date": day} for it in closing for day in it["holidays"])),
+    }
+
+
+def _spelt_out(plant: Plant, calendars: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Beside others, a calendar without units is for the rest. In a workbook it would be for all."""
+    if len(calendars) < 2:
+        return calendars
+    named = {unit for it in calendars for unit in it["units"] or ()}
+    rest = [unit for unit in units_of(plant) if unit not in named]
+    return [it | {"units": it["units"] or rest} for it in calendars if it["units"] or rest]

@@ -1,0 +1,188 @@
+"""A plant as a workbook."""
+
+import logging
+import re
+from collections.abc import Collection, Sequence
+from difflib import get_close_matches
+
+from rebatch.adapters.files.cells.cell import Cell, Node
+from rebatch.adapters.files.cells.sheets import Sheet, fold
+from rebatch.adapters.files.cells.spellings import Spellings
+from rebatch.adapters.files.tables.calendar_sheets import HOLIDAYS, SHIFTS, calendars_of
+from rebatch.adapters.files.tables.columns import REMARKS, Columns
+from rebatch.adapters.files.tables.headings import fields_of
+from rebatch.adapters.files.tables.matrix import MatrixRow, read_matrix
+from rebatch.adapters.files.tables.rows import read_table
+from rebatch.messages.decoding import problem
+from rebatch.messages.plant_fields import Penalties, Rescheduling
+
+log = logging.getLogger(__name__)
+
+SETTINGS = Columns(("setting", "value"), aliases={"name": "setting", "field": "setting", "key": "setting"})
+PLANT_SETTINGS = ("id", "time_unit", "resolution", "time_zone", "due_time")
+
+_ALL = Cell(None, "", "")
+_UNITS = {"unit": "units"}
+_STAGES = Columns(("stage", "units"), ("policy", "max_wait"), {"id": "stage", "stage id": "stage", **_UNITS})
+_PAIRS = Columns(("from", "to"), ("units",), _UNITS)
+_TIMED_PAIRS = Columns(("from", "to", "time"), ("units",), {"changeover": "time", **_UNITS})
+_SHEETS = {
+    "Settings": ("settings", "plant"),
+    "Stages": ("stages", "units", "stagesandunits"),
+    "Times": ("times", "products", "processingtimes"),
+    "Waits": ("waits", "maxwait", "maxwaits"),
+    "Forbidden": ("forbidden", "forbiddenpairs"),
+    "Connections": ("connections",),
+    "Shifts": ("shifts",),
+    "Holidays": ("holidays",),
+}
+_PASSED_OVER = (*REMARKS, "readme", "orders", "events")
+
+
+def is_plant(sheets: Sequence[Sheet]) -> bool:
+    return any(fold(sheet.name) in _SHEETS["Times"] for sheet in sheets)
+
+
+def settings_in(sheet: Sheet, names: Collection[str], problems: list[str]) -> dict[str, Cell]:
+    known, settings = {fold(name): name for name in names}, dict[str, Cell]()
+    for row in read_table(sheet, SETTINGS, problems):
+        key = re.sub("^(rescheduling)?(penalties)?", "", fold(row["setting"].label))
+        if key not in known:
+            guess = "".join(f"; did you mean {known[it]!r}?" for it in get_close_matches(key, known, n=1))
+            problems.append(problem(row["setting"].place, f"unknown setting {row['setting'].label!r}{guess}"))
+        elif settings.setdefault(known[key], row["value"]) is not row["value"]:
+            problems.append(problem(row["setting"].place, f"{known[key]!r} is given twice"))
+    return settings
+
+
+class PlantSheets:
+    def __init__(self, source: str, sheets: Sequence[Sheet], problems: list[str]) -> None:
+        self._problems = problems
+        self._sheets: dict[str, Sheet] = {}
+        self._changeovers = [it for it in sheets if "changeover" in fold(it.name) and it.rows]
+        for sheet in (it for it in sheets if it.rows and it not in self._changeovers):
+            self._sort(sheet, {fold(it.name) for it in sheets})
+        self.complete = {"Settings", "Stages", "Times"} <= self._sheets.keys()
+        if not self.complete:
+            missing = " or ".join(it for it in ("Settings", "Stages", "Times") if it not in self._sheets)
+            problems.append(problem(source, f"has no sheet {missing}; 'rebatch init' writes a workbook to start from"))
+        self._units_of: dict[str, list[Cell]] = {}
+        self._units: list[str] = []
+        self._places = Spellings(())
+        """The units and the stages."""
+
+    def tree(self) -> Node:
+        rules, penalties = [it for it in fields_of(Rescheduling) if it != "penalties"], fields_of(Penalties)
+        settings = settings_in(self._sheets["Settings"], (*PLANT_SETTINGS, *rules, *penalties), self._problems)
+
+        def section(names: Collection[str]) -> dict[str, Node]:
+            return {name: cell for name, cell in settings.items() if name in names}
+
+        stages = self._stages()
+        products = self._products()
+        return section(PLANT_SETTINGS) | {
+            "stages": stages,
+            "products": [*products.values()],
+            "changeovers": [it for sheet in self._changeovers for it in self._changeover_tables(sheet, [*products])],
+            "forbidden": [self._on_units(row) for row in self._table("Forbidden", _PAIRS)],
+            "connections": [dict(row) for row in self._table("Connections", Columns(("from", "to")))],
+            "calendars": calendars_of(self._table("Shifts", SHIFTS), self._table("Holidays", HOLIDAYS), self._expand),
+            "rescheduling": section(rules) | {"penalties": section(penalties)},
+        }
+
+    def _sort(self, sheet: Sheet, all_names: Collection[str]) -> None:
+        key = fold(sheet.name)
+        spellings = {spelling: name for name, it in _SHEETS.items() for spelling in it} | {"changeovers": "Changeovers"}
+        if key in spellings and key != fold(spellings[key]) and fold(spellings[key]) in all_names:
+            log.warning("%s: this sheet is not used, since there is one called %s", sheet.place, spellings[key])
+        elif key in spellings:
+            if self._sheets.setdefault(spellings[key], sheet) is not sheet:
+                self._fault(
+                    sheet.place, f"it and {self._sheets[spellings[key]].name} are both taken for {spellings[key]}"
+                )
+        elif near := get_close_matches(key, spellings, n=1, cutoff=0.8):
+            self._fault(
+                sheet.place, f"unknown sheet; call it {spellings[near[0]]} if it is that, or else something else"
+            )
+        elif key not in _PASSED_OVER:
+            log.warning("%s: this sheet is not used", sheet.place)
+
+    def _table(self, name: str, columns: Columns) -> list[dict[str, Cell]]:
+        return read_table(self._sheets[name], columns, self._problems) if name in self._sheets else []
+
+    def _stages(self) -> list[Node]:
+        """A stage has one row, or one for each unit."""
+        stages: dict[str, dict[str, Cell]] = {}
+        name = ""
+        for row in self._table("Stages", _STAGES):
+            name = row["stage"].label or (name if row["stage"].value is None else row["stage"].place)
+            stage = stages.setdefault(name, {"id": row["stage"]})
+            self._units_of.setdefault(name, []).extend(row["units"].split())
+            for field in row.keys() & {"policy", "max_wait"}:
+                if not row[field].says_nothing and stage.setdefault(field, row[field]).value != row[field].value:
+                    self._fault(row[field].place, f"{field}: differs from that of the stage's first row")
+        self._units = [unit.label for units in self._units_of.values() for unit in units]
+        self._places = Spellings([*self._units, *self._units_of])
+        return [{**stage, "units": [*self._units_of[name]]} for name, stage in stages.items()]
+
+    def _products(self) -> dict[str, dict[str, Node]]:
+        products: dict[str, dict[str, Node]] = {}
+        for product, _, times in read_matrix(self._sheets["Times"], self._units, "unit", self._problems):
+            # One that is there twice keeps both rows, for the plant's own rules to find.
+            key = product.place if product.label in products or not product.label else product.label
+            products[key] = {"id": product, "times": times}
+        sheet, names = self._sheets.get("Waits"), Spellings(products)
+        for product, _, waits in read_matrix(sheet, self._units, "unit", self._problems) if sheet else ():
+            if (name := names.find(product.label)) is None:
+                self._fault(product.place, f"unknown product {product.label!r}")
+            elif waits and products[name].setdefault("max_wait", waits) is not waits:
+                self._fault(product.place, f"{product.label!r} is given twice")
+        return products
+
+    def _changeover_tables(self, sheet: Sheet, products: list[str]) -> list[Node]:
+        """The units are in a column, or else in the sheet's name."""
+        in_name = re.sub(r"(?i)change\W?overs?(\W+(times?|matrix|table)\b)?", "", sheet.name).strip(" ():_-")
+        named = Cell(in_name or None, sheet.place, sheet.place)
+        if _TIMED_PAIRS.heading_in(sheet):
+            pairs = read_table(sheet, _TIMED_PAIRS, self._problems)
+            entries = [MatrixRow(it["from"], it.get("units"), {it["to"].label: it["time"]}) for it in pairs]
+        else:
+            entries = [row for row in read_matrix(sheet, products, "product", self._problems) if row.cells]
+        names = Spellings(products)
+        given = any(units and units.value is not None for _, units, _ in entries)
+        titles = (it.first for it in sheet.rows if len(it.cells) == 1 and not (given or in_name))
+        for title in (it for it in titles if it.label not in products and it.label in (*self._units, *self._units_of)):
+            self._fault(title.place, "if the times under this are for it alone, put it in a column 'units'")
+        tables: dict[tuple[str, ...], tuple[list[Node], dict[str, dict[str, Node]]]] = {}
+        for before, units, times in entries:
+            if given and units and units.value is None:
+                self._fault(units.place, "units: is required, since other rows have theirs; write them, or 'all'")
+            elif (name := names.find(before.label)) is None:
+                self._fault(before.place, f"unknown product {before.label!r}")
+            else:
+                cells = self._expand(units if given and units else named)
+                row = tables.setdefault(tuple(it.label for it in cells), ([*cells], {}))[1].setdefault(name, {})
+                for after in row.keys() & times.keys():
+                    self._fault(before.row, f"the time from {before.label} to {after} is given twice")
+                row |= times
+        return [{"times": dict(times), "units": units or _ALL} for units, times in tables.values()]
+
+    def _on_units(self, row: dict[str, Cell]) -> Node:
+        return {**row, "units": [*self._expand(row.get("units"))] or _ALL}
+
+    def _expand(self, cell: Cell | None) -> list[Cell]:
+        """A stage stands for its units. All units are none."""
+        if cell and cell.label in self._units:
+            return [cell]
+        if cell is None or cell.label in ("", "-") or fold(cell.label) in ("all", "allunits"):
+            return []
+        units: list[Cell] = []
+        for part in cell.split():
+            name = self._places.of(part.label)
+            is_stage = name in self._units_of and name not in self._units
+            names = [it.label for it in self._units_of[name]] if is_stage else [name]
+            units += [part] if names == [part.label] else map(part.holding, names)
+        return units
+
+    def _fault(self, place: str, cause: str) -> None:
+        self._problems.append(problem(place, cause))

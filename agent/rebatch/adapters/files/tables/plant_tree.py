@@ -1,0 +1,93 @@
+"""Tidies a plant as people write it, in YAML or a workbook: its names in one spelling, and its days one by one."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+from rebatch.adapters.files.cells.calendar_names import weekdays_of
+from rebatch.adapters.files.cells.cell import Cell, CellError, Node
+from rebatch.adapters.files.cells.sheets import fold
+from rebatch.adapters.files.cells.spellings import Spellings
+
+_DAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
+_SPANS = {"weekdays": "mon-fri", "weekend": "sat-sun", "weekends": "sat-sun", "daily": "mon-sun", "everyday": "mon-sun"}
+_THROUGH = re.compile("\\s*(?:-(?!feira)|[\N{EN DASH}\N{EM DASH}]|\\.\\.+)\\s*| (?:to|through|bis|a|à|au|al|tot|t/m) ")
+_ANY, _KEYS = "*", "keys"
+"""In a path, any item or member, and the keys of a mapping."""
+_UNITS_AT = (
+    *(("products", _ANY, field, _KEYS) for field in ("times", "max_wait")),
+    *((rules, _ANY, "units") for rules in ("changeovers", "forbidden", "calendars")),
+    *(("connections", _ANY, end) for end in ("from", "to")),
+)
+_PRODUCTS_AT = (
+    ("changeovers", _ANY, "times", _KEYS),
+    ("changeovers", _ANY, "times", _ANY, _KEYS),
+    *(("forbidden", _ANY, end) for end in ("from", "to")),
+)
+
+
+def tidy(plant: Node) -> None:
+    """Changes the tree in place. What cannot be made out is left for the plant's own rules to report."""
+    for defined, used in ((("stages", _ANY, "units"), _UNITS_AT), (("products", _ANY, "id"), _PRODUCTS_AT)):
+        names = Spellings(cell.label for holder in _holders(plant, defined) for cell in _items(holder[defined[-1]]))
+        for path in used:
+            for holder in _holders(plant, path):
+                _respell(holder, path[-1], names)
+    _spell_out_days([*_holders(plant, ("calendars", _ANY, "shifts", _ANY, "days"))])
+
+
+def _holders(node: Node, path: Sequence[str]) -> Iterator[dict[str, Node]]:
+    """The mappings that have the last part of the path."""
+    if len(path) == 1:
+        if isinstance(node, dict) and (path[0] == _KEYS or path[0] in node):
+            yield node
+    elif path[0] == _ANY:
+        for member in node.values() if isinstance(node, dict) else node if isinstance(node, list) else ():
+            yield from _holders(member, path[1:])
+    elif isinstance(node, dict) and path[0] in node:
+        yield from _holders(node[path[0]], path[1:])
+
+
+def _items(node: Node) -> list[Cell]:
+    if isinstance(node, Cell):
+        return [node, *node.split()]
+    return [item for item in node if isinstance(item, Cell)]
+
+
+def _respell(holder: dict[str, Node], field: str, names: Spellings) -> None:
+    def respelt(node: Node) -> Node:
+        return node.holding(name) if isinstance(node, Cell) and (name := names.of(node.label)) != node.label else node
+
+    if field == _KEYS:
+        for key in [key for key in holder if names.of(key) != key]:
+            if names.of(key) not in holder:
+                holder[names.of(key)] = holder.pop(key)
+    elif isinstance(node := holder[field], list):
+        holder[field] = [*map(respelt, node)]
+    else:
+        holder[field] = respelt(node)
+
+
+def _spell_out_days(shifts: Sequence[dict[str, Node]]) -> None:
+    """Such as ``mon-fri, sun`` or ``Mo-Fr``."""
+    spans = [[*_spans(shift["days"])] for shift in shifts]
+    try:
+        numbers = weekdays_of(name for of_shift in spans for _, ends in of_shift for name in ends)
+    except CellError:
+        numbers = {}
+    for shift, of_shift in zip(shifts, spans, strict=True):
+        days: list[Node] = []
+        for cell, ends in of_shift:
+            try:
+                first, last = ((numbers or weekdays_of(ends))[name] for name in (ends[0], ends[-1]))
+                days += (cell.holding(_DAYS[(first + day) % 7]) for day in range((last - first) % 7 + 1))
+            except CellError as error:
+                days.append(cell.holding(error))
+        shift["days"] = days or shift["days"]
+
+
+def _spans(days: Node) -> Iterator[tuple[Cell, list[str]]]:
+    """Each with its first and last day, or its only one."""
+    for cell in days.split() if isinstance(days, Cell) else _items(days):
+        text = _SPANS.get(fold(cell.label), cell.label)
+        ends = _THROUGH.split(text)
+        yield from [(cell, ends)] if len(ends) == 2 else ((cell, [name]) for name in re.split(r"[\s/]+", text))

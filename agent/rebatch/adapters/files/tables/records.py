@@ -1,0 +1,194 @@
+"""Orders and events, from tables or YAML."""
+
+import logging
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from difflib import get_close_matches
+from hashlib import sha256
+
+from rebatch.adapters.files.cells.cell import Cell, Node
+from rebatch.adapters.files.cells.fields import choose
+from rebatch.adapters.files.cells.messages import Draft
+from rebatch.adapters.files.cells.reading import Reading
+from rebatch.adapters.files.cells.sheets import Sheet, find_sheet, fold
+from rebatch.adapters.files.cells.spellings import without_decimals
+from rebatch.adapters.files.tables.columns import Columns
+from rebatch.adapters.files.tables.headings import EVENTS, ORDERS, TERMS, fields_of
+from rebatch.adapters.files.tables.rows import Record, read_table
+from rebatch.messages.decoding import problem, unknown_type
+from rebatch.messages.events import EVENT_MODELS, Event
+from rebatch.messages.schedule import Order
+
+log = logging.getLogger(__name__)
+
+
+_UNNAMED = "(unnamed)"
+_OTHER_ENDS = {"unit.failed": ("until", "end"), "downtime.planned": ("until", "end"), "task.delayed": ("end", "until")}
+"""By type, the field that says when it is over, and another that can only mean the same."""
+_BEGINNINGS = {"unit.failed": "time", "downtime.planned": "from"}
+"""By type, the field that a duration counts from."""
+_MISTAKEN: Mapping[str, Mapping[str, Sequence[str]]] = {
+    "unit.failed": {"until": ("due",)},
+    "task.delayed": {"end": ("duration",)},
+    "order.created": {"due": ("until", "end"), "release": ("from",)},
+}
+
+
+def sheet_with(sheets: Sequence[Sheet], name: str, columns: Columns, problems: list[str]) -> Sheet:
+    """The one of that name, or else the only one with the columns."""
+    fitting = [sheet for sheet in sheets if columns.heading_in(sheet)]
+    if named := find_sheet(sheets, name):
+        for other in (it for it in fitting if it is not named and fold(it.name).startswith(fold(name))):
+            log.warning("%s: this sheet is not used, since there is one called %s", other.place, name)
+        return named
+    if len(fitting) > 1:
+        problems.append(
+            problem(fitting[1].place, f"has the same columns as {fitting[0].name}; name the right one {name}")
+        )
+    return next(iter(fitting or [it for it in sheets if it.rows] or sheets))
+
+
+def order_trees(sheet: Sheet, reading: Reading, problems: list[str]) -> list[Node]:
+    rows = _with_whole_ids(read_table(sheet, ORDERS, problems), "id", reading)
+    blank = [row["batches"] for row in rows if "batches" in row and row["batches"].value is None]
+    if 0 < len(blank) < len(rows):
+        log.warning("%s: batches is blank, and so is 1%s", blank[0].place, _as_in(len(blank) - 1))
+    return [dict(row) for row in rows]
+
+
+def event_trees(sheet: Sheet, reading: Reading, problems: list[str]) -> list[Node]:
+    trees: list[Node] = []
+    for row in _with_whole_ids(read_table(sheet, EVENTS, problems, _fields_that_matter), "order_id", reading):
+        model, fields = EVENT_MODELS.get(choose(row["type"].label, EVENT_MODELS)), _fields_used(row)
+        tree: dict[str, Node] = {name: cell for name, cell in row.items() if name in fields and name not in TERMS}
+        if "event_id" in row and "event_id" not in fields:
+            tree.setdefault("id", row["event_id"])  # With no column 'id', this one is each event's own.
+        if "order" in fields:
+            tree["order"] = {name.removeprefix("order_"): row[name] for name in ("order_id", *TERMS) if name in row}
+        problems += _misplaced(row, model.model_fields["type"].default, fields) if model else ()
+        trees.append(tree)
+    return trees
+
+
+def _fields_used(row: Record) -> list[str]:
+    kind = choose(row["type"].label, EVENT_MODELS)
+    fields = fields_of(EVENT_MODELS[kind]) if kind in EVENT_MODELS else ["type"]
+    fields += TERMS if "order" in fields else ()
+    return [*fields, *_OTHER_ENDS.get(kind, ()), *(["duration"] if kind in _BEGINNINGS else ())]
+
+
+def _fields_that_matter(row: Record) -> list[str]:
+    """An order counts from its arrival, whatever its time."""
+    fields = _fields_used(row)
+    return [name for name in fields if name != "time" or "order" not in fields]
+
+
+def _with_whole_ids(rows: list[Record], field: str, reading: Reading) -> list[Record]:
+    """An id such as 1001.0 has been through a program that took it for a number, unless there is a 1001.1 too."""
+    ids = [row[field] for row in rows if field in row and row[field].label not in reading.orders]
+    whole = {cell: cell.holding(name) for cell in ids if (name := without_decimals(cell.label)) != cell.label}
+    if not whole or any(re.fullmatch(r"[0-9]+[.,][0-9]+", cell.label) for cell in ids if cell not in whole):
+        return rows
+    first = next(iter(whole))
+    log.warning("%s: the id %s is read as %s%s", first.place, first.label, whole[first].label, _as_in(len(whole) - 1))
+    return [row | {field: whole.get(row[field], row[field])} for row in rows]
+
+
+def _as_in(others: int) -> str:
+    return f", and likewise in {others} more row{'s' * (others > 1)}" if others else ""
+
+
+def _with_its_end(event: dict[str, Node], kind: str) -> dict[str, Node]:
+    """A stop may say how long it lasts, and not when it ends."""
+    own, other = _OTHER_ENDS.get(kind, ("", ""))
+    filled = {name: cell for name, cell in event.items() if isinstance(cell, Cell) and not cell.says_nothing}
+    if not own or own in filled:
+        return event
+    if other in filled:
+        return event | {own: filled[other]}
+    if (beginning := filled.get(_BEGINNINGS.get(kind, ""))) and (length := filled.get("duration")):
+        return event | {own: replace(beginning, place=length.place, later_by=length)}
+    return event
+
+
+def _misplaced(row: Mapping[str, Cell], kind: str, fields: Sequence[str]) -> Iterator[str]:
+    """Cells that an event's type does not use are passed over, but not where a default would take their place."""
+    filled = {name for name, cell in row.items() if not cell.says_nothing}
+    for own, others in _MISTAKEN.get(kind, {}).items():
+        for other in () if own in filled else sorted(filled.intersection(others)):
+            yield problem(row[other].place, f"{kind} has no {other!r}; put this under {own!r}, or clear it")
+    if "order" in fields and not (row.get("order_id") and row["order_id"].value is not None):
+        yield problem(row["type"].row, "order_id", "is required; 'id' is the event's own")
+    if kind == "order.changed" and "batches" not in filled:
+        yield problem(row["type"].row, "batches", "is required, since a change gives the whole order anew")
+
+
+def warn_of_misspellings(event: Mapping[str, object], source: str) -> None:
+    """Unknown fields are ignored, as on the topics."""
+    kind = event.get("type")
+    model = EVENT_MODELS.get(kind.label if isinstance(kind, Cell) else str(kind))
+    fields = fields_of(model) if model else []
+    if "duration" in event and not isinstance(kind, Cell) and "until" in set(fields) - event.keys():
+        log.warning("%s: the field 'duration' is ignored in JSON; give 'until'", source)
+    for name in event.keys() - set(fields):
+        for meant in get_close_matches(name.lower(), set(fields) - event.keys(), n=1, cutoff=0.8):
+            log.warning("%s: the field %r is ignored; did you mean %r?", source, name, meant)
+
+
+def order_drafts(trees: Sequence[Node], source: str) -> list[Draft[Order]]:
+    return [Draft(_row_of(tree, source), Order, tree) for tree in trees]
+
+
+def event_drafts(
+    trees: Sequence[Node], source: str, defaults: Mapping[str, str], problems: list[str]
+) -> list[Draft[Event]]:
+    drafts = []
+    for tree in trees:
+        row = _row_of(tree, source)
+        kind = tree.get("type") if isinstance(tree, dict) else None
+        model = EVENT_MODELS.get(choose(kind.label, EVENT_MODELS)) if isinstance(kind, Cell) else None
+        if model is None or not isinstance(tree, dict):
+            place, given = (kind.place, kind.label or None) if isinstance(kind, Cell) else (row, None)
+            problems.append(problem(place, "type", unknown_type(given)))
+            continue
+        warn_of_misspellings(tree, row)
+        blank = {name for name, it in tree.items() if isinstance(it, Cell) and it.value is None}
+        missing = {
+            name: Cell(it, row, row)
+            for name, it in {"id": _UNNAMED, **defaults}.items()
+            if name in blank or name not in tree
+        }
+        drafts.append(Draft(row, model, _with_its_end({**tree, **missing}, model.model_fields["type"].default)))
+    return drafts
+
+
+def named(event: Event) -> Event:
+    """One that came with no id is named for its content, so that reading it twice makes it a repeat."""
+    if event.id != _UNNAMED:
+        return event
+    return event.model_copy(update={"id": f"{event.type}-{sha256(event.to_json().encode()).hexdigest()[:12]}"})
+
+
+def bad_names(trees: Sequence[Node], reading: Reading) -> Iterator[str]:
+    """They are judged later, with all else that depends on the plant. This is for a file that will not get that far."""
+    ids = [it["id"] for it in trees if isinstance(it, dict) and "product" in it and "id" in it]
+    firsts = {it.label: it for it in reversed(ids) if isinstance(it, Cell)}
+    for cell in (it for it in ids if isinstance(it, Cell) and it.label and firsts[it.label] is not it):
+        yield problem(cell.place, "id", f"order id {cell.label!r} is already in use")
+    for name, cell in _cells(list(trees), "") if reading.plant else ():
+        if name in ("product", "unit") and cell.label and not reading.spellings[name].find(cell.label):
+            yield problem(cell.place, name, f"unknown {name} {cell.label!r}")
+
+
+def _cells(node: Node, name: str) -> Iterator[tuple[str, Cell]]:
+    if isinstance(node, Cell):
+        yield name, node
+        return
+    for key, member in node.items() if isinstance(node, dict) else ((name, it) for it in node):
+        if key not in ("definition", "schedule"):
+            yield from _cells(member, key)
+
+
+def _row_of(tree: Node, source: str) -> str:
+    return next((cell.row for _, cell in _cells(tree, "")), source)

@@ -1,0 +1,134 @@
+"""Finds a table in a sheet: its row of headings, under any titles, and the rows that follow."""
+
+import logging
+import re
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
+
+from rebatch.adapters.files.cells.cell import Cell
+from rebatch.adapters.files.cells.dates import has_date, is_time_of_day
+from rebatch.adapters.files.cells.durations import unit_in
+from rebatch.adapters.files.cells.sheets import MOST_TITLES, Row, Sheet, fold, words_of
+from rebatch.adapters.files.cells.spellings import without_accents
+from rebatch.adapters.files.tables.columns import DATE, TIME, Columns, field_of
+from rebatch.messages.decoding import problem
+
+log = logging.getLogger(__name__)
+
+Record = dict[str, Cell]
+"""A row's cells, by the fields that the table has."""
+
+_SUBTOTALS = ("subtotal", "subtotals", "zwischensumme", "teilergebnis", "soustotal", "subtotale", "subtotaal")
+_TOTALS = (
+    *_SUBTOTALS,
+    *("total", "totals", "grandtotal", "sum", "summe", "gesamt", "gesamtsumme", "ergebnis", "gesamtergebnis"),
+    *("totale", "totaal", "totaux", "totales", "suma", "summa", "razem", "celkem"),
+)
+_CLOCK_HEADINGS = ("time", "uhrzeit", "zeit", "heure", "hora", "ora", "tijd")
+
+
+def read_table(
+    sheet: Sheet, columns: Columns, problems: list[str], needs: Callable[[Record], Collection[str]] | None = None
+) -> list[Record]:
+    """``needs`` gives the fields that a row can use, where rows differ in that."""
+    if (heading := columns.heading_in(sheet)) is None:
+        problems.append(_lacking(sheet, columns))
+        return []
+    faults: list[str] = []
+    rows, found = [*rows_under(heading, sheet, faults)], columns.in_row(heading)
+    found |= _clock_columns(heading, rows, found, columns)
+    units = {column: unit_in(words_of(heading[column].label)) for column, name in found.items() if name == "duration"}
+    records = []
+    for row in rows:
+        record = _joined(
+            {name: replace(row[it], unit=units[it]) if it in units else row[it] for it, name in found.items()}
+        )
+        blank = [name for name in columns.required if record[name].value is None]
+        if all(fold(row[column].label) == fold(heading[column].label) for column in found):
+            faults.append(problem(row.place, "the headings take two rows; give each column one heading"))
+        elif row is rows[0] and len(blank) == len(columns.required) and is_units_row(row):
+            units |= {column: unit_in(words_of(row[column].label)) or unit for column, unit in units.items()}
+        elif _is_no_record(row, blank, columns, last=row is sheet.rows[-1]):
+            log.warning("%s: passed over, as a total or a footer", row.place)
+        elif any(cell.value is not None for cell in record.values()):
+            records.append(record)
+    unused = {*columns.optional} - {name for record in records for name in needs(record)} if needs else ()
+    problems += (*columns.faults_in(heading, found, unused), *faults)
+    return records
+
+
+def rows_under(heading: Row, sheet: Sheet, problems: list[str]) -> Iterator[Row]:
+    """But for comments, and those that repeat it. An order may be called #1001."""
+    labels = [fold(cell.label) for cell in heading.cells.values()]
+    for row in sheet.rows[sheet.rows.index(heading) + 1 :]:
+        is_comment = len(row.cells) == 1 and re.match(r"#(?![0-9])", row.first.label)
+        if is_comment or [fold(cell.label) for cell in row.cells.values()] == labels:
+            continue
+        if sheet.separator and (last := max(row.cells)) > max(heading.cells):
+            cause = (
+                f"has no heading; if a cell of this row holds a {sheet.separator!r}, put that cell in quotation marks"
+            )
+            problems.append(problem(row[last].place, cause))
+        else:
+            yield row
+
+
+def is_total(row: Row, words: Collection[str] = _TOTALS) -> bool:
+    """Its first cell begins or ends with a word for that, as in ``Subtotal Lotion`` or ``Lotion Total``."""
+    label = words_of(without_accents(row.first.label))
+    return any(it in words for it in (*label[:1], *label[-1:], "".join(label[:2])))
+
+
+def is_only_total(row: Row) -> bool:
+    """Where a row names a product, ``Total Care`` may well be one."""
+    return fold(without_accents(row.first.label)) in _TOTALS or is_total(row, _SUBTOTALS)
+
+
+def is_units_row(row: Row) -> bool:
+    """Under the headings, a row may have units such as ``min`` or ``[-]``, and nothing else."""
+    labels = ((cell.label, words_of(cell.label)) for cell in row.cells.values())
+    return all(label and (len(label) < 6 or unit_in(words)) and not re.search(r"\d", label) for label, words in labels)
+
+
+def _clock_columns(heading: Row, rows: Sequence[Row], found: Mapping[int, str], columns: Columns) -> dict[int, str]:
+    """A column that is only called ``time`` belongs to the date before it, if it holds nothing but times of day."""
+    clocks = {}
+    for column, cell in heading.cells.items():
+        name = field_of(found.get(column - 1, ""))
+        plain = column not in found and fold(cell.label) in _CLOCK_HEADINGS and name in columns.instants
+        if plain and all(is_time_of_day(row[column]) for row in rows if column in row.cells):
+            clocks[column] = name + TIME
+    return clocks
+
+
+def _joined(cells: Record) -> Record:
+    """With one cell for an instant that has two."""
+    record = {name: cell for name, cell in cells.items() if field_of(name) == name}
+    for name in {field_of(it) for it in cells.keys() - record.keys()}:
+        parts = [cells[it] for it in (name, name + DATE, name + TIME) if it in cells]
+        filled = [cell for cell in parts if not cell.says_nothing] or parts[:1]
+        day = next(filter(has_date, filled), cells.get(name + DATE, parts[0]) if len(filled) > 1 else filled[0])
+        record[name] = replace(day, clock=next((it for it in filled if it is not day and not has_date(it)), None))
+    return record
+
+
+def _is_no_record(row: Row, blank: Collection[str], columns: Columns, *, last: bool) -> bool:
+    """A row that has every required field is a record even if it is called Total, as a customer may be."""
+    if not blank:
+        return bool(columns.usual) and is_total(row, _SUBTOTALS)
+    is_sentence = last and len(row.cells) == 1 and len(row.first.label.split()) > 2
+    only_numbers = len(blank) == len(columns.required) and all(it.is_number for it in row.cells.values())
+    return is_total(row) or is_sentence or only_numbers
+
+
+def _lacking(sheet: Sheet, columns: Columns) -> str:
+    wanted = ", ".join(columns.required)
+    nearest = max(sheet.rows[:MOST_TITLES], key=lambda it: len(columns.in_row(it)), default=None)
+    missing = columns.missing_from(nearest) if nearest else [*columns.required]
+    flags = " ".join(f"--column {name}=HEADING" for name in missing)
+    advice = f". If it has other headings for them, give {flags}" if columns.choosable and nearest else ""
+    if nearest is None or not columns.in_row(nearest):
+        return problem(sheet.place, f"has no row of headings; it needs the columns {wanted}{advice}")
+    return problem(
+        nearest.place, f"there is no column {' or '.join(map(repr, missing))}; the table needs {wanted}{advice}"
+    )

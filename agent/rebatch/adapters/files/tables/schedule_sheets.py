@@ -1,0 +1,133 @@
+"""A schedule as tables. Its tasks alone will do; a workbook may have a sheet for each of its other lists."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from zoneinfo import available_timezones
+
+from pydantic import BaseModel
+
+from rebatch.adapters.files.cells.cell import Cell, Node
+from rebatch.adapters.files.cells.messages import Draft, build
+from rebatch.adapters.files.cells.reading import Reading
+from rebatch.adapters.files.cells.sheets import Sheet, find_sheet
+from rebatch.adapters.files.tables.columns import Columns
+from rebatch.adapters.files.tables.headings import ORDERS, fields_of
+from rebatch.adapters.files.tables.plant_sheets import settings_in
+from rebatch.adapters.files.tables.records import sheet_with
+from rebatch.adapters.files.tables.rows import read_table
+from rebatch.messages import schedule as wire
+from rebatch.messages.decoding import problem
+
+HEADING = ("plant", "revision", "origin", "effective_at", "format_version")
+ORDER_TERMS = ("release", "due", "priority")
+LISTS: Mapping[str, type[BaseModel]] = {
+    "scrapped": wire.ScrappedTask,
+    "outages": wire.Outage,
+    "recoveries": wire.Recovery,
+    "unscheduled": wire.Unscheduled,
+    "reports": wire.Report,
+    "overdue": wire.Overdue,
+    "facts": wire.Fact,
+    "replaced_tasks": wire.ReplacedTask,
+    "replaced_reports": wire.ReplacedReport,
+    "replaced_outages": wire.ReplacedOutage,
+}
+_BLANK = Cell(None, "", "")
+_NEEDED = ("batch", "order", "product", "stage", "unit", "start", "end")
+TASKS = Columns(
+    _NEEDED,
+    [*(it for it in fields_of(wire.Task) if it not in _NEEDED), *ORDER_TERMS, *HEADING],
+    instants=("start", "end", "leave"),
+    choosable=True,
+)
+_LISTED_ORDERS = Columns(ORDERS.required, [*fields_of(wire.ListedOrder)[2:], "finish", "lateness"], ORDERS.aliases)
+
+
+def read_schedule_sheets(
+    source: str, sheets: Sequence[Sheet], reading: Reading, problems: list[str]
+) -> wire.Schedule | None:
+    sheet = sheet_with(sheets, "Tasks", TASKS, problems)
+    rows = read_table(sheet, TASKS, problems)
+    heading = _shared(rows, HEADING, problems)
+    if (about := find_sheet(sheets, "About")) and about is not sheet:
+        heading |= settings_in(about, (*HEADING, "time_zone"), problems)
+    if zone := heading.pop("time_zone", None):
+        if zone.label in available_timezones():
+            reading = replace(reading, time_zone=zone.label)
+        elif zone.value is not None:
+            problems.append(problem(zone.place, f"unknown time zone {zone.label!r}"))
+    if reading.plant:
+        heading.setdefault("plant", Cell(reading.plant.id, source, source))
+
+    def table(name: str, columns: Columns) -> list[dict[str, Cell]]:
+        return read_table(found, columns, problems) if (found := find_sheet(sheets, name)) and found.rows else []
+
+    tree: dict[str, Node] = {name: [dict(it) for it in table(name, _columns(model))] for name, model in LISTS.items()}
+    tree |= {"origin": Cell("2000-01-01T00:00:00Z", source, source), **heading}
+    tree["tasks"] = [
+        {**row, "leave": row["end"] if row.get("leave", _BLANK).says_nothing else row["leave"]} for row in rows
+    ]
+    tree["units"] = {
+        it["unit"].label: dict(it) for it in table("Last products", Columns(("unit", "product", "vacated")))
+    }
+    tree["pending"] = [it["event"] for it in table("Pending", Columns(("event",)))]
+    listed = table("Orders", _LISTED_ORDERS)
+    tree["orders"] = [{name: it for name, it in row.items() if name not in ("finish", "lateness")} for row in listed]
+    if not listed:
+        tree["orders"] = _orders_of(rows, problems)
+
+    for _, schedule in build([Draft(source, wire.Schedule, tree)], reading, problems, sheet):
+        starts = (task.start for task in (*schedule.tasks, *schedule.scrapped))
+        origin = schedule.origin if "origin" in heading else min(starts, default=schedule.origin)
+        given = [not row.get("leave", _BLANK).says_nothing for row in rows]
+        tasks = _waiting(schedule.tasks, given, reading)
+        optional = {
+            name: None for name, it in schedule if it == [] and wire.Schedule.model_fields[name].default is None
+        }
+        return schedule.model_copy(update={"origin": origin, "tasks": tasks, **optional})
+    return None
+
+
+def _columns(model: type[BaseModel]) -> Columns:
+    required = [field.alias or name for name, field in model.model_fields.items() if field.is_required()]
+    return Columns(required, [it for it in fields_of(model) if it not in required])
+
+
+def _shared(rows: Sequence[dict[str, Cell]], names: Sequence[str], problems: list[str]) -> dict[str, Cell]:
+    """The values of columns that say the same thing on each of these rows."""
+    shared: dict[str, Cell] = {}
+    for row in rows:
+        for name in names:
+            cell = row.get(name, _BLANK)
+            if cell.value is not None and (first := shared.setdefault(name, cell)).value != cell.value:
+                problems.append(problem(cell.place, name, f"differs from that in {first.place.rpartition(', ')[2]}"))
+    return shared
+
+
+def _orders_of(rows: Sequence[dict[str, Cell]], problems: list[str]) -> list[Node]:
+    by_order = defaultdict(list)
+    for row in rows:
+        by_order[row["order"].label].append(row)
+    orders: list[Node] = []
+    for name, tasks in by_order.items():
+        batches = {it["batch"].label: it["batch"] for it in tasks}
+        numbered = batches.keys() == {f"{name}-{number + 1}" for number in range(len(batches))}
+        order: dict[str, Node] = {"id": tasks[0]["order"], "batches": tasks[0]["batch"].holding(len(batches))}
+        order |= {"product": tasks[0]["product"], **_shared(tasks, ORDER_TERMS, problems)}
+        orders.append(order if numbered else order | {"listed_batches": [*batches.values()]})
+    return orders
+
+
+def _waiting(tasks: Sequence[wire.Task], given: Sequence[bool], reading: Reading) -> list[wire.Task]:
+    """Where ``leave`` is not given and there is no storage, a batch stays until its next task starts."""
+    blocking = {it.id for it in reading.plant.stages if it.policy != "UIS"} if reading.plant else set()
+    starts = defaultdict(list)
+    for task in tasks:
+        starts[task.batch].append(task.start)
+    return [
+        task.model_copy(update={"leave": min((it for it in starts[task.batch] if it >= task.end), default=task.end)})
+        if task.stage in blocking and not known
+        else task
+        for task, known in zip(tasks, given, strict=True)
+    ]

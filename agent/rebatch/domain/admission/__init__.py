@@ -1,0 +1,1 @@
+"""Which events are let in, and which of those open a window."""

@@ -1,0 +1,30 @@
+"""In a plant that reports everything, a report that does not come opens a window too."""
+
+from collections.abc import Iterable
+
+from rebatch.domain.execution.actuals import take_actuals
+from rebatch.domain.model import Plant, Schedule, Seconds
+from rebatch.domain.model.events import Event
+from rebatch.domain.slips.progress import awaited_reports
+
+_SHORTEST_REST = 0.05
+"""In mean processing times."""
+
+
+def silence_ends(plant: Plant, schedule: Schedule, reports: Iterable[Event]) -> Seconds | None:
+    """When a window must open unless more is heard. ``reports`` are those that have needed no repair.
+
+    A task that stays overdue is looked at again each time that it is twice as late, and at least every ``repair_time``.
+    """
+    rules, revised = plant.rescheduling, schedule.effective_at or 0
+    if not rules.complete_reporting:
+        return None
+    times = []
+    reported = take_actuals(plant, schedule, schedule.orders, reports).schedule
+    for key, awaited in awaited_reports(plant, schedule, reported).items():
+        time = awaited.due + rules.tolerance + 1
+        if key in schedule.overdue and time <= revised:
+            rest = max(revised - awaited.due, round(_SHORTEST_REST * plant.mean_time))
+            time = revised + min(rest, rules.repair_time)
+        times.append(time)
+    return min(times, default=None)

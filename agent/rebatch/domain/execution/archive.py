@@ -1,0 +1,114 @@
+"""Takes finished work out of the schedule, so that a plant can run for ever."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+from rebatch.domain.execution.order_book import in_order
+from rebatch.domain.execution.outages import Availability
+from rebatch.domain.execution.redefinition import misfit
+from rebatch.domain.execution.replay import History
+from rebatch.domain.model import LastUse, Order, Plant, Schedule, Seconds, Task, routes_of
+
+_Work = tuple[Task, ...]
+"""What is archived together: a finished batch, or one scrapped task."""
+
+
+class Archive:
+    """What one window archives, and each part of the state without it."""
+
+    def __init__(self, old: Plant, plant: Plant, history: History, former: Iterable[Task], now: Seconds) -> None:
+        """``plant`` differs from ``old`` where the window redefines it.
+
+        A finished batch that does not fit it counts as archived at once, but stays listed as ``former`` work.
+        """
+        self._plant = plant
+        self._now = now
+        self._cutoff = now - plant.rescheduling.archive_after
+        finished = [
+            route
+            for route in history.started.values()
+            if len(route) == len(old.routes[route[0].product]) and route[-1].leave <= now
+        ]
+        scrapped = [(scrap.task,) for scrap in history.scrapped]
+        everything = [task for work in (*history.started.values(), *scrapped) for task in work]
+        gone = _oldest_first([work for work in (*finished, *scrapped) if work[-1].leave <= self._cutoff], everything)
+        # A batch that waits in storage for weeks must not hold back all that follows it.
+        overdue = now - 2 * plant.rescheduling.archive_after
+        gone += (work for work in (*finished, *scrapped) if work[-1].leave <= overdue)
+        misfits = [*routes_of(former).values()]
+        if plant is not old:
+            due = {*gone}
+            gone += (newly := [work for work in finished if work not in due and misfit(plant, work, whole=True)])
+            gone += (work for work in scrapped if not can_name(plant, *work))
+            misfits += newly
+        self.former = tuple(task for work in misfits if work[-1].leave > self._cutoff for task in work)
+        self._tasks = {task for work in gone for task in work}
+        self.batches = frozenset(route[0].batch for route in finished if route[0] in self._tasks)
+        listed = (*self.former, *(task for task in everything if task not in self._tasks))
+        self._first_listed = min((task.start for task in listed), default=now)
+
+    def schedule(self, schedule: Schedule) -> Schedule:
+        uses, former = dict(schedule.units), {task.batch for task in self.former}
+        for task in self._tasks:
+            use = LastUse(task.product, task.leave)
+            uses[task.unit] = max(use, uses.get(task.unit, use), key=lambda it: it.recency)
+        tasks = tuple(task for task in schedule.tasks if task.batch not in self.batches)
+        return replace(
+            schedule,
+            origin=min(self._first_listed, self._now) if self._tasks or not tasks else schedule.origin,
+            tasks=tasks,
+            former=tuple(it for it in (*schedule.former, *schedule.tasks) if it.batch in former),
+            units={unit: use for unit, use in uses.items() if unit in self._plant.stage_of},
+            reports={key: report for key, report in schedule.reports.items() if key[0] not in self.batches},
+            pins=frozenset(key for key in schedule.pins if key[0] not in self.batches),
+        )
+
+    def history(self, history: History) -> History:
+        return replace(
+            history,
+            started={batch: route for batch, route in history.started.items() if batch not in self.batches},
+            scrapped=tuple(scrap for scrap in history.scrapped if scrap.task not in self._tasks),
+            unstarted=tuple(task for task in history.unstarted if task.unit in self._plant.stage_of),
+            last_use={unit: use for unit, use in history.last_use.items() if unit in self._plant.stage_of},
+        )
+
+    def orders(self, orders: Iterable[Order]) -> tuple[Order, ...]:
+        """An order whose batches are all archived is still among them, with none listed."""
+        kept = []
+        for order in orders:
+            done = tuple(batch for batch in order.batch_ids if batch in self.batches)
+            rest = tuple(batch for batch in order.batch_ids if batch not in self.batches)
+            kept.append(replace(order, archived=in_order([*order.archived, *done])).listing(rest) if done else order)
+        return tuple(kept)
+
+    def units(self, units: Availability) -> Availability:
+        """Each unit's last recovery is kept, in case the failure that it ended is still to be reported."""
+        cutoff, exist = min(self._cutoff, self._first_listed), self._plant.stage_of.keys()
+        latest = {recovery.unit: recovery for recovery in units.recoveries}
+        recoveries = (it for it in units.recoveries if it.time > cutoff or it == latest[it.unit])
+        return replace(
+            units,
+            outages=tuple(it for it in units.outages if it.unit in exist and (it.estimated or it.until > cutoff)),
+            recoveries=tuple(it for it in recoveries if it.unit in exist),
+            failed=units.failed.intersection(exist),
+        )
+
+
+def _oldest_first(candidates: list[_Work], everything: Sequence[Task]) -> list[_Work]:
+    """Those with nothing still listed before them on any unit, so that listed neighbours are true neighbours."""
+    while candidates:
+        going = {task for work in candidates for task in work}
+        first_staying: dict[str, float] = defaultdict(lambda: float("inf"))
+        for task in everything:
+            if task not in going:
+                first_staying[task.unit] = min(first_staying[task.unit], task.start)
+        free = [work for work in candidates if all(task.start < first_staying[task.unit] for task in work)]
+        if len(free) == len(candidates):
+            break
+        candidates = free
+    return candidates
+
+
+def can_name(plant: Plant, task: Task) -> bool:
+    return task.product in plant.products and task.unit in plant.stage_of and plant.stage_of[task.unit].id == task.stage

@@ -1,0 +1,110 @@
+"""A batch keeps its id when it is made again, so a report may be of the attempt that was lost or of the next."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from enum import Enum, auto
+
+from rebatch.domain.model import Plant, Report, Schedule, Scrap, stamp
+from rebatch.domain.model.events import Progress, TaskFinished, TaskStarted
+
+
+class Subject(Enum):
+    CURRENT = auto()
+    LOST = auto()
+    SURVIVOR = auto()
+    """The attempt that was taken to be lost has turned up in another unit."""
+
+
+class Attempts:
+    """Judges reports one after another."""
+
+    def __init__(self, plant: Plant, schedule: Schedule) -> None:
+        self._plant = plant
+        self._schedule = schedule
+        self._lost: dict[str, list[Scrap]] = defaultdict(list)
+        self._remade: set[str] = set()
+        for scrap in sorted(schedule.scrapped, key=lambda scrap: scrap.task.start):
+            attempt = self._lost[scrap.task.batch]
+            if attempt and plant.stage_index[attempt[-1].task.stage] >= plant.stage_index[scrap.task.stage]:
+                attempt.clear()
+            attempt.append(scrap)
+
+    def last_lost(self, batch: str) -> Sequence[Scrap]:
+        return self._lost.get(batch, ())
+
+    def subject_of(self, event: Progress) -> Subject:
+        lost, remake = self.last_lost(event.batch), self._schedule.routes.get(event.batch, ())
+        if not lost:
+            return Subject.CURRENT
+        last, stages = lost[-1].task, [step.stage for step in self._plant.routes[lost[-1].task.product]]
+        remade = event.batch in self._remade or any(task.actual for task in remake)
+        if event.time > last.leave:
+            begins = isinstance(event, TaskStarted) and event.stage == stages[0]
+            if remade or begins or (remake and remake[0].start <= event.time):
+                self._remade.add(event.batch)
+                return Subject.CURRENT
+        intact = [scrap.task.stage for scrap in lost] == stages[: len(lost)] and not lost[-1].rejected
+        unbegun = remake and not remade and remake[0].start >= (self._schedule.effective_at or 0)
+        if isinstance(event, TaskStarted) and intact and unbegun:
+            further = event.stage in stages[len(lost) :]
+            if further or (event.stage == last.stage and event.unit != last.unit):
+                return Subject.SURVIVOR
+        return Subject.LOST
+
+    def revive(self, batch: str) -> Sequence[Scrap]:
+        """Take the batch's lost attempt to be its current one from now on."""
+        return self._lost.pop(batch)
+
+
+def corrected(scrapped: Sequence[Scrap], event: Progress) -> list[Scrap]:
+    """The scrapped work, with the times or the unit that a report gives for one of its tasks."""
+    scrapped = list(scrapped)
+    for index, scrap in enumerate(scrapped):
+        task = scrap.task
+        if task.key == event.key and event.time <= task.leave:
+            if isinstance(event, TaskStarted):
+                task = replace(task, unit=event.unit, start=event.time, end=max(task.end, event.time), actual=True)
+            elif isinstance(event, TaskFinished) and event.time >= task.start:
+                task = replace(task, end=event.time, actual=True)
+            scrapped[index] = replace(scrap, task=task)
+            break
+    return scrapped
+
+
+class Reported:
+    """The schedule's reports, with those of further events noted."""
+
+    def __init__(self, plant: Plant, schedule: Schedule, events: Iterable[Progress] = ()) -> None:
+        self._plant = plant
+        self.schedule = schedule
+        self.attempts = Attempts(plant, schedule)
+        self.reports = dict(schedule.reports)
+        for event in events:
+            self.note(event)
+
+    def note(self, event: Progress) -> Subject:
+        """Gives the attempt that the event speaks of. Nothing is noted of one that was lost."""
+        if (subject := self.attempts.subject_of(event)) is Subject.SURVIVOR:
+            self.attempts.revive(event.batch)
+        if subject is not Subject.LOST:
+            self.reports[event.key] = self.reports.get(event.key, Report()).noting(event)
+        return subject
+
+    def has_begun_again(self, batch: str) -> bool:
+        return bool(self.attempts.last_lost(batch)) and any(key[0] == batch for key in self.reports)
+
+    def out_of_order(self, product: str, batch: str, event: Progress | None = None) -> str | None:
+        """How the batch would have ended or gone on before it began, with the event noted too."""
+        began, began_in = 0, ""
+        for step in self._plant.routes.get(product, ()):
+            report = self.reports.get((batch, step.stage), Report())
+            if event and step.stage == event.stage:
+                report = report.noting(event)
+            for what, time in (("start", report.started), ("finish", report.finished or report.expected_end)):
+                if time is not None and time < began:
+                    cause = f"stage {step.stage} of {batch} would {what} at {stamp(time)},"
+                    return f"{cause} before the reported start of stage {began_in} at {stamp(began)}"
+                if what == "start" and time is not None:
+                    began, began_in = time, step.stage
+        return None

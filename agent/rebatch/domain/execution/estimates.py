@@ -1,0 +1,83 @@
+"""No batch is put at risk on an estimate: when the estimated end of an outage must be extended."""
+
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import replace
+
+from rebatch.domain.model import Outage, Plant, Schedule, Seconds, Task, round_down, round_up
+
+
+def awaited_units(outages: Iterable[Outage]) -> frozenset[str]:
+    """The units that are down until their recovery is reported."""
+    return frozenset(outage.unit for outage in outages if outage.estimated)
+
+
+def gambles(plant: Plant, route: Sequence[Task], awaited: Collection[str]) -> Iterator[Sequence[Task]]:
+    """Each run of a batch's tasks that ends on an awaited unit and cannot be halted without limit once begun."""
+    steps = plant.routes[route[0].product]
+    for last, task in enumerate(route):
+        if task.unit in awaited:
+            first = last
+            while first and not steps[first - 1].patient:
+                first -= 1
+            yield route[first : last + 1]
+
+
+def guesswork(plant: Plant, outages: Iterable[Outage], now: Seconds) -> Seconds:
+    """How much of a pause's first estimate is still not to be believed. Most pauses are over within minutes.
+
+    A pause is believed to go on for as long again as it has lasted, so that nothing is left after half a repair time.
+    """
+    pauses = (it for it in outages if it.estimated and not it.spoils)
+    return max([0, *(plant.rescheduling.repair_time - 2 * (now - pause.start) for pause in pauses)])
+
+
+def _to_put_off(run: Sequence[Task], paused: Collection[str]) -> Sequence[Task]:
+    """A pause puts no batch at risk of being scrapped, so a batch may set out for a paused unit on an estimate."""
+    return run[-1:] if run[-1].unit in paused else run
+
+
+def earliest_review(plant: Plant, effective_at: Seconds) -> Seconds:
+    """The first instant at which a window of its own can extend an estimate after this revision."""
+    return plant.on_grid(effective_at + 2 * plant.rescheduling.notice)
+
+
+def next_review(plant: Plant, schedule: Schedule) -> Seconds | None:
+    """When an extension must take effect unless a recovery comes first."""
+    since = {it.unit: max(it.start, schedule.effective_at or 0) for it in schedule.outages if it.estimated}
+    if not since:
+        return None
+    pauses = [outage for outage in schedule.outages if outage.estimated and not outage.spoils]
+    paused = {pause.unit for pause in pauses}
+    starts = [
+        task.start
+        for route in schedule.routes.values()
+        for run in gambles(plant, route, since)
+        for task in _to_put_off(run, paused)
+        if task.start >= since[run[-1].unit]
+    ]
+    starts += (
+        task.end for pause in pauses for task in schedule.tasks if pause.overlaps(task) and task.end > pause.until
+    )
+    return round_down(min(starts), plant.resolution) if starts else None
+
+
+def extend_estimates(
+    plant: Plant, outages: Sequence[Outage], routes: Iterable[Sequence[Task]], effective_at: Seconds
+) -> tuple[Outage, ...]:
+    """Extend each estimate, by whole repair times, past now and past any task that is about to be gambled on."""
+    awaited, paused = awaited_units(outages), awaited_units(it for it in outages if not it.spoils)
+    review = earliest_review(plant, effective_at)
+    # A paused task ends after its pause, and that end too must be far enough off to be put off in time.
+    needed = {it.unit: effective_at if it.spoils else review - 1 for it in outages if it.estimated}
+    for route in routes if awaited else ():
+        for run in gambles(plant, route, awaited):
+            if any(effective_at <= task.start < review for task in _to_put_off(run, paused)):
+                needed[run[-1].unit] = max(needed[run[-1].unit], run[-1].start)
+
+    def extended(outage: Outage) -> Outage:
+        if not outage.estimated or outage.until > needed[outage.unit]:
+            return outage
+        extension = round_up(needed[outage.unit] + 1 - outage.until, plant.rescheduling.repair_time)
+        return replace(outage, until=plant.on_grid(outage.until + extension))
+
+    return tuple(extended(outage) for outage in outages)

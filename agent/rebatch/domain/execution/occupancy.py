@@ -1,0 +1,114 @@
+"""Who is in each unit while a replay runs, and what would keep a task from starting."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from rebatch.domain.model import LastUse, Outage, Plant, Schedule, Seconds, Task
+from rebatch.domain.rules.cleaning import cleaning
+
+_NEARLY_DONE = 0.8
+"""If another batch is reported in the unit before this share of a task's time, the task is taken never to have run."""
+
+
+@dataclass(eq=False)
+class Stay:
+    """A started task, whose times the replay may still correct."""
+
+    task: Task
+
+
+def known_starts(schedule: Schedule, now: Seconds) -> dict[str, int]:
+    """How many of each batch's tasks are known to have started."""
+    return {
+        batch: max((n for n, task in enumerate(route, start=1) if task.actual and task.start < now), default=0)
+        for batch, route in schedule.routes.items()
+    }
+
+
+class Occupancy:
+    def __init__(
+        self, plant: Plant, schedule: Schedule, outages: Mapping[str, Sequence[Outage]], known: Mapping[str, int]
+    ) -> None:
+        self._plant = plant
+        self._schedule = schedule
+        self._outages = outages
+        self._claims: dict[str, dict[str, Seconds]] = defaultdict(dict)
+        """The starts that show a unit to have been a batch's: those reported, and each batch's latest known one."""
+        for batch, count in known.items():
+            for number, task in enumerate(schedule.routes[batch][:count], start=1):
+                if number == count or schedule.report_of(task).started is not None:
+                    self._claims[task.unit][batch] = task.start
+        self._stays: dict[str, list[Stay]] = defaultdict(list)
+        """By unit, the last to enter and any that had not left by then. Only reports put two in one unit."""
+
+    def enter(self, task: Task) -> Stay:
+        stays = [stay for stay in self._stays[task.unit] if stay.task.leave >= task.start]
+        self._stays[task.unit] = [*stays, Stay(task)]
+        return self._stays[task.unit][-1]
+
+    def inside(self, unit: str, time: Seconds) -> list[Stay]:
+        return [stay for stay in self._stays[unit] if stay.task.start < time < stay.task.leave]
+
+    def displaced_by(self, task: Task) -> list[Stay]:
+        if task.batch not in self._claims[task.unit]:
+            return []
+        return [stay for stay in self._stays[task.unit] if stay.task.leave > task.start]
+
+    def has_left(self, stay: Stay) -> bool:
+        """Whether a batch that should have stayed until its next task is known to have gone before."""
+        task = stay.task
+        if not task.actual:
+            return False
+        route = self._schedule.routes[task.batch]
+        following = [it.start for it in route[[it.stage for it in route].index(task.stage) + 1 :][:1]]
+        return stay is not self._stays[task.unit][-1] or any(task.leave < start for start in following)
+
+    def obstacle(self, task: Task) -> str | None:
+        unit = task.unit
+        for outage in self._outages.get(unit, ()):
+            if (
+                outage.start <= task.start
+                and (outage.estimated or task.start < outage.until)
+                and not outage.recorded_only
+            ):
+                return f"{unit} was down"
+        for stay in self._stays[unit]:
+            if stay.task.leave > task.start:
+                return f"{unit} was still held by {stay.task.batch}"
+        if batch := self.claimant(task):
+            return f"{unit} was taken by {batch}"
+        if (use := self._neighbour_of(task)) and (
+            it := cleaning(self._plant, unit, use, task.product)
+        ).ready > task.start:
+            return (
+                f"{it.after} may not follow {it.before} on {unit}"
+                if it.forbidden
+                else f"{unit} was not yet clean after {it.before}"
+            )
+        return None
+
+    def claimant(self, task: Task) -> str | None:
+        """The batch that is known to have taken the unit too soon for this task to have run there."""
+        nearly_done = task.start + _NEARLY_DONE * (task.end - task.start)
+        return next((it for it, start in self._claims[task.unit].items() if task.start <= start < nearly_done), None)
+
+    def free_for(self, task: Task) -> Seconds:
+        """When the task's unit is empty, and clean for it. ``FOREVER`` if it may not follow what was last there."""
+        use = self._neighbour_of(task)
+        if use is None:
+            return max((stay.task.leave for stay in self._stays[task.unit]), default=0)
+        return cleaning(self._plant, task.unit, use, task.product).ready
+
+    def last_uses(self) -> dict[str, LastUse]:
+        return {unit: use for unit in self._plant.stage_of if (use := self._last_use(unit))}
+
+    def _neighbour_of(self, task: Task) -> LastUse | None:
+        """What came just before a task that is older than archived work may itself be archived, and so is unknown."""
+        archived = self._schedule.units.get(task.unit)
+        return None if archived and task.start < archived.vacated else self._last_use(task.unit)
+
+    def _last_use(self, unit: str) -> LastUse | None:
+        uses = [archived] if (archived := self._schedule.units.get(unit)) else []
+        uses += (LastUse(stay.task.product, stay.task.leave) for stay in self._stays[unit])
+        return max(uses, key=lambda use: use.recency, default=None)

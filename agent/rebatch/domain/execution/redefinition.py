@@ -1,0 +1,90 @@
+"""What a new definition of a plant means for the work in hand: what must refuse it, and what must be planned anew."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+
+from rebatch.domain.checker.schedule import check_schedule
+from rebatch.domain.execution.replay import History
+from rebatch.domain.model import Order, Plant, Schedule, Seconds, Task
+from rebatch.domain.model.events import PlantDefined
+
+
+class OrphanError(Exception):
+    """A new definition must be refused."""
+
+    def __init__(self, event: str, cause: str) -> None:
+        super().__init__(f"it would orphan work in hand: {cause}")
+        self.event = event
+
+
+def refuse_orphans(event: PlantDefined, orders: Iterable[Order], started: Mapping[str, Sequence[Task]]) -> None:
+    for route in started.values():
+        if cause := misfit(event.plant, route):
+            raise OrphanError(event.id, cause)
+    for order in orders:
+        if order.product not in event.plant.products:
+            raise OrphanError(
+                event.id, f"order {order.id} is for {order.product}, which the plant would no longer make"
+            )
+
+
+def misfit(plant: Plant, started: Sequence[Task], *, whole: bool = False) -> str | None:
+    """Why a batch's started tasks are not the beginning (or the whole) of a route in this plant, if they are not."""
+    batch, product = started[0].batch, started[0].product
+    if product not in plant.products:
+        return f"{batch} is a batch of {product}, which the plant would no longer make"
+    for task in started:
+        if task.unit not in plant.stage_of or plant.stage_of[task.unit].id != task.stage:
+            return f"{batch} has used {task.unit}, which stage {task.stage} would no longer have"
+    stages = [step.stage for step in plant.routes[product]]
+    done = [task.stage for task in started]
+    if done != (stages if whole else stages[: len(done)]):
+        return f"{batch} has been through {', '.join(done)}, but the route of {product} would be {', '.join(stages)}"
+    return None
+
+
+def exempt_the_past(plant: Plant, schedule: Schedule, history: History, now: Seconds) -> History:
+    """Started work that breaks a rule of the new definition was done under the old one, and stands as a fact."""
+    tasks = tuple(task for route in _routes(schedule, history) for task in route)
+    violations = check_schedule(plant, replace(schedule, tasks=tasks, scrapped=history.scrapped, effective_at=now))
+    broken = {task for violation in violations for task in violation.tasks}
+
+    def exempted(route: tuple[Task, ...]) -> tuple[Task, ...]:
+        last = max((number for number, task in enumerate(route, start=1) if task in broken), default=0)
+        steps = plant.routes[route[0].product]
+        blocking = steps[len(route) - 1].blocking
+        if blocking and route[-1].leave < now:
+            # It has gone to storage that the new definition does not have.
+            last = len(route)
+        route = (*(replace(task, actual=True) for task in route[:last]), *route[last:])
+        if blocking:
+            return route
+        return (*route[:-1], route[-1].leaving_at(min(route[-1].leave, max(route[-1].end, now))))
+
+    return replace(
+        history,
+        started={batch: exempted(route) for batch, route in history.started.items()},
+        scrapped=tuple(
+            replace(it, task=replace(it.task, actual=True)) if it.task in broken else it for it in history.scrapped
+        ),
+    )
+
+
+def misfits(plant: Plant, schedule: Schedule, history: History, now: Seconds) -> Mapping[str, str]:
+    """Why the unstarted tasks of each of these batches break the new definition."""
+    tasks = tuple(task for route in _routes(schedule, history) for task in route)
+    started = {task.key for route in history.started.values() for task in route}
+    causes: dict[str, str] = {}
+    for violation in check_schedule(plant, replace(schedule, tasks=tasks, scrapped=(), effective_at=now)):
+        for task in violation.tasks:
+            if task.key not in started:
+                causes.setdefault(task.batch, f"the plant was redefined: {violation.message}")
+    return causes
+
+
+def _routes(schedule: Schedule, history: History) -> Iterator[tuple[Task, ...]]:
+    """Each batch that is not lost: as it went, and then as planned."""
+    for batch, route in schedule.routes.items():
+        if batch not in history.cancelled:
+            started = history.started.get(batch, ())
+            yield (*started, *route[len(started) :])

@@ -1,0 +1,29 @@
+"""The things that the rest is about: plants, orders, tasks, schedules and time. Events are in ``events``."""
+
+from rebatch.domain.model.calendar import Calendar
+from rebatch.domain.model.order import Order
+from rebatch.domain.model.plant import Penalty, Plant, Policy, Product, Rescheduling, Stage, Step
+from rebatch.domain.model.schedule import Awaited, Fact, LastUse, Outage, Overdue, Recovery, Report, Schedule, Scrap
+from rebatch.domain.model.task import Task, TaskKey, predecessors, routes_of
+from rebatch.domain.model.timing import (
+    DAY,
+    FOREVER,
+    WEEK,
+    Period,
+    Seconds,
+    merged,
+    on_clock,
+    restamped,
+    round_down,
+    round_up,
+    span,
+    stamp,
+    without,
+)
+
+__all__ = [
+    "DAY", "FOREVER", "WEEK", "Awaited", "Calendar", "Fact", "LastUse", "Order", "Outage", "Overdue", "Penalty",
+    "Period", "Plant", "Policy", "Product", "Recovery", "Report", "Rescheduling", "Schedule", "Scrap", "Seconds",
+    "Stage", "Step", "Task", "TaskKey", "merged", "on_clock", "predecessors", "restamped", "round_down", "round_up",
+    "routes_of", "span", "stamp", "without",
+]  # fmt: skip

@@ -1,0 +1,35 @@
+"""An order, and the ids of its batches."""
+
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+from rebatch.domain.model.timing import Seconds
+
+
+@dataclass(frozen=True, slots=True)
+class Order:
+    id: str
+    product: str
+    batches: int = 1
+    release: Seconds | None = None
+    due: Seconds | None = None
+    priority: Fraction = Fraction(1)
+    cancelled: bool = False
+    listed: tuple[str, ...] | None = None
+    """Its batches that are not archived, where they are not simply those numbered from 1 to its size."""
+    archived: tuple[str, ...] = ()
+
+    @property
+    def batch_ids(self) -> tuple[str, ...]:
+        return self._numbered() if self.listed is None else self.listed
+
+    @property
+    def terms(self) -> tuple[object, ...]:
+        """What was ordered, as opposed to what has become of it."""
+        return self.product, self.batches, self.release, self.due, self.priority
+
+    def listing(self, batches: tuple[str, ...]) -> "Order":
+        return replace(self, listed=None if batches == self._numbered() else batches)
+
+    def _numbered(self) -> tuple[str, ...]:
+        return tuple(f"{self.id}-{number}" for number in range(1, self.batches + 1))

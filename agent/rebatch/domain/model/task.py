@@ -1,0 +1,67 @@
+"""A task: one batch's time in one unit."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import TypeAlias, TypeVar, dataclass_transform
+
+from rebatch.domain.model.timing import Seconds
+
+TaskKey: TypeAlias = tuple[str, str]
+"""A batch and a stage."""
+_T = TypeVar("_T")
+
+
+@dataclass_transform(frozen_default=True)
+def _value(cls: type[_T]) -> type[_T]:
+    """A dataclass that only the type checker keeps frozen. One that is frozen at run time is far slower to make."""
+    return dataclass(slots=True, unsafe_hash=True)(cls)
+
+
+@_value
+class Task:
+    batch: str
+    order: str
+    product: str
+    stage: str
+    unit: str
+    start: Seconds
+    end: Seconds
+    leave: Seconds
+    actual: bool = False
+    """It is known to have started, and its times stand whatever rule they break."""
+    paused: Seconds = 0
+    """What stops of its unit have added to its processing time."""
+    delayed: Seconds = 0
+    """What a delay, reported before it started, has added."""
+    overstay: Seconds = 0
+    """How long after its wait limit a slip lets its batch start the next task."""
+
+    @property
+    def key(self) -> TaskKey:
+        return self.batch, self.stage
+
+    def starting_at(self, start: Seconds) -> "Task":
+        shift = start - self.start
+        return replace(self, start=start, end=self.end + shift, leave=self.leave + shift) if shift else self
+
+    def leaving_at(self, instant: Seconds) -> "Task":
+        """This task with another leave, cut short if that comes before its end."""
+        return self if instant == self.leave else replace(self, end=min(self.end, instant), leave=instant)
+
+
+def routes_of(tasks: Iterable[Task]) -> dict[str, tuple[Task, ...]]:
+    """Each batch's tasks, in the order that they are given in."""
+    routes: dict[str, list[Task]] = {}
+    for task in tasks:
+        routes.setdefault(task.batch, []).append(task)
+    return {batch: tuple(route) for batch, route in routes.items()}
+
+
+def predecessors(tasks: Iterable[Task]) -> dict[TaskKey, tuple[str, str | None]]:
+    """Each task's unit, and the batch that is on it just before. Of two tasks with one key, the later is given."""
+    last: dict[str, str] = {}
+    places = {}
+    for task in sorted(tasks, key=lambda task: task.start):
+        places[task.key] = task.unit, last.get(task.unit)
+        last[task.unit] = task.batch
+    return places

@@ -1,0 +1,115 @@
+"""The classes of batches (equations 12 to 15)."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from enum import StrEnum
+
+from rebatch.domain.execution.order_book import Trimmed
+from rebatch.domain.execution.outages import Availability
+from rebatch.domain.execution.replay import History
+from rebatch.domain.model import Order, Outage, Plant, Schedule, Seconds, Task, stamp
+
+
+class Kind(StrEnum):
+    CANCELLED = "tbr"
+    AFFECTED_BEGUN = "pr"
+    AFFECTED_NOT_BEGUN = "nrda"
+    UNAFFECTED = "nr"
+    NEW = "new"
+
+
+@dataclass(frozen=True, slots=True)
+class Batch:
+    """A batch as it stands when the revision takes effect."""
+
+    id: str
+    order: Order
+    kind: Kind
+    started: tuple[Task, ...] = ()
+    planned: tuple[Task, ...] = ()
+    """Its unstarted tasks in the schedule in force. A cancelled batch has none: it begins afresh."""
+    cause: str = ""
+    """Why it is cancelled or directly affected."""
+    open: bool = True
+    """Some of its tasks have yet to start."""
+    surplus: bool = False
+    """Its order no longer needs it, so it is not made again if it is aborted."""
+
+    @property
+    def affected(self) -> bool:
+        return self.kind in (Kind.AFFECTED_BEGUN, Kind.AFFECTED_NOT_BEGUN)
+
+    @property
+    def afresh(self) -> bool:
+        """It has nothing to carry on from."""
+        return self.kind in (Kind.CANCELLED, Kind.NEW)
+
+    def plan_for(self, stage: str) -> Task | None:
+        for task in self.planned:
+            if task.stage == stage:
+                return task
+        return None
+
+
+def classify(
+    plant: Plant,
+    book: Trimmed,
+    schedule: Schedule,
+    history: History,
+    units: Availability,
+    causes: Mapping[str, str],
+    now: Seconds,
+) -> Iterator[Batch]:
+    """``causes`` names the batches already known to be directly affected."""
+    for order in book.orders:
+        route = plant.routes[order.product]
+        steps = len(route)
+        for batch in order.batch_ids:
+            if batch in history.cancelled:
+                yield Batch(batch, order, Kind.CANCELLED, cause=history.cancelled[batch])
+                continue
+            if not schedule.routes.get(batch):
+                yield Batch(batch, order, Kind.NEW)
+                continue
+            started = history.started.get(batch, ())
+            planned = schedule.routes[batch][len(started) :]
+            cause = causes.get(batch) or _direct_effect(order, started, planned, units, now)
+            if len(started) + len(planned) != steps:
+                cause = cause or "its route has changed"
+            elif (
+                started
+                and planned
+                and now <= started[-1].leave != planned[0].start
+                and route[len(started) - 1].blocking
+            ):
+                cause = cause or f"it can no longer go to storage after stage {started[-1].stage}"
+            kind = Kind.AFFECTED_BEGUN if started else Kind.AFFECTED_NOT_BEGUN
+            if len(started) == steps:
+                kind, planned = Kind.UNAFFECTED, ()
+            elif not cause:
+                kind = Kind.UNAFFECTED
+            yield Batch(batch, order, kind, started, planned, cause, len(started) < steps, batch in book.surplus)
+
+
+def describe_outage(outage: Outage) -> str:
+    if outage.downtime is not None:
+        return f"{outage.unit} has downtime {outage.downtime} from {stamp(outage.start)} to {stamp(outage.until)}"
+    state = "down" if outage.spoils else "paused"
+    return f"{outage.unit} is {state} until {'about ' if outage.estimated else ''}{stamp(outage.until)}"
+
+
+def _direct_effect(
+    order: Order, started: tuple[Task, ...], planned: tuple[Task, ...], units: Availability, now: Seconds
+) -> str:
+    for outage in units.outages:
+        if any(outage.overlaps(task) for task in planned):
+            return describe_outage(outage)
+        if (last := started and started[-1]) and outage.overlaps(last) and max(last.end, now) <= outage.start:
+            if outage.start >= last.leave - last.overstay:
+                continue
+            return describe_outage(outage)
+    if planned and planned[0].unit in units.back_early:
+        return f"{planned[0].unit} is back early"
+    if planned and not started and planned[0].start < (order.release or 0):
+        return f"order {order.id} is now released at {stamp(order.release or 0)}"
+    return ""

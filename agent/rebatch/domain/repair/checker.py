@@ -1,0 +1,110 @@
+"""The rules that bind a revision to the situation that it answers (equations 16 to 23)."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from rebatch.domain.checker.schedule import check_schedule
+from rebatch.domain.checker.violation import Rule, Violation
+from rebatch.domain.execution.estimates import earliest_review, next_review
+from rebatch.domain.model import Schedule, Task, stamp
+from rebatch.domain.repair.batches import Batch, Kind
+from rebatch.domain.repair.situation import Situation
+from rebatch.domain.repair.solution import Solution
+
+
+def check_repair(situation: Situation, solution: Solution, revised: Schedule) -> list[Violation]:
+    """Check the revised schedule by itself, and then against the past and the freeze."""
+    if violations := check_schedule(situation.plant, revised):
+        return violations
+    for batch in situation.batches.values():
+        violations += _batch(situation, solution, batch, revised.routes.get(batch.id, ()))
+    violations += _pins(situation, revised)
+    violations += _cleaning(situation, revised)
+    violations += _estimates(situation, revised)
+    return violations
+
+
+def _batch(situation: Situation, solution: Solution, batch: Batch, route: Sequence[Task]) -> Iterator[Violation]:
+    free = batch.affected or batch.id in solution.thawed
+    aborted = batch.id in solution.aborted
+    if aborted and not (free and batch.started):
+        yield Violation(Rule.FREEZE, f"{batch.id} is aborted, but is not both directly affected and begun")
+    if not route:
+        if batch.started and not aborted:
+            yield Violation(Rule.PAST, f"{batch.id} has begun, but is neither carried on nor scrapped")
+        if batch.kind is Kind.UNAFFECTED and not free:
+            yield Violation(Rule.FREEZE, f"{batch.id} is dropped without being thawed")
+    elif aborted or batch.afresh:
+        for task in route:
+            yield from _yet_to_start(situation, task)
+            yield from _outside_freeze(situation, task)
+    else:
+        yield from _carried_on(situation, batch, route, free=free)
+
+
+def _carried_on(situation: Situation, batch: Batch, route: Sequence[Task], *, free: bool) -> Iterator[Violation]:
+    hold = situation.holds.get(batch.id)
+    for done, task in zip(batch.started, route, strict=False):
+        leave = task.leave if hold and done is hold.task else done.leave
+        if task != replace(done, leave=leave, overstay=task.overstay):
+            yield Violation(Rule.PAST, f"stage {task.stage} of {task.batch} has started, and may not be changed")
+    if hold and not route[len(batch.started) - 1].leave == route[len(batch.started)].start <= hold.latest:
+        yield Violation(Rule.STORAGE, f"{batch.id} must move straight on from {hold.task.unit} by {stamp(hold.latest)}")
+    for task in route[len(batch.started) :]:
+        yield from _yet_to_start(situation, task)
+        planned = batch.plan_for(task.stage)
+        if planned and planned.delayed != task.delayed:
+            yield Violation(Rule.DURATION, f"stage {task.stage} of {batch.id} does not keep its reported delay")
+        if task.overstay > (planned.overstay if planned else 0):
+            yield Violation(Rule.STORAGE, f"{batch.id} overstays in {task.unit} for longer than any slip makes it")
+        if planned and not free:
+            yield from _unaffected(situation, planned, task)
+
+
+def _yet_to_start(situation: Situation, task: Task) -> Iterator[Violation]:
+    if task.start < situation.now or task.actual:
+        yield Violation(Rule.PAST, f"{task.batch} starts stage {task.stage} before the revision takes effect")
+
+
+def _pins(situation: Situation, revised: Schedule) -> Iterator[Violation]:
+    for key in revised.pins:
+        pin, task = situation.pins[key], revised.by_key.get(key)
+        if task is None or (task.unit, task.start) != (pin.unit, pin.start):
+            yield Violation(Rule.PIN, f"stage {pin.stage} of {pin.batch} is still listed as pinned, but has moved")
+
+
+def _unaffected(situation: Situation, planned: Task, task: Task) -> Iterator[Violation]:
+    if planned.start > situation.freeze_end[task.stage]:
+        yield from _outside_freeze(situation, task)
+    elif (planned.unit, planned.start) != (task.unit, task.start):
+        yield Violation(Rule.FREEZE, f"stage {task.stage} of {task.batch} is frozen, but has moved")
+
+
+def _outside_freeze(situation: Situation, task: Task) -> Iterator[Violation]:
+    end = situation.freeze_end[task.stage]
+    if task.start < end:
+        yield Violation(Rule.FREEZE, f"{task.batch} starts stage {task.stage} before its freeze ends at {stamp(end)}")
+
+
+def _cleaning(situation: Situation, revised: Schedule) -> Iterator[Violation]:
+    """Nobody cleans for a product that they were not told about."""
+    plant, now = situation.plant, situation.now
+    expected = {task.unit: task for task in reversed(situation.history.unstarted)}
+    coming = {task.unit: task for task in sorted(revised.tasks, key=lambda task: -task.start) if task.start >= now}
+    for unit, task in coming.items():
+        use = situation.history.last_use.get(unit)
+        if use is None or use.vacated > now:
+            continue
+        done = 0
+        if unit in expected:
+            done = min(now - use.vacated, plant.changeover(unit, use.product, expected[unit].product))
+        clean = now + plant.changeover(unit, use.product, task.product) - done
+        if task.start < clean:
+            yield Violation(Rule.CLEANING, f"{task.batch} starts on {unit} before it can be clean, at {stamp(clean)}")
+
+
+def _estimates(situation: Situation, revised: Schedule) -> Iterator[Violation]:
+    review = next_review(situation.plant, revised)
+    if review is not None and review < earliest_review(situation.plant, situation.now):
+        message = f"a task at {stamp(review)} counts on a unit that is still down, too soon to be called off"
+        yield Violation(Rule.ESTIMATE, message)

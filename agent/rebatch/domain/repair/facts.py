@@ -1,0 +1,185 @@
+"""Adds a window's facts to its revised schedule, and forgets those that can no longer be retracted."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import replace
+
+from rebatch.domain.execution.attempts import Reported, Subject
+from rebatch.domain.model import Fact, Schedule, Task
+from rebatch.domain.model.events import BatchRejected, Progress, Retractable, UnitFailed, UnitReport
+from rebatch.domain.repair.situation import Situation
+
+MOST_FACTS = 500
+"""Of reports of progress, and as many again of the other kinds. Every revision carries them, so they are limited."""
+_MOST_ROUTES = 8
+"""That one fact keeps for the sake of the order of work. Any others are left to the repair."""
+
+
+def recorded_facts(situation: Situation, revised: Schedule, aborted: Collection[str]) -> tuple[Fact, ...]:
+    before = situation.corrections.schedule
+    lost = [batch for batch in (*situation.history.cancelled, *sorted(aborted)) if batch in before.routes]
+    any_new = any(isinstance(arrival.event, Retractable) for arrival in situation.window.arrivals)
+    new = [*_Recorder(situation, revised, lost).facts()] if any_new else []
+    # A file may use an id again for another event. A retraction then names the later.
+    ids = {fact.event.id for fact in new}
+    facts = [*(fact for fact in before.facts if fact.event.id not in ids), *new]
+    for batch in lost:
+        if (index := _cause_of_loss(situation, facts, len(new), batch)) is not None:
+            facts[index] = _having_lost(situation, facts[index], before.routes[batch])
+    return _latest([*_still_listed(situation, revised, facts)])
+
+
+class _Recorder:
+    """Notes what each of a window's events has replaced."""
+
+    def __init__(self, situation: Situation, revised: Schedule, lost: Collection[str]) -> None:
+        self._situation = situation
+        self._before = before = situation.corrections.schedule
+        self._revised = revised
+        self._lost = lost
+        self._alone = len(situation.window.events) == 1
+        """Then all that has changed is known to be the one event's doing."""
+        self._reported = Reported(situation.former_plant, before)
+        self._changed: dict[str, list[Task]] = defaultdict(list)
+        """By batch, the tasks that had or have started and that the window has changed, as they were."""
+        self._moved: dict[str, list[tuple[Task, Task]]] = defaultdict(list)
+        """By unit, every task that the window has changed, before and after."""
+        for task in before.tasks:
+            if task.batch in lost:
+                continue
+            if task.batch in revised.unscheduled and task.start < situation.now:
+                self._changed[task.batch].append(task)
+            elif (after := revised.by_key.get(task.key, task)) != task:
+                self._moved[task.unit].append((task, after))
+                if min(task.start, after.start) < situation.now:
+                    self._changed[task.batch].append(task)
+
+    def facts(self) -> Iterator[Fact]:
+        window, known = self._situation.window, {fact.event for fact in self._before.facts}
+        archived = {batch for order in self._before.orders for batch in order.archived}
+        for event in (arrival.event for arrival in window.arrivals):
+            if not isinstance(event, Retractable) or event in known:
+                continue
+            if isinstance(event, UnitReport):
+                yield self._of_unit(event, retracted=event.id in window.void)
+            elif event.id in window.void:
+                yield Fact(event, retracted=True)
+            elif event.batch not in archived:
+                yield self._of_progress(event) if isinstance(event, Progress) else Fact(event)
+
+    def _of_unit(self, event: UnitReport, *, retracted: bool) -> Fact:
+        reported = {batch for batch, _ in self._situation.window.reported}
+        held_up = self._changed.keys() - reported if isinstance(event, UnitFailed) and not retracted else ()
+        outages = (
+            it for it in self._before.outages if it.unit == event.unit and (it.estimated or event.time <= it.until)
+        )
+        replaced = (it for it in outages if it.start == event.time or it not in self._revised.outages)
+        return Fact(event, retracted, self._tasks_of(sorted(held_up)), outages=tuple(replaced))
+
+    def _of_progress(self, event: Progress) -> Fact:
+        before, route = self._before, self._before.routes.get(event.batch, ())
+        report = self._reported.reports.get(event.key)
+        subject = self._reported.note(event)
+        scrapped = tuple(
+            it for it in before.scrapped if it.task.batch == event.batch and subject is not Subject.CURRENT
+        )
+        if subject is Subject.LOST:
+            return Fact(event, scrapped=scrapped)
+
+        keys = {event.key, *(task.key for task in self._changed.get(event.batch, ()))}
+        whole = subject is Subject.SURVIVOR or event.batch in self._lost
+        units = {task.unit for it in (before, self._revised) for key in keys if (task := it.by_key.get(key))}
+        neighbours = (
+            batch for batch, tasks in self._changed.items() if self._alone or any(it.unit in units for it in tasks)
+        )
+        ended = {(it.unit, it.start) for it in self._revised.outages if it.unit in units and it.until == event.time}
+        tasks = self._tasks_of([event.batch, *neighbours])
+        own = (task for task in route if whole or task.key == event.key or task in tasks)
+        return Fact(
+            event,
+            tasks=(*own, *(task for task in tasks if task.batch != event.batch)),
+            reports={event.key: report} if report else {},
+            outages=tuple(it for it in before.outages if (it.unit, it.start) in ended and it.downtime is None),
+            scrapped=scrapped,
+        )
+
+    def _tasks_of(self, batches: Iterable[str]) -> tuple[Task, ...]:
+        """A batch that has lost its turn or changed its unit needs its whole route to get that back."""
+        batches = [*dict.fromkeys(batches)]
+        whole = [batch for batch in batches if any(map(self._is_displaced, self._changed.get(batch, ())))]
+        # The list grows while it is gone through, as the batches that are added may have been passed too.
+        for batch in whole:
+            passing = {other: None for task in self._before.routes[batch] for other in self._passing(task)}
+            whole += [other for other in passing if other not in whole][: max(_MOST_ROUTES - len(whole), 0)]
+        routes = {batch: self._changed.get(batch, ()) for batch in batches} | {
+            it: self._before.routes[it] for it in whole
+        }
+        return tuple(task for route in routes.values() for task in route)
+
+    def _is_displaced(self, task: Task) -> bool:
+        after, now = self._revised.by_key.get(task.key), self._situation.now
+        return after is None or (task.unit, task.start < now) != (after.unit, after.start < now)
+
+    def _passing(self, task: Task) -> Iterator[str]:
+        """The batches that would be on the wrong side of the task, if it alone went back to its former start."""
+        for old, new in self._moved[task.unit]:
+            if (old.start < task.start) != (new.start < task.start) or new.start == task.start:
+                yield old.batch
+
+
+def _cause_of_loss(situation: Situation, facts: Sequence[Fact], new: int, batch: str) -> int | None:
+    """The index of the batch's rejection, else of a failure on its way, else of any of the ``new`` failures."""
+    standing = [(index, fact.event) for index, fact in enumerate(facts) if not fact.retracted]
+    fresh = [(index, event) for index, event in standing if index >= len(facts) - new]
+    route = (*situation.corrections.schedule.routes[batch], *situation.slips.schedule.routes.get(batch, ()))
+    in_the_way = [it for it in situation.units.outages if it.downtime is None and any(map(it.overlaps, route))]
+    causes = [index for index, event in fresh if isinstance(event, BatchRejected) and event.batch == batch]
+    for index, event in (*fresh, *standing):
+        if isinstance(event, UnitFailed) and any(
+            it.unit == event.unit and it.start <= event.time <= it.until for it in in_the_way
+        ):
+            causes.append(index)
+    causes += (
+        index for index, event in fresh if isinstance(event, UnitFailed) or _is_only_cause(situation, event, batch)
+    )
+    return next(iter(causes), None)
+
+
+def _is_only_cause(situation: Situation, event: Retractable, batch: str) -> bool:
+    """A report can cost another batch, by putting a product before it that it may not follow."""
+    return situation.window.events == [event] and isinstance(event, Progress) and event.batch != batch
+
+
+def _having_lost(situation: Situation, fact: Fact, route: Sequence[Task]) -> Fact:
+    batch = route[0].batch
+    if batch in fact.lost:
+        return fact
+    return replace(
+        fact,
+        tasks=(*(task for task in fact.tasks if task.batch != batch), *route),
+        lost={**fact.lost, batch: situation.now},
+        reports={**fact.reports, **{key: it for key, it in situation.reports.items() if key[0] == batch}},
+    )
+
+
+def _still_listed(situation: Situation, revised: Schedule, facts: Iterable[Fact]) -> Iterator[Fact]:
+    """A fact is archived with the work or the outage that it speaks of."""
+    cutoff = situation.now - situation.plant.rescheduling.archive_after
+    first_starts = {batch: route[0].start for batch, route in revised.routes.items()}
+    first_starts |= {scrap.task.batch: scrap.task.start for scrap in reversed(revised.scrapped)}
+    for fact in facts:
+        event = fact.event
+        if isinstance(event, UnitReport):
+            outages = (it for it in revised.outages if it.unit == event.unit and it.start <= event.time)
+            lasting = event.time > cutoff or any(it.estimated or event.time <= it.until for it in outages)
+            if lasting and event.unit in situation.plant.stage_of:
+                yield fact
+        elif event.batch in first_starts and event.time >= min(first_starts[event.batch], cutoff):
+            yield fact
+
+
+def _latest(facts: Sequence[Fact]) -> tuple[Fact, ...]:
+    """Routine reports are counted apart, so that they do not crowd out a failure."""
+    kinds = ([it for it in facts if isinstance(it.event, Progress) is routine] for routine in (True, False))
+    dropped = {fact.event.id for kind in kinds for fact in kind[:-MOST_FACTS]}
+    return tuple(fact for fact in facts if fact.event.id not in dropped)

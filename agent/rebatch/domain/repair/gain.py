@@ -1,0 +1,55 @@
+"""When a window that has only slips is worth a search, and when the search's result is worth a new sequence."""
+
+from fractions import Fraction
+
+from rebatch.domain.execution.estimates import guesswork
+from rebatch.domain.model import Seconds
+from rebatch.domain.repair.objective import Evaluation
+from rebatch.domain.repair.situation import Situation
+
+_DEFAULT_MIN_GAIN = Fraction(1, 4)
+"""In mean processing times. docs/simulation.md has the runs that it was chosen on."""
+_LUCK = 4
+"""In standard deviations of a task. With no stop to get round, a smaller gain is often lost again to the next slips."""
+
+
+def min_gain(situation: Situation) -> Seconds:
+    plant = situation.plant
+    if plant.rescheduling.min_gain is not None:
+        return plant.rescheduling.min_gain
+    stopped = any(outage.downtime is None for outage in situation.units.outages)
+    luck = 0 if stopped else _LUCK * situation.slips.variation
+    return round(max(_DEFAULT_MIN_GAIN, luck) * plant.mean_time)
+
+
+def least_gain(situation: Situation) -> Seconds:
+    """A gain that may rest on the estimated end of a pause must be that much larger."""
+    return min_gain(situation) + guesswork(situation.plant, situation.units.outages, situation.now)
+
+
+def possible_gain(situation: Situation) -> Seconds | None:
+    """Small losses add up. None where no search has yet looked at the schedule."""
+    before = situation.previous.possible_gain
+    return None if before is None else max(before + situation.slips.loss, 0)
+
+
+def worth_a_search(situation: Situation, retimed: Evaluation) -> bool:
+    if not situation.slips.occurred or not situation.open_batches:
+        return False
+    least, possible = least_gain(situation), possible_gain(situation)
+    if situation.plant.rescheduling.minimise_tardiness and retimed.tardiness <= least:
+        return False
+    return possible is None or max(possible, situation.slips.largest) > least
+
+
+def gain_of(situation: Situation, retimed: Evaluation, offered: Evaluation) -> Seconds:
+    if situation.plant.rescheduling.minimise_tardiness:
+        return round(retimed.tardiness - offered.tardiness)
+    return retimed.makespan - offered.makespan
+
+
+def worth_adopting(situation: Situation, retimed: Evaluation, offered: Evaluation) -> bool:
+    """For a window that affects no batch, adds none and frees no capacity."""
+    if offered.unscheduled < retimed.unscheduled:
+        return True
+    return situation.slips.occurred and gain_of(situation, retimed, offered) > least_gain(situation)

@@ -1,0 +1,163 @@
+"""What a solution costs, and which of two is better (equations 24 to 28, 35 and 36)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+from rebatch.domain.execution.estimates import gambles
+from rebatch.domain.execution.order_book import weighted_tardiness
+from rebatch.domain.model import Penalty, Seconds, Task
+from rebatch.domain.repair.batches import Batch
+from rebatch.domain.repair.situation import Situation
+from rebatch.domain.repair.solution import Solution
+from rebatch.domain.rules.cleaning import cleanings
+
+
+def criteria(situation: Situation) -> tuple[str, ...]:
+    """The fields of an evaluation that rank solutions, the weightiest first."""
+    rules = situation.plant.rescheduling
+    losses = ("broken_pins", "aborted", "thawed") if rules.protect_batches else ("broken_pins", "thawed", "aborted")
+    if situation.spares_batches:
+        losses = "aborted", "broken_pins", "thawed"
+    ties = ("makespan", "moved", "shift") if rules.minimise_tardiness else ("moved", "shift", "tardiness")
+    return "unscheduled", *losses, "at_risk", "cost", *ties, "changeover", "waiting", "completion"
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    criteria: tuple[str, ...]
+    unscheduled: int
+    """Other than batches that no schedule could hold."""
+    broken_pins: int
+    thawed: int
+    aborted: int
+    at_risk: int
+    """Begun batches that count on an awaited unit, or that a slip keeps in their present unit past their wait limit."""
+    cost: Fraction
+    """The objective; in a first plan, the measure of performance alone."""
+    moved: int
+    shift: Seconds
+    changeover: Seconds
+    """The sum of the changeovers before the tasks that have yet to start."""
+    waiting: Seconds
+    """The time that batches will spend in their units after their tasks, where that is limited."""
+    completion: Seconds
+    makespan: Seconds
+    tardiness: Fraction
+    unit_change_penalty: Fraction
+    """cuTP."""
+    time_change_penalty: Fraction
+    """tcTP."""
+    objective: Fraction
+    """FO."""
+
+    @property
+    def rank(self) -> tuple[int | Fraction, ...]:
+        """The least is the best."""
+        return tuple(getattr(self, criterion) for criterion in self.criteria)
+
+    def may_pay(self, criterion: str) -> bool:
+        """Whether a solution that ranks no worse could have some of this."""
+        return any(self.rank[: self.criteria.index(criterion) + 1])
+
+
+def penalty_for(situation: Situation, planned: Task, *, affected: bool) -> Penalty | None:
+    """The tier that a planned task pays by, if any. A thawed batch counts as affected."""
+    tier = _tier(situation, planned, affected=affected)
+    return None if tier is None else situation.plant.rescheduling.tiers[tier]
+
+
+def _tier(situation: Situation, planned: Task, *, affected: bool) -> int | None:
+    if planned.start > situation.critical_end[planned.stage]:
+        return None
+    frozen = planned.start <= situation.freeze_end[planned.stage]
+    if not affected:
+        return None if frozen else 1
+    if planned.stage in situation.failed_stages:
+        return None
+    return 0 if frozen else 2
+
+
+def broken_pins(situation: Situation, solution: Solution) -> list[Task]:
+    broken = []
+    for (name, _), pin in situation.pins.items():
+        batch = situation.batches.get(name)
+        route = solution.routes.get(name, batch.started if batch else ())
+        if name in solution.aborted or not any((it.unit, it.start) == (pin.unit, pin.start) for it in route):
+            broken.append(pin)
+    return broken
+
+
+def evaluate(situation: Situation, solution: Solution) -> Evaluation:
+    tiers = situation.plant.rescheduling.tiers
+    reassigned, earlier, later = ([0] * len(tiers) for _ in range(3))
+    moved = shift = at_risk = 0
+    for name, route in solution.routes.items():
+        batch = situation.batches[name]
+        if batch.afresh or name in solution.aborted:
+            continue
+        at_risk += is_at_risk(situation, batch, route)
+        for task in route[len(batch.started) :]:
+            planned = batch.plan_for(task.stage)
+            if planned is None or (planned.unit, planned.start) == (task.unit, task.start):
+                continue
+            delay = task.start - planned.start
+            moved += 1
+            shift += abs(delay)
+            if (tier := _tier(situation, planned, affected=batch.affected or name in solution.thawed)) is not None:
+                reassigned[tier] += task.unit != planned.unit
+                (later if delay > 0 else earlier)[tier] += abs(delay)
+    unit_changes = sum((it.unit_change * n for it, n in zip(tiers, reassigned, strict=True)), Fraction(0))
+    shifts = zip(tiers, earlier, later, strict=True)
+    time_changes = sum((it.earlier * early + it.later * late for it, early, late in shifts), Fraction(0))
+
+    rules, origin = situation.plant.rescheduling, situation.previous.origin
+    placed = {name: route[-1].leave for name, route in solution.routes.items()}
+    makespan = max([origin, *situation.settled.values(), *placed.values()]) - origin
+    tardiness = weighted_tardiness(situation.book.orders, {**situation.settled, **placed})
+    performance = tardiness if rules.minimise_tardiness else Fraction(makespan)
+    time_changes /= situation.scales.worst_makespan or 1
+    objective = situation.scales.objective(unit_changes + time_changes, len(solution.aborted), performance)
+    left_out = (batch for batch in situation.open_batches if batch.id not in placed)
+    return Evaluation(
+        criteria=criteria(situation),
+        unscheduled=sum(not batch.surplus and batch.id not in situation.impossible for batch in left_out),
+        broken_pins=len(broken_pins(situation, solution)),
+        thawed=len(solution.thawed),
+        aborted=len(solution.aborted),
+        at_risk=at_risk,
+        cost=performance if situation.idle else objective,
+        moved=moved,
+        shift=shift,
+        changeover=_changeover_time(situation, solution),
+        waiting=_waiting_time(situation, solution),
+        completion=sum(finish - situation.now for finish in placed.values()),
+        makespan=makespan,
+        tardiness=tardiness,
+        unit_change_penalty=unit_changes,
+        time_change_penalty=time_changes,
+        objective=objective,
+    )
+
+
+def _changeover_time(situation: Situation, solution: Solution) -> Seconds:
+    if not any(situation.plant.changeovers.values()):
+        return 0
+    coming = (task for route in solution.routes.values() for task in route if task.start >= situation.now)
+    return sum(it.end - it.start for it, _ in cleanings(situation.plant, situation.history.last_use, coming))
+
+
+def _waiting_time(situation: Situation, solution: Solution) -> Seconds:
+    plant, now = situation.plant, situation.now
+    waits = (task for route in solution.routes.values() for task in route if task.end < task.leave >= now)
+    return sum(task.leave - task.end for task in waits if not plant.step_of(task.product, task.stage).patient)
+
+
+def is_at_risk(situation: Situation, batch: Batch, route: Sequence[Task]) -> bool:
+    hold = situation.holds.get(batch.id)
+    if hold is None:
+        return False
+    if route[len(batch.started)].start > hold.limit >= situation.now:
+        return True
+    runs = gambles(situation.plant, route, situation.awaited)
+    return any(run[0].start < situation.now <= run[-1].start for run in runs)

@@ -1,0 +1,97 @@
+"""A revision: the next schedule, with the account of how it differs from the last."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from rebatch.domain.execution.archive import can_name
+from rebatch.domain.execution.overstays import with_overstays
+from rebatch.domain.model import Order, Schedule, Scrap, Seconds, Task, TaskKey
+from rebatch.domain.repair.changes import Change, ChangeKind, cause_of_abort, list_changes, resequenced_tasks
+from rebatch.domain.repair.facts import recorded_facts
+from rebatch.domain.repair.objective import Evaluation, broken_pins, evaluate
+from rebatch.domain.repair.situation import Situation
+from rebatch.domain.repair.solution import Solution, Status
+from rebatch.domain.repair.unplaceable import why_unscheduled
+
+
+@dataclass(frozen=True)
+class Revision:
+    situation: Situation
+    solution: Solution
+    schedule: Schedule
+    changes: tuple[Change, ...]
+    resequenced: frozenset[TaskKey]
+    broken_pins: Mapping[TaskKey, str]
+    """Why each could not be kept."""
+    evaluation: Evaluation
+    status: Status
+    solve_seconds: float
+
+    @property
+    def moved(self) -> int:
+        """Unstarted tasks that have another unit or start than in the last revision."""
+        moves = (it.after for it in self.changes if it.kind in (ChangeKind.MOVED, ChangeKind.REASSIGNED))
+        return sum(task.start >= self.situation.now for task in moves if task)
+
+
+def revised_schedule(situation: Situation, solution: Solution) -> Schedule:
+    plant, previous, now = situation.plant, situation.previous, situation.now
+    tasks = [task for batch in solution.routes for task in _marked(situation, solution, batch)]
+    scrapped = list(situation.history.scrapped)
+    for batch in situation.batches.values():
+        if not batch.open:
+            tasks.extend(batch.started)
+        if batch.id in solution.aborted:
+            reason = f"aborted: {cause_of_abort(batch, solution)}"
+            scrapped.extend(Scrap(task.leaving_at(min(task.leave, now)), reason) for task in batch.started)
+    left_out = [batch for batch in situation.open_batches if batch.id not in solution.routes]
+    lost = solution.aborted | situation.history.cancelled.keys()
+    carried_on = {task.batch for task in tasks} - lost
+    started = {task.key for task in tasks if task.start < now and task.batch not in lost}
+    rejected = (task for task in situation.rejected_former if can_name(plant, task))
+    scrapped += (Scrap(replace(task, actual=True), "cancelled: it was rejected", rejected=True) for task in rejected)
+    orders = *situation.book.spent, *_without(situation.book.orders, {it.id for it in left_out if it.surplus})
+    with_former = {task.order for task in situation.former}
+    return replace(
+        previous,
+        revision=previous.revision + 1,
+        effective_at=now,
+        orders=tuple(order for order in orders if order.batch_ids or order.id in with_former),
+        former=situation.former,
+        tasks=tuple(sorted(tasks, key=lambda task: (task.start, plant.stage_index[task.stage], task.unit))),
+        scrapped=tuple(sorted(scrapped, key=lambda scrap: (scrap.task.start, scrap.task.unit))),
+        outages=situation.units.outages,
+        recoveries=situation.units.recoveries,
+        unscheduled={it.id: why_unscheduled(plant, it.order.product) for it in left_out if not it.surplus},
+        reports={key: report for key, report in situation.reports.items() if key in started},
+        overdue={key: it for key, it in situation.slips.schedule.overdue.items() if key[0] in carried_on},
+        pins=frozenset(situation.pins) - {pin.key for pin in broken_pins(situation, solution)},
+    )
+
+
+def revise(
+    situation: Situation, solution: Solution, status: Status, solve_seconds: float, possible_gain: Seconds | None
+) -> Revision:
+    schedule = revised_schedule(situation, solution)
+    facts = recorded_facts(situation, schedule, solution.aborted)
+    schedule = replace(schedule, possible_gain=possible_gain, facts=facts)
+    changes = list_changes(situation, solution, schedule)
+    why = {(change.batch, change.stage): change.why for change in reversed(changes)}
+    pins = {pin.key: why[pin.key] for pin in broken_pins(situation, solution)}
+    resequenced, evaluation = resequenced_tasks(situation, solution, schedule), evaluate(situation, solution)
+    return Revision(situation, solution, schedule, changes, resequenced, pins, evaluation, status, solve_seconds)
+
+
+def _marked(situation: Situation, solution: Solution, batch: str) -> Sequence[Task]:
+    """Only a batch that has begun, and that a slip holds up, may overstay. The checker refuses any other wait."""
+    route, slips = solution.routes[batch], situation.slips
+    hold = situation.holds.get(batch)
+    excused = (hold and hold.latest > hold.limit) or any(task.overstay for task in slips.schedule.routes.get(batch, ()))
+    if not excused or not situation.batches[batch].started or batch in solution.aborted:
+        return route
+    return with_overstays(situation.plant, route, slips.schedule, situation.units.outages)
+
+
+def _without(orders: tuple[Order, ...], batches: set[str]) -> Iterator[Order]:
+    for order in orders:
+        yield order.listing(tuple(batch for batch in order.batch_ids if batch not in batches))

@@ -1,0 +1,217 @@
+"""The situation that a window leaves: everything that a repair must start from."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cached_property
+
+from rebatch.domain.corrections.retraction import Corrections, take_retractions
+from rebatch.domain.execution.actuals import take_actuals
+from rebatch.domain.execution.archive import Archive
+from rebatch.domain.execution.estimates import awaited_units, extend_estimates
+from rebatch.domain.execution.order_book import Trimmed, amended, trimmed
+from rebatch.domain.execution.outages import Availability, take_reports, units_down
+from rebatch.domain.execution.redefinition import exempt_the_past, misfits, refuse_orphans
+from rebatch.domain.execution.replay import History, replay
+from rebatch.domain.execution.window import Window
+from rebatch.domain.model import Plant, Report, Schedule, Seconds, Task, TaskKey
+from rebatch.domain.model.events import BatchRejected, PlantDefined, TaskPinned, TaskUnpinned
+from rebatch.domain.repair.batches import Batch, Kind, classify
+from rebatch.domain.repair.holds import Hold, hold_of
+from rebatch.domain.repair.scales import Scales, measure_scales
+from rebatch.domain.repair.unplaceable import longer_than_any_shift
+from rebatch.domain.slips.response import Slips, take_slips
+
+
+@dataclass(frozen=True)
+class Situation:
+    plant: Plant
+    """As it is from now on."""
+    former_plant: Plant
+    """As it was when the window opened."""
+    previous: Schedule
+    """The last revision, less what is archived now."""
+    corrections: Corrections
+    slips: Slips
+    """Its schedule is the one in force for the repair: the last revision, retimed."""
+    window: Window
+    book: Trimmed
+    units: Availability
+    history: History
+    former: tuple[Task, ...]
+    """The work of former definitions that stays listed, as it went. That of a batch which is now rejected is not."""
+    reports: Mapping[TaskKey, Report]
+    pins: Mapping[TaskKey, Task]
+    batches: Mapping[str, Batch]
+    idle: bool
+    """The schedule in force has no unfinished work, so there is no freeze and this is a first plan."""
+    loosened: bool
+    """The window frees capacity or changes what is best, so a better schedule may have become possible."""
+    freeze_end: Mapping[str, Seconds]
+    """By stage: fiep_s, equation 10."""
+    critical_end: Mapping[str, Seconds]
+    """By stage: ciep_s, equation 11."""
+    scales: Scales
+
+    @property
+    def now(self) -> Seconds:
+        """When the revision takes effect: itp."""
+        return self.window.effective_at
+
+    @cached_property
+    def open_batches(self) -> list[Batch]:
+        return [batch for batch in self.batches.values() if batch.open]
+
+    @cached_property
+    def settled(self) -> Mapping[str, Seconds]:
+        """The finish of each batch whose tasks have all started."""
+        return {batch.id: batch.started[-1].leave for batch in self.batches.values() if not batch.open}
+
+    @cached_property
+    def rejected_former(self) -> list[Task]:
+        kept = {task.batch for task in self.former}
+        return [task for task in self.previous.former if task.batch not in kept]
+
+    @cached_property
+    def holds(self) -> Mapping[str, Hold]:
+        holds = ((it.id, hold_of(self.plant, it, self.units.outages, self.slips, self.now)) for it in self.open_batches)
+        return {batch: hold for batch, hold in holds if hold}
+
+    @cached_property
+    def impossible(self) -> frozenset[str]:
+        """The batches that no schedule could hold."""
+        unbegun = (batch for batch in self.open_batches if not batch.started)
+        return frozenset(batch.id for batch in unbegun if longer_than_any_shift(self.plant, batch.order.product))
+
+    @cached_property
+    def awaited(self) -> frozenset[str]:
+        return awaited_units(self.units.outages)
+
+    @cached_property
+    def failed_stages(self) -> frozenset[str]:
+        return frozenset(self.plant.stage_of[unit].id for unit in self.units.failed)
+
+    @cached_property
+    def spares_batches(self) -> bool:
+        """A slip scraps nothing for the sake of a pin or the freeze, whatever the plant protects otherwise."""
+        return bool(self.slips.unfit or self.slips.stranded) or (self.slips.occurred and self.quiet)
+
+    @cached_property
+    def quiet(self) -> bool:
+        """The window affects no batch, adds none and frees no capacity. The retimed schedule can stand."""
+        return not self.loosened and all(
+            batch.kind is Kind.UNAFFECTED or (batch.kind is Kind.NEW and batch.id in self.previous.unscheduled)
+            for batch in self.open_batches
+        )
+
+
+def assess(old: Plant, published: Schedule, window: Window, *, rerouting: bool = True) -> Situation:
+    """Take in a window's events, retime for its slips, replay against its failures, and class the batches.
+
+    Raises ``OrphanError`` if the window redefines the plant in a way that the work in hand cannot follow.
+    """
+    corrections = take_retractions(old, published, window)
+    window = replace(window, void=corrections.void)
+    now, events = window.effective_at, window.events
+    defined = [event for event in events if isinstance(event, PlantDefined)]
+    plant = defined[-1].plant if defined and defined[-1].plant != old else old
+
+    orders = amended(published.orders, events)
+    actuals = take_actuals(old, corrections.schedule, orders, events)
+    units = take_reports(plant, actuals.schedule, window)
+    pauses = extend_estimates(old, [it for it in units.outages if not it.spoils], actuals.schedule.routes.values(), now)
+    outages = [*pauses, *extend_estimates(plant, [it for it in units.outages if it.spoils], (), now)]
+    units = replace(units, outages=tuple(sorted(outages, key=lambda outage: (outage.start, outage.unit))))
+    back = {it.unit for it in published.outages if it.unit in corrections.freed} - units_down(outages, now)
+    units = replace(units, back_early=units.back_early | back)
+    pinned = _pins(published, window)
+    slips = take_slips(old, published, corrections, actuals, units.outages, pinned, window, rerouting=rerouting)
+    units, history = _play(old, slips.schedule, units, window)
+
+    archive = Archive(old, plant, history, published.former, now)
+    previous, schedule = archive.schedule(published), archive.schedule(slips.schedule)
+    slips = replace(slips, schedule=schedule)
+    units, history = archive.units(units), archive.history(history)
+    book = trimmed(archive.orders(orders), history.started, [*history.cancelled, *published.unscheduled])
+    wanted = tuple(task for task in schedule.tasks if task.batch not in book.dropped)
+    schedule = replace(schedule, orders=book.orders, tasks=wanted, outages=units.outages, unscheduled={})
+
+    if defined:
+        refuse_orphans(defined[-1], book.orders, history.started)
+    causes = {**slips.held_back, **history.disturbed, **history.stalled, **slips.unfit, **slips.stranded}
+    if plant is not old:
+        history = exempt_the_past(plant, schedule, history, now)
+        causes = {**misfits(plant, schedule, history, now), **causes}
+    batches = list(classify(plant, book, schedule, history, units, causes, now))
+
+    idle = all(batch.kind is Kind.NEW or (not batch.open and batch.started[-1].leave <= now) for batch in batches)
+    rules = plant.rescheduling
+
+    def interval_end(factor: Fraction) -> dict[str, Seconds]:
+        factor = Fraction(0) if idle else factor
+        ends = {stage: plant.on_grid(now + average * factor) for stage, average in plant.average_time.items()}
+        return dict.fromkeys(old.stage_index, now) | ends
+
+    freeze_end = interval_end(rules.freezing)
+    pins = _pins(previous, window)
+    archived = {batch for order in (*book.orders, *book.spent) for batch in order.archived}
+    return Situation(
+        plant=plant,
+        former_plant=old,
+        previous=previous,
+        corrections=corrections,
+        slips=slips,
+        window=window,
+        book=book,
+        units=units,
+        history=history,
+        former=tuple(task for task in archive.former if task.batch in archived),
+        reports=schedule.reports,
+        pins=pins,
+        batches={batch.id: batch for batch in batches},
+        idle=idle,
+        loosened=bool(units.freed or corrections.freed or book.dropped or history.cancelled)
+        or plant is not old
+        or not previous.pins <= pins.keys()
+        or _terms_matter(plant, previous, book),
+        freeze_end=freeze_end,
+        critical_end=interval_end(rules.freezing + rules.critical),
+        scales=measure_scales(plant, slips.schedule, batches, units.outages, freeze_end),
+    )
+
+
+def _play(plant: Plant, schedule: Schedule, units: Availability, window: Window) -> tuple[Availability, History]:
+    """Replay, and extend the estimates that tasks are about to count on."""
+    now = window.effective_at
+    lost_at = {scrap.task.batch: scrap.task.leave for scrap in sorted(schedule.scrapped, key=lambda it: it.task.leave)}
+    rejected = [event for event in window.events if isinstance(event, BatchRejected)]
+    rejections = {it.batch: it.time for it in reversed(rejected) if it.time > lost_at.get(it.batch, 0)}
+    history = replay(plant, schedule, units.outages, rejections, now)
+    halted = history.cancelled.keys() | history.stalled.keys()
+    moving = (route for batch, route in schedule.routes.items() if batch not in halted)
+    extended = extend_estimates(plant, units.outages, moving, now)
+    outages = tuple(new if old.spoils else old for old, new in zip(units.outages, extended, strict=True))
+    return replace(units, outages=outages), history
+
+
+def _pins(schedule: Schedule, window: Window) -> dict[TaskKey, Task]:
+    pins = set(schedule.pins)
+    for event in window.events:
+        if isinstance(event, TaskPinned):
+            pins.add(event.key)
+        elif isinstance(event, TaskUnpinned):
+            pins.discard(event.key)
+    return {key: schedule.by_key[key] for key in sorted(pins) if key in schedule.by_key}
+
+
+def _terms_matter(plant: Plant, previous: Schedule, book: Trimmed) -> bool:
+    """Whether an order is now released sooner, or has changed in a way that the objective counts."""
+    before = {order.id: order for order in previous.orders}
+    for order in book.orders:
+        old = before.get(order.id, order)
+        if (order.release or 0) < (old.release or 0):
+            return True
+        counted = (order.due, order.priority, order.cancelled) != (old.due, old.priority, old.cancelled)
+        if counted and plant.rescheduling.minimise_tardiness:
+            return True
+    return False

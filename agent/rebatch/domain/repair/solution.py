@@ -1,0 +1,23 @@
+"""A solver's answer."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+from rebatch.domain.model import Task
+
+
+@dataclass(frozen=True)
+class Solution:
+    routes: Mapping[str, tuple[Task, ...]]
+    """All the tasks of each open batch, started ones included. A batch that is left out is unscheduled."""
+    aborted: frozenset[str] = frozenset()
+    thawed: frozenset[str] = frozenset()
+    savable: Mapping[str, str] = field(default_factory=dict)
+    """How ``protect: batches`` would have saved each of these aborted batches, and at what cost."""
+
+
+class Status(StrEnum):
+    OPTIMAL = "optimal"
+    FEASIBLE = "feasible"
+    FALLBACK = "fallback"

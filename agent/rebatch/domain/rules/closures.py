@@ -1,0 +1,68 @@
+"""When units cannot be used, because of outages or their calendars."""
+
+from bisect import bisect_right
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from operator import itemgetter
+
+from rebatch.domain.model import FOREVER, WEEK, Calendar, Outage, Period, Seconds, merged, round_down, round_up
+
+LONGEST_CLOSURE = 26 * WEEK
+"""A calendar is followed this far in search of a shift."""
+
+_end = itemgetter(1)
+
+
+class Closures:
+    """The times at which each unit is closed to work. All of them are widened to multiples of ``tick``."""
+
+    def __init__(self, outages: Iterable[Outage], calendars: Mapping[str, Calendar], tick: Seconds = 1) -> None:
+        self._calendars = calendars
+        self._tick = tick
+        periods = defaultdict(list)
+        for outage in outages:
+            periods[outage.unit].append((outage.start, outage.until))
+        self._outages = {unit: self._widened(it) for unit, it in periods.items()}
+        self._weeks: dict[tuple[str, int], list[Period]] = {}
+        self.units = frozenset((*periods, *calendars))
+        """Those that are ever closed."""
+
+    def outages_of(self, unit: str) -> list[Period]:
+        """In order, and apart from each other."""
+        return self._outages.get(unit, [])
+
+    def between(self, unit: str, start: Seconds, end: Seconds) -> list[Period]:
+        """All the unit's closures between two instants."""
+        off_shift = self._widened(calendar.closed(start, end)) if (calendar := self._calendars.get(unit)) else []
+        periods = merged([*self.outages_of(unit), *off_shift])
+        return [(max(a, start), min(b, end)) for a, b in periods if a < end and start < b]
+
+    def first(self, unit: str, start: Seconds, end: Seconds) -> Period | None:
+        """The unit's first closure that overlaps this stretch of time. A long one may be given in parts."""
+        outage = _first(self.outages_of(unit), start, end)
+        if unit in self._calendars and start < FOREVER:
+            for week in range(start // WEEK, min(end, start + LONGEST_CLOSURE) // WEEK + 1):
+                if off_shift := _first(self._off_shift(unit, week), start, end):
+                    return min(off_shift, outage or off_shift)
+        return outage
+
+    def opening(self, unit: str, earliest: Seconds, length: Seconds, tick: Seconds) -> Seconds:
+        """The first multiple of ``tick`` from which the unit is open for so long. ``FOREVER`` if no shift will do."""
+        start, give_up = earliest, max([earliest, *map(_end, self.outages_of(unit)[-1:])]) + LONGEST_CLOSURE
+        while closure := self.first(unit, start, start + length):
+            if (start := round_up(closure[1], tick)) > give_up:
+                return FOREVER
+        return start
+
+    def _off_shift(self, unit: str, week: int) -> list[Period]:
+        if (unit, week) not in self._weeks:
+            self._weeks[unit, week] = self._widened(self._calendars[unit].closed(week * WEEK, (week + 1) * WEEK))
+        return self._weeks[unit, week]
+
+    def _widened(self, periods: Iterable[Period]) -> list[Period]:
+        return merged((round_down(a, self._tick), round_up(b, self._tick)) for a, b in periods)
+
+
+def _first(periods: list[Period], start: Seconds, end: Seconds) -> Period | None:
+    index = bisect_right(periods, start, key=_end)
+    return periods[index] if index < len(periods) and periods[index][0] < end else None

@@ -1,0 +1,128 @@
+"""The fields of a plant definition, each valid by itself."""
+
+from datetime import date
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from rebatch.messages.base import Amount, ClosedMessage, Name, PositiveAmount
+from rebatch.messages.limits import MOST_PRODUCTS, MOST_RULES, MOST_STAGES
+
+_TimeOfDay = Annotated[str, Field(pattern=r"^(([01][0-9]|2[0-3]):[0-5][0-9]|24:00)$")]
+_ByTier = Annotated[list[Amount], Field(min_length=3, max_length=3)]
+_Factor = Annotated[Amount, Field(le=1000)]
+
+
+class Stage(ClosedMessage):
+    id: Name
+    units: list[Name] = Field(min_length=1)
+    policy: Literal["UIS", "NIS/UW", "NIS/FW", "NIS/ZW"] = "UIS"
+    """What a batch may do after this stage: go to storage, or wait in its unit without limit, a while or not at all."""
+    max_wait: Amount | None = None
+    """The longest wait under NIS/FW, where the product gives none."""
+
+
+class Product(ClosedMessage):
+    id: Name
+    times: dict[Name, PositiveAmount] = Field(min_length=1)
+    """Processing time by unit. The product skips a stage in which it has no unit."""
+    max_wait: dict[Name, Amount] = {}
+    """The longest wait under NIS/FW, by unit."""
+
+
+class Changeovers(ClosedMessage):
+    units: list[Name] | None = Field(None, min_length=1)
+    """All units, if left out."""
+    times: dict[Name, dict[Name, Amount]]
+    """By the product before, then the product after."""
+
+
+class ForbiddenPair(ClosedMessage):
+    from_: Name = Field(alias="from")
+    to: Name
+    units: list[Name] | None = Field(None, min_length=1)
+    """All units, if left out."""
+
+
+class Shift(ClosedMessage):
+    days: list[Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]] = Field(min_length=1)
+    """The days on which it starts."""
+    from_: _TimeOfDay = Field(alias="from")
+    until: _TimeOfDay
+    """On the next day, unless it is later than ``from``."""
+
+
+class Calendar(ClosedMessage):
+    units: list[Name] | None = Field(None, min_length=1)
+    """All units that no other calendar names, if left out."""
+    shifts: list[Shift] | None = Field(None, min_length=1)
+    """Round the clock, if left out."""
+    holidays: list[date] = []
+
+
+class Connection(ClosedMessage):
+    """Once two stages have a connection, batches pass between them along connections only."""
+
+    from_: Name = Field(alias="from")
+    to: list[Name] = Field(min_length=1)
+
+
+class Penalties(ClosedMessage):
+    """Each is a list for tiers 1, 2 and 3."""
+
+    unit_change: _ByTier = [10, 5, 1]
+    earlier: _ByTier = [7, 5, 3]
+    later: _ByTier = [6, 5, 2]
+
+
+class Rescheduling(ClosedMessage):
+    window: PositiveAmount | None = None
+    """From a window's first event until its revision takes effect. 10 seconds, if left out."""
+    notice: PositiveAmount | None = None
+    """How long before it takes effect a revision is published: 1 second if left out, and at most a fifth of window."""
+    freezing: _Factor = 1
+    """The length of the freeze, in mean processing times of each stage."""
+    critical: _Factor = 3
+    """The length of the critical interval after the freeze, in the same measure."""
+    stability_weight: Annotated[Amount, Field(le=1)] = 0.7
+    """The weight of changes in the objective. The rest goes to makespan."""
+    penalties: Penalties = Penalties()
+    repair_time: PositiveAmount | None = None
+    """The estimate for an outage with no stated end, and its extension when overdue. One hour, if left out."""
+    recovery: Literal["assumed", "confirmed"] = "assumed"
+    """Whether a unit is taken to be back at the stated end of its outage, or only when its recovery is reported."""
+    performance: Literal["makespan", "tardiness"] = "makespan"
+    """What the objective weighs against changes."""
+    protect: Literal["freeze", "batches"] = "freeze"
+    """Whether to abort a batch rather than thaw others, or the reverse."""
+    tolerance: Amount = 0
+    """A deviation of at most this opens no window unless it breaks something, and raises no alert."""
+    # The default is not written out, since a worker of an earlier release refuses a setting that it does not know.
+    reporting: Literal["assumed", "complete"] = Field("assumed", exclude_if=lambda it: it == "assumed")
+    """Whether a task is taken to start and finish as planned, or only when that is reported."""
+    min_gain: Amount | None = None
+    """What resequencing after slips must win in makespan or tardiness. Left out, a quarter of a mean task or more."""
+    archive_after: Amount | None = None
+    """How long finished work stays listed. One day, if left out."""
+
+
+class PlantFields(ClosedMessage):
+    """A plant's fields, before they have been held against each other."""
+
+    id: Name
+    time_unit: Literal["s", "min", "h"] = "min"
+    resolution: PositiveAmount | None = None
+    """The grid that times are rounded to. One second, if left out."""
+    stages: list[Stage] = Field(min_length=1, max_length=MOST_STAGES)
+    products: list[Product] = Field(min_length=1, max_length=MOST_PRODUCTS)
+    changeovers: list[Changeovers] = Field([], max_length=MOST_RULES)
+    forbidden: list[ForbiddenPair] = Field([], max_length=MOST_RULES)
+    connections: list[Connection] = Field([], max_length=MOST_RULES)
+    time_zone: Name | None = None
+    """An IANA name, such as Europe/Berlin. Calendars need it."""
+    due_time: _TimeOfDay | None = None
+    """The time of day that a due date without one stands for, in files. The start of the day, if left out."""
+    calendars: list[Calendar] = Field([], max_length=MOST_RULES)
+    holidays: list[date] | None = Field(None, max_length=MOST_RULES)
+    """On these dates no unit works, whatever its calendar."""
+    rescheduling: Rescheduling = Rescheduling()

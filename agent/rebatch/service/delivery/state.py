@@ -1,0 +1,114 @@
+"""A plant's stored state, decoded."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from rebatch.domain.model import Plant, Schedule
+from rebatch.messages import plant as definitions
+from rebatch.messages.checkpoint import Checkpoint
+from rebatch.messages.schedule import Revision
+from rebatch.messages.to_domain import to_plant, to_schedule
+from rebatch.service.ports import Stored, StoredState
+
+_MOST_KEPT_BYTES = 10_000_000
+"""As stored. Decoded, they take about ten times that."""
+
+
+@dataclass(frozen=True)
+class Definition:
+    message: definitions.Plant
+
+    @cached_property
+    def plant(self) -> Plant:
+        return to_plant(self.message)
+
+    @cached_property
+    def encoded(self) -> bytes:
+        return self.message.to_json().encode()
+
+
+@dataclass(frozen=True)
+class State:
+    definition: Definition
+    revision: Revision
+    checkpoint: Checkpoint
+    source: StoredState | None = None
+    """What it was decoded from."""
+
+    @cached_property
+    def schedule(self) -> Schedule:
+        return to_schedule(self.revision)
+
+    @cached_property
+    def encoded(self) -> StoredState:
+        if self.source:
+            return self.source
+        schedule, checkpoint = self.revision.to_json().encode(), self.checkpoint.to_json().encode()
+        return StoredState(self.definition.encoded, schedule, self.revision.revision, checkpoint)
+
+    @classmethod
+    def decode(cls, stored: StoredState) -> "State":
+        return cls(
+            Definition(definitions.Plant.model_validate_json(stored.definition)),
+            Revision.model_validate_json(stored.schedule),
+            Checkpoint.model_validate_json(stored.checkpoint),
+            stored,
+        )
+
+
+@dataclass(frozen=True)
+class Standing:
+    """Where a plant stands. The two states differ only after a revision has expired."""
+
+    latest: State | None = None
+    followed: State | None = None
+    """The last that the plant got in time."""
+    listed: frozenset[str] = frozenset()
+    """The events that only expired revisions have answered. They must be answered again, but not listed again."""
+
+    @property
+    def number(self) -> int:
+        return self.latest.revision.revision if self.latest else 0
+
+    @property
+    def followed_number(self) -> int:
+        return self.followed.revision.revision if self.followed else 0
+
+    @property
+    def alerted(self) -> frozenset[str]:
+        """The keys of the slip alerts that earlier windows have raised."""
+        return frozenset(self.latest.checkpoint.alerted if self.latest else ())
+
+    @property
+    def expired(self) -> bool:
+        return self.latest is not self.followed
+
+    @classmethod
+    def decode(cls, stored: Stored, now: float) -> "Standing":
+        latest = State.decode(stored.latest) if stored.latest else None
+        if (in_force := stored.in_force(now)) is stored.latest:
+            return cls(latest, latest, stored.listed)
+        return cls(latest, State.decode(in_force) if in_force else None, stored.listed)
+
+
+class Decoded:
+    """The states of the plants that this worker gave up last. Decoding one is most of the way to an alert."""
+
+    def __init__(self) -> None:
+        self._states: dict[str, State] = {}
+
+    def keep(self, plant: str, state: State) -> None:
+        self._states[plant] = state
+        excess = sum(map(_size, self._states.values())) - _MOST_KEPT_BYTES
+        while excess > 0:
+            excess -= _size(self._states.pop(next(iter(self._states))))
+
+    def take(self, plant: str, stored: Stored) -> Standing | None:
+        """Only if it is still, byte for byte, what is stored and in force."""
+        state = self._states.pop(plant, None)
+        same = state and state.encoded == stored.latest and not stored.delivery
+        return Standing(state, state, stored.listed) if same else None
+
+
+def _size(state: State) -> int:
+    return len(state.encoded.schedule) + len(state.encoded.definition)

@@ -1,0 +1,145 @@
+"""Step 1 of the commit order: a record becomes an inbox entry or a dead letter before it is acknowledged."""
+
+import asyncio
+import logging
+from collections.abc import Awaitable, Callable, Sequence
+from dataclasses import replace
+from typing import NamedTuple, TypeVar
+
+from rebatch.domain.model import span
+from rebatch.messages.decoding import InputError, problem, validate_event
+from rebatch.messages.envelopes import unwrap
+from rebatch.messages.events import Event
+from rebatch.messages.limits import MOST_EVENT_BYTES
+from rebatch.messages.topics import TOPIC_OF_EVENT, Topic
+from rebatch.service.bookmarks import Bookmarks
+from rebatch.service.delivery import outgoing
+from rebatch.service.ports import Context, Fate, Record, Submission, UnavailableError
+from rebatch.service.retry import persist
+
+log = logging.getLogger(__name__)
+
+_T = TypeVar("_T")
+
+NO_ROOM = "the plant has as many events waiting as REBATCH_MOST_WAITING allows; send this one again"
+_QUICK_BYTES = 50_000
+"""More than this is decoded in a thread, so as not to hold up the windows that are open."""
+
+
+class Fit(NamedTuple):
+    event: Event
+    record: Record
+    """With the plain event as its value, if that came wrapped."""
+
+
+class Unfit(NamedTuple):
+    record: Record
+    reason: str
+    plant: str | None
+    event: str | None
+    kind: str | None
+
+
+class Intake:
+    def __init__(self, context: Context, on_added: Callable[[str], None]) -> None:
+        self._context = context
+        self._on_added = on_added
+        self.store_ready = True
+        """False while it waits for the store."""
+
+    async def resume(self) -> None:
+        """Before the consumer starts: have the store rebuilt if it lacks records that the consumer would pass over."""
+        store, committed = self._context.store, await self._context.journal.committed()
+        bookmarks = await self._stored(store.bookmarks)
+        if bookmarks is None:
+            log.info("Redis has no bookmarks yet")
+        elif short := bookmarks.short_of(committed):
+            log.warning("Redis lacks records of %s[%d] that the consumer group has passed", *short[0])
+        else:
+            return
+        await self._stored(store.distrust)
+
+    async def take(self, records: Sequence[Record]) -> None:
+        """Return only once the records are safe, however long a server is away."""
+        context = self._context
+
+        def read_all() -> list[Fit | Unfit]:
+            return [read(record, context) for record in records]
+
+        quick = sum(len(record.value) for record in records) <= _QUICK_BYTES
+        readings = read_all() if quick else await asyncio.to_thread(read_all)
+        fates, moved = await self._stored(lambda: self._add(readings))
+        refusals = [self._noted(reading, fate) for reading, fate in zip(readings, fates, strict=True)]
+        await refuse(context, [*filter(None, refusals)])
+        if moved:
+            await self._stored(lambda: context.store.bookmarks(moved))
+
+    async def _add(self, readings: Sequence[Fit | Unfit]) -> tuple[list[Fate], Bookmarks]:
+        """Gives the fate of each, and the bookmarks that are to move once the refusals are published."""
+        store = self._context.store
+        bookmarks = await store.bookmarks() or Bookmarks()
+        new = [it for it in readings if bookmarks.move_to(it.record.place[:2], it.record.offset, it.record.time)]
+        fates = {it.record.place: Fate.REFUSED for it in new}
+        if submissions := [Submission(it.event.plant, it.event.id, it.record) for it in new if isinstance(it, Fit)]:
+            added = await store.add(submissions, self._context.clock.now())
+            fates |= {it.record.place: fate for it, fate in zip(submissions, added, strict=True)}
+        moved = Bookmarks({place[:2]: bookmarks[place[:2]] for place in fates})
+        return [fates.get(it.record.place, Fate.DUPLICATE) for it in readings], moved
+
+    def _noted(self, reading: Fit | Unfit, fate: Fate) -> Unfit | None:
+        """Gives what is to be refused."""
+        if isinstance(reading, Unfit):
+            return reading if fate is Fate.REFUSED else None
+        event, record = reading
+        if fate is Fate.REFUSED:
+            return Unfit(record, NO_ROOM, event.plant, event.id, event.type)
+        self._context.monitor.event(event.type, fate)
+        outcome = "received" if fate is Fate.RECEIVED else "is a repeat"
+        about = {"plant": event.plant, "event": event.id}
+        level = logging.DEBUG if TOPIC_OF_EVENT[event.type] is Topic.PROGRESS else logging.INFO
+        log.log(level, "plant %s: %s %s %s", event.plant, event.type, event.id, outcome, extra=about)
+        self._on_added(event.plant)
+        return None
+
+    async def _stored(self, action: Callable[[], Awaitable[_T]]) -> _T:
+        async def attempt() -> _T:
+            try:
+                return await action()
+            except UnavailableError:
+                self.store_ready = False
+                raise
+
+        try:
+            return await persist("intake", attempt)
+        finally:
+            self.store_ready = True
+
+
+async def refuse(context: Context, unfit: Sequence[Unfit]) -> None:
+    if not unfit:
+        return
+    letters = [outgoing.for_refusal(it.record, it.reason, it.plant, it.event) for it in unfit]
+    await persist("intake", lambda: context.publisher.publish(letters))
+    for record, reason, plant, event, kind in unfit:
+        context.monitor.event(kind if kind and kind in TOPIC_OF_EVENT else "unknown", Fate.REFUSED)
+        log.warning("refused %s[%d] at offset %d: %r", *record.place, reason, extra={"plant": plant, "event": event})
+
+
+def read(record: Record, context: Context) -> Fit | Unfit:
+    value: object = None
+    try:
+        value, wrapped = unwrap(record.value, record.key, record.headers)
+        if (size := len(record.value)) > MOST_EVENT_BYTES and _name(value, "type") != "plant.defined":
+            raise InputError([f"the message has {size:,} bytes; all but a definition may have {MOST_EVENT_BYTES:,}"])
+        event = validate_event(value)
+        if (ahead := event.time.timestamp() - context.clock.now()) > context.limits.clock_skew:
+            raise InputError([problem("time", f"is {span(int(ahead))} in the future, by the agent's clock")])
+    except Exception as error:  # noqa: BLE001 - no message may stop the stream
+        reason = str(error) if isinstance(error, InputError) else f"it could not be read: {error!r}"
+        return Unfit(record, reason, *(_name(value, field) for field in ("plant", "id", "type")))
+    return Fit(event, replace(record, value=event.to_json().encode()) if wrapped else record)
+
+
+def _name(message: object, field: str) -> str | None:
+    value = message.get(field) if isinstance(message, dict) else None
+    return value if isinstance(value, str) and value.isprintable() and len(value) <= 256 else None

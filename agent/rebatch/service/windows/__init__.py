@@ -1,0 +1,1 @@
+"""Answers each plant's inbox window by window, under a lease."""

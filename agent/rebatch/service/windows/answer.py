@@ -1,0 +1,64 @@
+"""Turns a revision into the one atomic write of step 3 of the commit order."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from rebatch.messages.checkpoint import Checkpoint
+from rebatch.messages.events import PlantDefined
+from rebatch.messages.limits import MOST_REVISION_BYTES
+from rebatch.messages.schedule import Revision
+from rebatch.messages.status import Figures
+from rebatch.service.delivery import outgoing
+from rebatch.service.delivery.state import Definition, Standing, State
+from rebatch.service.intake.inbox import Item
+from rebatch.service.ports import Outgoing
+
+
+@dataclass(frozen=True)
+class Answer:
+    state: State
+    outbox: list[Outgoing]
+    answered: list[Item]
+
+
+def prepare(
+    revision: Revision,
+    definition: Definition,
+    known_since: float,
+    standing: Standing,
+    inbox: Mapping[str, Item],
+    alerted: Sequence[str] = (),
+) -> Answer:
+    """``inbox`` may be as it stood at any time since the revision's events were in it."""
+    answered = [inbox[event] for event in revision.events]
+    for item in answered:
+        if isinstance(item.message, PlantDefined):
+            definition = Definition(item.message.definition)
+    done = set(revision.events)
+    waiting = {event: item.entry.record.place for event, item in inbox.items() if event not in done}
+    unlisted = (item.entry for event, item in inbox.items() if event not in standing.listed)
+    progress = (standing.latest.checkpoint if standing.latest else Checkpoint()).reaching(
+        (it.record.place, max(it.record.time, it.arrived) if it.record.time else None) for it in unlisted
+    )
+    before = standing.followed.checkpoint.figures if standing.followed else None
+    checkpoint = Checkpoint(
+        revision=revision.revision,
+        follows=standing.followed_number,
+        known_since=known_since,
+        reached=progress.reached,
+        reached_at=progress.reached_at,
+        waiting=list(waiting.values()),
+        listed=[place for event, place in waiting.items() if event in standing.listed],
+        alerted=[*alerted],
+        figures=Figures.of(revision, definition.plant, definition.message.time_zone, before),
+    )
+
+    events = [event for event in revision.events if event not in standing.listed]
+    based_on = standing.followed_number if standing.expired else None
+    state = State(definition, revision.model_copy(update={"events": events, "based_on": based_on}), checkpoint)
+    # A state that could not be read back would wedge its plant, so that is found out now.
+    _ = state.schedule
+    outbox = outgoing.for_state(state, standing.followed, standing.latest if standing.expired else None)
+    if (size := len(state.encoded.schedule) + sum(map(len, outbox[0].headers.values()))) > MOST_REVISION_BYTES:
+        raise OverflowError(f"the revision would have {size:,} bytes, and may have {MOST_REVISION_BYTES:,}")
+    return Answer(state, outbox, answered)

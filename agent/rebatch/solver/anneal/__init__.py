@@ -1,0 +1,1 @@
+"""Simulated annealing, compiled by Numba. docs/explanation/solver.md describes it."""

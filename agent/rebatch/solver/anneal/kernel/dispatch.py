@@ -1,0 +1,163 @@
+"""Anneals a sketch with storage after every stage, in which jobs overtake all the time.
+
+A move shifts the times at which a job's steps are wanted. Then each stage in turn takes its steps by a blend of that
+time and their arrival, each on the unit that ends it soonest. A second pass does the same from the other end, by the
+first one's times, which closes up the gaps; project scheduling calls this justification. Forwards and
+backwards are mirror images, so the search starts from either.
+"""
+
+from typing import Annotated, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rebatch.solver.anneal.kernel.jit import below, chance, entry, inlined, inner, seed_thread, slack
+from rebatch.solver.anneal.kernel.records import Costs, Grid, Indexes, Numbers, signed, unsigned
+from rebatch.solver.anneal.kernel.relaxation import Sketch
+
+FORWARDS, BACKWARDS = 0, 1
+MOVED, TRIED, KEPT = 0, 1, 3
+"""Rows of ``queues`` and ``wanted``. The direction of the pass that reads them is added to the last two."""
+
+
+class Dispatch(NamedTuple):
+    stages: Indexes
+    """Where each stage's steps begin in a row of ``queues``, and then where the last one's end."""
+    queues: Annotated[NDArray[np.uint32], np.uint32, 2]
+    """Rows of all steps, by stage and then by when they are wanted."""
+    wanted: Grid
+    """Rows of a time for each step."""
+    chosen: Indexes
+    keys: Numbers
+    ready: Numbers
+    """By job."""
+    free: Numbers
+    last: Indexes
+    """These two are by unit."""
+    best_starts: Numbers
+    costs: Costs
+    """Of the kept schedule, and of the best."""
+
+
+_BLEND_BITS, _STEP_BITS, _WAY_BITS = 4, 20, 10
+MOST_STEPS, MOST_WAYS, MOST_TICKS = 2**_STEP_BITS, 2**_WAY_BITS, 2 ** (60 - _STEP_BITS - _BLEND_BITS)
+"""A time is packed with what it is the time of, so that one comparison of integers picks both."""
+
+
+@inlined
+def _sort(sketch: Sketch, state: Dispatch, stage: int, source: int, blend: int) -> int:
+    """Put the stage's steps in ``keys``, and count them. They are nearly in order, which suits an insertion sort."""
+    queue, keys, wanted = (
+        state.queues[source, state.stages[stage] : state.stages[stage + 1]],
+        state.keys,
+        state.wanted[source],
+    )
+    for index in range(len(queue)):
+        step, place = queue[index], unsigned(index)
+        time = wanted[step] * (2**_BLEND_BITS - blend) + state.ready[sketch.steps[step].job] * blend
+        key = (time << _STEP_BITS) + step
+        while place and keys[place - unsigned(1)] > key:
+            keys[place] = keys[place - unsigned(1)]
+            place -= unsigned(1)
+        keys[place] = key
+    return len(queue)
+
+
+@inner
+def _pass(sketch: Sketch, state: Dispatch, direction: int, source: int, blend: int) -> tuple[int, float]:
+    """Gives the makespan and the penalty, and leaves what the opposite pass needs in its row of ``TRIED``."""
+    free, last, backwards = state.free, state.last, direction == BACKWARDS
+    queue, wanted = state.queues[TRIED + 1 - direction], state.wanted[TRIED + 1 - direction]
+    for unit in range(len(free)):
+        free[unit], last[unit] = (0, 0) if backwards else (sketch.fronts[unit].time, sketch.fronts[unit].row)
+    state.ready[:] = 0
+    makespan, penalty, stages = 0, 0.0, len(state.stages) - 1
+    for number in range(stages):
+        stage = stages - 1 - number if backwards else number
+        place = state.stages[stage + 1]
+        for key in state.keys[: _sort(sketch, state, stage, source, blend)]:
+            index = unsigned(key & (2**_STEP_BITS - 1))
+            step = sketch.steps[index]
+            job, ready = sketch.jobs[step.job], state.ready[step.job]
+            side, least = job.row if backwards else job.kind, 2**62
+            for option in range(step.first_way, step.end_way):
+                way = sketch.ways[option]
+                clean = free[way.unit] + sketch.changeovers[way.changeovers + last[way.unit] + side]
+                end = max(ready, clean, 0 if backwards else way.earliest) + way.time
+                least = min(least, (end + int(way.penalty) << _WAY_BITS) + signed(option - step.first_way))
+            chosen = state.chosen[index] = step.first_way + unsigned(least & (2**_WAY_BITS - 1))
+            way = sketch.ways[chosen]
+            end = (least >> _WAY_BITS) - int(way.penalty)
+            free[way.unit] = state.ready[step.job] = end
+            last[way.unit] = job.kind if backwards else job.row
+            place -= np.uint32(1)
+            queue[place], wanted[index] = index, -end
+            makespan, penalty = max(makespan, end + way.earliest * backwards), penalty + way.penalty
+    for unit in range(len(free) * backwards):
+        front = sketch.fronts[unit]
+        makespan = max(
+            makespan, free[unit] + sketch.changeovers[front.changeovers + front.row + last[unit]] + front.time
+        )
+    return makespan, penalty
+
+
+@inlined
+def _move(sketch: Sketch, state: Dispatch, direction: int, usual: float) -> None:
+    """Shift some steps of a job a little, swap two jobs, or shift a job further."""
+    wanted, stage, draw = state.wanted[MOVED], below(len(state.stages) - 1), chance()
+    queue = state.queues[KEPT + direction, state.stages[stage] : state.stages[stage + 1]]
+    # Most of what a busy stage loses, it loses as the plant fills up and as it runs empty.
+    place = int(len(queue) / 2 * chance() ** 2)
+    place = place if chance() < 0.5 else len(queue) - 1 - place
+    job = sketch.jobs[sketch.steps[queue[place]].job]
+    first, end = signed(job.first_step), signed(job.end_step)
+    if draw < 0.2:
+        first += below(end - first)
+        end = first + 1 + below(end - first)
+        reach = 2.0
+    elif draw < 0.5:
+        place += int(len(queue) ** chance()) * (2 * below(signed(2)) - 1)
+        other = sketch.jobs[sketch.steps[queue[place % len(queue)]].job]
+        for offset in range(min(end - first, signed(other.end_step - other.first_step))):
+            mine, its = first + offset, signed(other.first_step) + offset
+            wanted[mine], wanted[its] = wanted[its], wanted[mine]
+        return
+    else:
+        reach = 2 * len(queue) ** (0.8 * chance())
+    shift = int((2 * chance() - 1) * reach * usual)
+    for step in range(first, end):
+        wanted[step] += shift
+
+
+@inlined
+def _copy_row(state: Dispatch, source: int, target: int) -> None:
+    for index in range(state.wanted.shape[1]):
+        state.wanted[target, index] = state.wanted[source, index]
+        state.queues[target, index] = state.queues[source, index]
+
+
+@entry
+def anneal_dispatch(sketch: Sketch, state: Dispatch, moves: int, temperature: float, usual: float, seed: int) -> None:
+    """``usual`` is about how long a step takes."""
+    seed_thread(seed)
+    for _ in range(moves):
+        direction, limit = below(signed(2)), state.costs[0] + slack(temperature)
+        _copy_row(state, KEPT + direction, signed(MOVED))
+        _move(sketch, state, direction, usual)
+        makespan, penalty = _pass(sketch, state, direction, signed(MOVED), below(signed(2**_BLEND_BITS // 2)))
+        if makespan + penalty > limit + 0.8 * usual:  # Justifying seldom gains more.
+            continue
+        makespan, penalty = _pass(sketch, state, 1 - direction, TRIED + 1 - direction, signed(0))
+        if makespan + penalty > limit:
+            continue
+        state.costs[0] = makespan + penalty
+        for side in range(2):
+            _copy_row(state, TRIED + side, KEPT + side)
+        if state.costs[0] < state.costs[1]:
+            state.costs[1] = state.costs[0]
+            for step in range(len(state.chosen)):
+                sketch.chosen[step] = way = state.chosen[step]
+                wanted = state.wanted[KEPT + direction, step]
+                state.best_starts[step] = (
+                    -wanted - sketch.ways[way].time if direction == BACKWARDS else makespan + wanted
+                )

@@ -1,0 +1,99 @@
+"""Times a sketch as a procession: each job has its units, and none overtakes another on any of them.
+
+The state of the units after a prefix of the order (its *heads*), and what a suffix needs of them (its *tails*), are
+kept for every position. So a move costs only the jobs between its two ends, however many others there are.
+"""
+
+from typing import NamedTuple
+
+from rebatch.solver.anneal.kernel.jit import inlined
+from rebatch.solver.anneal.kernel.records import NONE, Costs, Grid, Index, Indexes, Numbers, unsigned
+from rebatch.solver.anneal.kernel.relaxation import Sketch
+
+_LATE = 4
+"""What a tick past a deadline counts for, in ticks of makespan. The search may pass through such schedules."""
+
+
+class Procession(NamedTuple):
+    order: Indexes
+    kept_order: Indexes
+    chosen: Indexes
+    kept_chosen: Indexes
+    heads: Grid
+    """By position, then twice by unit: when it is left, and the row of what left it. Last comes by how much
+    deadlines are missed. The last position is scratch."""
+    tails: Grid
+    """Likewise: the time from its next start to the end, and the kind of that. Last comes the suffix's own finish."""
+    starts: Numbers
+    """Scratch, by step."""
+    least: Costs
+    """The cost of the best."""
+
+
+@inlined
+def advance(sketch: Sketch, state: Procession, chosen: Indexes, index: Index, heads: Numbers) -> None:
+    """Put a job behind the heads: up its stages as early as it can go, and back down for the limits on its waits."""
+    job, units, ready = sketch.jobs[index], len(sketch.fronts), 0
+    for step in range(job.first_step, job.end_step):
+        way = sketch.ways[chosen[step]]
+        cleaning = sketch.changeovers[unsigned(way.changeovers + heads[units + way.unit] + job.kind)]
+        state.starts[step] = max(ready, heads[way.unit] + cleaning, way.earliest)
+        ready = state.starts[step] + way.time
+    following = 0
+    for back in range(job.end_step - job.first_step):
+        step = job.end_step - unsigned(1) - back
+        way, start = sketch.ways[chosen[step]], state.starts[step]
+        heads[way.unit], heads[units + way.unit] = start + way.time, job.row
+        if sketch.steps[step].blocking:
+            heads[way.unit], start = following, max(start, following - way.stay)
+        heads[2 * units] += max(start - way.latest, 0)
+        following = start
+    if job.held_in != NONE:
+        heads[2 * units] += heads[job.held_in] - sketch.fronts[job.held_in].time
+        heads[job.held_in], heads[units + job.held_in] = following, job.row
+
+
+@inlined
+def retreat(sketch: Sketch, state: Procession, index: Index, tails: Numbers) -> None:
+    """Put a job ahead of the tails: the mirror image."""
+    job, units, tail = sketch.jobs[index], len(sketch.fronts), 0
+    for back in range(job.end_step - job.first_step):
+        step = job.end_step - unsigned(1) - back
+        way = sketch.ways[state.kept_chosen[step]]
+        cleaning = sketch.changeovers[unsigned(way.changeovers + job.row + tails[units + way.unit])]
+        tail = max(tail, tails[way.unit] + cleaning)
+        if sketch.steps[step].blocking:
+            state.starts[step + unsigned(1)] = tail
+        state.starts[step] = tail = tail + way.time
+    limited = 0
+    if job.held_in != NONE:
+        cell = unsigned(sketch.fronts[job.held_in].changeovers + job.row + tails[units + job.held_in])
+        limited = tails[job.held_in] + sketch.changeovers[cell]
+        tails[job.held_in], tails[units + job.held_in] = 0, 0
+    for step in range(job.first_step, job.end_step):
+        way, tail = sketch.ways[state.kept_chosen[step]], max(state.starts[step], limited)
+        tails[way.unit], tails[units + way.unit] = tail, job.kind
+        tails[2 * units] = max(tails[2 * units], way.earliest + tail)
+        limited = tail - way.stay if sketch.steps[step].blocking else 0
+
+
+@inlined
+def copy_row(source: Numbers, target: Numbers) -> Numbers:
+    for index in range(len(source)):
+        target[index] = source[index]
+    return target
+
+
+@inlined
+def makespan_of(sketch: Sketch, state: Procession, first: int, end: int) -> int:
+    """Given the heads at one position and the tails at another, with a charge for deadlines missed before that."""
+    heads, tails, units = copy_row(state.heads[first], state.heads[-1]), state.tails[end], len(sketch.fronts)
+    for position in range(first, end):
+        advance(sketch, state, state.chosen, state.order[position], heads)
+    makespan = tails[2 * units]
+    for unit in range(units):
+        cleaning = sketch.changeovers[
+            unsigned(sketch.fronts[unit].changeovers + heads[units + unit] + tails[units + unit])
+        ]
+        makespan = max(makespan, heads[unit] + cleaning + tails[unit])
+    return int(makespan + _LATE * heads[2 * units])

@@ -1,0 +1,78 @@
+"""A sketch: batches with their fates settled, under only those rules that make each time a longest path.
+
+It leaves out all closures but those at hand, and what shifts cost. In return it can be searched five to a hundred times
+faster than the board, on which whatever it finds is then placed under all the rules.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from rebatch.solver.anneal.kernel.records import (
+    Grid,
+    Index,
+    Indexes,
+    Numbers,
+)
+
+
+@dataclass(slots=True)
+class Way:
+    """A unit that a step may use."""
+
+    unit: Index
+    changeovers: Index
+    time: int
+    stay: int
+    """The time and the longest wait."""
+    earliest: int
+    latest: int
+    penalty: float
+    """In ticks of makespan."""
+
+
+@dataclass(slots=True)
+class Step:
+    job: Index
+    stage: Index
+    first_way: Index
+    end_way: Index
+    blocking: bool
+
+
+@dataclass(slots=True)
+class Job:
+    """A batch, as far as it has yet to go."""
+
+    product: Index
+    first_step: Index
+    end_step: Index
+    kind: Index
+    row: Index
+    held_in: Index
+    """The unit that it stays in until its first step starts."""
+    has_deadline: bool
+
+
+@dataclass(slots=True)
+class Front:
+    """A unit before the first job."""
+
+    time: int
+    """When it is left."""
+    row: Index
+    """Of what leaves it, in the tables of changeovers."""
+    changeovers: Index
+
+
+class Sketch(NamedTuple):
+    ways: Sequence[Way]
+    steps: Sequence[Step]
+    jobs: Sequence[Job]
+    fronts: Sequence[Front]
+    changeovers: Numbers
+    pipes: Grid
+    """Empty if all units are connected."""
+    order: Indexes
+    chosen: Indexes
+    """By step, its way. With the order, this is where a search starts, and then the best that it has found."""

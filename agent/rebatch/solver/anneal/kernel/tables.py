@@ -1,0 +1,280 @@
+"""The board: the tables of the search on the true objective. Each class but the last is a row of a record array.
+
+Times are in the problem's ticks, from the instant that the revision takes effect. A range of rows is given by its
+first index and its ``end``, which is one past its last.
+
+A schedule is held as an order of *turns* and a few *genes*. A batch has one turn for each *run*: a stretch of its
+route with no storage inside. Taking the turns in order, and placing each run as early as it fits, gives the times.
+A move changes the order, the genes and the fates. The *kept* ones are those to go back to if it is not taken.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from rebatch.solver.anneal.kernel.records import (
+    NEVER,
+    NONE,
+    Grid,
+    Index,
+    Indexes,
+    Numbers,
+)
+
+FAULT = 2**50
+"""The loss for a run that found no place. It outweighs all others."""
+
+
+@dataclass(slots=True)
+class Option:
+    """A unit that a leg may use."""
+
+    unit: Index
+    time: int
+    wait: int
+    penalty: float
+    reluctance: float
+    """How many ticks sooner it must end, to be chosen over the planned unit."""
+
+
+@dataclass(slots=True)
+class Leg:
+    fate: Index
+    stage: Index
+    earliest: int
+    latest: int
+    first_option: Index
+    end_option: Index
+    blocking: bool
+    first: bool
+    last: bool
+    sets_out: Index
+    """The leg from which the batch cannot be halted before this one. It must wait if this uses an awaited unit."""
+    vacates: Index = NONE
+    """The head of the unit that the batch is held in until this leg starts."""
+    planned_option: Index = NONE
+    planned_start: int = NEVER
+    earlier: float = 0.0
+    later: float = 0.0
+    """These two are the cost of each tick."""
+
+
+@dataclass(slots=True)
+class Run:
+    """It is empty if the batch has been through it, or is left out."""
+
+    first_leg: Index
+    end_leg: Index
+
+
+@dataclass(slots=True)
+class Fate:
+    """One thing that may become of a batch, such as being carried on, thawed or aborted."""
+
+    batch: Index
+    loss: int
+    """All that ranks above cost, as one number."""
+    first_run: Index
+    first_leg: Index
+    end_leg: Index
+    inside: Index = NONE
+    """The unit that the batch is in."""
+    inside_until: int = 0
+    held: bool = False
+    """It stays there until its first leg starts."""
+
+
+@dataclass(slots=True)
+class Batch:
+    product: Index
+    order: Index
+    first_fate: Index
+    end_fate: Index
+    first_turn: Index
+    end_turn: Index
+    fate: Index = NONE
+    kept_fate: Index = NONE
+    best_fate: Index = NONE
+
+
+@dataclass(slots=True)
+class Turn:
+    batch: Index
+    position: Index = 0
+    """In the kept order."""
+
+
+@dataclass(slots=True)
+class Gene:
+    """Of a leg."""
+
+    option: Index = NONE
+    """The option to try first. With none, it takes whichever ends soonest."""
+    not_before: int = 0
+    passes: int = 0
+    """How many placed legs it may go ahead of, unless it has to wait or would otherwise find no place."""
+
+
+@dataclass(slots=True)
+class Node:
+    """A leg in its unit's queue, by the leg's index. After the legs come two for each unit, which end its queue."""
+
+    kind: Index
+    """The product's column in the tables of changeovers. Kind 0 has none, before it or after it."""
+    row: Index
+    """Where its row begins."""
+    unit: Index
+    movable: bool = False
+    before: Index = NONE
+    after: Index = NONE
+    option: Index = NONE
+    start: int = 0
+    time: int = 0
+    leave: int = 0
+    closes: int = NEVER
+    """When the unit next closes."""
+    handover: int = 0
+    """The latest leave, given what was on the unit when the leg was placed."""
+    settled: int = 0
+    """The start once the schedule is settled."""
+
+
+@dataclass(slots=True)
+class Place:
+    """Of a leg in the best schedule."""
+
+    option: Index = NONE
+    start: int = 0
+
+
+@dataclass(slots=True)
+class Unit:
+    head: Index
+    """The node of its last product. The next node is its queue's far end."""
+    vacated: int
+    changeovers: Index
+    """Where its table begins."""
+    first_closed: Index
+    end_closed: Index
+    awaited: bool
+    holder: Index = NONE
+    """The leg by which the batch inside leaves."""
+
+
+@dataclass(slots=True)
+class Order:
+    due: float
+    priority: float
+    settled: float
+    """The finish of its batches whose tasks have all started."""
+    finish: float = 0.0
+
+
+@dataclass(slots=True)
+class Tally:
+    """Of the turns before a position."""
+
+    placed: Index = 0
+    loss: int = 0
+    makespan: int = 0
+    completion: int = 0
+    penalty: float = 0.0
+    moved: int = 0
+
+
+@dataclass(slots=True)
+class Score:
+    """The fields before ``energy`` rank schedules as ``Evaluation`` does, but for waiting."""
+
+    loss: int = 2**62
+    cost: float = 0.0
+    makespan: int = 0
+    moved: int = 0
+    shift: int = 0
+    tardiness: float = 0.0
+    changeover: int = 0
+    completion: int = 0
+    energy: float = 0.0
+    """What the annealing lowers: the cost, and a little for what makes a lower cost likely."""
+
+
+@dataclass(slots=True)
+class Rules:
+    per_tick: float
+    """The cost of a tick of makespan, or of weighted tardiness."""
+    least_cost: float
+    """Of a tick of anything."""
+    least_makespan: int
+    review: int
+    tardiness: bool
+    dated: bool
+    """Some order has a due date."""
+    cleaned: bool
+    """Some unit has changeovers."""
+    has_plan: bool
+    piped: bool
+
+
+@dataclass(slots=True)
+class Manner:
+    """How to anneal."""
+
+    temperature: float = 0.0
+    per_move: float = 0.0
+    """The energy of a moved task."""
+    per_finish: float = 0.0
+    """The energy of a tick of each batch's finish."""
+    per_tardiness: float = 0.0
+    per_changeover: float = 0.0
+    """These two are the energy of a tick of each, while tidying."""
+    tidying: bool = False
+    """Moves are small and lean towards the plan. The energy counts the tasks that stay early, which is slow."""
+
+
+@dataclass(slots=True)
+class Cursor:
+    placed: Index = 0
+    """How many turns of the order are on the units."""
+    stale: bool = True
+    """The fixed legs have to be laid again."""
+    focus: Index = 0
+    """Where the next move is made."""
+    improvements: int = 0
+
+
+TRIAL, KEPT, BEST = range(3)
+"""The rows of ``scores``."""
+
+
+class Board(NamedTuple):
+    options: Sequence[Option]
+    legs: Sequence[Leg]
+    runs: Sequence[Run]
+    fates: Sequence[Fate]
+    batches: Sequence[Batch]
+    turns: Sequence[Turn]
+    units: Sequence[Unit]
+    orders: Sequence[Order]
+    rules: Sequence[Rules]
+    changeovers: Numbers
+    """Square tables, by the products before and after, laid out flat one after another."""
+    closed: Grid
+    """Rows of a start and an end."""
+    pipes: Grid
+    """By the units before and after: 1 if they are connected."""
+    fixed: Indexes
+    """The fixed legs of all fates, by their start."""
+    undecided: Indexes
+    """The batches with a choice of fates."""
+    order: Indexes
+    kept_order: Indexes
+    genes: list[Gene]
+    kept_genes: list[Gene]
+    nodes: Sequence[Node]
+    trail: Indexes
+    """The legs in the order in which they were placed."""
+    tallies: Sequence[Tally]
+    scores: list[Score]
+    best: Sequence[Place]
+    manner: list[Manner]
+    cursor: Sequence[Cursor]

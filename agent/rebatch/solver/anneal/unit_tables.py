@@ -1,0 +1,86 @@
+"""The plant's part of the board: its clock, its changeovers, and when its units are free and closed."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from rebatch.domain.model import FOREVER, WEEK, Seconds
+from rebatch.domain.repair.solution import Solution
+from rebatch.solver.anneal.kernel.records import NEVER, Numbers, numbers
+from rebatch.solver.anneal.kernel.tables import Node, Unit
+from rebatch.solver.problem.operations import Problem
+
+_Gaps = Mapping[tuple[str, str], Seconds]
+
+
+class Shop:
+    def __init__(self, problem: Problem, start: Solution) -> None:
+        self._problem = problem
+        plant, situation = problem.plant, problem.situation
+        self.units = list(plant.stage_of)
+        self.index_of = {unit: index for index, unit in enumerate(self.units)}
+
+        releases = (batch.order.release or 0 for batch in situation.open_batches)
+        finish = max([problem.now, *releases, *(route[-1].leave for route in start.routes.values())])
+        self._horizon = problem.up(finish + min(finish - problem.now, 26 * WEEK) + 2 * WEEK)
+        """How far calendars are followed. After that, their units count as closed."""
+
+        distinct: list[_Gaps] = []
+        self._table_of = {}
+        for unit, gaps in plant.gaps.items():
+            if gaps not in distinct:
+                distinct.append(gaps)
+            self._table_of[unit] = distinct.index(gaps)
+        named = {product for gaps in distinct for pair in gaps for product in pair}
+        present = {*(it.order.product for it in situation.open_batches), *(it.product for it in problem.heads.values())}
+        self._kinds = {product: kind for kind, product in enumerate(sorted(named & present), start=1)}
+        self.changeovers = np.stack([self._table(gaps) for gaps in distinct])
+
+    def ticks(self, instant: Seconds) -> int:
+        return self.length(FOREVER if instant >= FOREVER else instant - self._problem.now)
+
+    def length(self, duration: Seconds) -> int:
+        return NEVER // 2 if duration >= FOREVER else duration // self._problem.tick
+
+    def instant(self, ticks: int) -> Seconds:
+        return self._problem.now + ticks * self._problem.tick
+
+    def node(self, product: str | None, unit: str) -> Node:
+        kind = self._kinds.get(product or "", 0)
+        return Node(kind, kind * (len(self._kinds) + 1), self.index_of[unit])
+
+    def next_closure(self, unit: str, since: Seconds) -> int:
+        closed = self._problem.closures.between(unit, since, self._horizon)
+        return self.ticks(closed[0][0] if closed else self._horizon)
+
+    def queues(self, first_node: int) -> tuple[list[Unit], list[Node], Numbers]:
+        """The units, the nodes at both ends of each one's queue, and their closures."""
+        problem, units, ends = self._problem, [], list[Node]()
+        closed: list[tuple[int, int]] = []
+        for unit in self.units:
+            periods, head = problem.closures.outages_of(unit), problem.heads.get(unit)
+            if unit in problem.plant.calendars:
+                periods = [*problem.closures.between(unit, problem.now, self._horizon), (self._horizon, FOREVER)]
+            units.append(
+                Unit(
+                    head=first_node + len(ends),
+                    vacated=self.ticks(head.vacated) if head else 0,
+                    changeovers=self._table_of[unit] * self.changeovers[0].size,
+                    first_closed=len(closed),
+                    end_closed=len(closed) + len(periods),
+                    awaited=unit in problem.situation.awaited,
+                )
+            )
+            closed += [(self.ticks(start), NEVER if end == FOREVER else self.ticks(end)) for start, end in periods]
+            near, far = self.node(head.product if head else None, unit), self.node(None, unit)
+            near.start, far.start, far.settled = -NEVER, NEVER, NEVER
+            ends += [near, far]
+        return units, ends, numbers(closed).reshape(-1, 2)
+
+    def _table(self, gaps: _Gaps) -> Numbers:
+        kinds = self._kinds
+        rows = [[0] * (len(kinds) + 1) for _ in range(len(kinds) + 1)]
+        for (before, after), time in gaps.items():
+            if before in kinds and after in kinds:
+                rows[kinds[before]][kinds[after]] = NEVER if time == FOREVER else time // self._problem.tick
+        return numbers(rows)

@@ -1,1 +1,0 @@
-"""The compiled search. ``kernel`` is what Numba compiles; the modules here translate for it, and drive it."""

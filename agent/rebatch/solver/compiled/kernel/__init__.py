@@ -1,1 +1,0 @@
-"""Code that Numba compiles. It allocates nothing, holds no lock and knows no names: only tables of numbers."""

@@ -1,0 +1,1 @@
+"""Builds a valid repair without search, by inserting one batch after another."""

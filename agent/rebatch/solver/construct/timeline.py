@@ -1,0 +1,98 @@
+"""The work placed on one unit so far, and the openings left between it."""
+
+from bisect import bisect_left, insort
+from collections.abc import Iterator
+from operator import attrgetter
+from typing import NamedTuple
+
+from rebatch.domain.model import FOREVER, WEEK, Period, Seconds, Task, merged, round_down, without
+from rebatch.solver.problem.operations import Problem
+
+_start = attrgetter("start")
+
+
+class Scope(NamedTuple):
+    """How hard to look for an opening."""
+
+    gaps: int
+    """How many to try from where the search begins, and as many before the end."""
+    shifts: Seconds
+    """How far into a gap to follow a calendar."""
+    last_work: Seconds
+    """When all that is placed on any unit is over. Calendars are followed around this instant too."""
+
+
+class Timeline:
+    def __init__(self, problem: Problem, unit: str) -> None:
+        self._problem = problem
+        self._unit = unit
+        head = problem.heads.get(unit)
+        self._last_product = head.product if head else ""
+        self.vacated = head.vacated if head else problem.now
+        """When the unit's last product leaves it."""
+        self._downtime = problem.closures.outages_of(unit)
+        self._calendar = problem.plant.calendars.get(unit)
+        self._gaps = problem.plant.gaps[unit]
+        self._tasks: list[Task] = []
+
+    @property
+    def last_work(self) -> Seconds:
+        return max([self.vacated, *(task.leave for task in self._tasks[-1:]), *(up for _, up in self._downtime[-1:])])
+
+    def add(self, task: Task) -> None:
+        insort(self._tasks, task, key=_start)
+
+    def update(self, task: Task) -> None:
+        """Replace the task that has the same start."""
+        self._tasks[bisect_left(self._tasks, task.start, key=_start)] = task
+
+    def openings(self, product: str, duration: Seconds, since: Seconds, scope: Scope) -> Iterator[Period]:
+        """The earliest start and latest leave of each place where a task of the product may fit, in order of time."""
+        tasks, count = self._tasks, len(self._tasks)
+        first = bisect_left(tasks, since + duration, key=_start)
+        near = min(first + scope.gaps, count + 1)
+        for index in (*range(first, near), *range(max(near, count + 1 - scope.gaps), count + 1)):
+            if 0 < index < count and tasks[index].start - tasks[index - 1].leave < duration:
+                continue
+            start, leave = max(self._ready(index, product), since), self._needed(index, product)
+            if leave - start >= duration:
+                for opening in without([(start, leave)], self._downtime):
+                    yield from self._in_shifts(*opening, scope) if self._calendar else [opening]
+
+    def latest_leave(self, start: Seconds) -> Seconds:
+        """Of the task placed at this start. It may keep what it has, even where that is too long."""
+        index = bisect_left(self._tasks, start, key=_start)
+        task = self._tasks[index]
+        needed = self._needed(index + 1, task.product)
+        if self._calendar:
+            needed = min(needed, task.leave + 2 * WEEK)
+        closed = self._problem.closures.between(self._unit, start, needed)
+        return max(task.leave, closed[0][0] if closed else needed)
+
+    def latest_vacated(self) -> Seconds:
+        """How long the batch inside could stay, given what is placed after it."""
+        return max(self.vacated, self._needed(0, self._last_product))
+
+    def clashes(self) -> Iterator[Task]:
+        """The tasks that may not follow what is now before them, or not so soon."""
+        return (task for index, task in enumerate(self._tasks) if task.start < self._ready(index, task.product))
+
+    def _ready(self, index: int, product: str) -> Seconds:
+        """When the product could start, placed before the task at this index."""
+        before, vacated = self._last_product, self.vacated
+        if index:
+            before, vacated = self._tasks[index - 1].product, self._tasks[index - 1].leave
+        return vacated + self._gaps.get((before, product), 0)
+
+    def _needed(self, index: int, product: str) -> Seconds:
+        """When the product would have to leave, placed before the task at this index."""
+        if index == len(self._tasks):
+            return FOREVER
+        after = self._tasks[index]
+        return max(after.start - self._gaps.get((product, after.product), 0), 0)
+
+    def _in_shifts(self, start: Seconds, leave: Seconds, scope: Scope) -> Iterator[Period]:
+        stretches = [(start, start + scope.shifts), (scope.last_work - scope.shifts, scope.last_work + scope.shifts)]
+        for since, until in merged((max(a, start), min(b, leave)) for a, b in stretches if a < leave and start < b):
+            for opens, closes in self._calendar.working(since, until) if self._calendar else ():
+                yield self._problem.up(opens), round_down(closes, self._problem.tick)

@@ -1,0 +1,1 @@
+"""What every solver is given: the operations to place, its time, and the best solution so far."""

@@ -1,0 +1,62 @@
+"""What every search is given: its time, and the best solution so far."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from threading import Event, Lock
+from typing import NamedTuple
+
+from rebatch.domain.repair.objective import Evaluation, evaluate
+from rebatch.domain.repair.situation import Situation
+from rebatch.domain.repair.solution import Solution
+
+
+@dataclass(frozen=True)
+class Budget:
+    seconds: float
+    seed: int = 0
+    cancelled: Event = field(default_factory=Event)
+    """Set this from any thread to end the search early."""
+    started: float = field(default_factory=time.monotonic)
+    whole: "Budget | None" = None
+    """Of which this is a part. It ends when that does."""
+
+    @property
+    def elapsed(self) -> float:
+        return time.monotonic() - self.started
+
+    @property
+    def remaining(self) -> float:
+        ended = self.cancelled.is_set() or (self.whole and not self.whole.remaining)
+        return 0 if ended else max(self.seconds - self.elapsed, 0)
+
+    def part(self, share: float = 1, at_most: float = math.inf) -> "Budget":
+        """Of what remains, from now."""
+        return Budget(max(min(share * self.remaining, at_most), 0), self.seed, whole=self)
+
+
+OnImproved = Callable[[Solution], object]
+
+
+class Ranked(NamedTuple):
+    solution: Solution
+    evaluation: Evaluation
+
+
+class Incumbent:
+    """Takes offers from any thread. The domain's own evaluation says which is better, whatever a search believes."""
+
+    def __init__(self, situation: Situation, start: Solution, on_improved: OnImproved = lambda _: None) -> None:
+        self.situation = situation
+        self.best = Ranked(start, evaluate(situation, start))
+        self._on_improved = on_improved
+        self._lock = Lock()
+
+    def offer(self, solution: Solution) -> Ranked:
+        offered = Ranked(solution, evaluate(self.situation, solution))
+        with self._lock:
+            if offered.evaluation.rank < self.best.evaluation.rank:
+                self.best = offered
+                self._on_improved(solution)
+        return offered

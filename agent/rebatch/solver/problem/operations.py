@@ -1,0 +1,169 @@
+"""A situation in the solvers' terms: what each batch may do, and when each unit is free."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from enum import Enum, auto
+from math import gcd
+from typing import NamedTuple
+
+from rebatch.domain.execution.estimates import earliest_review
+from rebatch.domain.model import FOREVER, LastUse, Seconds, Step, Task, round_down, round_up
+from rebatch.domain.repair.batches import Batch, Kind
+from rebatch.domain.repair.objective import Evaluation
+from rebatch.domain.repair.situation import Situation
+from rebatch.domain.repair.solution import Solution
+from rebatch.domain.rules.cleaning import cleaned_from
+from rebatch.domain.rules.closures import Closures
+
+
+class Mode(Enum):
+    KEEP = auto()
+    """Carry on, with the tasks in the freeze as planned and the rest after it."""
+    FREE = auto()
+    """Carry on, with any unstarted task free to move."""
+    RESTART = auto()
+    """Make the batch from its first stage, after the freeze."""
+
+
+class Leg(NamedTuple):
+    """A task that a solver must place."""
+
+    batch: Batch
+    step: Step
+    """With any reported delay added to its times, and any overstay that a slip has caused to its waits."""
+    delayed: Seconds
+    units: tuple[str, ...]
+    earliest: Seconds
+    latest: Seconds = FOREVER
+    planned: Task | None = None
+    fixed: bool = False
+    """It has one unit and one start."""
+
+    def at(self, unit: str, start: Seconds) -> "Leg":
+        """This leg fixed at a place. It is left with no unit if it may not be there."""
+        allowed = unit in self.units and self.earliest <= start <= self.latest
+        return self._replace(units=(unit,) if allowed else (), earliest=start, latest=start, fixed=True)
+
+    def without(self, units: Collection[str]) -> "Leg":
+        return self._replace(units=tuple(unit for unit in self.units if unit not in units))
+
+    def allows(self, task: Task) -> bool:
+        return task.unit in self.units and self.earliest <= task.start <= self.latest
+
+    def task(self, unit: str, start: Seconds, leave: Seconds = 0) -> Task:
+        order, end = self.batch.order, start + self.step.times[unit]
+        times = start, end, max(end, leave)
+        return Task(self.batch.id, order.id, order.product, self.step.stage, unit, *times, delayed=self.delayed)
+
+
+class Problem:
+    def __init__(self, situation: Situation) -> None:
+        self.situation = situation
+        self.plant = situation.plant
+        self.now = situation.now
+        self.tick = _tick(situation)
+        """Every start in a solution is a multiple of this."""
+        self.review = earliest_review(self.plant, self.now)
+        """No task that counts on an awaited unit may start before this."""
+        self.occupants = {
+            batch.started[-1].unit: batch
+            for batch in situation.open_batches
+            if batch.id in situation.holds or (batch.started and batch.started[-1].leave > self.now)
+        }
+        """The open batch inside each unit. When it leaves is for the solver to say."""
+        expected = {task.unit: task for task in reversed(situation.history.unstarted)}
+        self.heads = {unit: self._head(unit, it, expected.get(unit)) for unit, it in situation.history.last_use.items()}
+        """Each unit's last product, and the earliest instant that a changeover from it counts from."""
+        coming = (outage for outage in situation.units.outages if outage.until > self.now)
+        self.closures = Closures(coming, self.plant.calendars, self.tick)
+        self._pins: dict[str, dict[str, Task]] = {}
+        for pin in situation.pins.values():
+            self._pins.setdefault(pin.batch, {})[pin.stage] = pin
+
+    def usual_mode(self, batch: Batch) -> Mode:
+        if batch.kind is Kind.UNAFFECTED:
+            return Mode.KEEP
+        return Mode.FREE if batch.affected else Mode.RESTART
+
+    def modes(self, batch: Batch, known: Evaluation) -> list[Mode | None]:
+        """Those that a solution no worse than a known one could give the batch. None is to leave it unscheduled."""
+        modes: list[Mode | None] = [self.usual_mode(batch)]
+        if batch.kind is Kind.UNAFFECTED and known.may_pay("thawed"):
+            modes.append(Mode.FREE)
+        if batch.started and Mode.FREE in modes and known.may_pay("aborted"):
+            modes.append(None if batch.surplus else Mode.RESTART)
+        if known.unscheduled and None not in modes:
+            modes.append(None)
+        return modes
+
+    def mode_in(self, solution: Solution, batch: Batch) -> Mode | None:
+        if batch.id not in solution.routes:
+            return None
+        if batch.id in solution.aborted:
+            return Mode.RESTART
+        return Mode.FREE if batch.id in solution.thawed else self.usual_mode(batch)
+
+    def pins_of(self, batch: Batch) -> Mapping[str, Task]:
+        """By stage."""
+        return self._pins.get(batch.id, {})
+
+    def committed(self, batch: Batch) -> bool:
+        """It has begun, or has a task in the freeze or pinned, so that it cannot simply go after all the others."""
+        frozen = (task.start <= self.situation.freeze_end[task.stage] for task in batch.planned)
+        return bool(batch.started) or batch.id in self._pins or any(frozen)
+
+    def legs(self, batch: Batch, mode: Mode) -> list[Leg]:
+        done = () if mode is Mode.RESTART else batch.started
+        release = self.now if done else self.up(max(self.now, batch.order.release or 0))
+        legs: list[Leg] = []
+        for step in self.plant.routes[batch.order.product][len(done) :]:
+            planned, freeze_end = batch.plan_for(step.stage), self.situation.freeze_end[step.stage]
+            delayed, planned = planned.delayed if planned else 0, None if mode is Mode.RESTART else planned
+            slower = _lengthened(step, delayed, planned.overstay if planned and done else 0)
+            leg = Leg(batch, slower, delayed, tuple(step.times), release, planned=planned)
+            if done and not legs:
+                leg = self._following(leg, done[-1])
+            if mode is Mode.KEEP and planned and planned.start <= freeze_end:
+                leg = leg.at(planned.unit, planned.start)
+            elif mode is not Mode.FREE and leg.earliest < freeze_end:
+                leg = leg._replace(earliest=freeze_end)
+            legs.append(leg)
+        return legs
+
+    def route(self, batch: Batch, placed: Sequence[Task]) -> tuple[Task, ...]:
+        """The batch's whole route, given a task for each of its legs."""
+        done = batch.started[: len(self.plant.routes[batch.order.product]) - len(placed)]
+        if done and batch.id in self.situation.holds:
+            return *done[:-1], done[-1].leaving_at(placed[0].start), *placed
+        return *done, *placed
+
+    def up(self, instant: Seconds) -> Seconds:
+        return round_up(instant, self.tick)
+
+    def _following(self, leg: Leg, task: Task) -> Leg:
+        hold = self.situation.holds.get(task.batch)
+        return leg._replace(
+            units=tuple(unit for unit in leg.units if self.plant.connects(task.unit, unit)),
+            earliest=max(leg.earliest, self.up(task.end if hold else task.leave)),
+            latest=round_down(hold.latest, self.tick) if hold and hold.latest < FOREVER else FOREVER,
+        )
+
+    def _head(self, unit: str, last: LastUse, expected: Task | None) -> LastUse:
+        if unit in self.occupants:
+            return LastUse(self.occupants[unit].order.product, self.now)
+        return LastUse(last.product, self.up(cleaned_from(self.plant, unit, last, expected, self.now).vacated))
+
+
+def _lengthened(step: Step, delayed: Seconds, overstay: Seconds) -> Step:
+    if delayed:
+        step = replace(step, times={unit: time + delayed for unit, time in step.times.items()})
+    if overstay and not step.patient:
+        step = replace(step, waits={unit: wait + overstay for unit, wait in step.waits.items()})
+    return step
+
+
+def _tick(situation: Situation) -> Seconds:
+    """The plant's resolution, or a divisor of it where a schedule made elsewhere is off the grid."""
+    planned = (task for batch in situation.open_batches for task in batch.planned)
+    ends = (hold.task.end for hold in situation.holds.values() if not hold.task.actual)
+    return gcd(situation.plant.resolution, *ends, *(time for task in planned for time in (task.start, task.delayed)))

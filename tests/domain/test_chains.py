@@ -1,0 +1,218 @@
+"""Chains of events on random plants, judged from the published messages alone."""
+
+from collections import Counter
+from itertools import pairwise
+from random import Random
+
+import pytest
+
+import rebatch
+from rebatch.messages.from_domain import from_revision
+from rebatch.messages.to_domain import to_schedule
+from rebatch.messages.topics import TOPIC_OF_EVENT
+from tests.builders import START, every_revision, failure, make_plant, minute
+from tests.generate import (
+    Size,
+    random_event,
+    random_floor_event,
+    random_orders,
+    random_plant,
+    with_floor_features,
+)
+
+SIZE = Size(stages=4, units=3, products=4, batches=8, longest=20)
+
+
+def play(seed, time_limit):
+    rng = Random(seed)
+    plant = random_plant(rng, SIZE)
+    before = rebatch.plan(plant, random_orders(rng, plant, SIZE), start=START, time_limit=time_limit)
+    events, clock = [], 0
+    for number in range(rng.randint(1, 10)):
+        clock += rng.choice([0, 0.25, 1, 5, 15, 40])
+        lateness = rng.choice([0, 0, 0, 0, 3, 30])
+        events.append(random_event(rng, plant, SIZE, clock - lateness, f"n{number}"))
+
+    answered = []
+    for revision in every_revision(plant, before, *events, time_limit=time_limit):
+        after = assert_sound(plant, before, revision)
+        assert_the_past_stands(before, after, [event for event in events if event.id in after.events])
+        answered += after.events
+        before = after
+    assert answered == [event.id for event in events]
+    assert len(before.orders) >= sum(event.type == "order.created" for event in events)
+
+
+def play_the_floor(seed, time_limit):
+    """Events of every type, drawn with an eye on the schedule in force. Gives the types that were answered."""
+    rng = Random(seed)
+    first = plant = with_floor_features(rng, random_plant(rng, SIZE), SIZE)
+    before = rebatch.plan(plant, random_orders(rng, plant, SIZE), start=START, time_limit=time_limit)
+    pending, answered, clock = [], [], 0
+    for burst in range(10):
+        clock = max(clock, minute(before.effective_at)) + rng.choice([0, 0.25, 1, 5, 15])
+        times = [clock - rng.choice([0, 0, 0, 0, 3, 30]) for _ in range(rng.choice([1, 1, 2, 4]))]
+        events = pending + [
+            random_floor_event(rng, plant, SIZE, it, f"n{burst}{n}", before) for n, it in enumerate(times)
+        ]
+        try:
+            revisions = every_revision(plant, before, *events, time_limit=time_limit)
+        except rebatch.InputError:
+            continue
+        for revision in revisions:
+            taken = [
+                event for event in events if event.id in {it.event.id for it in revision.situation.window.arrivals}
+            ]
+            for event in taken:
+                plant = getattr(event, "definition", plant)
+            after = assert_sound(plant, before, revision)
+            assert_facts_are_recorded(before, after, taken)
+            assert_the_past_is_possible(first, plant, after)
+            assert_pins_hold_or_are_said_to_break(before, after, taken)
+            answered += taken
+            before = after
+        pending = [event for event in events if event not in answered]
+        assert {event.type for event in pending} <= {"task.started", "task.finished", "task.delayed", "order.changed"}
+    assert len(answered) == len({event.id for event in answered})
+    return {event.type for event in answered}
+
+
+def assert_sound(plant, before, revision):
+    after = rebatch.Revision.model_validate_json(from_revision(revision).to_json())
+    assert to_schedule(after) == revision.schedule
+    assert rebatch.check(plant, after) == []
+    assert (after.revision, after.status == "fallback") == (before.revision + 1, False)
+    assert after.effective_at >= before.effective_at
+    assert_each_batch_is_accounted_for(after)
+    assert_changes_tell_all(before, after)
+    return after
+
+
+def assert_facts_are_recorded(before, after, events):
+    lost = {it.batch for it in (*before.scrapped, *after.scrapped)} | after.classes.keys() - {
+        it.batch for it in after.tasks
+    }
+    lost |= {batch for batch, kind in after.classes.items() if kind == "tbr"}
+    tasks = {(it.batch, it.stage): it for it in after.tasks if it.batch not in lost and not it.former}
+    latest = {(it.type, it.batch, it.stage): it for it in events if it.type in ("task.started", "task.finished")}
+    everything = *before.tasks, *after.tasks, *after.scrapped
+    for (kind, *key), event in latest.items():
+        if task := tasks.get(tuple(key)):
+            assert task.actual
+            if kind == "task.started":
+                assert (task.start, task.unit) == (event.time, event.unit)
+            elif task.end != event.time:
+                # A finish gives way only to the start of what came next, in its batch or in its unit.
+                others = (it for it in everything if task.batch == it.batch or task.unit == it.unit)
+                assert task.end < event.time
+                assert task.end in {it.start for it in others if it is not task}
+
+
+def assert_the_past_is_possible(first_plant, plant, revision):
+    """However the reports contradict each other, no batch is in two places, or in none without that being said."""
+    overstays = {(it.batch, it.stage) for it in revision.overstays}
+    blocking = {stage.id for stage in plant.stages if stage.policy != "UIS"} if plant is first_plant else ()
+    for route in to_schedule(revision).routes.values():
+        for task, following in pairwise(route):
+            assert task.start <= task.end <= task.leave <= following.start
+            if task.stage in blocking and task.leave < following.start:
+                assert task.key in overstays
+    starts = {(it.batch, it.stage) for it in revision.reports if it.started}
+    for task in (it for it in revision.tasks if (it.batch, it.stage) in starts):
+        assert not [it for it in revision.tasks if it.unit == task.unit and it.start < task.start < it.leave]
+
+
+def assert_pins_hold_or_are_said_to_break(before, after, events):
+    pins = {(it.batch, it.stage) for it in before.tasks if it.pinned}
+    for event in events:
+        if event.type in ("task.pinned", "task.unpinned"):
+            (pins.add if event.type == "task.pinned" else pins.discard)((event.batch, event.stage))
+    kept = {(it.batch, it.stage): (it.unit, it.start) for it in after.tasks if it.pinned}
+    broken = {(it.batch, it.stage) for it in after.broken_pins if it.why}
+    assert kept.items() <= {(it.batch, it.stage): (it.unit, it.start) for it in before.tasks}.items()
+    assert not {batch for batch, _ in pins - broken - kept.keys()} & {it.batch for it in after.tasks}
+
+
+def assert_each_batch_is_accounted_for(revision):
+    ordered = Counter()
+    begun = {task.batch for task in revision.tasks if task.start < revision.effective_at}
+    for order in revision.orders:
+        batches = order.listed_batches or [f"{order.id}-{n + 1}" for n in range(order.batches)]
+        wanted = 0 if order.cancelled else order.batches - len(order.archived_batches or ())
+        assert len(batches) == max(wanted, len(begun.intersection(batches)))
+        ordered.update(batches)
+    assert ordered == Counter([*{task.batch for task in revision.tasks}, *(it.batch for it in revision.unscheduled)])
+
+
+def assert_the_past_stands(before, after, events):
+    now = after.effective_at
+    failures = [event.time for event in events if event.type == "unit.failed"]
+    # A unit that is still awaited was already known to be down, so only a new failure can correct the past.
+    undisputed_until = min([now, *failures])
+
+    def past(schedule, until):
+        return {(it.batch, it.unit, it.start) for it in (*schedule.tasks, *schedule.scrapped) if it.start < until}
+
+    assert past(after, now) <= past(before, now)
+    assert past(after, undisputed_until) == past(before, undisputed_until)
+    scrapped_before = {(it.batch, it.unit, it.start) for it in before.scrapped}
+    for batch, *_ in past(before, now) - past(after, now) - scrapped_before:
+        assert batch in after.classes
+    lost = {batch for batch, kind in after.classes.items() if kind == "tbr"} | set(after.aborted)
+    assert {it.batch for it in after.scrapped if (it.batch, it.unit, it.start) not in scrapped_before} == lost
+    for task in before.tasks:
+        if task.leave < undisputed_until and task.batch not in lost:
+            assert task in after.tasks
+
+
+def assert_changes_tell_all(before, after):
+    def places(schedule):
+        return {(it.batch, it.stage): (it.unit, it.start, it.end, it.leave) for it in schedule.tasks}
+
+    tasks = places(before)
+    for change in after.changes:
+        assert change.why
+        old = tasks.pop((change.batch, change.stage), None)
+        assert old == (change.from_ and tuple(change.from_.model_dump().values()))
+        if change.to:
+            tasks[change.batch, change.stage] = tuple(change.to.model_dump().values())
+    archived = {batch for batch, _ in tasks} - {it.batch for it in after.tasks}
+    assert {key: place for key, place in tasks.items() if key[0] not in archived} == places(after)
+    assert after.metrics.moved == sum(
+        it.kind in ("moved", "reassigned") and it.to.start >= after.effective_at for it in after.changes
+    )
+
+
+@pytest.mark.parametrize("seed", range(300))
+def test_first_repairs(seed):
+    play(seed, time_limit=0)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_a_first_repair_that_protects_batches_aborts_none_that_can_wait(seed):
+    rng = Random(seed)
+    stages = [[f"U{stage}{unit}" for unit in range(rng.randint(1, 3))] for stage in range(5)]
+    times = {it: {unit: rng.randint(10, 60) for units in stages for unit in units} for it in "ABC"}
+    plant = make_plant(stages, times, policy="NIS/UW", protect="batches")
+    orders = [rebatch.Order(id=it, product=it, batches=4) for it in times]
+    schedule = rebatch.plan(plant, orders, start=START, time_limit=0)
+    failures = [failure(rng.choice(units), rng.randint(60, 200)) for units in rng.sample(stages[2:], 2)]
+
+    assert not any(it.solution.aborted for it in every_revision(plant, schedule, *failures, time_limit=0))
+
+
+@pytest.mark.parametrize("seed", range(1000, 1040))
+def test_searched_repairs(seed):
+    play(seed, time_limit=0.2)
+
+
+@pytest.mark.parametrize("first_seed", range(0, 300, 50))
+def test_first_repairs_on_the_plant_floor(first_seed):
+    answered = [play_the_floor(seed, time_limit=0) for seed in range(first_seed, first_seed + 50)]
+
+    assert set().union(*answered) == TOPIC_OF_EVENT.keys()
+
+
+@pytest.mark.parametrize("seed", range(1000, 1030))
+def test_searched_repairs_on_the_plant_floor(seed):
+    assert play_the_floor(seed, time_limit=0.2)

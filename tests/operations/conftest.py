@@ -1,1 +1,0 @@
-from tests.faults.conftest import kafka, new_agent, new_kafka, redis, system_of  # noqa: F401

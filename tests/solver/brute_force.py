@@ -1,0 +1,121 @@
+"""The best solution of a tiny situation, by trying every route of every batch at every minute.
+
+It knows nothing of the solvers. The checker says what is valid, and the objective code what is better.
+"""
+
+from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
+
+from rebatch.domain.model import Task
+from rebatch.domain.repair.batches import Kind
+from rebatch.domain.repair.checker import check_repair
+from rebatch.domain.repair.objective import broken_pins, evaluate
+from rebatch.domain.repair.revision import revised_schedule
+from rebatch.domain.repair.solution import Solution
+
+MINUTE = 60
+
+
+class Option(NamedTuple):
+    counts: tuple[int, int, int]
+    """Unscheduled, thawed and aborted."""
+    route: tuple[Task, ...]
+
+
+def best_rank(situation, horizon, at_most):
+    """The least rank that is no greater than ``at_most``, among solutions that end by the horizon."""
+    options = {
+        batch.id: sorted(_options(situation, batch, horizon), key=lambda it: it.counts)
+        for batch in situation.open_batches
+    }
+    batches = sorted(options, key=lambda batch: len(options[batch]))
+    settled = [task for batch in situation.batches.values() if not batch.open for task in batch.started]
+    best = None
+
+    def extend(chosen):
+        nonlocal best
+        solution = _solution(chosen)
+        # Placing more batches can only raise each field, once those still to come are not counted as left out.
+        evaluation = evaluate(situation, solution)
+        # But for the changeovers, since a batch that comes between two others may shorten them.
+        rank = (evaluation if len(chosen) == len(batches) else replace(evaluation, changeover=0)).rank
+        to_come = [situation.batches[batch] for batch in batches[len(chosen) :]]
+        pins_to_come = sum(pin.batch in batches[len(chosen) :] for pin in broken_pins(situation, solution))
+        rank = (rank[0] - sum(_is_wanted(situation, batch) for batch in to_come), rank[1] - pins_to_come, *rank[2:])
+        if rank > at_most or (best is not None and rank >= best):
+            return
+        if len(chosen) == len(batches):
+            if not check_repair(situation, solution, revised_schedule(situation, solution)):
+                best = rank
+            return
+        placed = settled + [task for option in chosen.values() for task in option.route]
+        batch = batches[len(chosen)]
+        for option in options[batch]:
+            losses = option.counts[1:][:: -1 if situation.plant.rescheduling.protect_batches else 1]
+            if (rank[0] + option.counts[0], rank[1], rank[2] + losses[0], rank[3] + losses[1]) > at_most[:4]:
+                continue
+            if not any(_overlap(task, other) for task in option.route for other in placed):
+                extend(chosen | {batch: option})
+
+    extend({})
+    return best
+
+
+def _is_wanted(situation, batch):
+    return not batch.surplus and batch.id not in situation.impossible
+
+
+def _solution(chosen):
+    return Solution(
+        routes={batch: option.route for batch, option in chosen.items() if option.route},
+        thawed=frozenset(batch for batch, option in chosen.items() if option.counts[1]),
+        aborted=frozenset(batch for batch, option in chosen.items() if option.counts[2]),
+    )
+
+
+def _overlap(task, other):
+    return task.unit == other.unit and task.start < other.leave and other.start < task.leave
+
+
+def _options(situation, batch, horizon):
+    unaffected, begun = batch.kind is Kind.UNAFFECTED, bool(batch.started)
+    yield Option((_is_wanted(situation, batch), unaffected, begun), ())
+    for route in _routes(situation, batch, batch.started, horizon) if not batch.afresh else ():
+        yield Option((0, unaffected, 0), route)
+        if unaffected and all(map(_keeps_freeze(situation), batch.planned, route[len(batch.started) :])):
+            yield Option((0, 0, 0), route)
+    for route in _routes(situation, batch, (), horizon) if (begun and not batch.surplus) or batch.afresh else ():
+        if all(task.start >= situation.freeze_end[task.stage] for task in route):
+            yield Option((0, unaffected, begun), route)
+
+
+def _keeps_freeze(situation):
+    def keeps(planned, task):
+        end = situation.freeze_end[task.stage]
+        return (task.unit, task.start) == (planned.unit, planned.start) if planned.start <= end else task.start >= end
+
+    return keeps
+
+
+def _routes(situation, batch, done, horizon):
+    steps, now = situation.plant.routes[batch.order.product], situation.now
+    if len(done) == len(steps):
+        route = [
+            task.leaving_at(following.start) if step.blocking and task.leave >= now else task
+            for step, (task, following) in zip(steps, pairwise(done), strict=False)
+        ]
+        route.append(done[-1])
+        if not any(it.overlaps(task) for it in situation.units.outages for task in route if task.start >= now):
+            yield tuple(route)
+        return
+    earliest, latest = max(now, done[-1].end if done else batch.order.release or 0), horizon
+    if done and (before := steps[len(done) - 1]).blocking and done[-1].leave >= now:
+        limit = situation.plant.on_grid(done[-1].end) + before.wait_in(done[-1].unit)
+        latest = min(latest, max(limit, done[-1].leave))
+    step = steps[len(done)]
+    delay = planned.delayed if (planned := batch.plan_for(step.stage)) else 0
+    for unit, time in step.times.items():
+        for start in range(situation.plant.on_grid(earliest), min(latest, horizon - time - delay) + 1, MINUTE):
+            names, end = (batch.id, batch.order.id, batch.order.product, step.stage, unit), start + time + delay
+            yield from _routes(situation, batch, (*done, Task(*names, start, end, end, delayed=delay)), horizon)

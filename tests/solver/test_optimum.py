@@ -1,0 +1,58 @@
+from contextlib import suppress
+from random import Random
+
+import pytest
+
+import rebatch
+from rebatch.domain.repair.objective import evaluate
+from rebatch.solver.construct.first_repair import first_repair
+from rebatch.solver.cpsat.solve import solve_whole
+from rebatch.solver.problem.incumbent import Budget, Incumbent
+from tests.builders import START, at, every_revision
+from tests.generate import (
+    Size,
+    random_event,
+    random_floor_event,
+    random_orders,
+    random_plant,
+    with_floor_features,
+)
+from tests.solver.brute_force import MINUTE, best_rank
+
+SIZE = Size(stages=2, units=2, products=3, batches=4, longest=3)
+
+
+def tiny_situations(seed, floor):
+    """Each with two or three batches to place, and a reason to move some."""
+    rng = Random(seed)
+    while True:
+        plant = random_plant(rng, SIZE)
+        plant = with_floor_features(rng, plant, SIZE) if floor else plant
+        plan = rebatch.plan(plant, random_orders(rng, plant, SIZE), start=START, time_limit=0)
+        time, names = rng.randint(0, 4), [f"n{number}" for number in range(rng.randint(1, 3))]
+        events = [
+            random_floor_event(rng, plant, SIZE, time, name, plan)
+            if floor
+            else random_event(rng, plant, SIZE, time, name)
+            for name in names
+        ]
+        with suppress(rebatch.InputError):
+            for revision in every_revision(plant, plan, *events, time_limit=0)[:1]:
+                situation, within_the_hour = revision.situation, revision.schedule.finish < at(60).timestamp()
+                if len(situation.open_batches) in (2, 3) and within_the_hour and not situation.quiet:
+                    yield situation
+
+
+@pytest.mark.parametrize("floor", [False, True])
+@pytest.mark.parametrize("seed", range(80))
+def test_cp_sats_optimum_equals_brute_force_in_every_field_of_the_rank(seed, floor):
+    for situation in tiny_situations(seed, floor):
+        found = [first_repair(situation)]
+        assert solve_whole(Incumbent(situation, found[0], found.append), Budget(60))
+        finish = max([situation.now, *(route[-1].leave for solution in found for route in solution.routes.values())])
+        # Brute force cannot follow a solution into the next day's shift.
+        if finish < at(120).timestamp():
+            break
+    rank = evaluate(situation, found[-1]).rank
+
+    assert best_rank(situation, finish + SIZE.longest * MINUTE, at_most=rank) == rank

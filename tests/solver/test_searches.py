@@ -1,0 +1,143 @@
+"""Each search by itself, held to the checker and to the CP-SAT model. A draft's fallback would hide a fault."""
+
+from contextlib import suppress
+from functools import cache
+from random import Random
+
+import pytest
+
+import rebatch
+from rebatch.domain.repair.checker import check_repair
+from rebatch.domain.repair.objective import evaluate
+from rebatch.domain.repair.revision import revised_schedule
+from rebatch.solver.anneal.annealer import Annealer, Heat
+from rebatch.solver.anneal.encoding import Encoding
+from rebatch.solver.construct.first_repair import first_repair
+from rebatch.solver.cpsat.scope import neighbourhood, unstarted
+from rebatch.solver.cpsat.solve import minimise, solve_whole
+from rebatch.solver.problem.bounds import least_finish
+from rebatch.solver.problem.incumbent import Budget, Incumbent
+from rebatch.solver.problem.operations import Problem
+from tests.builders import START, every_revision, situation_of_plan
+from tests.generate import Size, random_floor_event, random_orders, random_plant, with_floor_features
+from tests.solver.test_optimum import tiny_situations
+
+SIZE = Size(stages=4, units=3, products=4, batches=12, longest=20)
+
+
+class Slices(Budget):
+    """Ends after it has been asked so many times, so that a test does not depend on the machine's speed."""
+
+    def __init__(self, count):
+        super().__init__(count)
+        object.__setattr__(self, "asked", iter(range(count)))
+        object.__setattr__(self, "last", [0])
+
+    @property
+    def elapsed(self):
+        return self.last[0]
+
+    @property
+    def remaining(self):
+        self.last[0] = next(self.asked, self.seconds)
+        return self.seconds - self.last[0]
+
+
+@cache
+def busy_situation(seed):
+    """Some way into a chain of events of all types, with work to place."""
+    rng = Random(seed)
+    while True:
+        plant = with_floor_features(rng, random_plant(rng, SIZE), SIZE)
+        plan = rebatch.plan(plant, random_orders(rng, plant, SIZE), start=START, time_limit=0)
+        times = sorted(rng.randint(0, 40) for _ in range(rng.randint(1, 5)))
+        events = [random_floor_event(rng, plant, SIZE, time, f"n{number}", plan) for number, time in enumerate(times)]
+        with suppress(rebatch.InputError):
+            for revision in every_revision(plant, plan, *events, time_limit=0)[-1:]:
+                if len(revision.solution.routes) > 2 and not revision.situation.quiet:
+                    return revision.situation
+
+
+def checked(situation, solution):
+    assert check_repair(situation, solution, revised_schedule(situation, solution)) == []
+    return evaluate(situation, solution)
+
+
+def annealer_for(situation, seed):
+    start = first_repair(situation)
+    annealer = Annealer(Encoding(Problem(situation), start, evaluate(situation, start)), seed)
+    annealer.start_from(start)
+    return annealer
+
+
+@pytest.mark.parametrize("seed", range(150))
+def test_whatever_the_kernel_reports_is_valid_and_better_than_what_it_reported_before(seed):
+    situation = busy_situation(seed)
+    annealer, found = annealer_for(situation, seed), []
+
+    def hear():
+        if solution := annealer.news():
+            found.append(checked(situation, solution))
+
+    hear()
+    for way in annealer.sketch_searches():
+        annealer.anneal_sketch(way, Slices(4), Heat(0.3, 0.03))
+        hear()
+    for heat in (Heat(3, 1), Heat(0.2, 0.01)):
+        annealer.anneal(Slices(5), heat)
+        hear()
+    annealer.tidy(Slices(4))
+    hear()
+
+    ranks = [evaluation.rank for evaluation in found]
+    assert ranks
+    assert ranks == sorted(ranks, reverse=True)
+
+
+@pytest.mark.parametrize("floor", [False, True])
+def test_the_kernel_reaches_cp_sats_optimum_on_nearly_all_tiny_problems_and_never_passes_it(floor):
+    reached = 0
+    for seed in range(60):
+        situation = next(tiny_situations(seed, floor))
+        optimum, annealer = Incumbent(situation, first_repair(situation)), annealer_for(situation, seed)
+        assert solve_whole(optimum, Budget(60))
+        annealer.anneal(Slices(7), Heat(1, 0.01))
+        found, best = checked(situation, annealer.news()), optimum.best.evaluation
+        through_cost = best.criteria.index("cost") + 1
+
+        assert found.rank >= best.rank
+        reached += found.rank[:through_cost] == best.rank[:through_cost]
+    assert reached >= 56
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_a_neighbourhood_holds_its_solution_and_changes_nothing_outside_its_window(seed):
+    situation, rng = busy_situation(seed), Random(seed)
+    problem, found = Problem(situation), [first_repair(situation)]
+    incumbent, tasks = Incumbent(situation, found[0], found.append), unstarted(problem, found[0])
+    since, until = sorted(task.start for task in rng.sample(tasks, 2))
+    free = {task.key for task in rng.sample(tasks, min(len(tasks), 8))}
+    scope, criteria = neighbourhood(problem, found[0], (since, until), free), incumbent.best.evaluation.criteria
+
+    assert minimise(problem, scope, incumbent.best, incumbent, Budget(60), criteria) > criteria.index("cost")
+    for solution in found:
+        checked(situation, solution)
+        after = {task.key: task for task in unstarted(problem, solution)}
+        for task in tasks:
+            inside = since <= task.start <= until
+            assert after[task.key].start == task.start or inside
+            assert after[task.key].unit == task.unit or (inside and task.key in free)
+
+
+def test_no_first_plan_beats_the_bound_and_some_meet_it():
+    size, met = Size(stages=3, units=2, products=3, batches=4, longest=9), 0
+    for rng in map(Random, range(40)):
+        plant = random_plant(rng, size)
+        situation = situation_of_plan(plant, random_orders(rng, plant, size))
+        optimum = Incumbent(situation, first_repair(situation))
+        assert solve_whole(optimum, Budget(60))
+        if not optimum.best.evaluation.unscheduled:
+            gap = situation.now + optimum.best.evaluation.makespan - least_finish(Problem(situation))
+            assert gap >= 0
+            met += gap == 0
+    assert met >= 10

@@ -1,0 +1,130 @@
+"""Metrics and logs of running agents, on Apache Kafka and under a real Prometheus."""
+
+import json
+import re
+import subprocess
+import urllib.request
+from contextlib import contextmanager, suppress
+from urllib.parse import urlencode
+
+import pytest
+import yaml
+
+from rebatch.adapters.embedded import HOST, embedded_redis, free_port
+from tests.processes import eventually, program, rebatch
+from tests.system.faults.promise import kept
+from tests.system.live.harness import from_now
+from tests.system.operations.files import DASHBOARDS, PROMETHEUS, ROOT, RULES, read
+
+
+@contextmanager
+def prometheus(config, folder, agents):
+    """With the shipped settings, but for where and how often it scrapes. Gives a function that runs a query."""
+    settings, address = read(PROMETHEUS / "prometheus.yml"), f"{HOST}:{free_port()}"
+    settings["global"]["scrape_interval"] = "500ms"
+    settings["rule_files"] = [str(PROMETHEUS / it) for it in settings["rule_files"]]
+    settings["scrape_configs"][0]["static_configs"] = [{"targets": [it.settings["http"] for it in agents]}]
+    (folder / "prometheus.yml").write_text(yaml.safe_dump(settings))
+    options = f"--config.file={folder}/prometheus.yml", f"--storage.tsdb.path={folder}/tsdb", "--log.level=error"
+    command = program(config, "monitoring", "prometheus"), *options, f"--web.listen-address={address}"
+    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+
+    def query(expression):
+        with opener.open(f"http://{address}/api/v1/query?{urlencode({'query': expression})}") as response:
+            return [float(it["value"][1]) for it in json.load(response)["data"]["result"]]
+
+    def scraping():
+        with suppress(OSError):
+            return query('count(up{job="rebatch"} == 1)') == [len(agents)]
+
+    with subprocess.Popen(command) as server:
+        try:
+            eventually(scraping)
+            yield query
+        finally:
+            server.kill()
+
+
+def test_every_dashboard_query_has_an_answer_and_a_plants_figures_outlive_its_worker(
+    request, new_agent, system_of, tmp_path
+):
+    agents = [new_agent().start(wait=False), new_agent().start()]
+    system = system_of(agents[1])
+    with prometheus(request.config, tmp_path, agents) as query:
+        plant = system.running_plant()
+        system.send(plant, "unit.failed", unit="F", until=from_now(7200))
+        system.send(plant, "order.created", order={"id": "late", "product": "A", "due": from_now()})
+        *_, repair = kept(system, plant)
+        panels = {it["title"]: it["targets"] for it in DASHBOARDS[1]["panels"]}
+
+        def ask(expression):
+            variables = {"$plant": plant, "$__rate_interval": "1m", "$__range": "1h"}
+            return query(re.sub(r"\$\w+", lambda it: variables[it[0]], expression))
+
+        def figures():
+            names = "Revision", "Units down", "Late orders", "Makespan", "Tardiness", "Tasks moved"
+            sums = "Batches scrapped", "Revisions by solver status", "Objective of the revision in force"
+            return [sum(ask(panels[name][0]["expr"])) for name in (*names, *sums)]
+
+        metrics = repair["metrics"]
+        expected = [2, 1, 1, metrics["makespan"], metrics["tardiness"], metrics["moved"], 1, 2, metrics["objective"]]
+        eventually(lambda: figures() == pytest.approx(expected))
+        for target in (it for board in DASHBOARDS for panel in board["panels"] for it in panel["targets"]):
+            eventually(lambda it=target: (values := ask(it["expr"])) and all(v == v for v in values), 20)  # noqa: PLR0124
+        for name in {name for rule in RULES for name in re.findall(r"rebatch_\w+", rule["expr"])}:
+            assert query(name), name
+
+        [solver] = [it for it in agents if "revision 2 is out" in it.log.read_text()]
+        solver.kill()
+        eventually(lambda: query("count(rebatch_revision)") == [1])
+        assert figures() == pytest.approx(expected)
+
+    [page] = [it.get("/metrics")[1] for it in agents if it is not solver]
+    subprocess.run(
+        [program(request.config, "monitoring", "promtool"), "check", "metrics"], input=page, text=True, check=True
+    )
+    assert set(re.findall(r"[{,](\w+)=", page)) == {
+        "le",
+        "type",
+        "outcome",
+        "part",
+        "check",
+        "verdict",
+        "topic",
+        "plant",
+        "status",
+        "cause",
+        "term",
+    }
+    manual = (ROOT / "docs" / "operations.md").read_text()
+    assert [it for it in re.findall(r"# TYPE rebatch_(\w+)", page) if f"`{it}`" not in manual] == []
+
+
+def test_lag_grows_while_intake_waits_and_logs_name_plant_event_and_revision(new_agent, system_of, tmp_path):
+    port = free_port()
+    with embedded_redis(port, str(tmp_path)) as redis:
+        agent = new_agent(redis=redis).start()
+        system = system_of(agent)
+        plant = system.running_plant('a "plant"')
+    failure = system.send(plant, "unit.failed", unit="F", until=from_now(7200))
+    system.send(plant, "unit.recovered", unit="G")
+    eventually(lambda: agent.metric(f'rebatch_consumer_lag_records{{topic="{system.prefix}unit-') == 2)
+    assert "rebatch_revision{" not in agent.get("/metrics")[1]
+
+    with embedded_redis(port, str(tmp_path)):
+        kept(system, plant)
+        eventually(lambda: agent.metric("rebatch_consumer_lag_records{") == 0)
+        assert agent.stop() == 0
+
+    lines = [json.loads(line) for line in agent.log.read_text().splitlines()]
+    about = [(it["plant"], it.get("revision")) for it in lines if failure in (it.get("event"), *it.get("events", ()))]
+    assert about == [(plant, None), (plant, 2), (plant, 2)]
+
+
+def test_the_demo_plays_to_an_agent_that_is_running(new_agent, kafka):
+    agent = new_agent().start()
+
+    lines = rebatch("demo", "--kafka", kafka, "--json", prefix=agent.settings["prefix"]).stdout.splitlines()
+
+    assert [json.loads(it)["events"] for it in lines] == [["definition"], ["failure", "rush-order"], ["recovery"]]
+    assert json.loads(lines[1])["metrics"]["cancelled"] == 1

@@ -1,0 +1,42 @@
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from tests.processes import program
+from tests.system.live.conftest import agent, kafka, new_agent, redis, system  # noqa: F401
+
+OFFLINE = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
+RECORD_LABELS = """
+const { fillText, setTransform } = CanvasRenderingContext2D.prototype;
+window.labels = [];
+CanvasRenderingContext2D.prototype.setTransform = function (...given) {
+  window.labels = [];
+  setTransform.apply(this, given);
+};
+CanvasRenderingContext2D.prototype.fillText = function (text, x, y, ...rest) {
+  window.labels.push({ text, x, y });
+  fillText.call(this, text, x, y, ...rest);
+};
+"""
+
+expect.set_options(timeout=30_000)
+
+
+@pytest.fixture(scope="module")
+def browser(request):
+    chromium = program(request.config, "the display", "chromium", "chromium-browser", "google-chrome")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium, args=OFFLINE)
+
+
+@pytest.fixture
+def page(browser):
+    """Far from any plant's time zone. ``labels`` has the texts of the chart's last frame."""
+    context = browser.new_context(viewport={"width": 1400, "height": 900}, timezone_id="Pacific/Chatham")
+    context.add_init_script(RECORD_LABELS)
+    page, faults = context.new_page(), []
+    page.on("pageerror", faults.append)
+    page.on("dialog", faults.append)
+    page.on("request", lambda it: it.url.startswith(("http://127.0.0.1:", "file:", "data:")) or faults.append(it.url))
+    yield page
+    context.close()
+    assert not faults

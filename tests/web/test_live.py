@@ -1,0 +1,201 @@
+"""The display of a running agent."""
+
+import json
+import re
+import signal
+import subprocess
+from contextlib import closing
+from urllib.parse import quote, urlencode
+
+from playwright.sync_api import expect
+
+from rebatch.adapters.embedded import embedded_redis, free_port
+from tests.processes import COMMAND, environment, eventually
+from tests.system.live.harness import TOKEN, PlantSystem, from_now
+from tests.web.charts import SCRIPT, label
+
+
+def visit(page, agent, token=None, **parameters):
+    page.goto(f"http://{agent.settings['http']}/?{urlencode(parameters)}" + (f"#token={quote(token)}" if token else ""))
+
+
+def press(page, name):
+    page.get_by_role("button", name=name, exact=True).click()
+
+
+def test_from_the_demo_to_a_repair_in_the_browser(page, tmp_path):
+    opener = tmp_path / "browser"
+    opener.write_text(f'#!/bin/sh\necho "$1" > {tmp_path}/opened\n')
+    opener.chmod(0o700)
+    variables = environment() | {"BROWSER": str(opener)}
+    with subprocess.Popen([*COMMAND, "demo"], env=variables, stdout=subprocess.PIPE, text=True) as demo:
+        try:
+            assert any("Ctrl-C" in line for line in demo.stdout)
+            page.goto((tmp_path / "opened").read_text())
+            press(page, "Fail a unit")
+            page.get_by_label("Unit").select_option("Filler-1")
+            press(page, "Send")
+
+            expect(page.locator(".countdown")).to_contain_text("Filler-1 is down")
+            expect(page.locator(".number")).to_have_text("Revision 5")
+            expect(page.locator(".figure", has_text="Units down")).to_contain_text("Filler-1")
+            forged = page.request.post(f"{page.url.partition('?')[0]}api/events", form={"as": "from another site"})
+            assert forged.status == 403
+        finally:
+            demo.terminate()
+
+
+def test_a_failure_its_countdown_its_repair_and_the_revision_before(page, agent, system):
+    plant = system.running_plant(window=6)
+    visit(page, agent, plant=plant)
+    press(page, "Fail a unit")
+    page.get_by_label("Unit").select_option("F")
+    page.get_by_label("Expected back").fill("120")
+    press(page, "Send")
+    for token in ("wrong", TOKEN):
+        page.get_by_label("Token").fill(token)
+        press(page, "Continue")
+
+    expect(page.locator(".countdown")).to_contain_text(re.compile(r"New schedule in \d sF is down\. Lost: a-1"))
+    expect(page.locator(".entry", has_text="Lost")).to_contain_text("a-1")
+    expect(page.locator(".countdown")).to_be_hidden()
+    assert len(system.wait_for("schedules", plant, lambda it: it["revision"] == 2)["events"]) == 1
+    assert label(page, "× a-1")
+
+    press(page, "Earlier revision")
+    expect(page.locator(".notice")).to_contain_text("not the one in force")
+    expect(page.locator(".status")).to_contain_text("Not live")
+    expect(page.locator(".entry")).to_have_count(0)
+    press(page, "Back to live")
+    press(page, "Recover a unit")
+    press(page, "Send")
+    expect(page.locator(".number")).to_have_text("Revision 3")
+    expect(page.locator(".figure", has_text="Units down").locator("b")).to_have_text("0")
+
+
+def test_a_failure_that_was_sent_by_mistake_is_undone(page, agent, system):
+    plant = system.running_plant(window=2)
+    visit(page, agent, TOKEN, plant=plant)
+    press(page, "Undo…")
+    expect(page.locator("dialog")).to_contain_text("Nothing has been reported")
+    press(page, "Cancel")
+
+    for revision, from_the_list in ((2, False), (4, True)):
+        press(page, "Fail a unit")
+        page.get_by_label("Unit").select_option("F")
+        press(page, "Send")
+        expect(page.locator(".number")).to_have_text(f"Revision {revision}")
+        if from_the_list:
+            press(page, "Undo…")
+            expect(page.get_by_label("Take back").locator("option")).to_have_text([re.compile(r"\d\d:\d\d.* F failed")])
+        press(page, "Send" if from_the_list else "Undo")
+
+        expect(page.locator(".number")).to_have_text(f"Revision {revision + 1}")
+        expect(page.locator(".figure", has_text="Units down").locator("b")).to_have_text("0")
+        assert system.wait_for("schedules", plant, lambda it, n=revision + 1: it["revision"] == n)["scrapped"] == []
+
+
+def test_an_order_named_like_a_script_tag_is_tried_sent_and_refused_when_repeated(page, agent, system):
+    plant = system.running_plant(f"../{SCRIPT}?#")
+    visit(page, agent, TOKEN)
+    page.locator(".card", has_text="alert(1)").click()
+
+    def order(button):
+        press(page, "Add an order")
+        page.get_by_label("Order", exact=True).fill(SCRIPT)
+        press(page, button)
+
+    order("What if?")
+    expect(page.locator(".notice")).to_contain_text(f"Order {SCRIPT} could be done by")
+    assert json.loads(agent.get(f"/api/plants/{quote(plant, safe='')}/revisions")[1]) == [1]
+    press(page, "Back to live")
+    order("Send")
+    expect(page.locator(".entry", has_text="New")).to_contain_text(f"{SCRIPT}-1")
+    order("Send")
+    expect(page.locator(".toast")).to_contain_text("Refused: order.id")
+
+    page.locator(".labels .unit", has_text="M").click()
+    expect(page.locator(".next .headline")).to_have_text(f"{SCRIPT}-1")
+    assert page.locator("img").count() == 0
+
+
+def test_a_units_page_fits_a_tablet_and_follows_the_plant(page, agent, system):
+    plant = system.running_plant()
+    page.set_viewport_size({"width": 1024, "height": 768})
+    visit(page, agent, plant=plant, unit="F")
+    expect(page.locator(".now")).to_contain_text(re.compile(r"a-1AEnds \d\d:\d\d · (10|9) min left"))
+    expect(page.locator(".next .headline")).to_have_text("b-1")
+
+    system.send(plant, "unit.failed", unit="F", until=from_now(7200))
+
+    expect(page.locator(".now .headline")).to_have_text("Down")
+    expect(page.locator(".changes.fresh li", has_text="b-1").first).to_contain_text("Taken off")
+    assert page.evaluate("document.documentElement.scrollHeight <= innerHeight")
+
+
+def test_a_slip_raises_no_banner_and_a_unit_sees_only_its_overstay(page, agent, system):
+    plant = system.running_plant(window=4, min_gain=10**6)
+    system.answer_to(plant, system.send(plant, "unit.failed", unit="G", until=from_now(7200)))
+    visit(page, agent, plant=plant, unit="M")
+    expect(page.locator(".now .headline")).to_have_text("b-1")
+
+    system.send(plant, "task.delayed", batch="a-1", stage="fill", end=from_now(900))
+
+    expect(page.locator(".status")).to_contain_text("Updating times")
+    assert page.locator(".countdown").is_hidden()
+    expect(page.locator(".now .bad")).to_contain_text("Past its wait limit from")
+    expect(page.locator(".changes:not(.fresh)")).to_contain_text("Same sequence. 1 task retimed, by 5 min")
+
+
+def test_a_unit_is_asked_for_its_overdue_report(page, agent, system):
+    plant = system.running_plant(reporting="complete")
+    visit(page, agent, plant=plant, unit="F")
+
+    system.send(plant, "task.started", batch="a-1", stage="fill", unit="F", time=from_now(-600))
+    system.send(plant, "task.delayed", batch="a-1", stage="fill", time=from_now(-300), end=from_now(-120))
+
+    expect(page.locator(".now .bad")).to_contain_text("No finish reported")
+    assert system.wait_for("alerts", plant, lambda it: it["kind"] == "task_overdue")["in_doubt"] == ["a-1"]
+
+
+def test_what_an_open_window_knows_outlasts_refusals_and_late_reports_and_follows_a_recovery(page, agent, system):
+    plant = system.running_plant(window=120)
+    visit(page, agent, plant=plant, unit="F")
+    system.send(plant, "unit.failed", unit="F", until=from_now(7200))
+    expect(page.locator(".now")).to_contain_text("a-1 is lost")
+
+    system.send(plant, "unit.failed", unit="IDLE", time=from_now(-600), until=from_now(-300))
+    expect(page.locator(".countdown")).to_contain_text("IDLE is back")
+    system.send(plant, "order.created", order={"id": "a", "product": "A"})
+    system.wait_for("dead-letters", plant)
+    page.reload()
+    expect(page.locator(".next")).to_contain_text("Wait for the new schedule")
+    expect(page.locator(".now .headline")).to_have_text("Down")
+
+    system.send(plant, "unit.recovered", unit="F")
+    expect(page.locator(".countdown")).to_contain_text("F is back")
+    expect(page.locator(".now")).to_contain_text("This batch is lost")
+
+
+def test_it_says_when_it_is_stale_and_comes_back_by_itself(page, new_agent, kafka, tmp_path):
+    port, warning = free_port(), page.locator(".stale-warning")
+    with embedded_redis(port, str(tmp_path)) as redis:
+        worker, other = (new_agent(redis=redis, read_token="reader").start() for _ in range(2))
+        with closing(PlantSystem(kafka, worker.settings["prefix"])) as system:
+            plant = system.running_plant()
+            visit(page, worker, plant=plant)
+            page.get_by_label("Token").fill("reader")
+            press(page, "Continue")
+            expect(page.locator(".number")).to_have_text("Revision 1")
+            expect(page.locator(".actions")).to_be_hidden()
+
+            worker.process.send_signal(signal.SIGSTOP)
+            expect(warning).to_contain_text("no connection")
+            worker.kill()
+            system.answer_to(plant, system.send(plant, "unit.failed", unit="G", until=from_now(7200)))
+            eventually(lambda: "revision 2 is out" in other.log.read_text())
+            worker.start()
+            expect(page.locator(".number")).to_have_text("Revision 2")
+            expect(warning).to_be_hidden()
+
+    expect(warning).to_contain_text("cannot use Redis")
