@@ -43,7 +43,7 @@ def main() -> None:
             path.write_text(render_chart({"After": view}), encoding="utf-8")
             page.goto(path.as_uri())
             cells = []
-            for button, moving in (("Now", False), ("Now", True), ("Fit", True)):
+            for button, moving in (("Now", False), ("Now", True), ("Readable", True)):
                 page.get_by_role("button", name=button, exact=True).click()
                 gaps = page.evaluate(_FRAMES, moving)
                 cells.append(f"{median(gaps):.0f}, {quantiles(gaps, n=20)[-1]:.0f}")

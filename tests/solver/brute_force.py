@@ -8,7 +8,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from rebatch.domain.model import Task
-from rebatch.domain.repair.batches import Kind
+from rebatch.domain.repair.batches import BatchClass
 from rebatch.domain.repair.checker import check_repair
 from rebatch.domain.repair.objective import broken_pins, evaluate
 from rebatch.domain.repair.revision import revised_schedule
@@ -79,7 +79,7 @@ def _overlap(task, other):
 
 
 def _options(situation, batch, horizon):
-    unaffected, begun = batch.kind is Kind.UNAFFECTED, bool(batch.started)
+    unaffected, begun = batch.kind is BatchClass.UNAFFECTED, bool(batch.started)
     yield Option((_is_wanted(situation, batch), unaffected, begun), ())
     for route in _routes(situation, batch, batch.started, horizon) if not batch.afresh else ():
         yield Option((0, unaffected, 0), route)

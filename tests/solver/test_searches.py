@@ -10,7 +10,7 @@ import rebatch
 from rebatch.domain.repair.checker import check_repair
 from rebatch.domain.repair.objective import evaluate
 from rebatch.domain.repair.revision import revised_schedule
-from rebatch.solver.anneal.annealer import Annealer, Heat
+from rebatch.solver.anneal.annealer import Annealer, Cooling
 from rebatch.solver.anneal.encoding import Encoding
 from rebatch.solver.construct.first_repair import first_repair
 from rebatch.solver.cpsat.scope import neighbourhood, unstarted
@@ -45,7 +45,7 @@ class Slices(Budget):
 
 @cache
 def busy_situation(seed):
-    """Some way into a chain of events of all types, with work to place."""
+    """Some method into a chain of events of all types, with work to place."""
     rng = Random(seed)
     while True:
         plant = with_floor_features(rng, random_plant(rng, SIZE), SIZE)
@@ -80,11 +80,11 @@ def test_whatever_the_kernel_reports_is_valid_and_better_than_what_it_reported_b
             found.append(checked(situation, solution))
 
     hear()
-    for way in annealer.sketch_searches():
-        annealer.anneal_sketch(way, Slices(4), Heat(0.3, 0.03))
+    for method in annealer.special_searches():
+        annealer.anneal_relaxation(method, Slices(4), Cooling(0.3, 0.03))
         hear()
-    for heat in (Heat(3, 1), Heat(0.2, 0.01)):
-        annealer.anneal(Slices(5), heat)
+    for cooling in (Cooling(3, 1), Cooling(0.2, 0.01)):
+        annealer.anneal(Slices(5), cooling)
         hear()
     annealer.tidy(Slices(4))
     hear()
@@ -101,7 +101,7 @@ def test_the_kernel_reaches_cp_sats_optimum_on_nearly_all_tiny_problems_and_neve
         situation = next(tiny_situations(seed, floor))
         optimum, annealer = Incumbent(situation, first_repair(situation)), annealer_for(situation, seed)
         assert solve_whole(optimum, Budget(60))
-        annealer.anneal(Slices(7), Heat(1, 0.01))
+        annealer.anneal(Slices(7), Cooling(1, 0.01))
         found, best = checked(situation, annealer.news()), optimum.best.evaluation
         through_cost = best.criteria.index("cost") + 1
 

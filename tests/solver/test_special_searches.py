@@ -6,8 +6,8 @@ from random import Random
 import pytest
 
 import rebatch
-from rebatch.solver.anneal.annealer import Heat
-from rebatch.solver.anneal.special_searches import ByDispatch, InProcession, OnALine
+from rebatch.solver.anneal.annealer import Cooling
+from rebatch.solver.anneal.special_searches import DispatchSearch, FlowLineSearch, PermutationSearch
 from rebatch.solver.construct.first_repair import first_repair
 from rebatch.solver.cpsat.solve import solve_whole
 from rebatch.solver.problem.incumbent import Budget, Incumbent
@@ -29,7 +29,7 @@ def random_shop(rng, widths, jobs, policies, changeovers):
     return situation_of_plan(plant, [rebatch.Order(id=f"o{n}", product=it) for n, it in enumerate(names + "A")])
 
 
-def makespan_in_procession(plant, jobs):
+def makespan_in_permutation(plant, jobs):
     """Each job is a product and its units. Its starts are raised until no rule is broken."""
     left = {}
     for name, units in jobs:
@@ -45,11 +45,11 @@ def makespan_in_procession(plant, jobs):
     return max(time for _, time in left.values())
 
 
-def best_procession(situation):
+def best_permutation(situation):
     plant, names = situation.plant, [batch.order.product for batch in situation.open_batches]
     routes = list(product(*(stage.units for stage in plant.stages)))
     return min(
-        makespan_in_procession(plant, zip(order, units, strict=True))
+        makespan_in_permutation(plant, zip(order, units, strict=True))
         for order in set(permutations(names))
         for units in product(routes, repeat=len(names))
     )
@@ -57,8 +57,8 @@ def best_procession(situation):
 
 def makespan_by(way, situation, slices):
     annealer = annealer_for(situation, seed=0)
-    assert way in annealer.sketch_searches()
-    annealer.anneal_sketch(way, Slices(slices), Heat(0.5, 0.05))
+    assert way in annealer.special_searches()
+    annealer.anneal_relaxation(way, Slices(slices), Cooling(0.5, 0.05))
     checked(situation, annealer.news())
     return annealer.score()[1]
 
@@ -71,15 +71,15 @@ def test_on_a_line(seed, policy, changeovers):
     policies = [rng.choice(POLICIES) if policy == "mixed" else policy for _ in range(4)]
     situation = random_shop(rng, [1, 1, 1, 1], 6, policies, changeovers)
 
-    assert makespan_by(OnALine, situation, 7) == best_procession(situation)
+    assert makespan_by(FlowLineSearch, situation, 7) == best_permutation(situation)
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_in_procession(seed):
+def test_in_permutation(seed):
     rng = Random(seed)
     situation = random_shop(rng, [2, 1, 2], 4, [rng.choice(POLICIES) for _ in range(3)], changeovers=True)
 
-    assert makespan_by(InProcession, situation, 9) == best_procession(situation)
+    assert makespan_by(PermutationSearch, situation, 9) == best_permutation(situation)
 
 
 def test_by_dispatch():
@@ -89,7 +89,7 @@ def test_by_dispatch():
         situation = random_shop(rng, [2, 2, 2], 5, "UIS", changeovers=rng.random() < 0.5)
         optimum = Incumbent(situation, first_repair(situation))
         assert solve_whole(optimum, Budget(60))
-        gaps.append(makespan_by(ByDispatch, situation, 7) - optimum.best.evaluation.makespan)
+        gaps.append(makespan_by(DispatchSearch, situation, 7) - optimum.best.evaluation.makespan)
 
     assert min(gaps) == 0
     assert gaps.count(0) >= 7

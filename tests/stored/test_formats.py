@@ -13,7 +13,7 @@ from rebatch.adapters.redis_store import RedisStore
 from rebatch.adapters.settings import Settings
 from rebatch.messages.base import FORMAT_VERSION
 from rebatch.messages.decoding import decode_event
-from rebatch.service.delivery.state import Standing
+from rebatch.service.delivery.state import StatePair
 from tests.builders import order, repair
 from tests.processes import eventually
 from tests.stored import redis_dump
@@ -78,9 +78,9 @@ def redis(request):
 
 async def test_every_kind_of_key_is_read(redis):
     store = RedisStore(Settings(redis=redis, prefix="rebatch."))
-    opened, stalled = await store.glance(await store.plants())
+    opened, stalled = await store.statuses(await store.plants())
     [waiting], stored = await store.inbox("open"), await store.load("stalled")
-    standing = Standing.decode(stored, now=stored.delivery.effective_at)
+    standing = StatePair.decode(stored, now=stored.delivery.effective_at)
 
     assert (opened.revision, opened.window.lost, opened.waiting, len((await store.load("open")).alerted)) == (
         1,

@@ -8,7 +8,7 @@ from uuid import uuid4
 
 from rebatch.adapters.files.cells.reading import Reading
 from rebatch.adapters.files.formats.json_file import convert_each, convert_records
-from rebatch.adapters.files.read import InputFile, Kind
+from rebatch.adapters.files.read import Content, InputFile
 from rebatch.adapters.files.tables.json_records import JsonRecords
 from rebatch.messages.decoding import InputError, Sourced, problem, validate, validate_event
 from rebatch.messages.events import Event
@@ -32,11 +32,11 @@ class EventReader:
         if file.is_json:
             return convert_records(file.document, self._from_json)
         match file.kind():
-            case Kind.PLANT:
+            case Content.PLANT:
                 return [Sourced(str(path), self._defining(file.plant(), str(path)))]
-            case Kind.EVENTS:
+            case Content.EVENTS:
                 return file.events({"time": datetime.now(UTC).isoformat()} | self._addressed)
-            case Kind.ORDERS:
+            case Content.ORDERS:
                 return convert_each(file.orders(), self._ordering)
         raise InputError([problem(str(path), _IS_A_SCHEDULE)])
 

@@ -14,7 +14,7 @@ from typing import Any
 from aiohttp import web
 
 from rebatch.adapters.kafka.admin import Admin
-from rebatch.adapters.kafka.journal import KafkaJournal
+from rebatch.adapters.kafka.journal import KafkaTopicReader
 from rebatch.adapters.kafka.lag import Lag
 from rebatch.adapters.kafka.publisher import KafkaPublisher
 from rebatch.adapters.kafka.stream import InputStream
@@ -67,7 +67,7 @@ async def running_agent(settings: Settings, clock: Clock, *, demo: bool = False)
         publisher = KafkaPublisher(settings)
         stack.callback(publisher.close)
         solvers, monitor = SolverPool(settings.solvers, settings.solver_megabytes), PrometheusMonitor()
-        context = Context(store, publisher, KafkaJournal(settings), solvers, clock, monitor, _limits(settings))
+        context = Context(store, publisher, KafkaTopicReader(settings), solvers, clock, monitor, _limits(settings))
         dispatcher = Dispatcher(context)
         intake, admin = Intake(context, dispatcher.nudge), Admin(settings)
         stream = InputStream(settings, intake)

@@ -10,7 +10,7 @@ from rebatch.domain.execution.order_book import in_order, weighted_tardiness
 from rebatch.domain.execution.overstays import overstays
 from rebatch.domain.model import FOREVER, Order, Plant, Seconds, Task, TaskKey, events, schedule, stamp
 from rebatch.domain.repair import alerts, changes, revision
-from rebatch.domain.repair.batches import Kind
+from rebatch.domain.repair.batches import BatchClass
 from rebatch.domain.repair.situation import Situation
 from rebatch.domain.repair.slip_alerts import SlipAlert
 from rebatch.messages.base import instant_of
@@ -31,7 +31,9 @@ _TYPE_OF = {
 
 def from_revision(source: revision.Revision) -> Revision:
     situation = source.situation
-    classed = (batch for batch in situation.batches.values() if batch.kind not in (Kind.UNAFFECTED, Kind.NEW))
+    classed = (
+        batch for batch in situation.batches.values() if batch.kind not in (BatchClass.UNAFFECTED, BatchClass.NEW)
+    )
     return Revision.model_validate(
         _schedule(situation.plant, source.schedule)
         | {

@@ -34,7 +34,7 @@ class SearchError(Exception):
     """The solver process crashed or gave up."""
 
 
-class Fate(StrEnum):
+class EventStatus(StrEnum):
     RECEIVED = "received"
     DUPLICATE = "duplicate"
     REFUSED = "refused"
@@ -116,7 +116,7 @@ class StoredState:
 
 
 @dataclass(frozen=True)
-class Delivery:
+class Publishing:
     """Of a revision that is not known to have reached its plant in time."""
 
     committed: float
@@ -127,7 +127,7 @@ class Delivery:
 @dataclass(frozen=True)
 class Stored:
     latest: StoredState | None = None
-    delivery: Delivery | None = None
+    delivery: Publishing | None = None
     followed: StoredState | None = None
     """While there is a ``delivery``: the last revision that the plant got in time, if any."""
     listed: frozenset[str] = frozenset()
@@ -140,14 +140,14 @@ class Stored:
 
 
 @dataclass(frozen=True)
-class Glance:
+class PlantStatus:
     """How a plant stands, at a cost that does not grow with its schedule."""
 
     plant: str
     confirmed: Checkpoint | None
     """Of the last revision that is known to have reached the plant in time."""
     latest: int
-    delivery: Delivery | None
+    delivery: Publishing | None
     window: Announcement | None
     waiting: int
     outbox_age: float
@@ -164,7 +164,7 @@ class Glance:
 
 class Revising(NamedTuple):
     state: StoredState
-    delivery: Delivery
+    delivery: Publishing
     answered: Sequence[Entry]
     """They leave the inbox once the delivery is confirmed."""
 
@@ -185,7 +185,7 @@ class Commit:
     """It is kept until a revision is stored, or nothing is due."""
 
 
-class Remains(NamedTuple):
+class SurvivingData(NamedTuple):
     """What a store that may have lost writes still has. It is as it was at some earlier time."""
 
     plants: Sequence[str]
@@ -206,13 +206,13 @@ class Restoration(NamedTuple):
     """The ids of events that turn out to have been refused."""
 
 
-class Hold(Protocol):
+class Renewable(Protocol):
     """Something that one worker has for a time. Its writes raise ``LeaseLostError`` once that has lapsed."""
 
     async def renew(self) -> None: ...
 
 
-class Lease(Hold, Protocol):
+class Lease(Renewable, Protocol):
     """The hold on one plant."""
 
     plant: str
@@ -236,10 +236,10 @@ class Lease(Hold, Protocol):
         """It was not. Put these in the place of the outbox."""
 
 
-class Restorer(Hold, Protocol):
+class Restorer(Renewable, Protocol):
     """The hold on a store that is not trusted."""
 
-    async def begin(self) -> Remains:
+    async def begin(self) -> SurvivingData:
         """End every lease."""
 
     async def seen(self, plant: str, entries: Sequence[Entry]) -> tuple[dict[str, float], set[Place]]:
@@ -252,7 +252,7 @@ class Restorer(Hold, Protocol):
 
 
 class Store(Protocol):
-    async def add(self, submissions: Sequence[Submission], now: float) -> list[Fate]:
+    async def add(self, submissions: Sequence[Submission], now: float) -> list[EventStatus]:
         """Put each event in its plant's inbox and make the plant due, unless its id was seen or the inbox is full."""
 
     async def bookmarks(self, moved: Bookmarks | None = None) -> Bookmarks | None:
@@ -272,7 +272,7 @@ class Store(Protocol):
 
     async def load(self, plant: str) -> Stored: ...
 
-    async def glance(self, plants: Sequence[str]) -> list[Glance]: ...
+    async def statuses(self, plants: Sequence[str]) -> list[PlantStatus]: ...
 
     async def inbox(self, plant: str, after: str | None = None) -> list[Entry]: ...
 
@@ -293,7 +293,7 @@ class Publisher(Protocol):
         """Return once the broker has acknowledged them all. After so many seconds, send no more of them."""
 
 
-class Journal(Protocol):
+class TopicReader(Protocol):
     async def read(
         self, topics: Iterable[Topic], note: Callable[[Logged], None], since: float | Bookmarks | None = None
     ) -> None:
@@ -329,7 +329,7 @@ class Clock(Protocol):
 
 
 class Monitor(Protocol):
-    def event(self, kind: str, fate: Fate) -> None: ...
+    def event(self, kind: str, status: EventStatus) -> None: ...
 
     def alert(self, seconds: float) -> None:
         """It was published so long after its event was taken in."""
@@ -356,7 +356,7 @@ class Limits:
 class Context:
     store: Store
     publisher: Publisher
-    journal: Journal
+    journal: TopicReader
     searcher: Searcher
     clock: Clock
     monitor: Monitor

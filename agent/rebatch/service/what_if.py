@@ -12,9 +12,9 @@ from rebatch.messages.events import Event, PlantDefined
 from rebatch.messages.from_domain import from_revision
 from rebatch.messages.schedule import Revision
 from rebatch.messages.what_if import WhatIf
-from rebatch.service.delivery.state import Standing, State
+from rebatch.service.delivery.state import State, StatePair
 from rebatch.service.draft import Draft
-from rebatch.service.intake.inbox import Inbox, Item
+from rebatch.service.intake.inbox import Inbox, WaitingEvent
 from rebatch.service.intake.triage import triage
 from rebatch.service.ports import Clock, Entry, Record, Searcher, SearchError, Store
 from rebatch.service.threads import Threads
@@ -26,7 +26,7 @@ async def ask(store: Store, searcher: Searcher, clock: Clock, plant: str, questi
     # The inbox is read first, so that an event answered in between is seen twice rather than not at all.
     inbox = Inbox(store, Threads(), plant)
     await inbox.read()
-    standing = await asyncio.to_thread(Standing.decode, await store.load(plant), now)
+    standing = await asyncio.to_thread(StatePair.decode, await store.load(plant), now)
     if (state := standing.followed) is None:
         raise InputError([f"plant {plant!r} has no schedule"])
     answered = set(state.revision.events) | (frozenset() if standing.expired else standing.listed)
@@ -55,9 +55,11 @@ def _supposed(plant: str, now: float, index: int, fields: Mapping[str, object]) 
     return event
 
 
-def _situation(standing: Standing, state: State, waiting: list[Item], supposed: list[Event], now: float) -> Situation:
+def _situation(
+    standing: StatePair, state: State, waiting: list[WaitingEvent], supposed: list[Event], now: float
+) -> Situation:
     plant = state.definition.plant
-    items = [Item(Entry("", event.id, now, Record("", 0, 0, b"")), event) for event in supposed]
+    items = [WaitingEvent(Entry("", event.id, now, Record("", 0, 0, b"")), event) for event in supposed]
     answerable = [it for it in waiting if not (isinstance(it.message, PlantDefined) and it.message.schedule)]
     sorted_inbox = triage(plant.id, standing, [*answerable, *items], now, wait_for_plant=0)
     reasons = {refusal.entry: refusal.reason for refusal in sorted_inbox.refused}

@@ -7,7 +7,7 @@ from typing import Protocol
 
 from rebatch.domain.model import FOREVER, Seconds, Task
 from rebatch.domain.model.events import Progress
-from rebatch.domain.repair.batches import Batch, Kind
+from rebatch.domain.repair.batches import Batch, BatchClass
 from rebatch.domain.repair.revision import Revision
 from rebatch.domain.repair.situation import Situation
 from rebatch.domain.rules.cleaning import cleaning
@@ -21,8 +21,8 @@ from rebatch.service.draft import Draft
 from rebatch.service.offline import Effort, Rescheduler
 from rebatch.simulation.floor import Instructions
 from rebatch.simulation.scenario import Scenario
-from rebatch.solver.construct.first_repair import repair_in_style
-from rebatch.solver.construct.placement import Style
+from rebatch.solver.construct.first_repair import repair_in_strategy
+from rebatch.solver.construct.placement import Strategy
 from rebatch.solver.problem.operations import Problem
 
 REBATCH, SHIFT_RIGHT, PLAN_AFRESH, KEEP_THE_SEQUENCE = "rebatch", "shift right", "plan afresh", "keep the sequence"
@@ -127,8 +127,8 @@ def _shift_right(situation: Situation) -> Revision:
     """After a failure, every task keeps its unit and starts no earlier. New and lost batches go in after the rest."""
     if not situation.quiet:
         situation = replace(situation, batches={name: _unfrozen(it) for name, it in situation.batches.items()})
-    style = Style(keep_planned=True, shift_only=True)
-    return Draft(situation, lambda it: repair_in_style(Problem(it), style)).finish()
+    strategy = Strategy(keep_planned=True, shift_only=True)
+    return Draft(situation, lambda it: repair_in_strategy(Problem(it), strategy)).finish()
 
 
 def _plan_afresh(effort: Effort, situation: Situation) -> Revision:
@@ -151,6 +151,8 @@ def _without_a_plan(batch: Batch) -> Batch:
 
 
 def _unfrozen(batch: Batch) -> Batch:
-    if batch.kind is not Kind.UNAFFECTED or not batch.open:
+    if batch.kind is not BatchClass.UNAFFECTED or not batch.open:
         return batch
-    return replace(batch, kind=Kind.AFFECTED_BEGUN if batch.started else Kind.AFFECTED_NOT_BEGUN, cause="the policy")
+    return replace(
+        batch, kind=BatchClass.AFFECTED_BEGUN if batch.started else BatchClass.AFFECTED_NOT_BEGUN, cause="the policy"
+    )

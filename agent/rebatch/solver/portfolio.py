@@ -1,6 +1,6 @@
 """Shares the time and two threads among the searches.
 
-Both threads try the ways of annealing that suit the plant, and go on with the best. At the end, one breaks ties and the
+Both threads try the methods of annealing that suit the plant, and go on with the best. At the end, one breaks ties and the
 other hands neighbourhoods to CP-SAT. A small problem has CP-SAT on the second thread throughout, to prove the optimum.
 """
 
@@ -11,7 +11,7 @@ from threading import Event
 from rebatch.domain.repair.situation import Situation
 from rebatch.domain.repair.solution import Solution
 from rebatch.solver.anneal.encoding import Encoding
-from rebatch.solver.anneal.rounds import Rounds, Scores, Way
+from rebatch.solver.anneal.rounds import Method, Rounds, Scores
 from rebatch.solver.cpsat.neighbourhoods import Neighbourhoods, rescue
 from rebatch.solver.cpsat.solve import fits, solve_whole
 from rebatch.solver.problem.bounds import least_finish
@@ -20,7 +20,7 @@ from rebatch.solver.problem.operations import Problem
 
 _FEW_TASKS = 80
 _TRIAL_SHARE, _TRIAL_SECONDS = 0.08, 0.6
-"""For trying the ways: this part of the time, but no more than so long."""
+"""For trying the methods: this part of the time, but no more than so long."""
 _SHORT_FINISH, _LONG_FINISH = 0.05, 0.15
 """Parts of the time. A large repair has the most ties to break, and so has a first plan with late orders."""
 _FINISH_SECONDS = 0.3
@@ -73,12 +73,12 @@ class _Portfolio:
         if not self._budget.remaining:
             return
         rounds = self._begin(0)
-        ways = rounds.ways()
-        self._try_out(rounds, ways[::2])
+        methods = rounds.methods()
+        self._try_out(rounds, methods[::2])
         if self._small:
-            # Rounds are short, and each way finds optima that the other misses. Only the board lets batches overtake.
+            # Rounds are short, and each method finds optima that the other misses. Only the tables lets batches overtake.
             storage = any(not step.blocking for route in self._problem.plant.routes.values() for step in route[:-1])
-            mix = [None, None, ways[0]] if storage else [ways[0], ways[0], ways[0], None]
+            mix = [None, None, methods[0]] if storage else [methods[0], methods[0], methods[0], None]
             rounds.go_on(cycle(mix).__next__, self._annealing, self._overhead)
         else:
             self._go_on_with_best(rounds, thread=0)
@@ -99,7 +99,7 @@ class _Portfolio:
         else:
             if self._loses() and (rescued := rescue(self._incumbent, self._budget.part(0.25))):
                 rounds.start_from(rescued)
-            self._try_out(rounds, rounds.ways()[1::2] or [None])
+            self._try_out(rounds, rounds.methods()[1::2] or [None])
             self._go_on_with_best(rounds, thread=1)
         Neighbourhoods(self._problem, self._incumbent, self._budget.seed).search(self._finish())
 
@@ -108,19 +108,19 @@ class _Portfolio:
         rounds.start_from(*self._hints)
         return rounds
 
-    def _try_out(self, rounds: Rounds, ways: list[Way]) -> None:
-        seconds = max(self._trial_seconds / len(ways), self._overhead / 2)
-        for way in ways:
-            score = rounds.try_out(way, self._annealing.part(at_most=min(seconds, rounds.ample_seconds)))
-            self._scores[way] = min(score, self._scores.get(way, score))
+    def _try_out(self, rounds: Rounds, methods: list[Method]) -> None:
+        seconds = max(self._trial_seconds / len(methods), self._overhead / 2)
+        for method in methods:
+            score = rounds.try_out(method, self._annealing.part(at_most=min(seconds, rounds.ample_seconds)))
+            self._scores[method] = min(score, self._scores.get(method, score))
 
     def _go_on_with_best(self, rounds: Rounds, thread: int) -> None:
         """The other thread's trials end at about the same time, unless a rescue came first. That is not waited for."""
         self._tried[thread].set()
         self._tried[1 - thread].wait(min(self._trial_seconds / 2, self._annealing.remaining))
-        rounds.go_on(self._best_way, self._annealing, self._overhead)
+        rounds.go_on(self._best_method, self._annealing, self._overhead)
 
-    def _best_way(self) -> Way:
+    def _best_method(self) -> Method:
         scores = self._scores.copy()
         return min(scores, key=scores.__getitem__)
 

@@ -58,7 +58,7 @@ class Api:
         defaults = {"id": str(uuid4()), "time": stamp(context.clock.now())}
         event = validate_event(defaults | fields if isinstance(fields, dict) else fields)
         message = outgoing.for_event(event)
-        if isinstance(reading := intake.read(Record("", 0, 0, message.value or b""), context), intake.Unfit):
+        if isinstance(reading := intake.read(Record("", 0, 0, message.value or b""), context), intake.Unreadable):
             raise InputError([reading.reason])
         await context.publisher.publish([message], _PUBLISH_SECONDS)
         return web.json_response({"id": event.id}, status=202)

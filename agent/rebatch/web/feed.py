@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 from rebatch.messages.topics import Topic
-from rebatch.service.ports import Journal, Logged, UnavailableError
+from rebatch.service.ports import Logged, TopicReader, UnavailableError
 
 News = asyncio.Queue[tuple[Topic, Logged]]
 
@@ -15,7 +15,7 @@ _MOST_UNREAD = 20
 
 
 class Feed:
-    def __init__(self, journal: Journal) -> None:
+    def __init__(self, journal: TopicReader) -> None:
         self._journal = journal
         self._watchers: dict[News, str] = {}
         self._following: asyncio.Task[None] | None = None

@@ -12,7 +12,7 @@ from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, CollectorRegistry, gener
 from rebatch.adapters.findings import Finding
 from rebatch.adapters.prometheus import Readings
 from rebatch.messages.decoding import InputError
-from rebatch.service.ports import Context, Glance, UnavailableError, UntrustedError
+from rebatch.service.ports import Context, PlantStatus, UnavailableError, UntrustedError
 from rebatch.web.api import Api
 from rebatch.web.display import Display
 from rebatch.web.guard import Guard
@@ -43,11 +43,11 @@ def make_app(context: Context, registry: CollectorRegistry, guard: Guard, status
         return await handler(request)
 
     async def metrics(_: web.Request) -> web.Response:
-        plants: list[Glance] = []
+        plants: list[PlantStatus] = []
         # Without Redis, plants' figures are left out rather than given stale.
         with suppress(UnavailableError, TimeoutError):
             async with asyncio.timeout(_SCRAPE_SECONDS):
-                plants = await context.store.glance(await context.store.plants())
+                plants = await context.store.statuses(await context.store.plants())
         readings = Readings(context.clock.now(), ready(), lag(), findings(), plants)
         body = generate_latest(registry) + generate_latest(readings)
         return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE_PLAIN_0_0_4})

@@ -11,7 +11,7 @@ from pydantic import ValidationError
 from rebatch.messages.checkpoint import CHECKPOINT, DEFINITION, Checkpoint, definition_in
 from rebatch.messages.notices import DeadLetter
 from rebatch.messages.topics import EXPIRED, Topic
-from rebatch.service.ports import Context, Glance, Logged, UnavailableError
+from rebatch.service.ports import Context, Logged, PlantStatus, UnavailableError
 from rebatch.web.feed import Feed
 from rebatch.web.view import stored_view
 
@@ -37,11 +37,11 @@ class Screen:
         while True:
             try:
                 async with asyncio.timeout(_PATIENCE_SECONDS):
-                    glances = await store.glance(await store.plants())
+                    statuses = await store.statuses(await store.plants())
             except (UnavailableError, TimeoutError):
                 yield self._pulse(_NO_REDIS)
             else:
-                yield self._pulse(None, plants=[it for it in map(self._summary, glances) if it])
+                yield self._pulse(None, plants=[it for it in map(self._summary, statuses) if it])
             await asyncio.sleep(2 * _PULSE_SECONDS)
 
     async def of_plant(self, plant: str, feed: Feed) -> AsyncGenerator[str, None]:
@@ -67,9 +67,9 @@ class Screen:
         """The store has the last word on what is in force: a message on the topic may be a repeat, or too late."""
         context, shown = self._context, self._shown
         async with asyncio.timeout(_PATIENCE_SECONDS):
-            [glance] = await context.store.glance([plant])
-        in_time = glance.delivery and not glance.delivery.expired and context.clock.now() < glance.delivery.effective_at
-        fit = {glance.revision, glance.latest} if in_time else {glance.revision}
+            [status] = await context.store.statuses([plant])
+        in_time = status.delivery and not status.delivery.expired and context.clock.now() < status.delivery.effective_at
+        fit = {status.revision, status.latest} if in_time else {status.revision}
         source = None
         if published and (number := _number_of(published)) in fit and number > shown:
             shown, source = number, (definition_in(published.headers), published.record.value)
@@ -79,20 +79,20 @@ class Screen:
             shown, source = (state.revision, (state.definition, state.schedule)) if state else (0, None)
         lines = [f'{{"view":{await context.drafting.run(stored_view, *source)}}}'] if source else []
         self._shown = shown
-        window = glance.window and glance.window.model_dump(mode="json", exclude_none=True)
-        trouble = _OVERDUE if glance.overdue(context.clock.now()) > 0.5 * context.clock.speed else None
+        window = status.window and status.window.model_dump(mode="json", exclude_none=True)
+        trouble = _OVERDUE if status.overdue(context.clock.now()) > 0.5 * context.clock.speed else None
         return [*lines, self._pulse(trouble, revision=shown, window=window)]
 
-    def _summary(self, glance: Glance) -> dict[str, object] | None:
-        if not (glance.confirmed and (figures := glance.confirmed.figures)):
+    def _summary(self, status: PlantStatus) -> dict[str, object] | None:
+        if not (status.confirmed and (figures := status.confirmed.figures)):
             return None
         now = self._context.clock.now()
         return figures.model_dump(mode="json", include={"time_zone", "finish", "late_orders"}) | {
-            "id": glance.plant,
-            "revision": glance.revision,
+            "id": status.plant,
+            "revision": status.revision,
             "down": figures.units_down(now),
-            "rescheduling": glance.window is not None,
-            "overdue": glance.overdue(now) > 0,
+            "rescheduling": status.window is not None,
+            "overdue": status.overdue(now) > 0,
         }
 
     def _pulse(self, trouble: str | None, **more: object) -> str:

@@ -25,10 +25,10 @@ async def halt(plant, step):
 
 async def halting_add(self, submissions, now):
     armed.update(it.plant for it in submissions if it.event_id == "fatal")
-    fates = await add(self, submissions, now)
+    statuses = await add(self, submissions, now)
     for it in submissions:
         await halt(it.plant, "event-stored")
-    return fates
+    return statuses
 
 
 async def halting_commit(self, request):

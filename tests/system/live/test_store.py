@@ -12,10 +12,10 @@ from rebatch.adapters.settings import Settings
 from rebatch.messages.topics import Topic
 from rebatch.service.ports import (
     Commit,
-    Delivery,
-    Fate,
+    EventStatus,
     LeaseLostError,
     Outgoing,
+    Publishing,
     Record,
     Restoration,
     Revising,
@@ -26,7 +26,7 @@ from rebatch.service.ports import (
 )
 
 RECORD = Record("topic", 2, 7, b"\xff value")
-DELIVERY = Delivery(committed=1.5, effective_at=10)
+DELIVERY = Publishing(committed=1.5, effective_at=10)
 OUTBOX = [Outgoing(Topic.SCHEDULES, "p", b"a\nb", {"a": "b"}), Outgoing(Topic.UNIT_SCHEDULES, "p/gone", None)]
 
 
@@ -39,8 +39,8 @@ def revising(number, answered=(), outbox=OUTBOX):
 
 
 async def add(store, plant, event, now, record=RECORD):
-    [fate] = await store.add([Submission(plant, event, record)], now)
-    return fate
+    [status] = await store.add([Submission(plant, event, record)], now)
+    return status
 
 
 @pytest.fixture
@@ -57,9 +57,9 @@ async def store(settings):
 
 
 async def test_an_id_is_remembered_for_its_own_plant_and_for_the_retention_time(store):
-    fates = [await add(store, plant, "e", now) for plant, now in [("p", 0), ("p", 99), ("q", 99), ("p", 101)]]
+    statuses = [await add(store, plant, "e", now) for plant, now in [("p", 0), ("p", 99), ("q", 99), ("p", 101)]]
 
-    assert fates == [Fate.RECEIVED, Fate.DUPLICATE, Fate.RECEIVED, Fate.RECEIVED]
+    assert statuses == [EventStatus.RECEIVED, EventStatus.DUPLICATE, EventStatus.RECEIVED, EventStatus.RECEIVED]
 
 
 async def test_a_refused_id_may_be_used_again_but_the_same_record_is_not_judged_twice(store):
@@ -144,7 +144,7 @@ async def test_an_empty_store_takes_nothing_until_it_is_rebuilt_by_one_worker(st
     for number in (1, 2):
         await restorer.restore("p", Restoration(Stored(state(number)), [], {"e": 0}, []))
     await restorer.finish()
-    assert ((await store.load("p")).latest, await add(store, "p", "e", 1)) == (state(2), Fate.DUPLICATE)
+    assert ((await store.load("p")).latest, await add(store, "p", "e", 1)) == (state(2), EventStatus.DUPLICATE)
 
 
 async def test_state_from_a_newer_release_is_refused_rather_than_misread(store):

@@ -8,9 +8,9 @@ from typing import TypeVar
 
 from pydantic import BaseModel
 
-from rebatch.adapters.files.cells.cell import Cell, Node
+from rebatch.adapters.files.cells.cell import Cell, Tree
 from rebatch.adapters.files.cells.fields import choose
-from rebatch.adapters.files.cells.messages import Draft, build
+from rebatch.adapters.files.cells.messages import RawMessage, build
 from rebatch.adapters.files.cells.reading import Reading
 from rebatch.adapters.files.cells.sheets import Sheet
 from rebatch.adapters.files.formats.csv_file import read_csv
@@ -33,7 +33,7 @@ _M = TypeVar("_M", bound=BaseModel)
 _T = TypeVar("_T")
 
 
-class Kind(Enum):
+class Content(Enum):
     PLANT = auto()
     SCHEDULE = auto()
     ORDERS = auto()
@@ -46,7 +46,7 @@ class InputFile:
         self._source, self._reading = document.source, reading
         self._problems: list[str] = []
         self.is_json = document.format is Format.JSON
-        self._tree: Node = []
+        self._tree: Tree = []
         self.sheets = _sheets_of(document, reading)
         if document.format is Format.YAML:
             from rebatch.adapters.files.formats.yaml_file import read_yaml  # noqa: PLC0415 - it is slow to load
@@ -57,19 +57,19 @@ class InputFile:
         """The sheets, with the headings that the user has chosen."""
         return [*map(self._reading.columns.applied_to, self.sheets)] if self._reading.columns else self.sheets
 
-    def kind(self) -> Kind:
+    def kind(self) -> Content:
         """Of a file that is not JSON."""
         if not self.sheets:
             first = next(iter(self._trees()), None)
             names = first.keys() if isinstance(first, dict) else ()
-            marks = {"type": Kind.EVENTS, "tasks": Kind.SCHEDULE, "stages": Kind.PLANT}
-            return next((kind for name, kind in marks.items() if name in names), Kind.ORDERS)
+            marks = {"type": Content.EVENTS, "tasks": Content.SCHEDULE, "stages": Content.PLANT}
+            return next((kind for name, kind in marks.items() if name in names), Content.ORDERS)
         if any(map(TASKS.heading_in, self.sheets)):
-            return Kind.SCHEDULE
+            return Content.SCHEDULE
         if is_plant(self.sheets) and len(self.sheets) > 2:
-            return Kind.PLANT
+            return Content.PLANT
         cells = (cell for sheet in self.sheets for row in sheet.rows[:200] for cell in row.cells.values())
-        return Kind.EVENTS if any(choose(it.label, EVENT_MODELS) in EVENT_MODELS for it in cells) else Kind.ORDERS
+        return Content.EVENTS if any(choose(it.label, EVENT_MODELS) in EVENT_MODELS for it in cells) else Content.ORDERS
 
     def plant(self) -> Plant:
         if self.document.format is Format.CSV:
@@ -100,7 +100,7 @@ class InputFile:
             return convert_records(self.document, JsonRecords(self._reading).order)
         sheet = records.sheet_with(self.tables(), "Orders", ORDERS, self._problems) if self.sheets else None
         trees = records.order_trees(sheet, self._reading, self._problems) if sheet else self._trees()
-        return self._many(records.order_drafts(trees, self._source), sheet)
+        return self._many(records.raw_orders(trees, self._source), sheet)
 
     def events(self, defaults: Mapping[str, str] | None = None) -> list[Sourced[Event]]:
         """Outside JSON an event needs no id, nor the fields of ``defaults``, nor a plant that is known."""
@@ -109,10 +109,10 @@ class InputFile:
         sheet = records.sheet_with(self.tables(), "Events", EVENTS, self._problems) if self.sheets else None
         trees = records.event_trees(sheet, self._reading, self._problems) if sheet else self._trees()
         defaults = {**({"plant": self._reading.plant.id} if self._reading.plant else {}), **(defaults or {})}
-        drafts = records.event_drafts(trees, self._source, defaults, self._problems)
-        return [Sourced(source, records.named(event)) for source, event in self._many(drafts, sheet)]
+        raw_messages = records.raw_events(trees, self._source, defaults, self._problems)
+        return [Sourced(source, records.named(event)) for source, event in self._many(raw_messages, sheet)]
 
-    def _trees(self) -> list[Node]:
+    def _trees(self) -> list[Tree]:
         tree = self._tree
         return tree if isinstance(tree, list) else [] if isinstance(tree, Cell) and tree.value is None else [tree]
 
@@ -122,13 +122,13 @@ class InputFile:
         if self.is_json:
             return validate(model, parse_json(self.document.text, self._source), self._source, self._reading.zone)
         sheet = next(iter(self.sheets), None)
-        built = build([Draft(self._source, model, self._tree)], self._reading, self._problems, sheet)
+        built = build([RawMessage(self._source, model, self._tree)], self._reading, self._problems, sheet)
         return self._checked(built[0].value if built else None)
 
-    def _many(self, drafts: Sequence[Draft[_M]], sheet: Sheet | None) -> list[Sourced[_M]]:
-        built = build(drafts, self._reading, self._problems, sheet)
+    def _many(self, raw_messages: Sequence[RawMessage[_M]], sheet: Sheet | None) -> list[Sourced[_M]]:
+        built = build(raw_messages, self._reading, self._problems, sheet)
         if self._problems:
-            self._problems += records.bad_names([it.tree for it in drafts], self._reading)
+            self._problems += records.bad_names([it.tree for it in raw_messages], self._reading)
         return self._checked(built)
 
     def _checked(self, result: _T | None) -> _T:

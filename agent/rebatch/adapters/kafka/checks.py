@@ -11,7 +11,7 @@ from confluent_kafka.admin import AclOperation, ClusterMetadata, ConfigResource,
 
 from rebatch.adapters.findings import MOST_CLOCK_GAP, Finding, Verdict, judged
 from rebatch.adapters.kafka.admin import TIMEOUT_SECONDS, Admin, config_of, wanted_replicas
-from rebatch.adapters.kafka.subscriber import onlooker, partitions_of
+from rebatch.adapters.kafka.subscriber import partitions_of, plain_consumer
 from rebatch.adapters.settings import Settings
 from rebatch.domain.model import span
 from rebatch.messages.topics import COMPACTED_TOPICS, INPUT_TOPICS, SENT, Topic
@@ -179,7 +179,7 @@ class _Site:
 
     def _clock_gaps(self) -> Iterable[tuple[float, float]]:
         """For the last revision in each partition: when it arrived, and how long after it was sent."""
-        with onlooker(self._settings) as consumer:
+        with plain_consumer(self._settings) as consumer:
             lasts = []
             for partition in partitions_of(consumer, [self._names[Topic.SCHEDULES]]):
                 first, end = consumer.get_watermark_offsets(partition, timeout=TIMEOUT_SECONDS) or (0, 0)

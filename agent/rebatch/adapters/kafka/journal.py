@@ -15,7 +15,7 @@ _MOST_READERS = 3
 """After an outage many plants ask at once, and each reader has a thread and connections of its own."""
 
 
-class KafkaJournal:
+class KafkaTopicReader:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._readers = asyncio.Semaphore(_MOST_READERS)

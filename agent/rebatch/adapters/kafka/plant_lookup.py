@@ -8,7 +8,7 @@ from contextlib import suppress
 from confluent_kafka import TopicPartition
 from pydantic import ValidationError
 
-from rebatch.adapters.kafka.subscriber import Subscriber, onlooker, partitions_of, subscribe
+from rebatch.adapters.kafka.subscriber import Subscriber, partitions_of, plain_consumer, subscribe
 from rebatch.adapters.settings import Settings
 from rebatch.messages.checkpoint import CHECKPOINT, DEFINITION, Checkpoint, Place, definition_in
 from rebatch.messages.decoding import InputError, validate_event
@@ -26,7 +26,7 @@ _GROWTH = 8
 def state_of(settings: Settings, plant: str, seconds: float = math.inf) -> State | None:
     """Its last revision that has not expired. The topic is read from its end, and for so many seconds at the most."""
     name, deadline = settings.topic(Topic.SCHEDULES), time.monotonic() + seconds
-    with onlooker(settings) as consumer:
+    with plain_consumer(settings) as consumer:
         spans = {it.partition: consumer.get_watermark_offsets(it, 5) for it in partitions_of(consumer, [name])}
         length = _GROWTH
         while time.monotonic() < deadline:

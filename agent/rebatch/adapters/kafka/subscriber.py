@@ -70,7 +70,7 @@ def subscribe(
 ) -> Iterator[Subscriber]:
     """Read these topics from their beginnings, from a time, or from the records at their bookmarks."""
     names = {settings.topic(topic): topic for topic in topics}
-    with onlooker(settings) as consumer:
+    with plain_consumer(settings) as consumer:
         partitions = partitions_of(consumer, names, since)
         consumer.assign(partitions)
         yield Subscriber(consumer, names, partitions)
@@ -78,14 +78,14 @@ def subscribe(
 
 def end_offsets(settings: Settings, topics: Iterable[Topic]) -> dict[Partition, int]:
     """Where the next record will be put, in each partition that holds any."""
-    with onlooker(settings) as consumer:
+    with plain_consumer(settings) as consumer:
         partitions = partitions_of(consumer, {settings.topic(topic) for topic in topics})
         spans = {(it.topic, it.partition): consumer.get_watermark_offsets(it, _TIMEOUT_SECONDS) for it in partitions}
     return {partition: end for partition, (first, end) in spans.items() if first < end}
 
 
 def committed_offsets(settings: Settings) -> dict[Partition, int]:
-    with onlooker(settings) as consumer:
+    with plain_consumer(settings) as consumer:
         partitions = partitions_of(consumer, {settings.topic(topic) for topic in INPUT_TOPICS})
         found = consumer.committed(partitions, timeout=_TIMEOUT_SECONDS)
         if error := next((it.error for it in found if it.error), None):
@@ -94,7 +94,7 @@ def committed_offsets(settings: Settings) -> dict[Partition, int]:
 
 
 @contextmanager
-def onlooker(settings: Settings) -> Iterator[Consumer]:
+def plain_consumer(settings: Settings) -> Iterator[Consumer]:
     """A consumer that never joins the workers' group, though it can read the group's offsets."""
     causes = Causes()
     config = {

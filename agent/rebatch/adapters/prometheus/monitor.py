@@ -6,7 +6,7 @@ from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessColl
 
 from rebatch.messages.schedule import Revision
 from rebatch.messages.topics import TOPIC_OF_EVENT
-from rebatch.service.ports import Fate
+from rebatch.service.ports import EventStatus
 
 _SECONDS = (0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 15, 30, 60, 300, 1200)
 _PARTS = ("search", "repair", "plant", "rebuild", "delivery")
@@ -32,13 +32,13 @@ class PrometheusMonitor:
         self._to_revision = histogram("time_to_revision_seconds", "From a window's first event to its revision.")
         self._margin = histogram("margin_seconds", "From publishing a revision to its taking effect.", (0, *_SECONDS))
         # Prometheus sees no increase in a series that appears with its first count.
-        for kind, fate in product((*TOPIC_OF_EVENT, "unknown"), Fate):
-            self._events.labels(kind, fate)
+        for kind, status in product((*TOPIC_OF_EVENT, "unknown"), EventStatus):
+            self._events.labels(kind, status)
         for part in _PARTS:
             self._failures.labels(part)
 
-    def event(self, kind: str, fate: Fate) -> None:
-        self._events.labels(kind, fate).inc()
+    def event(self, kind: str, status: EventStatus) -> None:
+        self._events.labels(kind, status).inc()
 
     def alert(self, seconds: float) -> None:
         self._to_alert.observe(seconds)

@@ -10,7 +10,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 
 from rebatch.adapters.findings import Finding
 from rebatch.domain.repair.solution import Status
-from rebatch.service.ports import Glance
+from rebatch.service.ports import PlantStatus
 
 _HELP = {
     "ready": "Whether a part of this worker is ready.",
@@ -44,7 +44,7 @@ class Readings:
     ready: Mapping[str, bool]
     lag: Mapping[str, int]
     findings: Sequence[Finding]
-    plants: Sequence[Glance]
+    plants: Sequence[PlantStatus]
 
     def collect(self) -> Iterator[Metric]:
         families = {
@@ -59,15 +59,15 @@ class Readings:
         yield from (("ready", {"part": part}, int(ready)) for part, ready in self.ready.items())
         yield from (("check", {"check": it.check, "verdict": it.verdict}, 1) for it in self.findings)
         yield from (("consumer_lag_records", {"topic": topic}, lag) for topic, lag in self.lag.items())
-        for glance in self.plants:
-            yield from ((name, {"plant": glance.plant} | labels, it) for name, labels, it in self._of_plant(glance))
+        for status in self.plants:
+            yield from ((name, {"plant": status.plant} | labels, it) for name, labels, it in self._of_plant(status))
 
-    def _of_plant(self, glance: Glance) -> Iterator[_Sample]:
-        yield "revision", {}, glance.revision
-        yield "waiting_events", {}, glance.waiting
-        yield "outbox_age_seconds", {}, glance.outbox_age
-        yield "overdue_seconds", {}, glance.overdue(self.now)
-        if not (glance.confirmed and (figures := glance.confirmed.figures)):
+    def _of_plant(self, status: PlantStatus) -> Iterator[_Sample]:
+        yield "revision", {}, status.revision
+        yield "waiting_events", {}, status.waiting
+        yield "outbox_age_seconds", {}, status.outbox_age
+        yield "overdue_seconds", {}, status.overdue(self.now)
+        if not (status.confirmed and (figures := status.confirmed.figures)):
             return
         totals = figures.totals
         yield from (("revisions_total", {"status": it.value}, totals.revisions.get(it, 0)) for it in Status)

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from rebatch.messages.base import FORMAT_VERSION
 from rebatch.messages.topics import Topic
 from rebatch.service.bookmarks import Bookmark, Bookmarks, Partition
-from rebatch.service.ports import Delivery, Entry, Outgoing, Record, StoredState
+from rebatch.service.ports import Entry, Outgoing, Publishing, Record, StoredState
 
 Fields = Mapping[bytes, bytes]
 FlatFields = list[str | bytes | int | float]
@@ -38,13 +38,13 @@ def decode_state(fields: Fields) -> StoredState:
     return StoredState(fields[b"definition"], fields[b"schedule"], int(fields[b"revision"]), fields[b"checkpoint"])
 
 
-def encode_delivery(delivery: Delivery) -> FlatFields:
+def encode_delivery(delivery: Publishing) -> FlatFields:
     return _flat(vars(delivery) | {"expired": int(delivery.expired)})
 
 
-def decode_delivery(fields: Fields) -> Delivery:
+def decode_delivery(fields: Fields) -> Publishing:
     _check_version(int(fields[b"format"]))
-    return Delivery(float(fields[b"committed"]), float(fields[b"effective_at"]), fields[b"expired"] == b"1")
+    return Publishing(float(fields[b"committed"]), float(fields[b"effective_at"]), fields[b"expired"] == b"1")
 
 
 def encode_outgoing(message: Outgoing) -> bytes:

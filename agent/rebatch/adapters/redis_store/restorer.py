@@ -10,7 +10,7 @@ from rebatch.adapters.redis_store.connection import Connection, ask
 from rebatch.messages.base import FORMAT_VERSION
 from rebatch.messages.checkpoint import Place
 from rebatch.service.bookmarks import Bookmarks
-from rebatch.service.ports import Entry, LeaseLostError, Remains, Restoration
+from rebatch.service.ports import Entry, LeaseLostError, Restoration, SurvivingData
 
 _Command = Sequence[object]
 _T = TypeVar("_T")
@@ -34,7 +34,7 @@ class RedisRestorer:
     async def renew(self) -> None:
         await self._run([("PEXPIRE", self._keys[0], self._milliseconds)])
 
-    async def begin(self) -> Remains:
+    async def begin(self) -> SurvivingData:
         key, reads = self._redis.key, self._redis.client.pipeline()
         reads.smembers(key("plants"))
         reads.zrange(key("due"), 0, -1)
@@ -43,7 +43,7 @@ class RedisRestorer:
         revised, due, bookmarks, written = await ask(reads.execute())
         plants = sorted({plant.decode() for plant in (*revised, *due)})
         await self._run(("DEL", key("lease", plant)) for plant in plants)
-        return Remains(plants, codec.decode_bookmarks(bookmarks), int(written or 0) / 1e6)
+        return SurvivingData(plants, codec.decode_bookmarks(bookmarks), int(written or 0) / 1e6)
 
     async def seen(self, plant: str, entries: Sequence[Entry]) -> tuple[dict[str, float], set[Place]]:
         times, refused = dict[str, float](), set[Place]()

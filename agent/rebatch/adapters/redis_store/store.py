@@ -12,7 +12,7 @@ from rebatch.adapters.settings import Settings
 from rebatch.messages.checkpoint import Checkpoint
 from rebatch.messages.status import Announcement
 from rebatch.service.bookmarks import Bookmarks
-from rebatch.service.ports import Entry, Fate, Glance, Stored, Submission
+from rebatch.service.ports import Entry, EventStatus, PlantStatus, Stored, Submission
 
 _PAGE = 500
 _MOST_DUE = 10
@@ -24,14 +24,14 @@ class RedisStore:
         self._redis = Connection(settings)
         self.client, self.key = self._redis.client, self._redis.key
 
-    async def add(self, submissions: Sequence[Submission], now: float) -> list[Fate]:
+    async def add(self, submissions: Sequence[Submission], now: float) -> list[EventStatus]:
         settings = self._redis.settings
         keys = [self.key("due")]
         arguments: codec.FlatFields = [now, settings.remember_ids_seconds, settings.most_waiting]
         for plant, event, record in submissions:
             keys += self.key("seen", plant), self.key("inbox", plant)
             arguments += plant, event, codec.tag(event, record), *codec.encode_entry(event, record, now)
-        return [Fate(fate.decode()) for fate in await self._redis.run_trusting("add", keys, arguments)]
+        return [EventStatus(status.decode()) for status in await self._redis.run_trusting("add", keys, arguments)]
 
     async def bookmarks(self, moved: Bookmarks | None = None) -> Bookmarks | None:
         arguments = [part for it, mark in (moved or {}).items() for part in (codec.partition_field(it), *mark)]
@@ -71,7 +71,7 @@ class RedisStore:
             frozenset(it.decode() for it in alerted),
         )
 
-    async def glance(self, plants: Sequence[str]) -> list[Glance]:
+    async def statuses(self, plants: Sequence[str]) -> list[PlantStatus]:
         reads = self.client.pipeline()
         reads.time()
         for plant in plants:
@@ -81,7 +81,7 @@ class RedisStore:
             reads.mget(self.key("window", plant), self.key("filled", plant))
             reads.xlen(self.key("inbox", plant))
         (now, _), *replies = await ask(reads.execute())
-        return [_glance(plant, now, *replies[5 * n : 5 * n + 5]) for n, plant in enumerate(plants)]
+        return [_status(plant, now, *replies[5 * n : 5 * n + 5]) for n, plant in enumerate(plants)]
 
     async def inbox(self, plant: str, after: str | None = None) -> list[Entry]:
         entries: list[Entry] = []
@@ -117,12 +117,12 @@ class RedisStore:
         await self.client.aclose()
 
 
-def _glance(
+def _status(
     plant: str, now: int, state: Any, followed: bytes | None, delivery: codec.Fields, marks: Any, waiting: int
-) -> Glance:
+) -> PlantStatus:
     (number, checkpoint), (window, filled) = state, marks
     confirmed = followed if delivery else checkpoint
-    return Glance(
+    return PlantStatus(
         plant,
         confirmed=Checkpoint.model_validate_json(confirmed) if confirmed else None,
         latest=int(number or 0),

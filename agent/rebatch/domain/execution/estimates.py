@@ -11,7 +11,7 @@ def awaited_units(outages: Iterable[Outage]) -> frozenset[str]:
     return frozenset(outage.unit for outage in outages if outage.estimated)
 
 
-def gambles(plant: Plant, route: Sequence[Task], awaited: Collection[str]) -> Iterator[Sequence[Task]]:
+def runs_at_risk(plant: Plant, route: Sequence[Task], awaited: Collection[str]) -> Iterator[Sequence[Task]]:
     """Each run of a batch's tasks that ends on an awaited unit and cannot be halted without limit once begun."""
     steps = plant.routes[route[0].product]
     for last, task in enumerate(route):
@@ -22,7 +22,7 @@ def gambles(plant: Plant, route: Sequence[Task], awaited: Collection[str]) -> It
             yield route[first : last + 1]
 
 
-def guesswork(plant: Plant, outages: Iterable[Outage], now: Seconds) -> Seconds:
+def doubtful_time(plant: Plant, outages: Iterable[Outage], now: Seconds) -> Seconds:
     """How much of a pause's first estimate is still not to be believed. Most pauses are over within minutes.
 
     A pause is believed to go on for as long again as it has lasted, so that nothing is left after half a repair time.
@@ -51,7 +51,7 @@ def next_review(plant: Plant, schedule: Schedule) -> Seconds | None:
     starts = [
         task.start
         for route in schedule.routes.values()
-        for run in gambles(plant, route, since)
+        for run in runs_at_risk(plant, route, since)
         for task in _to_put_off(run, paused)
         if task.start >= since[run[-1].unit]
     ]
@@ -70,7 +70,7 @@ def extend_estimates(
     # A paused task ends after its pause, and that end too must be far enough off to be put off in time.
     needed = {it.unit: effective_at if it.spoils else review - 1 for it in outages if it.estimated}
     for route in routes if awaited else ():
-        for run in gambles(plant, route, awaited):
+        for run in runs_at_risk(plant, route, awaited):
             if any(effective_at <= task.start < review for task in _to_put_off(run, paused)):
                 needed[run[-1].unit] = max(needed[run[-1].unit], run[-1].start)
 

@@ -12,7 +12,7 @@ _NEARLY_DONE = 0.8
 
 
 @dataclass(eq=False)
-class Stay:
+class Occupant:
     """A started task, whose times the replay may still correct."""
 
     task: Task
@@ -39,30 +39,30 @@ class Occupancy:
             for number, task in enumerate(schedule.routes[batch][:count], start=1):
                 if number == count or schedule.report_of(task).started is not None:
                     self._claims[task.unit][batch] = task.start
-        self._stays: dict[str, list[Stay]] = defaultdict(list)
+        self._occupants: dict[str, list[Occupant]] = defaultdict(list)
         """By unit, the last to enter and any that had not left by then. Only reports put two in one unit."""
 
-    def enter(self, task: Task) -> Stay:
-        stays = [stay for stay in self._stays[task.unit] if stay.task.leave >= task.start]
-        self._stays[task.unit] = [*stays, Stay(task)]
-        return self._stays[task.unit][-1]
+    def enter(self, task: Task) -> Occupant:
+        occupants = [occupant for occupant in self._occupants[task.unit] if occupant.task.leave >= task.start]
+        self._occupants[task.unit] = [*occupants, Occupant(task)]
+        return self._occupants[task.unit][-1]
 
-    def inside(self, unit: str, time: Seconds) -> list[Stay]:
-        return [stay for stay in self._stays[unit] if stay.task.start < time < stay.task.leave]
+    def inside(self, unit: str, time: Seconds) -> list[Occupant]:
+        return [occupant for occupant in self._occupants[unit] if occupant.task.start < time < occupant.task.leave]
 
-    def displaced_by(self, task: Task) -> list[Stay]:
+    def displaced_by(self, task: Task) -> list[Occupant]:
         if task.batch not in self._claims[task.unit]:
             return []
-        return [stay for stay in self._stays[task.unit] if stay.task.leave > task.start]
+        return [occupant for occupant in self._occupants[task.unit] if occupant.task.leave > task.start]
 
-    def has_left(self, stay: Stay) -> bool:
+    def has_left(self, occupant: Occupant) -> bool:
         """Whether a batch that should have stayed until its next task is known to have gone before."""
-        task = stay.task
+        task = occupant.task
         if not task.actual:
             return False
         route = self._schedule.routes[task.batch]
         following = [it.start for it in route[[it.stage for it in route].index(task.stage) + 1 :][:1]]
-        return stay is not self._stays[task.unit][-1] or any(task.leave < start for start in following)
+        return occupant is not self._occupants[task.unit][-1] or any(task.leave < start for start in following)
 
     def obstacle(self, task: Task) -> str | None:
         unit = task.unit
@@ -73,9 +73,9 @@ class Occupancy:
                 and not outage.recorded_only
             ):
                 return f"{unit} was down"
-        for stay in self._stays[unit]:
-            if stay.task.leave > task.start:
-                return f"{unit} was still held by {stay.task.batch}"
+        for occupant in self._occupants[unit]:
+            if occupant.task.leave > task.start:
+                return f"{unit} was still held by {occupant.task.batch}"
         if batch := self.claimant(task):
             return f"{unit} was taken by {batch}"
         if (use := self._neighbour_of(task)) and (
@@ -97,7 +97,7 @@ class Occupancy:
         """When the task's unit is empty, and clean for it. ``FOREVER`` if it may not follow what was last there."""
         use = self._neighbour_of(task)
         if use is None:
-            return max((stay.task.leave for stay in self._stays[task.unit]), default=0)
+            return max((occupant.task.leave for occupant in self._occupants[task.unit]), default=0)
         return cleaning(self._plant, task.unit, use, task.product).ready
 
     def last_uses(self) -> dict[str, LastUse]:
@@ -110,5 +110,5 @@ class Occupancy:
 
     def _last_use(self, unit: str) -> LastUse | None:
         uses = [archived] if (archived := self._schedule.units.get(unit)) else []
-        uses += (LastUse(stay.task.product, stay.task.leave) for stay in self._stays[unit])
+        uses += (LastUse(occupant.task.product, occupant.task.leave) for occupant in self._occupants[unit])
         return max(uses, key=lambda use: use.recency, default=None)

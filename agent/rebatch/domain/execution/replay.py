@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from itertools import count
 
-from rebatch.domain.execution.occupancy import Occupancy, Stay, known_starts
+from rebatch.domain.execution.occupancy import Occupancy, Occupant, known_starts
 from rebatch.domain.model import LastUse, Outage, Plant, Schedule, Scrap, Seconds, Step, Task, stamp
 
 
@@ -52,8 +52,8 @@ class _Replay:
         self._units = Occupancy(plant, schedule, self._outages, self._known)
         self._agenda: list[tuple[Seconds, tuple[int, bool], int, Callable[[], None]]] = []
         self._turns = count()
-        self._stays: dict[str, list[Stay]] = defaultdict(list)
-        self._scrapped: list[tuple[Stay, Scrap]] = []
+        self._occupants: dict[str, list[Occupant]] = defaultdict(list)
+        self._scrapped: list[tuple[Occupant, Scrap]] = []
         self._stalled: dict[str, str] = {}
         self._disturbed: dict[str, str] = {}
         self._cancelled: dict[str, str] = {}
@@ -74,19 +74,19 @@ class _Replay:
             heapq.heappop(self._agenda)[-1]()
 
         unstarted = (
-            task for batch, route in self._schedule.routes.items() for task in route[len(self._stays[batch]) :]
+            task for batch, route in self._schedule.routes.items() for task in route[len(self._occupants[batch]) :]
         )
         return History(
             unstarted=tuple(sorted(unstarted, key=lambda task: task.start)),
             started={
-                batch: tuple(stay.task for stay in stays)
-                for batch, stays in self._stays.items()
-                if stays and batch not in self._cancelled
+                batch: tuple(occupant.task for occupant in occupants)
+                for batch, occupants in self._occupants.items()
+                if occupants and batch not in self._cancelled
             },
             stalled=self._stalled,
             disturbed=self._disturbed,
             cancelled=self._cancelled,
-            scrapped=tuple(replace(scrap, task=stay.task) for stay, scrap in self._scrapped),
+            scrapped=tuple(replace(scrap, task=occupant.task) for occupant, scrap in self._scrapped),
             last_use=self._units.last_uses(),
         )
 
@@ -103,23 +103,23 @@ class _Replay:
         batch = task.batch
         if batch in self._cancelled:
             return
-        index = len(self._stays[batch])
+        index = len(self._occupants[batch])
         if index < self._known[batch]:
             task = task if task.actual else replace(task, actual=True)
-            for stay in self._units.displaced_by(task):
-                self._displace(stay, task)
+            for occupant in self._units.displaced_by(task):
+                self._displace(occupant, task)
         elif obstacle := self._units.obstacle(task) or self._missing_pipe(task):
             self._stall(batch, f"it could not start stage {task.stage}: {obstacle}")
             return
-        stay = self._units.enter(task)
-        self._stays[batch].append(stay)
+        occupant = self._units.enter(task)
+        self._occupants[batch].append(occupant)
         if following := self._schedule.routes[batch][index + 1 : index + 2]:
             self._expect(*following)
         elif index + 1 < len(self._plant.routes[task.product]):
             self._hold(batch, "it was begun with no plan")
 
     def _missing_pipe(self, task: Task) -> str | None:
-        unit = stays[-1].task.unit if (stays := self._stays[task.batch]) else None
+        unit = occupants[-1].task.unit if (occupants := self._occupants[task.batch]) else None
         return f"{unit} is not connected to {task.unit}" if unit and not self._plant.connects(unit, task.unit) else None
 
     def _play_scrapped(self, scrap: Scrap) -> None:
@@ -128,65 +128,67 @@ class _Replay:
             self._scrapped.append((self._units.enter(scrap.task), scrap))
 
     def _fail(self, outage: Outage) -> None:
-        for stay in self._units.inside(outage.unit, outage.start):
-            task, report = stay.task, self._schedule.report_of(stay.task)
-            if not self._is_live(stay):
-                stay.task = task if task.actual else task.leaving_at(outage.start)
-            elif self._is_latest(stay) and max(report.finished or 0, report.expected_at or 0) <= outage.start:
-                stay.task = task.leaving_at(min(outage.start, self._now))
+        for occupant in self._units.inside(outage.unit, outage.start):
+            task, report = occupant.task, self._schedule.report_of(occupant.task)
+            if not self._is_live(occupant):
+                occupant.task = task if task.actual else task.leaving_at(outage.start)
+            elif self._is_latest(occupant) and max(report.finished or 0, report.expected_at or 0) <= outage.start:
+                occupant.task = task.leaving_at(min(outage.start, self._now))
                 self._cancel(task.batch, f"{outage.unit} failed at {stamp(outage.start)} with the batch inside")
 
     def _reject(self, batch: str, time: Seconds) -> None:
-        if self._stays[batch] and batch not in self._cancelled:
-            stay = self._stays[batch][-1]
-            finished = self._schedule.report_of(stay.task).finished or 0
-            stay.task = stay.task.leaving_at(min(stay.task.leave, max(time, finished)))
+        if self._occupants[batch] and batch not in self._cancelled:
+            occupant = self._occupants[batch][-1]
+            finished = self._schedule.report_of(occupant.task).finished or 0
+            occupant.task = occupant.task.leaving_at(min(occupant.task.leave, max(time, finished)))
             self._cancel(batch, f"it was rejected at {stamp(time)}", rejected=True)
 
-    def _displace(self, stay: Stay, by: Task) -> None:
+    def _displace(self, occupant: Occupant, by: Task) -> None:
         """Another batch is known to be in the unit, so this one has left it."""
-        task = stay.task
-        stay.task = replace(task, end=min(task.end, by.start), leave=by.start, paused=0, actual=True)
-        if self._is_live(stay) and stay.task != task:
+        task = occupant.task
+        occupant.task = replace(task, end=min(task.end, by.start), leave=by.start, paused=0, actual=True)
+        if self._is_live(occupant) and occupant.task != task:
             self._confirm(task.batch)
             self._disturbed.setdefault(task.batch, f"{by.batch} was reported in {by.unit} before it had left")
 
     def _confirm(self, batch: str) -> None:
-        for stay in self._stays[batch]:
-            stay.task = replace(stay.task, actual=True)
+        for occupant in self._occupants[batch]:
+            occupant.task = replace(occupant.task, actual=True)
 
     def _stall(self, batch: str, reason: str) -> None:
-        stays = self._stays[batch]
-        inside = stays and self._is_inside(stays[-1])
-        if inside and wait_limit(self._plant, self._step(batch), stays[-1].task) < self._now:
-            self._cancel(batch, f"{reason}, and it could not wait in {stays[-1].task.unit}")
+        occupants = self._occupants[batch]
+        inside = occupants and self._is_inside(occupants[-1])
+        if inside and wait_limit(self._plant, self._step(batch), occupants[-1].task) < self._now:
+            self._cancel(batch, f"{reason}, and it could not wait in {occupants[-1].task.unit}")
         else:
             self._hold(batch, reason)
 
     def _hold(self, batch: str, reason: str) -> None:
         """The batch stays where it is until now."""
         self._stalled[batch] = reason
-        if (stays := self._stays[batch]) and self._is_inside(stays[-1]):
-            stays[-1].task = stays[-1].task.leaving_at(max(stays[-1].task.end, self._now))
+        if (occupants := self._occupants[batch]) and self._is_inside(occupants[-1]):
+            occupants[-1].task = occupants[-1].task.leaving_at(max(occupants[-1].task.end, self._now))
 
-    def _is_inside(self, stay: Stay) -> bool:
-        return self._step(stay.task.batch).blocking and not self._units.has_left(stay)
+    def _is_inside(self, occupant: Occupant) -> bool:
+        return self._step(occupant.task.batch).blocking and not self._units.has_left(occupant)
 
     def _cancel(self, batch: str, reason: str, *, rejected: bool = False) -> None:
         self._stalled.pop(batch, None)
         self._disturbed.pop(batch, None)
         self._cancelled[batch] = reason
-        self._scrapped += ((stay, Scrap(stay.task, f"cancelled: {reason}", rejected)) for stay in self._stays[batch])
+        self._scrapped += (
+            (occupant, Scrap(occupant.task, f"cancelled: {reason}", rejected)) for occupant in self._occupants[batch]
+        )
 
-    def _is_live(self, stay: Stay) -> bool:
-        batch = stay.task.batch
-        return batch not in self._cancelled and any(it is stay for it in self._stays.get(batch, ()))
+    def _is_live(self, occupant: Occupant) -> bool:
+        batch = occupant.task.batch
+        return batch not in self._cancelled and any(it is occupant for it in self._occupants.get(batch, ()))
 
-    def _is_latest(self, stay: Stay) -> bool:
+    def _is_latest(self, occupant: Occupant) -> bool:
         """No later task of its batch is known to have started."""
-        stays = self._stays[stay.task.batch]
-        return stay is stays[-1] and len(stays) >= self._known[stay.task.batch]
+        occupants = self._occupants[occupant.task.batch]
+        return occupant is occupants[-1] and len(occupants) >= self._known[occupant.task.batch]
 
     def _step(self, batch: str) -> Step:
-        stays = self._stays[batch]
-        return self._plant.routes[stays[-1].task.product][len(stays) - 1]
+        occupants = self._occupants[batch]
+        return self._plant.routes[occupants[-1].task.product][len(occupants) - 1]

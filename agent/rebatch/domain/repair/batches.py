@@ -10,7 +10,7 @@ from rebatch.domain.execution.replay import History
 from rebatch.domain.model import Order, Outage, Plant, Schedule, Seconds, Task, stamp
 
 
-class Kind(StrEnum):
+class BatchClass(StrEnum):
     CANCELLED = "tbr"
     AFFECTED_BEGUN = "pr"
     AFFECTED_NOT_BEGUN = "nrda"
@@ -24,7 +24,7 @@ class Batch:
 
     id: str
     order: Order
-    kind: Kind
+    kind: BatchClass
     started: tuple[Task, ...] = ()
     planned: tuple[Task, ...] = ()
     """Its unstarted tasks in the schedule in force. A cancelled batch has none: it begins afresh."""
@@ -37,12 +37,12 @@ class Batch:
 
     @property
     def affected(self) -> bool:
-        return self.kind in (Kind.AFFECTED_BEGUN, Kind.AFFECTED_NOT_BEGUN)
+        return self.kind in (BatchClass.AFFECTED_BEGUN, BatchClass.AFFECTED_NOT_BEGUN)
 
     @property
     def afresh(self) -> bool:
         """It has nothing to carry on from."""
-        return self.kind in (Kind.CANCELLED, Kind.NEW)
+        return self.kind in (BatchClass.CANCELLED, BatchClass.NEW)
 
     def plan_for(self, stage: str) -> Task | None:
         for task in self.planned:
@@ -66,10 +66,10 @@ def classify(
         steps = len(route)
         for batch in order.batch_ids:
             if batch in history.cancelled:
-                yield Batch(batch, order, Kind.CANCELLED, cause=history.cancelled[batch])
+                yield Batch(batch, order, BatchClass.CANCELLED, cause=history.cancelled[batch])
                 continue
             if not schedule.routes.get(batch):
-                yield Batch(batch, order, Kind.NEW)
+                yield Batch(batch, order, BatchClass.NEW)
                 continue
             started = history.started.get(batch, ())
             planned = schedule.routes[batch][len(started) :]
@@ -83,11 +83,11 @@ def classify(
                 and route[len(started) - 1].blocking
             ):
                 cause = cause or f"it can no longer go to storage after stage {started[-1].stage}"
-            kind = Kind.AFFECTED_BEGUN if started else Kind.AFFECTED_NOT_BEGUN
+            kind = BatchClass.AFFECTED_BEGUN if started else BatchClass.AFFECTED_NOT_BEGUN
             if len(started) == steps:
-                kind, planned = Kind.UNAFFECTED, ()
+                kind, planned = BatchClass.UNAFFECTED, ()
             elif not cause:
-                kind = Kind.UNAFFECTED
+                kind = BatchClass.UNAFFECTED
             yield Batch(batch, order, kind, started, planned, cause, len(started) < steps, batch in book.surplus)
 
 

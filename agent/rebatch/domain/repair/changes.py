@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 from rebatch.domain.model import Schedule, Seconds, Task, TaskKey, predecessors, span
-from rebatch.domain.repair.batches import Batch, Kind, describe_outage
+from rebatch.domain.repair.batches import Batch, BatchClass, describe_outage
 from rebatch.domain.repair.situation import Situation
 from rebatch.domain.repair.solution import Solution
 from rebatch.domain.rules.cleaning import cleaning
@@ -111,7 +111,7 @@ class _Explainer:
             yield Change(ChangeKind.ADDED, batch.id, task.stage, None, task, added)
 
     def _why_replaced(self, batch: Batch) -> tuple[str, str]:
-        if batch.kind is Kind.CANCELLED:
+        if batch.kind is BatchClass.CANCELLED:
             return f"cancelled: {batch.cause}", f"made again: {batch.cause}"
         if batch.id in self._solution.aborted:
             cause = cause_of_abort(batch, self._solution)

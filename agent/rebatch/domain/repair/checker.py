@@ -7,7 +7,7 @@ from rebatch.domain.checker.schedule import check_schedule
 from rebatch.domain.checker.violation import Rule, Violation
 from rebatch.domain.execution.estimates import earliest_review, next_review
 from rebatch.domain.model import Schedule, Task, stamp
-from rebatch.domain.repair.batches import Batch, Kind
+from rebatch.domain.repair.batches import Batch, BatchClass
 from rebatch.domain.repair.situation import Situation
 from rebatch.domain.repair.solution import Solution
 
@@ -32,7 +32,7 @@ def _batch(situation: Situation, solution: Solution, batch: Batch, route: Sequen
     if not route:
         if batch.started and not aborted:
             yield Violation(Rule.PAST, f"{batch.id} has begun, but is neither carried on nor scrapped")
-        if batch.kind is Kind.UNAFFECTED and not free:
+        if batch.kind is BatchClass.UNAFFECTED and not free:
             yield Violation(Rule.FREEZE, f"{batch.id} is dropped without being thawed")
     elif aborted or batch.afresh:
         for task in route:

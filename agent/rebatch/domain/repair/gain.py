@@ -2,7 +2,7 @@
 
 from fractions import Fraction
 
-from rebatch.domain.execution.estimates import guesswork
+from rebatch.domain.execution.estimates import doubtful_time
 from rebatch.domain.model import Seconds
 from rebatch.domain.repair.objective import Evaluation
 from rebatch.domain.repair.situation import Situation
@@ -24,7 +24,7 @@ def min_gain(situation: Situation) -> Seconds:
 
 def least_gain(situation: Situation) -> Seconds:
     """A gain that may rest on the estimated end of a pause must be that much larger."""
-    return min_gain(situation) + guesswork(situation.plant, situation.units.outages, situation.now)
+    return min_gain(situation) + doubtful_time(situation.plant, situation.units.outages, situation.now)
 
 
 def possible_gain(situation: Situation) -> Seconds | None:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
-from rebatch.domain.execution.estimates import gambles
+from rebatch.domain.execution.estimates import runs_at_risk
 from rebatch.domain.execution.order_book import weighted_tardiness
 from rebatch.domain.model import Penalty, Seconds, Task
 from rebatch.domain.repair.batches import Batch
@@ -159,5 +159,5 @@ def is_at_risk(situation: Situation, batch: Batch, route: Sequence[Task]) -> boo
         return False
     if route[len(batch.started)].start > hold.limit >= situation.now:
         return True
-    runs = gambles(situation.plant, route, situation.awaited)
+    runs = runs_at_risk(situation.plant, route, situation.awaited)
     return any(run[0].start < situation.now <= run[-1].start for run in runs)

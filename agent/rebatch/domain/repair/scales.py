@@ -7,7 +7,7 @@ from fractions import Fraction
 
 from rebatch.domain.execution.order_book import weighted_tardiness
 from rebatch.domain.model import LastUse, Outage, Plant, Rescheduling, Schedule, Seconds, Task
-from rebatch.domain.repair.batches import Batch, Kind
+from rebatch.domain.repair.batches import Batch, BatchClass
 from rebatch.domain.rules.closures import Closures
 from rebatch.domain.rules.retiming import Work, retime
 
@@ -75,7 +75,7 @@ def measure_scales(
     return Scales(
         rules=plant.rescheduling,
         unstarted_tasks=sum(len(batch.planned) for batch in batches),
-        abortable_batches=sum(batch.kind is Kind.AFFECTED_BEGUN for batch in batches),
+        abortable_batches=sum(batch.kind is BatchClass.AFFECTED_BEGUN for batch in batches),
         best_makespan=schedule.finish - schedule.origin,
         worst_makespan=max([schedule.finish, *worst.values()]) - schedule.origin,
         average_time=plant.mean_time,
@@ -93,7 +93,7 @@ def _worst_finishes(
 ) -> dict[str, Seconds]:
     """Keep the unaffected batches as planned, and append each other batch, whole and without waits."""
     last, finishes = dict(schedule.units), {}
-    for task in (task for it in batches if it.kind is Kind.UNAFFECTED for task in (*it.started, *it.planned)):
+    for task in (task for it in batches if it.kind is BatchClass.UNAFFECTED for task in (*it.started, *it.planned)):
         finishes[task.batch] = task.leave
         if task.unit not in last or last[task.unit].vacated < task.leave:
             last[task.unit] = LastUse(task.product, task.leave)
@@ -103,7 +103,7 @@ def _worst_finishes(
         return (False, route[0].start, route[0].unit) if route else (True, 0, "")
 
     queues, earliest = defaultdict(list), {}
-    for place, batch in enumerate(sorted((it for it in batches if it.kind is not Kind.UNAFFECTED), key=turn)):
+    for place, batch in enumerate(sorted((it for it in batches if it.kind is not BatchClass.UNAFFECTED), key=turn)):
         planned, order = {task.unit for task in schedule.routes.get(batch.id, ())}, batch.order
         for step in plant.routes[order.product]:
             unit = min([unit for unit in step.times if unit in planned] or step.times, key=step.times.__getitem__)

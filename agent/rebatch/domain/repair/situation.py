@@ -16,7 +16,7 @@ from rebatch.domain.execution.replay import History, replay
 from rebatch.domain.execution.window import Window
 from rebatch.domain.model import Plant, Report, Schedule, Seconds, Task, TaskKey
 from rebatch.domain.model.events import BatchRejected, PlantDefined, TaskPinned, TaskUnpinned
-from rebatch.domain.repair.batches import Batch, Kind, classify
+from rebatch.domain.repair.batches import Batch, BatchClass, classify
 from rebatch.domain.repair.holds import Hold, hold_of
 from rebatch.domain.repair.scales import Scales, measure_scales
 from rebatch.domain.repair.unplaceable import longer_than_any_shift
@@ -100,7 +100,8 @@ class Situation:
     def quiet(self) -> bool:
         """The window affects no batch, adds none and frees no capacity. The retimed schedule can stand."""
         return not self.loosened and all(
-            batch.kind is Kind.UNAFFECTED or (batch.kind is Kind.NEW and batch.id in self.previous.unscheduled)
+            batch.kind is BatchClass.UNAFFECTED
+            or (batch.kind is BatchClass.NEW and batch.id in self.previous.unscheduled)
             for batch in self.open_batches
         )
 
@@ -144,7 +145,7 @@ def assess(old: Plant, published: Schedule, window: Window, *, rerouting: bool =
         causes = {**misfits(plant, schedule, history, now), **causes}
     batches = list(classify(plant, book, schedule, history, units, causes, now))
 
-    idle = all(batch.kind is Kind.NEW or (not batch.open and batch.started[-1].leave <= now) for batch in batches)
+    idle = all(batch.kind is BatchClass.NEW or (not batch.open and batch.started[-1].leave <= now) for batch in batches)
     rules = plant.rescheduling
 
     def interval_end(factor: Fraction) -> dict[str, Seconds]:

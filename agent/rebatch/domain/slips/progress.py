@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import count
 
-from rebatch.domain.execution.occupancy import Occupancy, Stay, known_starts
+from rebatch.domain.execution.occupancy import Occupancy, Occupant, known_starts
 from rebatch.domain.execution.outages import with_pauses
 from rebatch.domain.model import (
     FOREVER,
@@ -26,7 +26,7 @@ from rebatch.domain.rules.closures import Closures
 
 
 @dataclass(frozen=True)
-class Progress:
+class FloorState:
     started: Mapping[str, Sequence[Task]]
     """By batch. One that is still in its unit is taken to leave as early as it could."""
     queues: Mapping[str, Sequence[Task]]
@@ -45,7 +45,7 @@ def follow_progress(
     outages: Sequence[Outage],
     now: Seconds,
     doubted: Collection[TaskKey] = (),
-) -> Progress:
+) -> FloorState:
     """``reported`` is the published schedule with the window's reports in it. No ``doubted`` task has started."""
     return _Floor(plant, published, reported, outages, now).run(doubted)
 
@@ -69,16 +69,16 @@ class _Floor:
         self._closures = Closures((it for it in outages if it.downtime is not None), plant.calendars)
         self._known = known_starts(reported, now)
         self._units = Occupancy(plant, reported, {}, self._known)
-        self._stays: dict[str, list[Stay]] = defaultdict(list)
+        self._occupants: dict[str, list[Occupant]] = defaultdict(list)
         self._queues: dict[str, deque[Task]] = {unit: deque() for unit in plant.stage_of}
         self._not_before: dict[TaskKey, Seconds] = {}
         self._agenda: list[tuple[Seconds, int, bool, int, Task, bool]] = []
         self._turns = count()
-        self._unfinished: set[Stay] = set()
+        self._unfinished: set[Occupant] = set()
         self._overdue: dict[TaskKey, Overdue] = {}
         self._causes: dict[str, str] = {}
 
-    def run(self, doubted: Collection[TaskKey]) -> Progress:
+    def run(self, doubted: Collection[TaskKey]) -> FloorState:
         self._line_up(doubted)
         while self._agenda:
             time, _, assumed, _, task, scrapped = heapq.heappop(self._agenda)
@@ -89,11 +89,15 @@ class _Floor:
                 self._assume(task, time)
             else:
                 self._enter(task if task.actual else replace(task, actual=True))
-        for stays in self._stays.values():
-            if stays and stays[-1].task.leave == FOREVER:
-                self._leave_open(stays[-1])
-        started = {batch: [stay.task for stay in stays] for batch, stays in self._stays.items() if stays}
-        return Progress(started, self._queues, self._units.last_uses(), self._overdue, self._causes)
+        for occupants in self._occupants.values():
+            if occupants and occupants[-1].task.leave == FOREVER:
+                self._leave_open(occupants[-1])
+        started = {
+            batch: [occupant.task for occupant in occupants]
+            for batch, occupants in self._occupants.items()
+            if occupants
+        }
+        return FloorState(started, self._queues, self._units.last_uses(), self._overdue, self._causes)
 
     def _line_up(self, doubted: Collection[TaskKey]) -> None:
         """A task stays behind all that was planned before it on its unit, however late that has started."""
@@ -124,14 +128,14 @@ class _Floor:
 
     def _earliest(self, task: Task) -> Seconds:
         """``FOREVER`` while the task waits for something whose time is not yet known."""
-        stays, route = self._stays[task.batch], self._schedule.routes[task.batch]
-        if route[len(stays)] is not task:
+        occupants, route = self._occupants[task.batch], self._schedule.routes[task.batch]
+        if route[len(occupants)] is not task:
             return FOREVER
         ready = max(self._not_before[task.key], self._units.free_for(task))
-        if stays:
-            if stays[-1] in self._unfinished or not self._plant.connects(stays[-1].task.unit, task.unit):
+        if occupants:
+            if occupants[-1] in self._unfinished or not self._plant.connects(occupants[-1].task.unit, task.unit):
                 return FOREVER
-            ready = max(ready, stays[-1].task.end)
+            ready = max(ready, occupants[-1].task.end)
         start, opens = -1, task.start if ready <= task.start else round_up(ready, self._tick)
         while start < opens < FOREVER:
             start = opens
@@ -150,56 +154,56 @@ class _Floor:
         self._enter(queue.popleft().starting_at(start))
 
     def _enter(self, task: Task) -> None:
-        batch, stays = task.batch, self._stays[task.batch]
+        batch, occupants = task.batch, self._occupants[task.batch]
         route = self._schedule.routes[batch]
-        touched = [task.unit, *(it.unit for it in route[max(len(stays) - 1, 0) : len(stays) + 2])]
-        if stays and (before := stays[-1]).task.leave == FOREVER:
+        touched = [task.unit, *(it.unit for it in route[max(len(occupants) - 1, 0) : len(occupants) + 2])]
+        if occupants and (before := occupants[-1]).task.leave == FOREVER:
             before.task = before.task.leaving_at(task.start)
-        for stay in self._units.displaced_by(task) if task.actual else ():
-            self._displace(stay, task)
-        stays.append(stay := self._units.enter(task))
-        if len(stays) < self._known[batch]:
-            self._at(route[len(stays)].start, route[len(stays)])
+        for occupant in self._units.displaced_by(task) if task.actual else ():
+            self._displace(occupant, task)
+        occupants.append(occupant := self._units.enter(task))
+        if len(occupants) < self._known[batch]:
+            self._at(route[len(occupants)].start, route[len(occupants)])
         else:
-            self._stay_on(stay, route[len(stays)] if len(stays) < len(route) else None)
+            self._stay_on(occupant, route[len(occupants)] if len(occupants) < len(route) else None)
         self._consider(dict.fromkeys(touched))
 
-    def _stay_on(self, stay: Stay, following: Task | None) -> None:
+    def _stay_on(self, occupant: Occupant, following: Task | None) -> None:
         """Of a task that nothing is known to have followed. While its leave is unknown, that is ``FOREVER``."""
-        task, report = stay.task, self._schedule.report_of(stay.task)
+        task, report = occupant.task, self._schedule.report_of(occupant.task)
         put_aside = following and task.actual and task.leave < following.start
         if report.finished is None:
             task = with_pauses(self._plant, task, report, self._pauses)
-            if growth := task.end - stay.task.end:
+            if growth := task.end - occupant.task.end:
                 change = f"pauses it for {span(growth)}" if growth > 0 else f"is back {span(-growth)} early"
                 self._causes[task.batch] = f"{task.unit} {change}"
             if self._awaits(task.key, Awaited.FINISH):
-                self._unfinished.add(stay)
+                self._unfinished.add(occupant)
         if not self._plant.step_of(task.product, task.stage).blocking:
-            stay.task = replace(task, leave=FOREVER if stay in self._unfinished else task.end)
+            occupant.task = replace(task, leave=FOREVER if occupant in self._unfinished else task.end)
         else:
-            stay.task = replace(task, leave=max(task.leave, task.end) if put_aside else FOREVER)
+            occupant.task = replace(task, leave=max(task.leave, task.end) if put_aside else FOREVER)
 
-    def _displace(self, stay: Stay, by: Task) -> None:
+    def _displace(self, occupant: Occupant, by: Task) -> None:
         """Another batch is known to be in the unit, so this one has left it."""
-        task, stays = stay.task, self._stays[stay.task.batch]
-        if not any(it is stay for it in stays):
+        task, occupants = occupant.task, self._occupants[occupant.task.batch]
+        if not any(it is occupant for it in occupants):
             return
         end = min(task.end, by.start)
         leave = by.start if self._plant.step_of(task.product, task.stage).blocking else end
-        stay.task = replace(task, end=end, leave=leave, paused=task.paused if end == task.end else 0)
-        for it in stays:
+        occupant.task = replace(task, end=end, leave=leave, paused=task.paused if end == task.end else 0)
+        for it in occupants:
             it.task = replace(it.task, actual=True)
-        self._unfinished.discard(stay)
+        self._unfinished.discard(occupant)
         self._causes.setdefault(task.batch, f"{by.batch} was reported in {by.unit} before it had left")
-        self._consider(it.unit for it in self._schedule.routes[task.batch][len(stays) : len(stays) + 1])
+        self._consider(it.unit for it in self._schedule.routes[task.batch][len(occupants) : len(occupants) + 1])
 
-    def _leave_open(self, stay: Stay) -> None:
-        task = stay.task
-        if stay in self._unfinished and task.end <= self._now:
+    def _leave_open(self, occupant: Occupant) -> None:
+        task = occupant.task
+        if occupant in self._unfinished and task.end <= self._now:
             self._note_overdue(task, Awaited.FINISH, task.end)
             task = replace(task, end=round_up(self._now + 1, self._tick), actual=True)
-        stay.task = replace(task, leave=max(task.end, self._now))
+        occupant.task = replace(task, leave=max(task.end, self._now))
 
     def _awaits(self, key: TaskKey, what: Awaited) -> bool:
         """Whether only a report can show that this has happened. What the last revision took as done stays so."""

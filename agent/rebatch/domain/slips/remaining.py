@@ -4,19 +4,19 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import chain
 
-from rebatch.domain.execution.estimates import earliest_review, gambles
+from rebatch.domain.execution.estimates import earliest_review, runs_at_risk
 from rebatch.domain.model import FOREVER, LastUse, Outage, Plant, Schedule, Seconds, Task, TaskKey, predecessors
 from rebatch.domain.rules.cleaning import cleaned_from
 from rebatch.domain.rules.closures import Closures
 from rebatch.domain.rules.retiming import Work
 from rebatch.domain.slips.deadlock import without_deadlock
-from rebatch.domain.slips.progress import Progress
+from rebatch.domain.slips.progress import FloorState
 
 
 def remaining_work(
     plant: Plant,
     published: Schedule,
-    progress: Progress,
+    progress: FloorState,
     outages: Sequence[Outage],
     pins: Collection[TaskKey],
     now: Seconds,
@@ -41,20 +41,20 @@ def remaining_work(
     return replace(work, queues=without_deadlock(plant, work.queues, work.holders), won=won)
 
 
-def _last_uses(plant: Plant, published: Schedule, progress: Progress, now: Seconds) -> Iterator[tuple[str, LastUse]]:
+def _last_uses(plant: Plant, published: Schedule, progress: FloorState, now: Seconds) -> Iterator[tuple[str, LastUse]]:
     for unit, use in progress.last_use.items():
         expected = next((task for task in progress.queues[unit] if task.key in published.by_key), None)
         yield unit, cleaned_from(plant, unit, use, expected, now)
 
 
 def _earliest_starts(
-    plant: Plant, published: Schedule, progress: Progress, outages: Sequence[Outage], now: Seconds
+    plant: Plant, published: Schedule, progress: FloorState, outages: Sequence[Outage], now: Seconds
 ) -> Iterator[tuple[TaskKey, Seconds]]:
     """A task that counts on the estimated end of a pause starts late enough for a window to put it off."""
     review = earliest_review(plant, now)
     if paused := {it.unit for it in outages if it.estimated and not it.spoils}:
         for route in published.routes.values():
-            yield from ((task.key, review) for run in gambles(plant, route, paused) for task in run)
+            yield from ((task.key, review) for run in runs_at_risk(plant, route, paused) for task in run)
     for order in published.orders:
         if order.release and order.release > now:
             routes = (published.routes.get(it) for it in order.batch_ids if it not in progress.started)
@@ -62,7 +62,7 @@ def _earliest_starts(
 
 
 def _time_won(
-    published: Schedule, progress: Progress, following: Mapping[str, Task], outages: Sequence[Outage]
+    published: Schedule, progress: FloorState, following: Mapping[str, Task], outages: Sequence[Outage]
 ) -> Iterator[tuple[TaskKey, Seconds]]:
     """For each task that waits for started work, or for a pause, how much sooner than planned that is over.
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice, pairwise
 
-from rebatch.domain.execution.estimates import awaited_units, guesswork
+from rebatch.domain.execution.estimates import awaited_units, doubtful_time
 from rebatch.domain.execution.replay import wait_limit
 from rebatch.domain.model import FOREVER, Outage, Seconds, Task, TaskKey
 from rebatch.domain.rules.retiming import Timing, Work, retime
@@ -37,7 +37,7 @@ def reroute(work: Work, performance: Measure, outages: Sequence[Outage], doubtfu
     best = Rerouted(work, retime(work), {})
     trials = max(_MOST_RETIMED_TASKS // (1 + sum(map(len, work.queues.values()))), _FEWEST_TRIALS)
     negligible = max(work.plant.rescheduling.tolerance, _NEGLIGIBLE)
-    least = negligible + guesswork(work.plant, outages, work.now)
+    least = negligible + doubtful_time(work.plant, outages, work.now)
 
     def cost(it: Rerouted) -> Seconds:
         return sum(_overstays(it).values()) + performance(it.timing)

@@ -14,7 +14,7 @@ from rebatch.domain.model.events import UnitFailed
 from rebatch.domain.rules.retiming import Timing, Work, retime
 from rebatch.domain.slips.buffers import observed_variation, with_buffers
 from rebatch.domain.slips.doubt import doubted_starts
-from rebatch.domain.slips.progress import Progress, follow_progress
+from rebatch.domain.slips.progress import FloorState, follow_progress
 from rebatch.domain.slips.remaining import remaining_work
 from rebatch.domain.slips.rerouting import Rerouted, forbidden_followers, reroute
 
@@ -138,7 +138,7 @@ def _performance(plant: Plant, schedule: Schedule, finishes: Mapping[str, Second
 
 
 def _routes(
-    plant: Plant, published: Schedule, progress: Progress, result: Rerouted, outages: Sequence[Outage]
+    plant: Plant, published: Schedule, progress: FloorState, result: Rerouted, outages: Sequence[Outage]
 ) -> dict[str, tuple[Task, ...]]:
     routes = {batch: tuple(route) for batch, route in result.timing.routes.items()}
     holding = set(result.work.holders.values())
@@ -149,7 +149,7 @@ def _routes(
     return routes
 
 
-def _unfit(result: Rerouted, progress: Progress) -> Iterator[tuple[str, str]]:
+def _unfit(result: Rerouted, progress: FloorState) -> Iterator[tuple[str, str]]:
     work = result.work
     for batch in result.timing.unfit:
         yield batch, "its tasks no longer fit their units' shifts and order"

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from rebatch.messages.topics import COMPACTED_TOPICS, EXPIRED, IN_TIME, Topic
 from rebatch.service.delivery.outgoing import marked
-from rebatch.service.ports import Context, Delivery, Lease, Logged, Outgoing, UnavailableError
+from rebatch.service.ports import Context, Lease, Logged, Outgoing, Publishing, UnavailableError
 from rebatch.service.retry import RETRY_SECONDS, persist
 
 log = logging.getLogger(__name__)
@@ -14,7 +14,7 @@ log = logging.getLogger(__name__)
 _CLOCKS_APART_SECONDS = 60
 
 
-class Courier:
+class OutboxRelay:
     def __init__(self, context: Context, lease: Lease) -> None:
         self._context = context
         self._clock = context.clock
@@ -29,7 +29,7 @@ class Courier:
             await self._lease.clear_outbox()
             self.under_way = False
 
-    async def deliver(self, outbox: Sequence[Outgoing], delivery: Delivery) -> bool:
+    async def deliver(self, outbox: Sequence[Outgoing], delivery: Publishing) -> bool:
         """Publish a revision, marked as expired unless the broker had it before it was to take effect. True if so."""
         acknowledged, unanswered = await self._send_before(outbox, delivery.effective_at)
         in_time = acknowledged or await persist(
@@ -61,7 +61,7 @@ class Courier:
                 return self._clock.now() <= deadline, False
         return False, unanswered
 
-    async def _landed_in_time(self, revision: Outgoing, delivery: Delivery, *, unanswered: bool) -> bool:
+    async def _landed_in_time(self, revision: Outgoing, delivery: Publishing, *, unanswered: bool) -> bool:
         """Ask the topic: a worker that died may have published it, or the acknowledgement may have been lost."""
         copies: list[Logged] = []
 

@@ -57,7 +57,7 @@ class State:
 
 
 @dataclass(frozen=True)
-class Standing:
+class StatePair:
     """Where a plant stands. The two states differ only after a revision has expired."""
 
     latest: State | None = None
@@ -84,7 +84,7 @@ class Standing:
         return self.latest is not self.followed
 
     @classmethod
-    def decode(cls, stored: Stored, now: float) -> "Standing":
+    def decode(cls, stored: Stored, now: float) -> "StatePair":
         latest = State.decode(stored.latest) if stored.latest else None
         if (in_force := stored.in_force(now)) is stored.latest:
             return cls(latest, latest, stored.listed)
@@ -103,11 +103,11 @@ class Decoded:
         while excess > 0:
             excess -= _size(self._states.pop(next(iter(self._states))))
 
-    def take(self, plant: str, stored: Stored) -> Standing | None:
+    def take(self, plant: str, stored: Stored) -> StatePair | None:
         """Only if it is still, byte for byte, what is stored and in force."""
         state = self._states.pop(plant, None)
         same = state and state.encoded == stored.latest and not stored.delivery
-        return Standing(state, state, stored.listed) if same else None
+        return StatePair(state, state, stored.listed) if same else None
 
 
 def _size(state: State) -> int:

@@ -20,7 +20,7 @@ class Refusal(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Item:
+class WaitingEvent:
     entry: Entry
     message: Event
     is_ahead: bool = False
@@ -39,7 +39,7 @@ class Inbox:
         self._threads = threads
         self._store = store
         self._plant = plant
-        self.items: dict[str, Item] = {}
+        self.items: dict[str, WaitingEvent] = {}
         self.unfit: list[Refusal] = []
         self.read_up_to: str | None = None
 
@@ -70,7 +70,7 @@ class Inbox:
         for entry in entries:
             self.read_up_to = entry.position
             try:
-                item = Item(entry, decode_event(entry.record.value))
+                item = WaitingEvent(entry, decode_event(entry.record.value))
             except Exception as error:  # noqa: BLE001 - another release may have taken it in
                 self.unfit.append(Refusal(entry, "unknown", f"it could not be read: {error}"))
                 continue

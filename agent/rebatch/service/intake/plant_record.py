@@ -9,7 +9,7 @@ from rebatch.messages.topics import EXPIRED, IN_TIME, Topic
 from rebatch.service.bookmarks import Partition
 from rebatch.service.delivery import outgoing
 from rebatch.service.delivery.state import State
-from rebatch.service.ports import Delivery, Entry, Limits, Logged, Outgoing, Record, Restoration, Stored, StoredState
+from rebatch.service.ports import Entry, Limits, Logged, Outgoing, Publishing, Record, Restoration, Stored, StoredState
 
 
 @dataclass
@@ -26,7 +26,7 @@ class _Published:
 
 @dataclass
 class _Account:
-    """What one checkpoint says of event ids. A repeat of an event shares its fate, wherever it lies."""
+    """What one checkpoint says of event ids. A repeat of an event shares its status, wherever it lies."""
 
     checkpoint: Checkpoint
     taken: dict[str, float] = field(default_factory=dict)
@@ -57,7 +57,7 @@ class PlantRecord:
         self._limits = limits
         self._latest: _Published | None = None
         self._before_latest: _Published | None = None
-        self._remains = Stored()
+        self._surviving = Stored()
         self._old_inbox: Sequence[Entry] = ()
         self._state: State | None = None
         """The last revision, if the store lacks it."""
@@ -83,11 +83,11 @@ class PlantRecord:
         elif checkpoint.revision == latest.checkpoint.revision:
             latest.expired |= EXPIRED in message.headers
 
-    def note_remains(self, stored: Stored, inbox: Sequence[Entry]) -> None:
-        self._remains, self._old_inbox = stored, inbox
+    def note_surviving(self, stored: Stored, inbox: Sequence[Entry]) -> None:
+        self._surviving, self._old_inbox = stored, inbox
 
     def settle(self, refused: Collection[Place]) -> None:
-        own, latest = self._remains.latest, self._latest
+        own, latest = self._surviving.latest, self._latest
         self._kept = [entry for entry in self._old_inbox if entry.record.place not in refused]
         if latest and (own is None or (own.revision <= latest.checkpoint.revision and own != latest.stored)):
             self._take_published(latest)
@@ -109,7 +109,7 @@ class PlantRecord:
         account.taken = {event: time for event, time in seen.items() if event not in in_old_inbox} | account.taken
         inbox = self._inbox([it for it in self.open if it.record.place not in refused], now)
         seen = {event: time for event, time in account.taken.items() if time > now - retention}
-        kept = Restoration(self._remains, inbox, seen, (), revises=False, forgotten=in_old_inbox - seen.keys())
+        kept = Restoration(self._surviving, inbox, seen, (), revises=False, forgotten=in_old_inbox - seen.keys())
         if self._state is None:
             return kept
         stored, outbox = self._revision(self._state, inbox, now)
@@ -124,7 +124,7 @@ class PlantRecord:
             # The units' messages follow the revision's, and may not all have been published.
             units = (it for it in outbox if it.topic is Topic.UNIT_SCHEDULES)
             return stored, outgoing.marked(units, IN_TIME)
-        delivery = Delivery(now, state.revision.effective_at.timestamp(), expired=True)
+        delivery = Publishing(now, state.revision.effective_at.timestamp(), expired=True)
         return replace(stored, followed=self._followed, delivery=delivery), outgoing.marked(outbox[:1], EXPIRED)
 
     def _take_published(self, latest: _Published) -> None:
@@ -133,7 +133,7 @@ class PlantRecord:
         landed = 0 if IN_TIME in latest.message.headers else latest.message.time
         self._followed = state.encoded
         if latest.expired or landed > state.revision.effective_at.timestamp():
-            known = self._before_latest and self._before_latest.stored, self._remains.latest, self._remains.followed
+            known = self._before_latest and self._before_latest.stored, self._surviving.latest, self._surviving.followed
             earlier: dict[int, StoredState | None] = {0: None} | {it.revision: it for it in known[::-1] if it}
             self._followed = earlier.get(latest.checkpoint.follows, state.encoded)
         self._by_latest, self._by_followed = _Account(latest.checkpoint), _Account.of(self._followed)
@@ -149,7 +149,7 @@ class PlantRecord:
 
     def _inbox(self, entries: Sequence[Entry], now: float) -> list[Entry]:
         inbox, counts = {entry.event_id: entry for entry in self._kept}, Counter[Partition]()
-        defined = self._state or self._remains.latest
+        defined = self._state or self._surviving.latest
         for entry in sorted(entries, key=lambda it: it.arrived):
             if entry.event_id in inbox or self._by_followed.answers(entry, self._limits.remember_ids):
                 continue

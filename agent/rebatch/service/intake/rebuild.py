@@ -29,12 +29,12 @@ _CLOCKS_APART_SECONDS = 600
 async def rebuild(context: Context, restorer: Restorer, settle_seconds: float, *, was_running: bool) -> None:
     """It may be cut short at any point and begun again: a plant is restored whole, and the bookmarks move last."""
     began, journal, store = time.monotonic(), context.journal, context.store
-    remains = await restorer.begin()
-    since = None if remains.bookmarks is None else remains.written - _CLOCKS_APART_SECONDS
-    survey = _Survey(context, remains.bookmarks)
+    surviving = await restorer.begin()
+    since = None if surviving.bookmarks is None else surviving.written - _CLOCKS_APART_SECONDS
+    survey = _Survey(context, surviving.bookmarks)
     await journal.read([Topic.SCHEDULES], survey.note_revision, since)
-    if survey.plants or remains.plants or was_running:
-        state = "may have lost writes" if remains.plants else "is empty"
+    if survey.plants or surviving.plants or was_running:
+        state = "may have lost writes" if surviving.plants else "is empty"
         log.warning("Redis %s, and is being rebuilt from Kafka", state)
         # Whoever held a lease may still be publishing a number, which must not be given out again.
         looked = time.time()
@@ -43,8 +43,8 @@ async def rebuild(context: Context, restorer: Restorer, settle_seconds: float, *
 
     survey.committed = await journal.committed()
     await journal.read([Topic.DEAD_LETTERS], survey.note_refusal, since)
-    for name in remains.plants:
-        survey.plants[name].note_remains(await store.load(name), await store.inbox(name))
+    for name in surviving.plants:
+        survey.plants[name].note_surviving(await store.load(name), await store.inbox(name))
     await asyncio.to_thread(survey.settle_revisions)
     await journal.read(INPUT_TOPICS, survey.note_event, Bookmarks(survey.bookmarks))
     if survey.made_anew:
@@ -56,7 +56,7 @@ async def rebuild(context: Context, restorer: Restorer, settle_seconds: float, *
         if plant.has_news:
             known = await restorer.seen(name, plant.open)
             restoration = await asyncio.to_thread(plant.restoration, *known, context.clock.now())
-            surplus = [intake.Unfit(it.record, intake.NO_ROOM, name, it.event_id, None) for it in plant.surplus]
+            surplus = [intake.Unreadable(it.record, intake.NO_ROOM, name, it.event_id, None) for it in plant.surplus]
             await intake.refuse(context, surplus)
             await restorer.restore(name, restoration)
             number = restoration.stored.latest.revision if restoration.stored.latest else 0
@@ -74,7 +74,7 @@ class _Survey:
         self.made_anew: set[Partition] = set()
         """Those with a newer record at their bookmark. They lose that, and must be read again from their beginnings."""
         self.committed: Mapping[Partition, int] = {}
-        self.unfit: list[intake.Unfit] = []
+        self.unfit: list[intake.Unreadable] = []
         """The records that intake would have refused, and now will not see as new."""
 
     def note_revision(self, message: Logged) -> None:
@@ -100,7 +100,7 @@ class _Survey:
         if place[:2] in self.made_anew or not self.bookmarks.move_to(place[:2], place.offset, message.time):
             return
         reading = intake.read(message.record, self._context)
-        if isinstance(reading, intake.Unfit):
+        if isinstance(reading, intake.Unreadable):
             if place not in self._refused and place.offset >= self.committed.get(place[:2], 0):
                 self.unfit.append(reading)
         elif place in self._refused:

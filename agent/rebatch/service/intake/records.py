@@ -14,7 +14,7 @@ from rebatch.messages.limits import MOST_EVENT_BYTES
 from rebatch.messages.topics import TOPIC_OF_EVENT, Topic
 from rebatch.service.bookmarks import Bookmarks
 from rebatch.service.delivery import outgoing
-from rebatch.service.ports import Context, Fate, Record, Submission, UnavailableError
+from rebatch.service.ports import Context, EventStatus, Record, Submission, UnavailableError
 from rebatch.service.retry import persist
 
 log = logging.getLogger(__name__)
@@ -26,13 +26,13 @@ _QUICK_BYTES = 50_000
 """More than this is decoded in a thread, so as not to hold up the windows that are open."""
 
 
-class Fit(NamedTuple):
+class Readable(NamedTuple):
     event: Event
     record: Record
     """With the plain event as its value, if that came wrapped."""
 
 
-class Unfit(NamedTuple):
+class Unreadable(NamedTuple):
     record: Record
     reason: str
     plant: str | None
@@ -63,38 +63,40 @@ class Intake:
         """Return only once the records are safe, however long a server is away."""
         context = self._context
 
-        def read_all() -> list[Fit | Unfit]:
+        def read_all() -> list[Readable | Unreadable]:
             return [read(record, context) for record in records]
 
         quick = sum(len(record.value) for record in records) <= _QUICK_BYTES
         readings = read_all() if quick else await asyncio.to_thread(read_all)
-        fates, moved = await self._stored(lambda: self._add(readings))
-        refusals = [self._noted(reading, fate) for reading, fate in zip(readings, fates, strict=True)]
+        statuses, moved = await self._stored(lambda: self._add(readings))
+        refusals = [self._noted(reading, status) for reading, status in zip(readings, statuses, strict=True)]
         await refuse(context, [*filter(None, refusals)])
         if moved:
             await self._stored(lambda: context.store.bookmarks(moved))
 
-    async def _add(self, readings: Sequence[Fit | Unfit]) -> tuple[list[Fate], Bookmarks]:
-        """Gives the fate of each, and the bookmarks that are to move once the refusals are published."""
+    async def _add(self, readings: Sequence[Readable | Unreadable]) -> tuple[list[EventStatus], Bookmarks]:
+        """Gives the status of each, and the bookmarks that are to move once the refusals are published."""
         store = self._context.store
         bookmarks = await store.bookmarks() or Bookmarks()
         new = [it for it in readings if bookmarks.move_to(it.record.place[:2], it.record.offset, it.record.time)]
-        fates = {it.record.place: Fate.REFUSED for it in new}
-        if submissions := [Submission(it.event.plant, it.event.id, it.record) for it in new if isinstance(it, Fit)]:
+        statuses = {it.record.place: EventStatus.REFUSED for it in new}
+        if submissions := [
+            Submission(it.event.plant, it.event.id, it.record) for it in new if isinstance(it, Readable)
+        ]:
             added = await store.add(submissions, self._context.clock.now())
-            fates |= {it.record.place: fate for it, fate in zip(submissions, added, strict=True)}
-        moved = Bookmarks({place[:2]: bookmarks[place[:2]] for place in fates})
-        return [fates.get(it.record.place, Fate.DUPLICATE) for it in readings], moved
+            statuses |= {it.record.place: status for it, status in zip(submissions, added, strict=True)}
+        moved = Bookmarks({place[:2]: bookmarks[place[:2]] for place in statuses})
+        return [statuses.get(it.record.place, EventStatus.DUPLICATE) for it in readings], moved
 
-    def _noted(self, reading: Fit | Unfit, fate: Fate) -> Unfit | None:
+    def _noted(self, reading: Readable | Unreadable, status: EventStatus) -> Unreadable | None:
         """Gives what is to be refused."""
-        if isinstance(reading, Unfit):
-            return reading if fate is Fate.REFUSED else None
+        if isinstance(reading, Unreadable):
+            return reading if status is EventStatus.REFUSED else None
         event, record = reading
-        if fate is Fate.REFUSED:
-            return Unfit(record, NO_ROOM, event.plant, event.id, event.type)
-        self._context.monitor.event(event.type, fate)
-        outcome = "received" if fate is Fate.RECEIVED else "is a repeat"
+        if status is EventStatus.REFUSED:
+            return Unreadable(record, NO_ROOM, event.plant, event.id, event.type)
+        self._context.monitor.event(event.type, status)
+        outcome = "received" if status is EventStatus.RECEIVED else "is a repeat"
         about = {"plant": event.plant, "event": event.id}
         level = logging.DEBUG if TOPIC_OF_EVENT[event.type] is Topic.PROGRESS else logging.INFO
         log.log(level, "plant %s: %s %s %s", event.plant, event.type, event.id, outcome, extra=about)
@@ -115,17 +117,17 @@ class Intake:
             self.store_ready = True
 
 
-async def refuse(context: Context, unfit: Sequence[Unfit]) -> None:
+async def refuse(context: Context, unfit: Sequence[Unreadable]) -> None:
     if not unfit:
         return
     letters = [outgoing.for_refusal(it.record, it.reason, it.plant, it.event) for it in unfit]
     await persist("intake", lambda: context.publisher.publish(letters))
     for record, reason, plant, event, kind in unfit:
-        context.monitor.event(kind if kind and kind in TOPIC_OF_EVENT else "unknown", Fate.REFUSED)
+        context.monitor.event(kind if kind and kind in TOPIC_OF_EVENT else "unknown", EventStatus.REFUSED)
         log.warning("refused %s[%d] at offset %d: %r", *record.place, reason, extra={"plant": plant, "event": event})
 
 
-def read(record: Record, context: Context) -> Fit | Unfit:
+def read(record: Record, context: Context) -> Readable | Unreadable:
     value: object = None
     try:
         value, wrapped = unwrap(record.value, record.key, record.headers)
@@ -136,8 +138,8 @@ def read(record: Record, context: Context) -> Fit | Unfit:
             raise InputError([problem("time", f"is {span(int(ahead))} in the future, by the agent's clock")])
     except Exception as error:  # noqa: BLE001 - no message may stop the stream
         reason = str(error) if isinstance(error, InputError) else f"it could not be read: {error!r}"
-        return Unfit(record, reason, *(_name(value, field) for field in ("plant", "id", "type")))
-    return Fit(event, replace(record, value=event.to_json().encode()) if wrapped else record)
+        return Unreadable(record, reason, *(_name(value, field) for field in ("plant", "id", "type")))
+    return Readable(event, replace(record, value=event.to_json().encode()) if wrapped else record)
 
 
 def _name(message: object, field: str) -> str | None:

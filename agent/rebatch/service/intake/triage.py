@@ -12,8 +12,8 @@ from rebatch.domain.model import LastUse, Plant, Schedule, events, span
 from rebatch.messages.decoding import InputError, problem
 from rebatch.messages.events import PlantDefined
 from rebatch.messages.to_domain import to_schedule
-from rebatch.service.delivery.state import Definition, Standing
-from rebatch.service.intake.inbox import Item, Refusal
+from rebatch.service.delivery.state import Definition, StatePair
+from rebatch.service.intake.inbox import Refusal, WaitingEvent
 from rebatch.service.intake.poison import reason_for
 
 _OVERTAKING_SECONDS = 2
@@ -35,14 +35,14 @@ class Triage:
     expiry: float | None = None
     """When the next event will have waited too long for what it names."""
 
-    def hold(self, item: Item, until: float, now: float, otherwise: str) -> None:
+    def hold(self, item: WaitingEvent, until: float, now: float, otherwise: str) -> None:
         if until <= now:
             self.refused.append(item.refused(otherwise))
         else:
             self.expiry = min(until, self.expiry or until)
 
     @contextmanager
-    def blaming(self, item: Item) -> Iterator[None]:
+    def blaming(self, item: WaitingEvent) -> Iterator[None]:
         try:
             yield
         except Exception as error:  # noqa: BLE001 - no event may wedge its plant
@@ -50,7 +50,9 @@ class Triage:
             self.faults.append(error)
 
 
-def triage(plant_id: str, standing: Standing, inbox: Sequence[Item], now: float, wait_for_plant: float) -> Triage:
+def triage(
+    plant_id: str, standing: StatePair, inbox: Sequence[WaitingEvent], now: float, wait_for_plant: float
+) -> Triage:
     definitions = [(item, item.message) for item in inbox if isinstance(item.message, PlantDefined)]
     result = Triage(None, Schedule(plant_id, origin=int(now)), known_since=0)
     if state := standing.followed:
@@ -98,12 +100,12 @@ def _replacing(current: Schedule, adopted: Schedule, plant: Plant, now: float) -
     )
 
 
-def _admit(result: Triage, plant: Plant, inbox: Sequence[Item], now: float, wait_for_plant: float) -> None:
+def _admit(result: Triage, plant: Plant, inbox: Sequence[WaitingEvent], now: float, wait_for_plant: float) -> None:
     """An event that has overtaken the one that it depends on counts as arriving just after it."""
     admission = Admission(plant, result.schedule)
-    held: dict[Name, list[tuple[Item, Objection]]] = defaultdict(list)
+    held: dict[Name, list[tuple[WaitingEvent, Objection]]] = defaultdict(list)
 
-    def judge(item: Item, not_before: float) -> None:
+    def judge(item: WaitingEvent, not_before: float) -> None:
         with result.blaming(item):
             event = item.event
             if (objection := admission.admit(event, not_before)) and objection.awaits:

@@ -9,26 +9,26 @@ from rebatch.messages.limits import MOST_REVISION_BYTES
 from rebatch.messages.schedule import Revision
 from rebatch.messages.status import Figures
 from rebatch.service.delivery import outgoing
-from rebatch.service.delivery.state import Definition, Standing, State
-from rebatch.service.intake.inbox import Item
+from rebatch.service.delivery.state import Definition, State, StatePair
+from rebatch.service.intake.inbox import WaitingEvent
 from rebatch.service.ports import Outgoing
 
 
 @dataclass(frozen=True)
-class Answer:
+class PreparedRevision:
     state: State
     outbox: list[Outgoing]
-    answered: list[Item]
+    answered: list[WaitingEvent]
 
 
 def prepare(
     revision: Revision,
     definition: Definition,
     known_since: float,
-    standing: Standing,
-    inbox: Mapping[str, Item],
+    standing: StatePair,
+    inbox: Mapping[str, WaitingEvent],
     alerted: Sequence[str] = (),
-) -> Answer:
+) -> PreparedRevision:
     """``inbox`` may be as it stood at any time since the revision's events were in it."""
     answered = [inbox[event] for event in revision.events]
     for item in answered:
@@ -61,4 +61,4 @@ def prepare(
     outbox = outgoing.for_state(state, standing.followed, standing.latest if standing.expired else None)
     if (size := len(state.encoded.schedule) + sum(map(len, outbox[0].headers.values()))) > MOST_REVISION_BYTES:
         raise OverflowError(f"the revision would have {size:,} bytes, and may have {MOST_REVISION_BYTES:,}")
-    return Answer(state, outbox, answered)
+    return PreparedRevision(state, outbox, answered)

@@ -9,9 +9,9 @@ from contextvars import ContextVar
 
 from rebatch.service.delivery.state import Decoded
 from rebatch.service.intake.rebuild import rebuild
-from rebatch.service.ports import Context, Hold, Lease, LeaseLostError, UnavailableError, UntrustedError
+from rebatch.service.ports import Context, Lease, LeaseLostError, Renewable, UnavailableError, UntrustedError
 from rebatch.service.retry import persist
-from rebatch.service.windows.leased_plant import Desk
+from rebatch.service.windows.leased_plant import LeasedPlant
 from rebatch.service.windows.runner import PlantRunner
 
 log = logging.getLogger(__name__)
@@ -73,16 +73,16 @@ class Dispatcher:
         store = self._context.store
         for plant in [*await store.due(self._context.clock.now()), *self._strays]:
             if plant not in self._runners and (lease := await store.lease(plant, LEASE_SECONDS)):
-                desk = Desk(self._context, lease, self._decoded, self._strays.pop(plant, None))
-                self._runners[plant] = PlantRunner(self._context, desk)
-                tasks.create_task(self._serve(self._runners[plant], desk, lease))
+                leased = LeasedPlant(self._context, lease, self._decoded, self._strays.pop(plant, None))
+                self._runners[plant] = PlantRunner(self._context, leased)
+                tasks.create_task(self._serve(self._runners[plant], leased, lease))
 
     async def _nudge_those_with_news(self) -> None:
         for plant in await self._context.store.grown({plant: it.read_up_to for plant, it in self._runners.items()}):
             if runner := self._runners.get(plant):
                 runner.nudge()
 
-    async def _serve(self, runner: PlantRunner, desk: Desk, lease: Lease) -> None:
+    async def _serve(self, runner: PlantRunner, leased: LeasedPlant, lease: Lease) -> None:
         serving.set(lease.plant)
         finished = False
         try:
@@ -100,8 +100,8 @@ class Dispatcher:
             if not finished:
                 with suppress(UnavailableError):
                     await lease.release(read_up_to=None, wake_at=0)
-            if desk.stray:
-                self._strays[lease.plant] = desk.stray
+            if leased.stray:
+                self._strays[lease.plant] = leased.stray
             del self._runners[lease.plant]
             self._nudged.set()
 
@@ -124,7 +124,7 @@ class Dispatcher:
 
 
 @asynccontextmanager
-async def _kept(hold: Hold) -> AsyncIterator[None]:
+async def _kept(hold: Renewable) -> AsyncIterator[None]:
     """Renew it while the block runs. If it is lost, end the block at once, whatever that is waiting for."""
 
     async def renew() -> None:

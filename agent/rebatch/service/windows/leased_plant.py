@@ -12,23 +12,23 @@ from rebatch.messages.from_domain import announcement_of, from_alert, from_slip_
 from rebatch.messages.status import Announcement
 from rebatch.messages.topics import IN_TIME
 from rebatch.service.delivery import outgoing
-from rebatch.service.delivery.relay import Courier
-from rebatch.service.delivery.state import Decoded, Standing
+from rebatch.service.delivery.relay import OutboxRelay
+from rebatch.service.delivery.state import Decoded, StatePair
 from rebatch.service.intake.inbox import Inbox, Refusal
-from rebatch.service.ports import Commit, Context, Delivery, Fate, Lease, Revising
-from rebatch.service.windows.answer import Answer
+from rebatch.service.ports import Commit, Context, EventStatus, Lease, Publishing, Revising
+from rebatch.service.windows.answer import PreparedRevision
 
 log = logging.getLogger(__name__)
 
 _MOST_LOGGED = 100
 
 
-class Desk:
+class LeasedPlant:
     def __init__(self, context: Context, lease: Lease, decoded: Decoded, stray: int | None = None) -> None:
         """``stray`` is a revision that this worker was still sending when it last lost the plant."""
         self._context = context
         self._lease = lease
-        self._courier = Courier(context, lease)
+        self._relay = OutboxRelay(context, lease)
         self._decoded = decoded
         self._stray = stray
         self._sending = 0
@@ -37,13 +37,13 @@ class Desk:
         self._slips: tuple[Situation, list[SlipAlert]] | None = None
         """The open window's, and its slip alerts."""
         self.plant = lease.plant
-        self.standing = Standing()
+        self.standing = StatePair()
         self.inbox = Inbox(context.store, context.sorting, lease.plant)
 
     @property
     def stray(self) -> int | None:
         """The revision that may yet land on top of a newer one, if the plant were lost now."""
-        return self._stray or (self._sending if self._courier.under_way else None)
+        return self._stray or (self._sending if self._relay.under_way else None)
 
     async def take_over(self) -> None:
         """Finish what the last holder left undone."""
@@ -51,12 +51,12 @@ class Desk:
         stored, outbox = await asyncio.gather(store.load(self.plant), self._lease.outbox())
         self._sending = stored.latest.revision if stored.latest else 0
         if (delivery := stored.delivery) and not delivery.expired:
-            await self._courier.deliver(outbox, delivery)
+            await self._relay.deliver(outbox, delivery)
             stored = await store.load(self.plant)
         else:
-            await self._courier.flush(outbox)
+            await self._relay.flush(outbox)
         self.standing = self._decoded.take(self.plant, stored) or await self._context.sorting.run(
-            Standing.decode, stored, self._context.clock.now()
+            StatePair.decode, stored, self._context.clock.now()
         )
         self._alerted = set(stored.alerted)
         latest = self.standing.latest
@@ -115,30 +115,30 @@ class Desk:
         self.inbox.remove(entries)
         self.standing = replace(self.standing, listed=self.standing.listed.intersection(self.inbox.items))
         for entry, kind, reason in refusals:
-            self._context.monitor.event(kind, Fate.REFUSED)
+            self._context.monitor.event(kind, EventStatus.REFUSED)
             log.warning(
                 "plant %s: %s %s refused: %r", self.plant, kind, entry.event_id, reason, extra={"event": entry.event_id}
             )
 
-    async def publish(self, answer: Answer, opened: float) -> bool:
+    async def publish(self, answer: PreparedRevision, opened: float) -> bool:
         """True if the plant got the revision in time. If not, its events stay in the inbox."""
         clock, monitor = self._context.clock, self._context.monitor
         before, state, revision = self.standing, answer.state, answer.state.revision
-        delivery = Delivery(committed=clock.now(), effective_at=revision.effective_at.timestamp())
+        delivery = Publishing(committed=clock.now(), effective_at=revision.effective_at.timestamp())
         entries = [item.entry for item in answer.answered]
         await self._lease.commit(Commit(before.number, answer.outbox, Revising(state.encoded, delivery, entries)))
         self._sending, self._alerted, self._announced, self._slips = revision.revision, set(), None, None
         events = {entry.event_id for entry in entries}
         for item in answer.answered:
             if item.entry.event_id not in before.listed:
-                monitor.event(item.message.type, Fate.ANSWERED)
+                monitor.event(item.message.type, EventStatus.ANSWERED)
 
-        in_time = await self._courier.deliver(answer.outbox, delivery)
+        in_time = await self._relay.deliver(answer.outbox, delivery)
         margin = delivery.effective_at - clock.now()
         monitor.revision(revision, clock.now() - opened, margin)
         about = {"revision": revision.revision, "events": revision.events[:_MOST_LOGGED], "status": revision.status}
         if in_time:
-            self.standing = Standing(state, state, before.listed - events)
+            self.standing = StatePair(state, state, before.listed - events)
             self.inbox.remove(entries)
             log.info(
                 "plant %s: revision %d is out, %.1f s before it takes effect",
@@ -148,7 +148,7 @@ class Desk:
                 extra=about,
             )
         else:
-            self.standing = Standing(state, before.followed, before.listed | events)
+            self.standing = StatePair(state, before.followed, before.listed | events)
             log.warning(
                 "plant %s: revision %d is out %.1f s late, and has expired",
                 self.plant,
@@ -160,4 +160,4 @@ class Desk:
 
     async def _commit(self, commit: Commit) -> None:
         await self._lease.commit(commit)
-        await self._courier.flush(commit.outbox)
+        await self._relay.flush(commit.outbox)

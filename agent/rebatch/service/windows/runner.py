@@ -24,8 +24,8 @@ from rebatch.service.intake.inbox import Refusal
 from rebatch.service.intake.poison import first_to_raise, reason_for
 from rebatch.service.intake.triage import Triage, triage
 from rebatch.service.ports import Context, LeaseLostError, UnavailableError
-from rebatch.service.windows.answer import Answer, prepare
-from rebatch.service.windows.leased_plant import Desk
+from rebatch.service.windows.answer import PreparedRevision, prepare
+from rebatch.service.windows.leased_plant import LeasedPlant
 from rebatch.service.windows.open_window import OpenWindow
 
 log = logging.getLogger(__name__)
@@ -42,15 +42,15 @@ _MOST_DOUBLINGS = 8
 class PlantRunner:
     """Holds nothing that Redis does not, so it may be dropped at any await and another started in its place."""
 
-    def __init__(self, context: Context, desk: Desk) -> None:
+    def __init__(self, context: Context, leased: LeasedPlant) -> None:
         self._context = context
         self._clock = context.clock
-        self._desk = desk
+        self._leased = leased
         self._nudged = asyncio.Event()
         self._triage: Triage | None = None
         self._debouncer: Debouncer | None = None
         self._window: Window | None = None
-        self._open: OpenWindow[Answer] | None = None
+        self._open: OpenWindow[PreparedRevision] | None = None
         self._overdue: Window | None = None
         self._misses = 0
         """How many attempts in a row to catch up have themselves been too late."""
@@ -60,14 +60,14 @@ class PlantRunner:
 
     @property
     def read_up_to(self) -> str | None:
-        return self._desk.inbox.read_up_to
+        return self._leased.inbox.read_up_to
 
     def nudge(self) -> None:
         self._nudged.set()
 
     async def run(self) -> None:
         """Work until nothing is due, then give the lease up."""
-        await self._desk.take_over()
+        await self._leased.take_over()
         try:
             while await self._step():
                 pass
@@ -86,24 +86,24 @@ class PlantRunner:
             self._postpone(definition.plant)
         elif definition and window and window.opens <= self._clock.now():
             await self._attend(definition, sorted_inbox, window, now)
-        elif self._desk.inbox.items and time.monotonic() - self._sorted_at < _LINGER_SECONDS:
+        elif self._leased.inbox.items and time.monotonic() - self._sorted_at < _LINGER_SECONDS:
             await self._wait(self._sorted_at + _LINGER_SECONDS - time.monotonic())
         else:
             times = sorted_inbox.expiry, window.opens if window else None
-            await self._desk.release(min(filter(None, times), default=None))
+            await self._leased.release(min(filter(None, times), default=None))
             return False
         return True
 
     async def _sort_inbox(self, now: float) -> Triage:
         began, expiry = time.monotonic(), self._triage and self._triage.expiry
-        if not (self._open and self._open.sealed) and (await self._desk.inbox.read() or (expiry and expiry <= now)):
+        if not (self._open and self._open.sealed) and (await self._leased.inbox.read() or (expiry and expiry <= now)):
             self._triage = None
         while self._triage is None:
             self._triage, self._window = await self._context.sorting.run(self._sort, now)
             self._sorted_at = time.monotonic()
             self._cost = self._sorted_at - began
             # What is left is judged again as it stands, so that no stream of bad events can keep it waiting.
-            if refused := [*self._desk.inbox.unfit, *self._triage.refused]:
+            if refused := [*self._leased.inbox.unfit, *self._triage.refused]:
                 for fault in self._triage.faults:
                     self._note_fault(fault)
                 await self._refuse(refused)
@@ -111,14 +111,14 @@ class PlantRunner:
         return self._triage
 
     def _sort(self, now: float) -> tuple[Triage, Window | None]:
-        desk = self._desk
+        leased = self._leased
         result = triage(
-            desk.plant, desk.standing, [*desk.inbox.items.values()], now, self._context.limits.wait_for_plant
+            leased.plant, leased.standing, [*leased.inbox.items.values()], now, self._context.limits.wait_for_plant
         )
         if result.definition is None or result.refused or result.adopted:
             return result, None
         plant, schedule, arrivals = result.definition.plant, result.schedule, result.arrivals
-        if desk.standing.expired and not self._overdue:
+        if leased.standing.expired and not self._overdue:
             self._overdue = self._catch_up(plant)
         if overdue := self._overdue:
             return result, replace(overdue, arrivals=tuple(it for it in arrivals if it.at <= overdue.closes))
@@ -135,7 +135,7 @@ class PlantRunner:
                 self._abandon_window()
                 earlier = current.found if current else None
                 current = self._open = await self._open_window(definition, sorted_inbox, window, earlier)
-            await self._desk.alert_slips(closing=now >= current.ends)
+            await self._leased.alert_slips(closing=now >= current.ends)
             if now < current.ends:
                 await self._wait((current.ends - self._clock.now()) / self._clock.speed)
                 return
@@ -158,12 +158,12 @@ class PlantRunner:
 
     async def _open_window(
         self, definition: Definition, sorted_inbox: Triage, window: Window, earlier: Solution | None
-    ) -> OpenWindow[Answer]:
+    ) -> OpenWindow[PreparedRevision]:
         began = time.monotonic()
         situation = await self._context.sorting.run(assess, definition.plant, sorted_inbox.schedule, window)
         assessed = time.monotonic()
-        await self._desk.announce(situation)
-        await self._desk.alert_slips(closing=False)
+        await self._leased.announce(situation)
+        await self._leased.alert_slips(closing=False)
         alerted = time.monotonic()
         draft = await self._context.drafting.run(Draft, situation)
         self._sorted_at = time.monotonic()
@@ -172,11 +172,11 @@ class PlantRunner:
         # The cost includes time spent behind other plants. Without that, a crowd of windows starts finishing too late.
         return OpenWindow(self._context, draft, self._cost * self._clock.speed, earlier, finish)
 
-    def _finisher(self, definition: Definition, sorted_inbox: Triage) -> Callable[[Revision], Answer]:
+    def _finisher(self, definition: Definition, sorted_inbox: Triage) -> Callable[[Revision], PreparedRevision]:
         """It is run later and in a thread, and so is given the inbox as it stands now."""
-        standing, inbox = self._desk.standing, dict(self._desk.inbox.items)
+        standing, inbox = self._leased.standing, dict(self._leased.inbox.items)
 
-        def finish(revision: Revision) -> Answer:
+        def finish(revision: Revision) -> PreparedRevision:
             raised = (key for alert in slip_alerts(revision.situation, standing.alerted) for key in alert.keys)
             alerted = still_needed([*standing.alerted, *raised], revision.schedule)
             return prepare(from_revision(revision), definition, sorted_inbox.known_since, standing, inbox, alerted)
@@ -184,14 +184,14 @@ class PlantRunner:
         return finish
 
     async def _adopt(self, definition: Definition, sorted_inbox: Triage) -> None:
-        plant, desk, now = definition.plant, self._desk, self._clock.now()
+        plant, leased, now = definition.plant, self._leased, self._clock.now()
         lead = (plant.rescheduling.notice + 2 * self._cost * self._clock.speed) * self._caution
         effective_at = plant.on_grid(now + lead)
         schedule = replace(sorted_inbox.schedule, effective_at=effective_at)
 
-        def adopt() -> Answer:
+        def adopt() -> PreparedRevision:
             revision = restate(plant, schedule, sorted_inbox.adopted)
-            return prepare(revision, definition, sorted_inbox.known_since, desk.standing, desk.inbox.items)
+            return prepare(revision, definition, sorted_inbox.known_since, leased.standing, leased.inbox.items)
 
         try:
             answer = await self._context.drafting.run(adopt)
@@ -203,10 +203,10 @@ class PlantRunner:
         else:
             await self._publish(answer, now)
 
-    async def _publish(self, answer: Answer, opened: float) -> None:
+    async def _publish(self, answer: PreparedRevision, opened: float) -> None:
         self._abandon_window()
-        catching_up = self._overdue is not None or self._desk.standing.expired
-        self._misses = 0 if await self._desk.publish(answer, opened) else self._misses + catching_up
+        catching_up = self._overdue is not None or self._leased.standing.expired
+        self._misses = 0 if await self._leased.publish(answer, opened) else self._misses + catching_up
         self._triage = self._debouncer = self._overdue = None
 
     def _too_late(self, window: Window) -> bool:
@@ -221,7 +221,7 @@ class PlantRunner:
 
     def _catch_up(self, plant: Plant) -> Window:
         """A short window from now, and a longer one each time that even that is not enough."""
-        rules, speed, followed = plant.rescheduling, self._clock.speed, self._desk.standing.followed
+        rules, speed, followed = plant.rescheduling, self._clock.speed, self._leased.standing.followed
         length = max(min(rules.window - rules.notice, _CATCH_UP_SECONDS * speed), 4 * self._cost * speed)
         floor = followed.schedule.effective_at if followed else None
         return catch_up(plant, self._clock.now(), length * self._caution, rules.notice * self._caution, floor)
@@ -235,7 +235,7 @@ class PlantRunner:
     ) -> None:
         finish = self._finisher(definition, sorted_inbox)
 
-        def answer(part: Window) -> Answer:
+        def answer(part: Window) -> PreparedRevision:
             return finish(Draft(assess(definition.plant, sorted_inbox.schedule, part)).finish())
 
         culprit = (
@@ -243,7 +243,7 @@ class PlantRunner:
             if isinstance(error, OrphanError)
             else await self._context.drafting.run(first_to_raise, window, answer)
         )
-        if culprit is None and self._desk.standing.followed is None:
+        if culprit is None and self._leased.standing.followed is None:
             # With no schedule to go by, a window can fail without events only for its definition.
             culprit = next((it.id for it in window.events if isinstance(it, PlantDefined)), None)
         if culprit is None:
@@ -255,14 +255,14 @@ class PlantRunner:
             self._note_fault(error)
         reason = problem("definition", str(error)) if isinstance(error, OrphanError) else reason_for(error)
         self._abandon_window()
-        await self._refuse([self._desk.inbox.items[event].refused(reason)])
+        await self._refuse([self._leased.inbox.items[event].refused(reason)])
 
     async def _refuse(self, refusals: Sequence[Refusal]) -> None:
-        await self._desk.refuse(refusals)
+        await self._leased.refuse(refusals)
         self._triage = self._debouncer = None
 
     def _note_fault(self, error: Exception) -> None:
-        log.error("plant %s: an event could not be answered", self._desk.plant, exc_info=error)
+        log.error("plant %s: an event could not be answered", self._leased.plant, exc_info=error)
         self._context.monitor.failure("repair")
 
     def _abandon_window(self) -> None:

@@ -1,4 +1,4 @@
-"""Puts a solution on a board, and reads the best one off it."""
+"""Puts a solution in the tables, and reads the best one off it."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
@@ -8,7 +8,7 @@ from rebatch.domain.model import Task
 from rebatch.domain.repair.solution import Solution
 from rebatch.solver.anneal.encoding import Encoding
 from rebatch.solver.anneal.kernel.records import NEVER, NONE, column
-from rebatch.solver.anneal.kernel.tables import Board
+from rebatch.solver.anneal.kernel.tables import Tables
 
 
 class _Visit(NamedTuple):
@@ -18,59 +18,63 @@ class _Visit(NamedTuple):
     turn: int
 
 
-def load(encoding: Encoding, board: Board, *solutions: Solution) -> None:
+def load(encoding: Encoding, tables: Tables, *solutions: Solution) -> None:
     """Set the order and the genes to give the solution's schedule. It may be one for an earlier situation.
 
-    Each batch follows the first of the solutions that gives it a fate which is still open to it, and goes behind
+    Each batch follows the first of the solutions that gives it an outcome which is still open to it, and goes behind
     the batches that follow the solutions before.
     """
-    options, starts = [NONE] * len(encoding.legs), [0] * len(encoding.legs)
-    first_legs, first_options = column(board.fates, "first_leg").tolist(), column(board.legs, "first_option").tolist()
-    fates, tasks = [], []
-    for first_fate, end_fate, end_turn in column(board.batches, ["first_fate", "end_fate", "end_turn"]).tolist():
-        index, source, route = _fate_in(encoding, range(first_fate, end_fate), solutions)
-        fates.append(index)
-        fate, by_stage = encoding.fates[index], {task.stage: task for task in route}
-        turn = end_turn - sum(not leg.step.blocking for leg in fate.legs)
-        for number, leg in enumerate(fate.legs, start=first_legs[index]):
-            if task := by_stage.get(leg.step.stage):
-                starts[number] = max(encoding.shop.ticks(task.start), 0)
-                options[number] = first_options[number] + leg.units.index(task.unit) if task.unit in leg.units else NONE
+    options, starts = [NONE] * len(encoding.ops), [0] * len(encoding.ops)
+    first_ops, first_options = column(tables.outcomes, "first_op").tolist(), column(tables.ops, "first_option").tolist()
+    outcomes, tasks = [], []
+    for first_outcome, end_outcome, end_turn in column(
+        tables.batches, ["first_outcome", "end_outcome", "end_turn"]
+    ).tolist():
+        index, source, route = _outcome_in(encoding, range(first_outcome, end_outcome), solutions)
+        outcomes.append(index)
+        outcome, by_stage = encoding.outcomes[index], {task.stage: task for task in route}
+        turn = end_turn - sum(not op.step.blocking for op in outcome.ops)
+        for number, op in enumerate(outcome.ops, start=first_ops[index]):
+            if task := by_stage.get(op.step.stage):
+                starts[number] = max(encoding.plant_tables.ticks(task.start), 0)
+                options[number] = first_options[number] + op.units.index(task.unit) if task.unit in op.units else NONE
                 tasks.append(_Visit(source, task.start, task.unit, turn))
-            turn += not leg.step.blocking
-    column(board.batches, "fate")[:] = fates
-    column(board.genes, "option")[:] = options
-    column(board.genes, "not_before")[:], column(board.genes, "passes")[:] = starts, 0
-    board.order[:] = [*_in_order(column(board.turns, "batch").tolist(), tasks)]
+            turn += not op.step.blocking
+    column(tables.batches, "outcome")[:] = outcomes
+    column(tables.genes, "option")[:] = options
+    column(tables.genes, "not_before")[:], column(tables.genes, "passes")[:] = starts, 0
+    tables.order[:] = [*_in_order(column(tables.turns, "batch").tolist(), tasks)]
 
 
-def read_best(encoding: Encoding, board: Board) -> Solution:
+def read_best(encoding: Encoding, tables: Tables) -> Solution:
     routes, aborted, thawed = {}, set(), set()
-    first_legs, places = column(board.fates, "first_leg").tolist(), column(board.best, ["option", "start"]).tolist()
-    units = column(board.options, "unit").tolist()
-    for index in column(board.batches, "best_fate").tolist():
-        fate, tasks = encoding.fates[index], list[Task]()
-        for leg, (option, start) in zip(
-            reversed(fate.legs), places[first_legs[index] : first_legs[index] + len(fate.legs)][::-1], strict=True
+    first_ops, places = column(tables.outcomes, "first_op").tolist(), column(tables.best, ["option", "start"]).tolist()
+    units = column(tables.options, "unit").tolist()
+    for index in column(tables.batches, "best_outcome").tolist():
+        outcome, tasks = encoding.outcomes[index], list[Task]()
+        for op, (option, start) in zip(
+            reversed(outcome.ops), places[first_ops[index] : first_ops[index] + len(outcome.ops)][::-1], strict=True
         ):
-            leave = tasks[-1].start if leg.step.blocking else 0
-            tasks.append(leg.task(encoding.shop.units[units[option]], encoding.shop.instant(start), leave))
+            leave = tasks[-1].start if op.step.blocking else 0
+            tasks.append(
+                op.task(encoding.plant_tables.units[units[option]], encoding.plant_tables.instant(start), leave)
+            )
         if tasks:
-            routes[fate.batch.id] = encoding.problem.route(fate.batch, tasks[::-1])
-        if fate.aborted:
-            aborted.add(fate.batch.id)
-        if fate.thawed:
-            thawed.add(fate.batch.id)
+            routes[outcome.batch.id] = encoding.problem.route(outcome.batch, tasks[::-1])
+        if outcome.aborted:
+            aborted.add(outcome.batch.id)
+        if outcome.thawed:
+            thawed.add(outcome.batch.id)
     return Solution(routes, frozenset(aborted), frozenset(thawed))
 
 
-def _fate_in(encoding: Encoding, indexes: range, solutions: Sequence[Solution]) -> tuple[int, int, Sequence[Task]]:
-    batch = encoding.fates[indexes[0]].batch
+def _outcome_in(encoding: Encoding, indexes: range, solutions: Sequence[Solution]) -> tuple[int, int, Sequence[Task]]:
+    batch = encoding.outcomes[indexes[0]].batch
     for source, solution in enumerate(solutions):
         route, mode = solution.routes.get(batch.id, ()), encoding.problem.mode_in(solution, batch)
-        alike = [index for index in indexes if encoding.fates[index].mode is mode]
+        alike = [index for index in indexes if encoding.outcomes[index].mode is mode]
         if alike and (route or solution is solutions[-1]):
-            return next((it for it in alike[:-1] if encoding.fates[it].allows(route)), alike[-1]), source, route
+            return next((it for it in alike[:-1] if encoding.outcomes[it].allows(route)), alike[-1]), source, route
     return indexes[0], 0, ()
 
 

@@ -1,4 +1,4 @@
-"""Draws a sketch from the schedule on a board, and puts what a search of it finds back there."""
+"""Draws a relaxation from the schedule in the tables, and puts what a search of it finds back there."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,101 +18,103 @@ from rebatch.solver.anneal.kernel.records import (
     numbers,
     table,
 )
-from rebatch.solver.anneal.kernel.tables import Board
+from rebatch.solver.anneal.kernel.tables import Tables
 
 
 @dataclass(frozen=True)
-class Sketched:
-    """A sketch, and what its rows are on the board."""
+class Relaxed:
+    """A relaxation, and what its rows are in the tables."""
 
-    sketch: s.Sketch
+    relaxation: s.Relaxation
     front: Indexes
     """The turns of the batches that are not in it, which go first."""
     turns: Sequence[Indexes]
     """By job."""
-    legs: Numbers
+    ops: Numbers
     """By step."""
     options: Numbers
-    """By way."""
+    """By option."""
 
     @property
     def longest(self) -> int:
         """No schedule that starts everything as early as it can takes longer."""
-        sketch = self.sketch
-        since = max(column(sketch.fronts, "time").max(), column(sketch.ways, "earliest").max())
-        return int(since + column(sketch.ways, "time").sum() + len(sketch.steps) * sketch.changeovers.max())
+        relaxation = self.relaxation
+        since = max(column(relaxation.unit_starts, "time").max(), column(relaxation.options, "earliest").max())
+        return int(
+            since + column(relaxation.options, "time").sum() + len(relaxation.steps) * relaxation.changeovers.max()
+        )
 
     def turns_in_order(self) -> Indexes:
-        return np.concatenate([self.turns[job] for job in self.sketch.order])
+        return np.concatenate([self.turns[job] for job in self.relaxation.order])
 
     def turns_by_start(self, starts: Numbers) -> Indexes:
         """Where each step is a run of its own. Those that a batch has been through already come first."""
-        jobs = column(self.sketch.jobs, ["first_step", "end_step"]).tolist()
+        jobs = column(self.relaxation.jobs, ["first_step", "end_step"]).tolist()
         times = [
             np.pad(starts[a:b], (len(turns) - b + a, 0), constant_values=-NEVER)
             for turns, (a, b) in zip(self.turns, jobs, strict=True)
         ]
         return np.concatenate(self.turns)[np.concatenate(times).argsort(kind="stable")]
 
-    def put_on(self, board: Board, turns: Indexes) -> None:
-        board.order[:] = np.concatenate([self.front, turns])
-        column(board.genes, "option")[self.legs] = self.options[self.sketch.chosen]
-        column(board.genes, "not_before")[self.legs] = column(board.genes, "passes")[self.legs] = 0
+    def put_on(self, tables: Tables, turns: Indexes) -> None:
+        tables.order[:] = np.concatenate([self.front, turns])
+        column(tables.genes, "option")[self.ops] = self.options[self.relaxation.chosen]
+        column(tables.genes, "not_before")[self.ops] = column(tables.genes, "passes")[self.ops] = 0
 
 
-def draw_sketch(board: Board, usual_time: float, *, with_deadlines: bool) -> Sketched | None:
-    """None if it would say too little of the problem. The board must have been scored."""
-    fates = board.fates[column(board.batches, "fate")]
-    first_legs, end_legs = column(fates, "first_leg").astype(int), column(fates, "end_leg").astype(int)
-    deadlines = np.cumsum([0, *(column(board.legs, "latest") < NEVER // 2)])
-    bound = (deadlines[first_legs] < deadlines[end_legs]) | column(fates, "held")
-    free = (first_legs < end_legs) & (with_deadlines | ~bound)
-    if board.rules[0].tardiness or free.sum() < 3:
+def relax(tables: Tables, usual_time: float, *, with_deadlines: bool) -> Relaxed | None:
+    """None if it would say too little of the problem. The tables must have been scored."""
+    outcomes = tables.outcomes[column(tables.batches, "outcome")]
+    first_ops, end_ops = column(outcomes, "first_op").astype(int), column(outcomes, "end_op").astype(int)
+    deadlines = np.cumsum([0, *(column(tables.ops, "latest") < NEVER // 2)])
+    bound = (deadlines[first_ops] < deadlines[end_ops]) | column(outcomes, "held")
+    free = (first_ops < end_ops) & (with_deadlines | ~bound)
+    if tables.rules[0].tardiness or free.sum() < 3:
         return None
-    batch_of = column(board.turns, "batch")[board.order]
+    batch_of = column(tables.turns, "batch")[tables.order]
     batches = [batch for batch in dict.fromkeys(batch_of.tolist()) if free[batch]]
-    front = board.order[~free[batch_of]]
-    order = board.order.copy()
-    board.order[: len(front)] = front
-    place_turns(board, len(front))
-    board.order[:] = order
+    front = tables.order[~free[batch_of]]
+    order = tables.order.copy()
+    tables.order[: len(front)] = front
+    place_turns(tables, len(front))
+    tables.order[:] = order
 
-    fronts, reopens = _fronts(board, usual_time, empty=with_deadlines)
-    lengths = (end_legs - first_legs)[batches]
-    legs = _ranges(first_legs[batches], lengths)
-    first_options, end_options = (column(board.legs, name)[legs].astype(int) for name in ("first_option", "end_option"))
-    widths = end_options - first_options
-    options, first_ways = _ranges(first_options, widths), widths.cumsum() - widths
+    unit_starts, reopens = _unit_starts(tables, usual_time, empty=with_deadlines)
+    lengths = (end_ops - first_ops)[batches]
+    ops = _ranges(first_ops[batches], lengths)
+    first_rows, end_rows = (column(tables.ops, name)[ops].astype(int) for name in ("first_option", "end_option"))
+    widths = end_rows - first_rows
+    options, first_options = _ranges(first_rows, widths), widths.cumsum() - widths
     # Were a forbidden pair endless, one of them would hide all else from the search, and even others like it.
-    forbidden = int(30 * usual_time) + board.changeovers[board.changeovers < NEVER].max()
-    sketch = s.Sketch(
-        ways=_ways(board, options, legs.repeat(widths), reopens),
+    forbidden = int(30 * usual_time) + tables.changeovers[tables.changeovers < NEVER].max()
+    relaxation = s.Relaxation(
+        options=_options(tables, options, ops.repeat(widths), reopens),
         steps=columns(
             s.Step,
             job=np.arange(len(batches)).repeat(lengths),
-            stage=column(board.legs, "stage")[legs],
-            first_way=first_ways,
-            end_way=first_ways + widths,
-            blocking=column(board.legs, "blocking")[legs],
+            stage=column(tables.ops, "stage")[ops],
+            first_option=first_options,
+            end_option=first_options + widths,
+            blocking=column(tables.ops, "blocking")[ops],
         ),
         jobs=columns(
             s.Job,
-            product=column(board.batches, "product")[batches],
+            product=column(tables.batches, "product")[batches],
             first_step=lengths.cumsum() - lengths,
             end_step=lengths.cumsum(),
-            kind=column(board.nodes, "kind")[first_legs[batches]],
-            row=column(board.nodes, "row")[first_legs[batches]],
-            held_in=np.where(column(fates, "held"), column(fates, "inside"), NONE)[batches],
+            kind=column(tables.nodes, "kind")[first_ops[batches]],
+            row=column(tables.nodes, "row")[first_ops[batches]],
+            held_in=np.where(column(outcomes, "held"), column(outcomes, "inside"), NONE)[batches],
             has_deadline=bound[batches],
         ),
-        fronts=table(s.Front, fronts),
-        changeovers=np.minimum(board.changeovers, forbidden),
-        pipes=board.pipes if board.rules[0].piped else numbers().reshape(0, 0),
+        unit_starts=table(s.UnitStart, unit_starts),
+        changeovers=np.minimum(tables.changeovers, forbidden),
+        pipes=tables.pipes if tables.rules[0].piped else numbers().reshape(0, 0),
         order=indexes(range(len(batches))),
-        chosen=indexes(first_ways + np.clip(column(board.genes, "option")[legs] - first_options, 0, widths - 1)),
+        chosen=indexes(first_options + np.clip(column(tables.genes, "option")[ops] - first_rows, 0, widths - 1)),
     )
-    spans = column(board.batches, ["first_turn", "end_turn"])[batches].tolist()
-    return Sketched(sketch, front, [indexes(range(*span)) for span in spans], legs, options)
+    spans = column(tables.batches, ["first_turn", "end_turn"])[batches].tolist()
+    return Relaxed(relaxation, front, [indexes(range(*span)) for span in spans], ops, options)
 
 
 def _ranges(firsts: Numbers, lengths: Numbers) -> Numbers:
@@ -120,30 +122,30 @@ def _ranges(firsts: Numbers, lengths: Numbers) -> Numbers:
     return numbers(np.arange(lengths.sum()) + (firsts - lengths.cumsum() + lengths).repeat(lengths))
 
 
-def _ways(board: Board, options: Numbers, legs: Numbers, reopens: Numbers) -> list[s.Way]:
-    units, times, waits, penalties = (column(board.options, it)[options] for it in ("unit", "time", "wait", "penalty"))
+def _options(tables: Tables, options: Numbers, ops: Numbers, reopens: Numbers) -> list[s.Option]:
+    units, times, waits, penalties = (column(tables.options, it)[options] for it in ("unit", "time", "wait", "penalty"))
     return columns(
-        s.Way,
+        s.Option,
         unit=units,
-        changeovers=column(board.units, "changeovers")[units],
+        changeovers=column(tables.units, "changeovers")[units],
         time=times,
         stay=times + waits,
-        earliest=np.maximum(column(board.legs, "earliest")[legs], reopens[units]),
-        latest=column(board.legs, "latest")[legs],
-        penalty=np.minimum(penalties / board.rules[0].per_tick, 2**30),
+        earliest=np.maximum(column(tables.ops, "earliest")[ops], reopens[units]),
+        latest=column(tables.ops, "latest")[ops],
+        penalty=np.minimum(penalties / tables.rules[0].per_tick, 2**30),
     )
 
 
-def _fronts(board: Board, usual_time: float, *, empty: bool) -> tuple[list[s.Front], Numbers]:
+def _unit_starts(tables: Tables, usual_time: float, *, empty: bool) -> tuple[list[s.UnitStart], Numbers]:
     """Each unit after the turns that are placed, and when it is past any closure that leaves no time for a task."""
-    fronts, reopens = [], []
-    for unit in board.units:
-        last = board.nodes[unit.head if empty else board.nodes[unit.head + 1].before]
-        fronts.append(s.Front(last.leave, last.row, unit.changeovers))
+    unit_starts, reopens = [], []
+    for unit in tables.units:
+        last = tables.nodes[unit.head if empty else tables.nodes[unit.head + 1].before]
+        unit_starts.append(s.UnitStart(last.leave, last.row, unit.changeovers))
         since = last.leave
-        for start, end in board.closed[unit.first_closed : unit.end_closed]:
+        for start, end in tables.closed[unit.first_closed : unit.end_closed]:
             if start > since + 2 * usual_time or end >= NEVER:
                 break
             since = max(since, end)
         reopens.append(since if since > last.leave else 0)
-    return fronts, numbers(reopens)
+    return unit_starts, numbers(reopens)

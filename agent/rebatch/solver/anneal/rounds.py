@@ -6,16 +6,16 @@ from random import Random
 from typing import TypeAlias
 
 from rebatch.domain.repair.solution import Solution
-from rebatch.solver.anneal.annealer import Annealer, Heat
+from rebatch.solver.anneal.annealer import Annealer, Cooling
 from rebatch.solver.anneal.encoding import Encoding
-from rebatch.solver.anneal.special_searches import InProcession, SketchSearch
+from rebatch.solver.anneal.special_searches import PermutationSearch, SpecialSearch
 from rebatch.solver.problem.incumbent import Budget, Incumbent
 
-Way: TypeAlias = type[SketchSearch] | None
-"""Of making a round. None is to use the board alone."""
-Scores: TypeAlias = dict[Way, tuple[int, float]]
+Method: TypeAlias = type[SpecialSearch] | None
+"""Of making a round. None is to use the tables alone."""
+Scores: TypeAlias = dict[Method, tuple[int, float]]
 
-_BOARD, _SKETCH, _AFTER_SKETCH = Heat(0.2, 0.012), Heat(0.12, 0.02), Heat(0.05, 0.005)
+_GENERAL, _RELAXED, _AFTER_RELAXED = Cooling(0.2, 0.012), Cooling(0.12, 0.02), Cooling(0.05, 0.005)
 _AMPLE_SECONDS = 3e-5
 """Times the cube of the number of batches, and less for few. With more time, several rounds do better than one."""
 _SHORTEST_SECONDS, _LONGEST_SECONDS = 0.05, 3
@@ -37,27 +37,30 @@ class Rounds:
         self._annealer.start_from(*hints, self._incumbent.best.solution)
         self._report()
 
-    def ways(self) -> list[Way]:
+    def methods(self) -> list[Method]:
         """Those that suit the plant, the likeliest first."""
-        return [*self._annealer.sketch_searches(), None]
+        return [*self._annealer.special_searches(), None]
 
-    def try_out(self, way: Way, budget: Budget) -> tuple[int, float]:
+    def try_out(self, method: Method, budget: Budget) -> tuple[int, float]:
         """Gives the loss and the cost that a round of it ends with."""
-        self._round(way, budget, self._warmth(way, budget.seconds))
+        self._round(method, budget, self._temperature_scale(method, budget.seconds))
         return self._annealer.score()
 
-    def go_on(self, choose: Callable[[], Way], budget: Budget, least_seconds: float) -> None:
-        """In cycles: a round at full heat that goes its own way, and then ever cooler ones from the best of all."""
+    def go_on(self, choose: Callable[[], Method], budget: Budget, least_seconds: float) -> None:
+        """In cycles: a round at full heat that goes its own method, and then ever cooler ones from the best of all."""
         cycle = min(max(2 * self.ample_seconds, 2 * _SHORTEST_SECONDS), budget.remaining)
         count = max(ceil(cycle / max(_LONGEST_SECONDS, 10 * least_seconds)), 2 if cycle > 10 * least_seconds else 1)
         from_best = True
         while budget.remaining > least_seconds:
-            way, seconds = choose(), budget.remaining / max(round(budget.remaining / cycle), 1)
-            whole, warmth = budget.part(at_most=seconds), self._warmth(way, seconds) * self._rng.uniform(0.7, 1.3)
+            method, seconds = choose(), budget.remaining / max(round(budget.remaining / cycle), 1)
+            whole, scale = (
+                budget.part(at_most=seconds),
+                self._temperature_scale(method, seconds) * self._rng.uniform(0.7, 1.3),
+            )
             for number in range(count):
                 if (number or from_best) and whole.remaining > least_seconds:
                     self.start_from()
-                self._round(way, whole.part(1 / (count - number)), warmth * 0.55 ** (number / max(count - 1, 1)))
+                self._round(method, whole.part(1 / (count - number)), scale * 0.55 ** (number / max(count - 1, 1)))
             from_best = False
 
     def tidy(self, budget: Budget) -> None:
@@ -65,24 +68,26 @@ class Rounds:
         self._annealer.tidy(budget.part())
         self._report()
 
-    def _warmth(self, way: Way, seconds: float) -> float:
-        """With less time than is ample, a search must not melt more than it can set again. Some ways need little."""
-        return float(min(seconds / (2 * self.ample_seconds), 1) ** (0.3 if way in (None, InProcession) else 0.05))
+    def _temperature_scale(self, method: Method, seconds: float) -> float:
+        """With less time than is ample, a search must not melt more than it can set again. Some methods need little."""
+        return float(
+            min(seconds / (2 * self.ample_seconds), 1) ** (0.3 if method in (None, PermutationSearch) else 0.05)
+        )
 
-    def _round(self, way: Way, budget: Budget, warmth: float) -> None:
+    def _round(self, method: Method, budget: Budget, scale: float) -> None:
         if not budget.remaining:
             return
         annealer = self._annealer
-        if way is None:
-            annealer.anneal(budget, _BOARD.scaled(warmth))
+        if method is None:
+            annealer.anneal(budget, _GENERAL.scaled(scale))
         elif self._repairing:
-            # The board settles the batches' fates before the sketch is drawn, and after it what the sketch leaves out.
-            annealer.anneal(budget.part(0.15), _BOARD.scaled(warmth))
-            annealer.anneal_sketch(way, budget.part(0.8), _SKETCH.scaled(warmth))
-            annealer.anneal(budget.part(), _AFTER_SKETCH.scaled(warmth))
+            # The tables settles the batches' outcomes before the relaxation is drawn, and after it what the relaxation leaves out.
+            annealer.anneal(budget.part(0.15), _GENERAL.scaled(scale))
+            annealer.anneal_relaxation(method, budget.part(0.8), _RELAXED.scaled(scale))
+            annealer.anneal(budget.part(), _AFTER_RELAXED.scaled(scale))
         else:
-            annealer.anneal_sketch(way, budget.part(0.96), _SKETCH.scaled(warmth))
-            annealer.anneal(budget.part(), _AFTER_SKETCH.scaled(warmth / 10))
+            annealer.anneal_relaxation(method, budget.part(0.96), _RELAXED.scaled(scale))
+            annealer.anneal(budget.part(), _AFTER_RELAXED.scaled(scale / 10))
         self._report()
 
     def _report(self) -> None:

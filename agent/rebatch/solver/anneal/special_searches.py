@@ -1,4 +1,4 @@
-"""Three ways to search a sketch, each the fastest where the plant's structure allows it."""
+"""Three options to search a relaxation, each the fastest where the plant's structure allows it."""
 
 from typing import ClassVar, Protocol
 
@@ -6,79 +6,79 @@ import numpy as np
 
 from rebatch.solver.anneal.kernel import dispatch
 from rebatch.solver.anneal.kernel.flow_line import LONGEST_STRING, Line, Ticks, anneal_line
-from rebatch.solver.anneal.kernel.heads_and_tails import Procession
-from rebatch.solver.anneal.kernel.permutation import anneal_procession
+from rebatch.solver.anneal.kernel.heads_and_tails import Permutation
+from rebatch.solver.anneal.kernel.permutation import anneal_permutation
 from rebatch.solver.anneal.kernel.records import Indexes, Numbers, column, indexes, numbers
-from rebatch.solver.anneal.relaxing import Sketched
+from rebatch.solver.anneal.relaxing import Relaxed
 
 
-class SketchSearch(Protocol):
+class SpecialSearch(Protocol):
     with_deadlines: ClassVar[bool]
-    """Whether its sketch may have the batches that have deadlines."""
+    """Whether its relaxation may have the batches that have deadlines."""
 
-    def __init__(self, sketched: Sketched) -> None: ...
+    def __init__(self, relaxed: Relaxed) -> None: ...
 
     @classmethod
-    def suits(cls, sketched: Sketched) -> bool: ...
+    def suits(cls, relaxed: Relaxed) -> bool: ...
 
     def anneal(self, moves: int, temperature: float, seed: int) -> None: ...
 
     def best(self) -> Indexes:
-        """Its turns, in order. The sketch has its ways."""
+        """Its turns, in order. The relaxation has its options."""
 
 
-class InProcession:
+class PermutationSearch:
     """For any plant: jobs choose their units, but keep one order on all of them."""
 
     with_deadlines: ClassVar[bool] = True
 
-    def __init__(self, sketched: Sketched) -> None:
-        self._sketched, sketch = sketched, sketched.sketch
-        jobs, units = len(sketch.jobs), len(sketch.fronts)
+    def __init__(self, relaxed: Relaxed) -> None:
+        self._relaxed, relaxation = relaxed, relaxed.relaxation
+        jobs, units = len(relaxation.jobs), len(relaxation.unit_starts)
         heads, tails = np.zeros((jobs + 2, 2 * units + 1), np.int64), np.zeros((jobs + 1, 2 * units + 1), np.int64)
-        heads[0] = [*column(sketch.fronts, "time"), *column(sketch.fronts, "row"), 0]
-        self._state = Procession(
-            order=sketch.order.copy(),
-            kept_order=sketch.order.copy(),
-            chosen=sketch.chosen.copy(),
-            kept_chosen=sketch.chosen.copy(),
+        heads[0] = [*column(relaxation.unit_starts, "time"), *column(relaxation.unit_starts, "row"), 0]
+        self._state = Permutation(
+            order=relaxation.order.copy(),
+            kept_order=relaxation.order.copy(),
+            chosen=relaxation.chosen.copy(),
+            kept_chosen=relaxation.chosen.copy(),
             heads=heads,
             tails=tails,
-            starts=np.zeros(len(sketch.steps), np.int64),
+            starts=np.zeros(len(relaxation.steps), np.int64),
             least=np.array([np.inf]),
         )
 
     @classmethod
-    def suits(cls, sketched: Sketched) -> bool:
-        """A line has a faster way, unless it has to leave batches out."""
-        return not OnALine.suits(sketched) or bool(column(sketched.sketch.jobs, "has_deadline").any())
+    def suits(cls, relaxed: Relaxed) -> bool:
+        """A line has a faster option, unless it has to leave batches out."""
+        return not FlowLineSearch.suits(relaxed) or bool(column(relaxed.relaxation.jobs, "has_deadline").any())
 
     def anneal(self, moves: int, temperature: float, seed: int) -> None:
-        anneal_procession(self._sketched.sketch, self._state, moves, temperature, seed)
+        anneal_permutation(self._relaxed.relaxation, self._state, moves, temperature, seed)
 
     def best(self) -> Indexes:
-        return self._sketched.turns_in_order()
+        return self._relaxed.turns_in_order()
 
 
-class ByDispatch:
+class DispatchSearch:
     """For parallel units with storage after every stage."""
 
     with_deadlines: ClassVar[bool] = False
 
-    def __init__(self, sketched: Sketched) -> None:
-        self._sketched, sketch = sketched, sketched.sketch
-        stages, jobs = column(sketch.steps, "stage"), column(sketch.steps, "job").astype(np.int64)
-        self._usual = float(column(sketch.ways, "time").mean())
-        wanted = jobs * int(1 + self._usual * len(sketch.steps) / len(sketch.ways))
+    def __init__(self, relaxed: Relaxed) -> None:
+        self._relaxed, relaxation = relaxed, relaxed.relaxation
+        stages, jobs = column(relaxation.steps, "stage"), column(relaxation.steps, "job").astype(np.int64)
+        self._usual = float(column(relaxation.options, "time").mean())
+        wanted = jobs * int(1 + self._usual * len(relaxation.steps) / len(relaxation.options))
         forwards, backwards = (np.lexsort((sign * jobs, stages)) for sign in (1, -1))
-        steps, units = len(sketch.steps), len(sketch.fronts)
+        steps, units = len(relaxation.steps), len(relaxation.unit_starts)
         self._state = dispatch.Dispatch(
             stages=indexes(np.cumsum([0, *np.unique(stages, return_counts=True)[1]])),
             queues=np.array([forwards] * dispatch.KEPT + [forwards, backwards], np.uint32),
             wanted=numbers([wanted] * dispatch.KEPT + [wanted, -wanted]),
-            chosen=sketch.chosen.copy(),
+            chosen=relaxation.chosen.copy(),
             keys=np.zeros(steps, np.int64),
-            ready=np.zeros(len(sketch.jobs), np.int64),
+            ready=np.zeros(len(relaxation.jobs), np.int64),
             free=np.zeros(units, np.int64),
             last=np.zeros(units, np.uint32),
             best_starts=wanted.copy(),
@@ -86,24 +86,24 @@ class ByDispatch:
         )
 
     @classmethod
-    def suits(cls, sketched: Sketched) -> bool:
-        sketch = sketched.sketch
-        small = len(sketch.steps) < dispatch.MOST_STEPS and len(sketch.fronts) < dispatch.MOST_WAYS
-        small &= sketched.longest < dispatch.MOST_TICKS
+    def suits(cls, relaxed: Relaxed) -> bool:
+        relaxation = relaxed.relaxation
+        small = len(relaxation.steps) < dispatch.MOST_STEPS and len(relaxation.unit_starts) < dispatch.MOST_OPTIONS
+        small &= relaxed.longest < dispatch.MOST_TICKS
         return (
             small
-            and len(sketch.ways) > len(sketch.steps)
-            and not (column(sketch.steps, "blocking").any() or len(sketch.pipes))
+            and len(relaxation.options) > len(relaxation.steps)
+            and not (column(relaxation.steps, "blocking").any() or len(relaxation.pipes))
         )
 
     def anneal(self, moves: int, temperature: float, seed: int) -> None:
-        dispatch.anneal_dispatch(self._sketched.sketch, self._state, moves, temperature, self._usual, seed)
+        dispatch.anneal_dispatch(self._relaxed.relaxation, self._state, moves, temperature, self._usual, seed)
 
     def best(self) -> Indexes:
-        return self._sketched.turns_by_start(self._state.best_starts)
+        return self._relaxed.turns_by_start(self._state.best_starts)
 
 
-class OnALine:
+class FlowLineSearch:
     """For jobs that all pass the same units."""
 
     with_deadlines: ClassVar[bool] = False
@@ -111,21 +111,23 @@ class OnALine:
     _LONGEST = 2**30
     """A line is searched in 32 bits. No makespan may come near this many ticks."""
 
-    def __init__(self, sketched: Sketched) -> None:
-        self._sketched, sketch = sketched, sketched.sketch
-        ways = column(sketch.ways, ["unit", "changeovers", "time", "stay", "earliest"]).reshape(len(sketch.jobs), -1)
-        _, firsts, products = np.unique(column(sketch.jobs, "product"), return_index=True, return_inverse=True)
+    def __init__(self, relaxed: Relaxed) -> None:
+        self._relaxed, relaxation = relaxed, relaxed.relaxation
+        options = column(relaxation.options, ["unit", "changeovers", "time", "stay", "earliest"]).reshape(
+            len(relaxation.jobs), -1
+        )
+        _, firsts, products = np.unique(column(relaxation.jobs, "product"), return_index=True, return_inverse=True)
         self._products = products + 1
-        kinds, rows = (column(sketch.jobs, name)[firsts] for name in ("kind", "row"))
-        changeovers = np.zeros((ways.shape[1], len(firsts) + 1, len(firsts) + 1), np.int64)
-        for stage, way in enumerate(ways[0]):
-            front, table = sketch.fronts[way.unit], sketch.changeovers[way.changeovers :]
+        kinds, rows = (column(relaxation.jobs, name)[firsts] for name in ("kind", "row"))
+        changeovers = np.zeros((options.shape[1], len(firsts) + 1, len(firsts) + 1), np.int64)
+        for stage, option in enumerate(options[0]):
+            front, table = relaxation.unit_starts[option.unit], relaxation.changeovers[option.changeovers :]
             changeovers[stage, 1:, 1:] = table[rows[:, None] + kinds]
-            changeovers[stage, 0, 1:] = np.maximum(front.time + table[front.row + kinds], way.earliest)
-        times, stays = (np.pad(column(ways, name)[firsts], ((1, 0), (0, 0))) for name in ("time", "stay"))
+            changeovers[stage, 0, 1:] = np.maximum(front.time + table[front.row + kinds], option.earliest)
+        times, stays = (np.pad(column(options, name)[firsts], ((1, 0), (0, 0))) for name in ("time", "stay"))
         self._warmer = float(1 + np.median(changeovers[:, 1:, 1:]) / times[1:].mean())
         """On a line each move pays for changeovers on every unit, so they are as much of its scale as the times."""
-        blocking = column(sketch.steps, "blocking")[: ways.shape[1]]
+        blocking = column(relaxation.steps, "blocking")[: options.shape[1]]
         if len(blocking) > 1 and blocking[:-1].all() and (times == stays).all():
             # With no waits, one job starts a fixed delay after another: it is one unit, with these as changeovers.
             ends = times.cumsum(axis=1).T
@@ -135,24 +137,25 @@ class OnALine:
         self._line = self._tables(times, np.minimum(stays, self._LONGEST), blocking, changeovers)
 
     @classmethod
-    def suits(cls, sketched: Sketched) -> bool:
-        sketch, jobs = sketched.sketch, len(sketched.sketch.jobs)
-        lengths = column(sketch.jobs, "end_step") - column(sketch.jobs, "first_step")
-        if len(sketch.ways) != len(sketch.steps) or (lengths != lengths[0]).any():
+    def suits(cls, relaxed: Relaxed) -> bool:
+        relaxation, jobs = relaxed.relaxation, len(relaxed.relaxation.jobs)
+        lengths = column(relaxation.jobs, "end_step") - column(relaxation.jobs, "first_step")
+        if len(relaxation.options) != len(relaxation.steps) or (lengths != lengths[0]).any():
             return False
         alike = all(
-            (it == it[0]).all() for it in (column(sketch.ways, name).reshape(jobs, -1) for name in ("unit", "earliest"))
+            (it == it[0]).all()
+            for it in (column(relaxation.options, name).reshape(jobs, -1) for name in ("unit", "earliest"))
         )
-        cells = int(lengths[0]) * len(np.unique(column(sketch.jobs, "product"))) ** 2
-        return alike and sketched.longest < cls._LONGEST and cells < 10**7
+        cells = int(lengths[0]) * len(np.unique(column(relaxation.jobs, "product"))) ** 2
+        return alike and relaxed.longest < cls._LONGEST and cells < 10**7
 
     def anneal(self, moves: int, temperature: float, seed: int) -> None:
         anneal_line(self._line, moves, temperature * self._warmer, seed)
 
     def best(self) -> Indexes:
         places = self._line.best[1:-1].argsort(kind="stable")
-        self._sketched.sketch.order[places] = self._products.argsort(kind="stable")
-        return self._sketched.turns_in_order()
+        self._relaxed.relaxation.order[places] = self._products.argsort(kind="stable")
+        return self._relaxed.turns_in_order()
 
     def _tables(self, times: Numbers, stays: Numbers, blocking: Numbers, changeovers: Numbers) -> Line:
         def ticks(values: object) -> Ticks:

@@ -1,4 +1,4 @@
-"""The plant's part of the board: its clock, its changeovers, and when its units are free and closed."""
+"""The plant's part of the tables: its clock, its changeovers, and when its units are free and closed."""
 
 from collections.abc import Mapping
 
@@ -13,7 +13,7 @@ from rebatch.solver.problem.operations import Problem
 _Gaps = Mapping[tuple[str, str], Seconds]
 
 
-class Shop:
+class UnitTables:
     def __init__(self, problem: Problem, start: Solution) -> None:
         self._problem = problem
         plant, situation = problem.plant, problem.situation

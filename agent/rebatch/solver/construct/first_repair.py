@@ -5,46 +5,46 @@ present treatment. A batch that finds no place, or ends up behind a neighbour th
 its ladder, and the pass is made again. The ladders are finite and the last step may leave a batch out, so this ends.
 """
 
-from rebatch.domain.repair.batches import Batch, Kind
+from rebatch.domain.repair.batches import Batch, BatchClass
 from rebatch.domain.repair.objective import evaluate
 from rebatch.domain.repair.situation import Situation
 from rebatch.domain.repair.solution import Solution
-from rebatch.solver.construct.placement import Placement, Style, Treatment
+from rebatch.solver.construct.placement import Placement, Strategy, Treatment
 from rebatch.solver.problem.operations import Mode, Problem
 
 
 def first_repair(situation: Situation) -> Solution:
     """Batches that are not affected stay as planned, unless moving them would save one that is."""
     problem, rules = Problem(situation), situation.plant.rescheduling
-    gentle = repair_in_style(problem, Style(keep_planned=True, by_due_date=rules.minimise_tardiness))
+    gentle = repair_in_strategy(problem, Strategy(keep_planned=True, by_due_date=rules.minimise_tardiness))
     if situation.quiet or not (gentle.aborted or gentle.thawed or situation.pins or situation.awaited):
         return gentle
-    styles = [Style(), Style(thaw=True)] if rules.protect_batches or situation.spares_batches else [Style()]
-    repairs = [gentle, *(repair_in_style(problem, style) for style in styles)]
+    styles = [Strategy(), Strategy(thaw=True)] if rules.protect_batches or situation.spares_batches else [Strategy()]
+    repairs = [gentle, *(repair_in_strategy(problem, strategy) for strategy in styles)]
     if all(repair.aborted for repair in repairs):
-        repairs.append(repair_in_style(problem, Style(drain=True)))
+        repairs.append(repair_in_strategy(problem, Strategy(drain=True)))
     return min(repairs, key=lambda repair: evaluate(situation, repair).rank)
 
 
-def repair_in_style(problem: Problem, style: Style) -> Solution:
-    ladders = {batch.id: _ladder(problem, style, batch) for batch in problem.situation.open_batches}
+def repair_in_strategy(problem: Problem, strategy: Strategy) -> Solution:
+    fallbacks = {batch.id: _treatments(problem, strategy, batch) for batch in problem.situation.open_batches}
     while True:
-        placement = Placement(problem, style, {batch: ladder[0] for batch, ladder in ladders.items()})
-        failed = placement.place_all(lambda batch: len(ladders[batch]) > 1) or placement.clashing()
+        placement = Placement(problem, strategy, {batch: treatments[0] for batch, treatments in fallbacks.items()})
+        failed = placement.place_all(lambda batch: len(fallbacks[batch]) > 1) or placement.clashing()
         if not failed:
             return placement.solution()
         for batch in failed:
-            del ladders[batch][0]
+            del fallbacks[batch][0]
 
 
-def _ladder(problem: Problem, style: Style, batch: Batch) -> list[Treatment]:
+def _treatments(problem: Problem, strategy: Strategy, batch: Batch) -> list[Treatment]:
     modes = [Mode.RESTART] if batch.afresh else [Mode.FREE]
-    if batch.kind is Kind.UNAFFECTED and not (style.drain or (style.thaw and not batch.started)):
+    if batch.kind is BatchClass.UNAFFECTED and not (strategy.drain or (strategy.thaw and not batch.started)):
         modes.insert(0, Mode.KEEP)
     pinned = problem.pins_of(batch)
-    ladder = [Treatment(mode, keep_pins=keep) for keep in ([True, False] if pinned else [False]) for mode in modes]
+    treatments = [Treatment(mode, keep_pins=keep) for keep in ([True, False] if pinned else [False]) for mode in modes]
     if Mode.KEEP in modes:
-        ladder.insert(0 if style.keep_planned else 1, Treatment(Mode.KEEP, as_planned=True))
+        treatments.insert(0 if strategy.keep_planned else 1, Treatment(Mode.KEEP, as_planned=True))
     if batch.started:
-        ladder.append(Treatment(Mode.RESTART))
-    return [*ladder, Treatment(Mode.RESTART if batch.started else modes[-1], go_first=True)]
+        treatments.append(Treatment(Mode.RESTART))
+    return [*treatments, Treatment(Mode.RESTART if batch.started else modes[-1], go_first=True)]

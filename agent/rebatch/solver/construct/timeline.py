@@ -11,7 +11,7 @@ from rebatch.solver.problem.operations import Problem
 _start = attrgetter("start")
 
 
-class Scope(NamedTuple):
+class Lookahead(NamedTuple):
     """How hard to look for an opening."""
 
     gaps: int
@@ -46,18 +46,18 @@ class Timeline:
         """Replace the task that has the same start."""
         self._tasks[bisect_left(self._tasks, task.start, key=_start)] = task
 
-    def openings(self, product: str, duration: Seconds, since: Seconds, scope: Scope) -> Iterator[Period]:
+    def openings(self, product: str, duration: Seconds, since: Seconds, lookahead: Lookahead) -> Iterator[Period]:
         """The earliest start and latest leave of each place where a task of the product may fit, in order of time."""
         tasks, count = self._tasks, len(self._tasks)
         first = bisect_left(tasks, since + duration, key=_start)
-        near = min(first + scope.gaps, count + 1)
-        for index in (*range(first, near), *range(max(near, count + 1 - scope.gaps), count + 1)):
+        near = min(first + lookahead.gaps, count + 1)
+        for index in (*range(first, near), *range(max(near, count + 1 - lookahead.gaps), count + 1)):
             if 0 < index < count and tasks[index].start - tasks[index - 1].leave < duration:
                 continue
             start, leave = max(self._ready(index, product), since), self._needed(index, product)
             if leave - start >= duration:
                 for opening in without([(start, leave)], self._downtime):
-                    yield from self._in_shifts(*opening, scope) if self._calendar else [opening]
+                    yield from self._in_shifts(*opening, lookahead) if self._calendar else [opening]
 
     def latest_leave(self, start: Seconds) -> Seconds:
         """Of the task placed at this start. It may keep what it has, even where that is too long."""
@@ -91,8 +91,11 @@ class Timeline:
         after = self._tasks[index]
         return max(after.start - self._gaps.get((product, after.product), 0), 0)
 
-    def _in_shifts(self, start: Seconds, leave: Seconds, scope: Scope) -> Iterator[Period]:
-        stretches = [(start, start + scope.shifts), (scope.last_work - scope.shifts, scope.last_work + scope.shifts)]
+    def _in_shifts(self, start: Seconds, leave: Seconds, lookahead: Lookahead) -> Iterator[Period]:
+        stretches = [
+            (start, start + lookahead.shifts),
+            (lookahead.last_work - lookahead.shifts, lookahead.last_work + lookahead.shifts),
+        ]
         for since, until in merged((max(a, start), min(b, leave)) for a, b in stretches if a < leave and start < b):
             for opens, closes in self._calendar.working(since, until) if self._calendar else ():
                 yield self._problem.up(opens), round_down(closes, self._problem.tick)

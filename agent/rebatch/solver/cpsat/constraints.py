@@ -7,7 +7,7 @@ from ortools.sat.python import cp_model
 
 from rebatch.solver.cpsat.hints import HintedModel, Layout
 from rebatch.solver.cpsat.variables import BatchVars, TaskVars, Variables
-from rebatch.solver.problem.operations import Leg
+from rebatch.solver.problem.operations import Operation
 
 
 class Constraints:
@@ -24,11 +24,11 @@ class Constraints:
             self._one_unit_in_each_stage(batch)
             for task in batch.tasks.values():
                 self._time_in_unit(task)
-            for mode, legs in batch.legs.items():
-                self._freeze(batch, legs, batch.modes[mode])
-                self._stages_in_order(batch, legs, batch.modes[mode])
-                self._connections(batch, legs, batch.modes[mode])
-                self._no_early_gamble(batch, legs, batch.modes[mode])
+            for mode, ops in batch.ops.items():
+                self._freeze(batch, ops, batch.modes[mode])
+                self._stages_in_order(batch, ops, batch.modes[mode])
+                self._connections(batch, ops, batch.modes[mode])
+                self._no_early_risk(batch, ops, batch.modes[mode])
             yield
         for unit, tasks in self._variables.on_unit.items():
             vacated = self._vacated(unit)
@@ -43,7 +43,7 @@ class Constraints:
             absent = [
                 flag
                 for mode, flag in batch.modes.items()
-                if mode is None or all(leg.step.stage != stage for leg in batch.legs[mode])
+                if mode is None or all(op.step.stage != stage for op in batch.ops[mode])
             ]
             self._cp.add_exactly_one([*task.units.values(), *absent])
 
@@ -55,38 +55,38 @@ class Constraints:
             shortest, longest = length(step.times[unit]), length(step.times[unit] + step.waits[unit])
             self._cp.add_linear_constraint(task.stay, shortest, longest).only_enforce_if(flag)
 
-    def _freeze(self, batch: BatchVars, legs: Sequence[Leg], chosen: cp_model.IntVar) -> None:
+    def _freeze(self, batch: BatchVars, ops: Sequence[Operation], chosen: cp_model.IntVar) -> None:
         """Equations 16, 17, 19 and 21, and the wait limit of the unit that the batch is in."""
         ticks = self._model.ticks
-        for leg in legs:
-            task = batch.tasks[leg.step.stage]
-            self._cp.add(task.start >= ticks(leg.earliest)).only_enforce_if(chosen)
-            self._cp.add(task.start <= ticks(min(leg.latest, task.latest))).only_enforce_if(chosen)
-            if leg.step.waits != task.step.waits:
+        for op in ops:
+            task = batch.tasks[op.step.stage]
+            self._cp.add(task.start >= ticks(op.earliest)).only_enforce_if(chosen)
+            self._cp.add(task.start <= ticks(min(op.latest, task.latest))).only_enforce_if(chosen)
+            if op.step.waits != task.step.waits:
                 # An overstay is allowed to the batch that a slip holds up, and not to its remake.
-                for unit in task.units.keys() & leg.units:
-                    longest = self._model.length(leg.step.times[unit] + leg.step.waits[unit])
+                for unit in task.units.keys() & op.units:
+                    longest = self._model.length(op.step.times[unit] + op.step.waits[unit])
                     self._cp.add(task.stay <= longest).only_enforce_if([chosen, task.units[unit]])
-            for unit in task.units.keys() - leg.units:
+            for unit in task.units.keys() - op.units:
                 self._cp.add_implication(chosen, ~task.units[unit])
 
-    def _stages_in_order(self, batch: BatchVars, legs: Sequence[Leg], chosen: cp_model.IntVar) -> None:
+    def _stages_in_order(self, batch: BatchVars, ops: Sequence[Operation], chosen: cp_model.IntVar) -> None:
         """Equation 32."""
-        for task, following in pairwise(batch.tasks[leg.step.stage] for leg in legs):
+        for task, following in pairwise(batch.tasks[op.step.stage] for op in ops):
             in_order = following.start == task.leave if task.step.blocking else following.start >= task.leave
             self._cp.add(in_order).only_enforce_if(chosen)
 
-    def _connections(self, batch: BatchVars, legs: Sequence[Leg], chosen: cp_model.IntVar) -> None:
-        for task, following in pairwise(batch.tasks[leg.step.stage] for leg in legs):
+    def _connections(self, batch: BatchVars, ops: Sequence[Operation], chosen: cp_model.IntVar) -> None:
+        for task, following in pairwise(batch.tasks[op.step.stage] for op in ops):
             if (task.step.stage, following.step.stage) in self._plant.connections:
                 for unit, flag in task.units.items():
                     reachable = [it for other, it in following.units.items() if self._plant.connects(unit, other)]
                     self._cp.add_bool_or([~chosen, ~flag, *reachable])
 
-    def _no_early_gamble(self, batch: BatchVars, legs: Sequence[Leg], chosen: cp_model.IntVar) -> None:
+    def _no_early_risk(self, batch: BatchVars, ops: Sequence[Operation], chosen: cp_model.IntVar) -> None:
         """A task that counts on an awaited unit starts late enough for a window to call it off."""
         setting_out = None
-        for task in (batch.tasks[leg.step.stage] for leg in legs):
+        for task in (batch.tasks[op.step.stage] for op in ops):
             setting_out = setting_out or task
             for unit in self._problem.situation.awaited & task.units.keys():
                 late_enough = setting_out.start >= self._model.ticks(self._problem.review)
@@ -101,13 +101,13 @@ class Constraints:
         if occupant is None:
             return model.ticks(problem.heads[unit].vacated) if unit in problem.heads else 0
 
-        def reading(layout: Layout) -> int:
+        def value_in(layout: Layout) -> int:
             if batch.aborts(layout.mode(occupant)):
                 return 0
             return model.ticks(problem.up(layout.solution.routes[occupant.id][len(occupant.started) - 1].leave))
 
         batch = self._variables.batches[occupant.id]
-        vacated = model.number(0, model.ticks(model.scope.horizon), reading)
+        vacated = model.number(0, model.ticks(model.scope.horizon), value_in)
         leave: cp_model.LinearExprT = model.ticks(problem.up(occupant.started[-1].leave))
         if batch.tasks and occupant.id in problem.situation.holds:
             leave = batch.tasks[self._plant.routes[occupant.order.product][len(occupant.started)].stage].start

@@ -41,7 +41,7 @@ class Layout:
         return (unit, before, after) in self._neighbours
 
 
-Reading = Callable[[Layout], int]
+ValueIn = Callable[[Layout], int]
 Terms = list[tuple[int, cp_model.IntVar]]
 
 
@@ -52,7 +52,7 @@ class HintedModel:
         self.cp = cp_model.CpModel()
         self.problem = problem
         self.scope = scope
-        self._readings: dict[int, Reading] = {}
+        self._values_in: dict[int, ValueIn] = {}
 
     def ticks(self, instant: Seconds) -> int:
         return (instant - self.problem.now) // self.problem.tick
@@ -63,24 +63,24 @@ class HintedModel:
     def instant(self, ticks: int) -> Seconds:
         return self.problem.now + ticks * self.problem.tick
 
-    def flag(self, reading: Reading) -> cp_model.IntVar:
-        return self._remember(self.cp.new_bool_var(""), reading)
+    def flag(self, value_in: ValueIn) -> cp_model.IntVar:
+        return self._remember(self.cp.new_bool_var(""), value_in)
 
-    def number(self, least: int, most: int, reading: Reading) -> cp_model.IntVar:
-        return self._remember(self.cp.new_int_var(least, most, ""), reading)
+    def number(self, least: int, most: int, value_in: ValueIn) -> cp_model.IntVar:
+        return self._remember(self.cp.new_int_var(least, most, ""), value_in)
 
     def hint(self, solution: Solution) -> None:
         layout = Layout(self.problem, self.scope, solution)
         self.cp.clear_hints()  # type: ignore[no-untyped-call]
         hint = self.cp.proto.solution_hint
-        hint.vars.extend(list(self._readings))
-        hint.values.extend([int(reading(layout)) for reading in self._readings.values()])
+        hint.vars.extend(list(self._values_in))
+        hint.values.extend([int(value_in(layout)) for value_in in self._values_in.values()])
 
     def total(self, terms: Terms, solution: Solution) -> int:
         """The value of a weighted sum in a solution."""
         layout = Layout(self.problem, self.scope, solution)
-        return sum(weight * self._readings[variable.index](layout) for weight, variable in terms)
+        return sum(weight * self._values_in[variable.index](layout) for weight, variable in terms)
 
-    def _remember(self, variable: cp_model.IntVar, reading: Reading) -> cp_model.IntVar:
-        self._readings[variable.index] = reading
+    def _remember(self, variable: cp_model.IntVar, value_in: ValueIn) -> cp_model.IntVar:
+        self._values_in[variable.index] = value_in
         return variable

@@ -118,10 +118,10 @@ class Objectives:
     def _at_risk(self, batch: BatchVars) -> cp_model.IntVar:
         situation, held = self._situation, batch.batch
 
-        def reading(layout: Layout) -> bool:
+        def value_in(layout: Layout) -> bool:
             return not batch.aborts(layout.mode(held)) and is_at_risk(situation, held, layout.solution.routes[held.id])
 
-        at_risk = self._model.flag(reading)
+        at_risk = self._model.flag(value_in)
         safe = [~at_risk, *(~aborted for aborted in batch.flags(batch.aborts))]
         steps = situation.plant.routes[held.order.product][len(held.started) - 1 :]
         if situation.now <= (limit := situation.holds[held.id].limit) < FOREVER:
@@ -151,10 +151,10 @@ class Objectives:
             return None
         task, end = batch.tasks[following.stage], held.started[-1].end
 
-        def reading(layout: Layout) -> int:
+        def value_in(layout: Layout) -> int:
             return it.start - end if not batch.aborts(layout.mode(held)) and (it := task.task_in(layout)) else 0
 
-        wait = model.number(0, max(model.instant(self._horizon) - end, 0), reading)
+        wait = model.number(0, max(model.instant(self._horizon) - end, 0), value_in)
         carried_on = [~aborted for aborted in batch.flags(batch.aborts)]
         self._cp.add(wait >= model.problem.tick * task.start + model.problem.now - end).only_enforce_if(carried_on)
         return wait
@@ -168,11 +168,11 @@ class Objectives:
         model, due = self._model, order.due or 0
         settled = max([0, *(self._model.scope.finishes.get(batch, 0) - due for batch in order.batch_ids)])
 
-        def reading(layout: Layout) -> int:
+        def value_in(layout: Layout) -> int:
             routes = (layout.solution.routes.get(batch) for batch in order.batch_ids)
             return max([settled, *(route[-1].leave - due for route in routes if route)])
 
-        tardiness = model.number(settled, max(settled, model.instant(self._horizon) - due), reading)
+        tardiness = model.number(settled, max(settled, model.instant(self._horizon) - due), value_in)
         for batch in filter(None, map(self._by_id.get, order.batch_ids)):
             self._after(batch, tardiness + due - model.problem.now, per_tick=model.problem.tick)
         return tardiness
@@ -193,10 +193,10 @@ class Objectives:
             max(self._model.scope.finishes.values(), default=self._situation.previous.origin)
         )
 
-        def reading(layout: Layout) -> int:
+        def value_in(layout: Layout) -> int:
             return ticks(max([settled, *(route[-1].leave for route in layout.solution.routes.values())]))
 
-        makespan = self._model.number(ticks(settled), self._horizon, reading)
+        makespan = self._model.number(ticks(settled), self._horizon, value_in)
         for batch in self._batches:
             self._after(batch, makespan)
         return makespan
@@ -212,10 +212,10 @@ class Objectives:
         return [deviation for batch in self._batches for deviation in self._deviations_of(batch)]
 
     def _deviations_of(self, batch: BatchVars) -> Iterator[_Deviation]:
-        for mode, legs in batch.legs.items():
-            for leg in legs:
-                if leg.planned and not leg.fixed:
-                    yield self._deviation(batch, mode, leg.planned)
+        for mode, ops in batch.ops.items():
+            for op in ops:
+                if op.planned and not op.fixed:
+                    yield self._deviation(batch, mode, op.planned)
 
     def _deviation(self, batch: BatchVars, mode: Mode, planned: Task) -> _Deviation:
         """Equations 24 and 25."""
@@ -238,13 +238,13 @@ class Objectives:
     def _moved(self, deviation: _Deviation) -> cp_model.IntVar:
         planned, batch = deviation.planned, self._situation.batches[deviation.planned.batch]
 
-        def reading(layout: Layout) -> bool:
+        def value_in(layout: Layout) -> bool:
             if layout.mode(batch) is not deviation.mode:
                 return False
             task = layout.tasks[planned.batch, planned.stage]
             return (task.unit, task.start) != (planned.unit, planned.start)
 
-        moved = self._model.flag(reading)
+        moved = self._model.flag(value_in)
         for change in (deviation.reassigned, deviation.earlier, deviation.later):
             self._cp.add(change == 0).only_enforce_if(~moved)
         return moved

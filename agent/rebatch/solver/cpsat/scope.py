@@ -7,10 +7,10 @@ from rebatch.domain.model import WEEK, Period, Seconds, Task, TaskKey
 from rebatch.domain.repair.batches import Batch
 from rebatch.domain.repair.solution import Solution
 from rebatch.solver.problem.incumbent import Ranked
-from rebatch.solver.problem.operations import Leg, Mode, Problem
+from rebatch.solver.problem.operations import Mode, Operation, Problem
 
-Choices = Mapping[Mode | None, Sequence[Leg]]
-"""A batch's legs in each mode that it may take."""
+Choices = Mapping[Mode | None, Sequence[Operation]]
+"""A batch's operations in each mode that it may take."""
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ def whole(problem: Problem, known: Ranked) -> Scope:
     """Choices that could only give a worse rank than the known one are left out."""
     situation = problem.situation
     batches = [
-        (batch, {mode: problem.legs(batch, mode) if mode else [] for mode in problem.modes(batch, known.evaluation)})
+        (batch, {mode: problem.ops(batch, mode) if mode else [] for mode in problem.modes(batch, known.evaluation)})
         for batch in situation.open_batches
         if batch.id not in situation.impossible
     ]
@@ -51,19 +51,19 @@ def neighbourhood(problem: Problem, solution: Solution, window: Period, free: Co
         if task.key not in free or not since <= task.start <= until:
             kept.setdefault(task.unit, []).append(task.key)
 
-    def confined(leg: Leg, task: Task) -> Leg:
+    def confined(op: Operation, task: Task) -> Operation:
         if not since <= task.start <= until:
-            return leg.at(task.unit, task.start)
-        units = leg.units if task.key in free else (task.unit,)
-        return leg._replace(units=units, earliest=max(leg.earliest, since), latest=min(leg.latest, until))
+            return op.at(task.unit, task.start)
+        units = op.units if task.key in free else (task.unit,)
+        return op._replace(units=units, earliest=max(op.earliest, since), latest=min(op.latest, until))
 
     batches, remote = [], set[TaskKey]()
     names = dict.fromkeys([*(task.batch for task in near), *(batch.id for batch in problem.occupants.values())])
     for batch in (situation.batches[name] for name in names):
         mode = problem.mode_in(solution, batch)
-        legs = problem.legs(batch, mode) if mode else []
-        route = solution.routes[batch.id][-len(legs) :] if legs else ()
-        batches.append((batch, {mode: [*map(confined, legs, route)]}))
+        ops = problem.ops(batch, mode) if mode else []
+        route = solution.routes[batch.id][-len(ops) :] if ops else ()
+        batches.append((batch, {mode: [*map(confined, ops, route)]}))
         remote.update(task.key for task in route)
     others = {name: route[-1].leave for name, route in solution.routes.items() if name not in names}
     finish = max([problem.now, *situation.settled.values(), *(task.leave for task in tasks)])

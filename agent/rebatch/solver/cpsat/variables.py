@@ -5,11 +5,11 @@ from collections.abc import Callable, Mapping, Sequence
 from ortools.sat.python import cp_model
 
 from rebatch.domain.model import Seconds, Task
-from rebatch.domain.repair.batches import Batch, Kind
+from rebatch.domain.repair.batches import Batch, BatchClass
 from rebatch.domain.repair.solution import Solution
 from rebatch.solver.cpsat.hints import HintedModel, Layout, Terms
 from rebatch.solver.cpsat.scope import Choices
-from rebatch.solver.problem.operations import Leg, Mode
+from rebatch.solver.problem.operations import Mode, Operation
 
 Values = Callable[[cp_model.IntVar], int]
 
@@ -17,16 +17,16 @@ Values = Callable[[cp_model.IntVar], int]
 class TaskVars:
     """One batch in one stage: the paper's stTask, with a flag for each of its tasks on a unit."""
 
-    def __init__(self, model: HintedModel, legs: Sequence[Leg], horizon: Seconds) -> None:
-        """``legs`` are what the task would be in each mode of its batch."""
-        self._leg = legs[0]
-        self.batch = legs[0].batch
+    def __init__(self, model: HintedModel, ops: Sequence[Operation], horizon: Seconds) -> None:
+        """``ops`` are what the task would be in each mode of its batch."""
+        self._op = ops[0]
+        self.batch = ops[0].batch
         self.product = self.batch.order.product
-        self.step = step = legs[0].step
+        self.step = step = ops[0].step
         self.key = self.batch.id, step.stage
-        self.earliest = min(leg.earliest for leg in legs)
-        self.latest = max(min(max(leg.latest for leg in legs), horizon), self.earliest)
-        units = [unit for unit in step.times if any(unit in leg.units for leg in legs)]
+        self.earliest = min(op.earliest for op in ops)
+        self.latest = max(min(max(op.latest for op in ops), horizon), self.earliest)
+        units = [unit for unit in step.times if any(unit in op.units for op in ops)]
         shortest = min(step.times[unit] for unit in units or step.times)
         longest = min(horizon - self.earliest, max(step.times[unit] + step.waits[unit] for unit in step.times))
 
@@ -50,7 +50,7 @@ class TaskVars:
 
     def read(self, model: HintedModel, value: Values) -> Task:
         unit = next(unit for unit, flag in self.units.items() if value(flag))
-        return self._leg.task(unit, model.instant(value(self.start)), model.instant(value(self.leave)))
+        return self._op.task(unit, model.instant(value(self.start)), model.instant(value(self.leave)))
 
     def _unit_flag(self, model: HintedModel, unit: str) -> cp_model.IntVar:
         return model.flag(lambda layout: (task := self.task_in(layout)) is not None and task.unit == unit)
@@ -61,17 +61,17 @@ class BatchVars:
         self.batch = batch
         self.modes: Mapping[Mode | None, cp_model.IntVar] = {mode: self._mode_flag(model, mode) for mode in choices}
         """None stands for leaving the batch unscheduled."""
-        self.legs = {mode: legs for mode, legs in choices.items() if mode}
-        by_stage: dict[str, list[Leg]] = {}
-        for legs in self.legs.values():
-            for leg in legs:
-                by_stage.setdefault(leg.step.stage, []).append(leg)
-        self.tasks = {stage: TaskVars(model, legs, model.scope.horizon) for stage, legs in by_stage.items()}
+        self.ops = {mode: ops for mode, ops in choices.items() if mode}
+        by_stage: dict[str, list[Operation]] = {}
+        for ops in self.ops.values():
+            for op in ops:
+                by_stage.setdefault(op.step.stage, []).append(op)
+        self.tasks = {stage: TaskVars(model, ops, model.scope.horizon) for stage, ops in by_stage.items()}
         self.last = self.tasks.get(model.problem.plant.routes[batch.order.product][-1].stage)
         """None if the batch can only be left out."""
 
     def thaws(self, mode: Mode | None) -> bool:
-        return self.batch.kind is Kind.UNAFFECTED and mode is not Mode.KEEP
+        return self.batch.kind is BatchClass.UNAFFECTED and mode is not Mode.KEEP
 
     def aborts(self, mode: Mode | None) -> bool:
         return bool(self.batch.started) and mode in (Mode.RESTART, None)
@@ -102,7 +102,7 @@ class Variables:
         for it in self.batches.values():
             mode = next(mode for mode, flag in it.modes.items() if value(flag))
             if mode:
-                tasks = [it.tasks[leg.step.stage].read(self._model, value) for leg in it.legs[mode]]
+                tasks = [it.tasks[op.step.stage].read(self._model, value) for op in it.ops[mode]]
                 routes[it.batch.id] = self._model.problem.route(it.batch, tasks)
             if it.aborts(mode):
                 aborted.add(it.batch.id)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from rebatch.domain.execution.estimates import earliest_review
 from rebatch.domain.model import FOREVER, LastUse, Seconds, Step, Task, round_down, round_up
-from rebatch.domain.repair.batches import Batch, Kind
+from rebatch.domain.repair.batches import Batch, BatchClass
 from rebatch.domain.repair.objective import Evaluation
 from rebatch.domain.repair.situation import Situation
 from rebatch.domain.repair.solution import Solution
@@ -25,7 +25,7 @@ class Mode(Enum):
     """Make the batch from its first stage, after the freeze."""
 
 
-class Leg(NamedTuple):
+class Operation(NamedTuple):
     """A task that a solver must place."""
 
     batch: Batch
@@ -39,12 +39,12 @@ class Leg(NamedTuple):
     fixed: bool = False
     """It has one unit and one start."""
 
-    def at(self, unit: str, start: Seconds) -> "Leg":
-        """This leg fixed at a place. It is left with no unit if it may not be there."""
+    def at(self, unit: str, start: Seconds) -> "Operation":
+        """This operation fixed at a place. It is left with no unit if it may not be there."""
         allowed = unit in self.units and self.earliest <= start <= self.latest
         return self._replace(units=(unit,) if allowed else (), earliest=start, latest=start, fixed=True)
 
-    def without(self, units: Collection[str]) -> "Leg":
+    def without(self, units: Collection[str]) -> "Operation":
         return self._replace(units=tuple(unit for unit in self.units if unit not in units))
 
     def allows(self, task: Task) -> bool:
@@ -81,14 +81,14 @@ class Problem:
             self._pins.setdefault(pin.batch, {})[pin.stage] = pin
 
     def usual_mode(self, batch: Batch) -> Mode:
-        if batch.kind is Kind.UNAFFECTED:
+        if batch.kind is BatchClass.UNAFFECTED:
             return Mode.KEEP
         return Mode.FREE if batch.affected else Mode.RESTART
 
     def modes(self, batch: Batch, known: Evaluation) -> list[Mode | None]:
         """Those that a solution no worse than a known one could give the batch. None is to leave it unscheduled."""
         modes: list[Mode | None] = [self.usual_mode(batch)]
-        if batch.kind is Kind.UNAFFECTED and known.may_pay("thawed"):
+        if batch.kind is BatchClass.UNAFFECTED and known.may_pay("thawed"):
             modes.append(Mode.FREE)
         if batch.started and Mode.FREE in modes and known.may_pay("aborted"):
             modes.append(None if batch.surplus else Mode.RESTART)
@@ -112,26 +112,26 @@ class Problem:
         frozen = (task.start <= self.situation.freeze_end[task.stage] for task in batch.planned)
         return bool(batch.started) or batch.id in self._pins or any(frozen)
 
-    def legs(self, batch: Batch, mode: Mode) -> list[Leg]:
+    def ops(self, batch: Batch, mode: Mode) -> list[Operation]:
         done = () if mode is Mode.RESTART else batch.started
         release = self.now if done else self.up(max(self.now, batch.order.release or 0))
-        legs: list[Leg] = []
+        ops: list[Operation] = []
         for step in self.plant.routes[batch.order.product][len(done) :]:
             planned, freeze_end = batch.plan_for(step.stage), self.situation.freeze_end[step.stage]
             delayed, planned = planned.delayed if planned else 0, None if mode is Mode.RESTART else planned
             slower = _lengthened(step, delayed, planned.overstay if planned and done else 0)
-            leg = Leg(batch, slower, delayed, tuple(step.times), release, planned=planned)
-            if done and not legs:
-                leg = self._following(leg, done[-1])
+            op = Operation(batch, slower, delayed, tuple(step.times), release, planned=planned)
+            if done and not ops:
+                op = self._following(op, done[-1])
             if mode is Mode.KEEP and planned and planned.start <= freeze_end:
-                leg = leg.at(planned.unit, planned.start)
-            elif mode is not Mode.FREE and leg.earliest < freeze_end:
-                leg = leg._replace(earliest=freeze_end)
-            legs.append(leg)
-        return legs
+                op = op.at(planned.unit, planned.start)
+            elif mode is not Mode.FREE and op.earliest < freeze_end:
+                op = op._replace(earliest=freeze_end)
+            ops.append(op)
+        return ops
 
     def route(self, batch: Batch, placed: Sequence[Task]) -> tuple[Task, ...]:
-        """The batch's whole route, given a task for each of its legs."""
+        """The batch's whole route, given a task for each of its operations."""
         done = batch.started[: len(self.plant.routes[batch.order.product]) - len(placed)]
         if done and batch.id in self.situation.holds:
             return *done[:-1], done[-1].leaving_at(placed[0].start), *placed
@@ -140,11 +140,11 @@ class Problem:
     def up(self, instant: Seconds) -> Seconds:
         return round_up(instant, self.tick)
 
-    def _following(self, leg: Leg, task: Task) -> Leg:
+    def _following(self, op: Operation, task: Task) -> Operation:
         hold = self.situation.holds.get(task.batch)
-        return leg._replace(
-            units=tuple(unit for unit in leg.units if self.plant.connects(task.unit, unit)),
-            earliest=max(leg.earliest, self.up(task.end if hold else task.leave)),
+        return op._replace(
+            units=tuple(unit for unit in op.units if self.plant.connects(task.unit, unit)),
+            earliest=max(op.earliest, self.up(task.end if hold else task.leave)),
             latest=round_down(hold.latest, self.tick) if hold and hold.latest < FOREVER else FOREVER,
         )
 

@@ -86,7 +86,7 @@ class Cell:
         return [self.holding(item) for item in items if item]
 
 
-Node: TypeAlias = Cell | list["Node"] | dict[str, "Node"]
+Tree: TypeAlias = Cell | list["Tree"] | dict[str, "Tree"]
 
 
 def trim(text: str) -> str:

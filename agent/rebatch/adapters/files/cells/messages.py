@@ -7,7 +7,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from rebatch.adapters.files.cells.cell import Cell, CellError, Node
+from rebatch.adapters.files.cells.cell import Cell, CellError, Tree
 from rebatch.adapters.files.cells.fields import Field, FieldReader, Schema, choose
 from rebatch.adapters.files.cells.reading import Reading
 from rebatch.adapters.files.cells.sheets import Sheet
@@ -19,10 +19,10 @@ from rebatch.messages.schedule import Schedule
 _M = TypeVar("_M", bound=BaseModel)
 
 
-class Draft(NamedTuple, Generic[_M]):
+class RawMessage(NamedTuple, Generic[_M]):
     source: str
     model: type[_M]
-    tree: Node
+    tree: Tree
 
 
 class _Slot(NamedTuple):
@@ -31,21 +31,23 @@ class _Slot(NamedTuple):
     field: Field
 
 
-def build(drafts: Sequence[Draft[_M]], reading: Reading, problems: list[str], sheet: Sheet | None) -> list[Sourced[_M]]:
+def build(
+    raw_messages: Sequence[RawMessage[_M]], reading: Reading, problems: list[str], sheet: Sheet | None
+) -> list[Sourced[_M]]:
     """The messages that are valid. ``sheet`` is any of the file's, if it has sheets."""
-    forms = [_Form(draft, brief=sheet is not None) for draft in drafts]
+    forms = [_Form(raw, brief=sheet is not None) for raw in raw_messages]
     fields = [slot.field for form in forms for slot in form.slots.values()]
-    reader = FieldReader(fields, reading, sheet, stored=any(draft.model is Schedule for draft in drafts))
+    reader = FieldReader(fields, reading, sheet, stored=any(raw.model is Schedule for raw in raw_messages))
     messages = [form.complete(reader) for form in forms]
     problems += (it for form in forms for it in form.problems.values())
-    return [Sourced(draft.source, it) for draft, it in zip(drafts, messages, strict=True) if it is not None]
+    return [Sourced(raw.source, it) for raw, it in zip(raw_messages, messages, strict=True) if it is not None]
 
 
 @dataclass
 class _Form(Generic[_M]):
     """One message while it is filled in."""
 
-    draft: Draft[_M]
+    raw: RawMessage[_M]
     brief: bool
     """A cell's place says enough, with the last part of its field's path."""
     slots: dict[Location, _Slot] = field(default_factory=dict)
@@ -56,9 +58,9 @@ class _Form(Generic[_M]):
         self._keyed: set[Location] = set()
         """The mappings whose keys are the users' own names."""
         self._root: list[Any] = [None]
-        self._schema = _schema_of(self.draft.model)
-        self._lay_out(self._root, 0, self.draft.tree, self._schema, ())
-        self._places[()] = self.draft.source
+        self._schema = _schema_of(self.raw.model)
+        self._lay_out(self._root, 0, self.raw.tree, self._schema, ())
+        self._places[()] = self.raw.source
 
     def complete(self, reader: FieldReader) -> _M | None:
         stated = (slot.field.cell.label for slot in self.slots.values() if slot.field.names[-1:] == ("time_unit",))
@@ -71,7 +73,7 @@ class _Form(Generic[_M]):
         # Fields are held against each other only once each is valid, so bad ones are stood in for, and it is run again.
         for _ in range(2):
             try:
-                message = self.draft.model.model_validate(self._root[0], by_name=False, by_alias=True)
+                message = self.raw.model.model_validate(self._root[0], by_name=False, by_alias=True)
             except ValidationError as error:
                 for location, cause in faults_in(error):
                     self._note(location, cause)
@@ -88,7 +90,7 @@ class _Form(Generic[_M]):
         if slot and (slot.field.is_number or "enum" in slot.field.schema):
             slot.holder[slot.key] = slot.field.schema.get("enum", [1])[0]
 
-    def _lay_out(self, holder: Any, key: str | int, node: Node, schema: Schema, location: Location) -> None:
+    def _lay_out(self, holder: Any, key: str | int, node: Tree, schema: Schema, location: Location) -> None:
         schema = self._resolve(schema)
         if isinstance(node, Cell):
             self._places[location] = node.place
@@ -106,7 +108,7 @@ class _Form(Generic[_M]):
         if first := _first_cell(node):
             self._places.setdefault(location, first.row)
 
-    def _lay_out_members(self, node: dict[str, Node], schema: Schema, location: Location) -> dict[str, object]:
+    def _lay_out_members(self, node: dict[str, Tree], schema: Schema, location: Location) -> dict[str, object]:
         members: dict[str, object] = {}
         others = schema.get("additionalProperties")
         if isinstance(others, dict):
@@ -140,7 +142,7 @@ def _schema_of(model: type[BaseModel]) -> Schema:
     return model.model_json_schema()
 
 
-def _first_cell(node: Node) -> Cell | None:
+def _first_cell(node: Tree) -> Cell | None:
     if isinstance(node, Cell):
         return node
     return next(filter(None, map(_first_cell, node.values() if isinstance(node, dict) else node)), None)

@@ -6,7 +6,7 @@ from itertools import count
 
 import yaml
 
-from rebatch.adapters.files.cells.cell import Cell, Node
+from rebatch.adapters.files.cells.cell import Cell, Tree
 from rebatch.adapters.files.formats.document import Document
 from rebatch.messages.decoding import InputError, problem
 from rebatch.messages.limits import MOST_NESTING
@@ -15,13 +15,13 @@ _MOST_NODES = 3_000_000
 """With aliases written out."""
 
 
-def read_yaml(document: Document, problems: list[str]) -> Node:
+def read_yaml(document: Document, problems: list[str]) -> Tree:
     source, nodes = document.source, count()
 
     def place_of(node: yaml.Node) -> str:
         return f"{source}, line {node.start_mark.line + 1}"
 
-    def convert(node: yaml.Node, depth: int) -> Node:
+    def convert(node: yaml.Node, depth: int) -> Tree:
         if depth > MOST_NESTING or next(nodes) > _MOST_NODES:
             raise InputError([problem(place_of(node), "is nested too deeply, or its aliases make it too large")])
         if isinstance(node, yaml.SequenceNode):
@@ -31,9 +31,9 @@ def read_yaml(document: Document, problems: list[str]) -> Node:
         blank = not getattr(node, "style", None) and node.value in ("", "~", "null")
         return Cell(None if blank else node.value, place_of(node), place_of(node))
 
-    def mapping(node: yaml.MappingNode, depth: int) -> dict[str, Node]:
-        own: dict[str, Node] = {}
-        inherited: dict[str, Node] = {}
+    def mapping(node: yaml.MappingNode, depth: int) -> dict[str, Tree]:
+        own: dict[str, Tree] = {}
+        inherited: dict[str, Tree] = {}
         for key, value in node.value:
             member = convert(value, depth + 1)
             others = member if isinstance(member, list) else [member]

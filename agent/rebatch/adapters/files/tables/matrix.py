@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Literal, NamedTuple
 
-from rebatch.adapters.files.cells.cell import Cell, Node
+from rebatch.adapters.files.cells.cell import Cell, Tree
 from rebatch.adapters.files.cells.durations import unit_in
 from rebatch.adapters.files.cells.sheets import Row, Sheet, fold, words_of
 from rebatch.adapters.files.cells.spellings import Spellings
@@ -24,7 +24,7 @@ class MatrixRow(NamedTuple):
     product: Cell
     units: Cell | None
     """In a matrix of products, where it has such a column."""
-    cells: dict[str, Node]
+    cells: dict[str, Tree]
 
 
 def read_matrix(
@@ -60,7 +60,7 @@ def read_matrix(
         lengths |= {it: unit_in(words_of(cell.label)) for it, cell in rows.pop(0).cells.items()}
     for row in rows:
         filled = (it for it in columns if not row[it].says_nothing)
-        cells: dict[str, Node] = {columns[it]: replace(row[it], unit=lengths[it]) for it in filled}
+        cells: dict[str, Tree] = {columns[it]: replace(row[it], unit=lengths[it]) for it in filled}
         strays = (it for column, it in row.cells.items() if column > key and column not in heading.cells)
         problems += (problem(it.place, f"has no {what} above it") for it in strays if it.is_number)
         if is_only_total(row) and row[key].label not in names:

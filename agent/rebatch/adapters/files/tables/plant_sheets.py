@@ -5,7 +5,7 @@ import re
 from collections.abc import Collection, Sequence
 from difflib import get_close_matches
 
-from rebatch.adapters.files.cells.cell import Cell, Node
+from rebatch.adapters.files.cells.cell import Cell, Tree
 from rebatch.adapters.files.cells.sheets import Sheet, fold
 from rebatch.adapters.files.cells.spellings import Spellings
 from rebatch.adapters.files.tables.calendar_sheets import HOLIDAYS, SHIFTS, calendars_of
@@ -71,11 +71,11 @@ class PlantSheets:
         self._places = Spellings(())
         """The units and the stages."""
 
-    def tree(self) -> Node:
+    def tree(self) -> Tree:
         rules, penalties = [it for it in fields_of(Rescheduling) if it != "penalties"], fields_of(Penalties)
         settings = settings_in(self._sheets["Settings"], (*PLANT_SETTINGS, *rules, *penalties), self._problems)
 
-        def section(names: Collection[str]) -> dict[str, Node]:
+        def section(names: Collection[str]) -> dict[str, Tree]:
             return {name: cell for name, cell in settings.items() if name in names}
 
         stages = self._stages()
@@ -110,7 +110,7 @@ class PlantSheets:
     def _table(self, name: str, columns: Columns) -> list[dict[str, Cell]]:
         return read_table(self._sheets[name], columns, self._problems) if name in self._sheets else []
 
-    def _stages(self) -> list[Node]:
+    def _stages(self) -> list[Tree]:
         """A stage has one row, or one for each unit."""
         stages: dict[str, dict[str, Cell]] = {}
         name = ""
@@ -125,8 +125,8 @@ class PlantSheets:
         self._places = Spellings([*self._units, *self._units_of])
         return [{**stage, "units": [*self._units_of[name]]} for name, stage in stages.items()]
 
-    def _products(self) -> dict[str, dict[str, Node]]:
-        products: dict[str, dict[str, Node]] = {}
+    def _products(self) -> dict[str, dict[str, Tree]]:
+        products: dict[str, dict[str, Tree]] = {}
         for product, _, times in read_matrix(self._sheets["Times"], self._units, "unit", self._problems):
             # One that is there twice keeps both rows, for the plant's own rules to find.
             key = product.place if product.label in products or not product.label else product.label
@@ -139,7 +139,7 @@ class PlantSheets:
                 self._fault(product.place, f"{product.label!r} is given twice")
         return products
 
-    def _changeover_tables(self, sheet: Sheet, products: list[str]) -> list[Node]:
+    def _changeover_tables(self, sheet: Sheet, products: list[str]) -> list[Tree]:
         """The units are in a column, or else in the sheet's name."""
         in_name = re.sub(r"(?i)change\W?overs?(\W+(times?|matrix|table)\b)?", "", sheet.name).strip(" ():_-")
         named = Cell(in_name or None, sheet.place, sheet.place)
@@ -153,7 +153,7 @@ class PlantSheets:
         titles = (it.first for it in sheet.rows if len(it.cells) == 1 and not (given or in_name))
         for title in (it for it in titles if it.label not in products and it.label in (*self._units, *self._units_of)):
             self._fault(title.place, "if the times under this are for it alone, put it in a column 'units'")
-        tables: dict[tuple[str, ...], tuple[list[Node], dict[str, dict[str, Node]]]] = {}
+        tables: dict[tuple[str, ...], tuple[list[Tree], dict[str, dict[str, Tree]]]] = {}
         for before, units, times in entries:
             if given and units and units.value is None:
                 self._fault(units.place, "units: is required, since other rows have theirs; write them, or 'all'")
@@ -167,7 +167,7 @@ class PlantSheets:
                 row |= times
         return [{"times": dict(times), "units": units or _ALL} for units, times in tables.values()]
 
-    def _on_units(self, row: dict[str, Cell]) -> Node:
+    def _on_units(self, row: dict[str, Cell]) -> Tree:
         return {**row, "units": [*self._expand(row.get("units"))] or _ALL}
 
     def _expand(self, cell: Cell | None) -> list[Cell]:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 
 from rebatch.adapters.files.cells.calendar_names import weekdays_of
-from rebatch.adapters.files.cells.cell import Cell, CellError, Node
+from rebatch.adapters.files.cells.cell import Cell, CellError, Tree
 from rebatch.adapters.files.cells.sheets import fold
 from rebatch.adapters.files.cells.spellings import Spellings
 
@@ -25,7 +25,7 @@ _PRODUCTS_AT = (
 )
 
 
-def tidy(plant: Node) -> None:
+def tidy(plant: Tree) -> None:
     """Changes the tree in place. What cannot be made out is left for the plant's own rules to report."""
     for defined, used in ((("stages", _ANY, "units"), _UNITS_AT), (("products", _ANY, "id"), _PRODUCTS_AT)):
         names = Spellings(cell.label for holder in _holders(plant, defined) for cell in _items(holder[defined[-1]]))
@@ -35,7 +35,7 @@ def tidy(plant: Node) -> None:
     _spell_out_days([*_holders(plant, ("calendars", _ANY, "shifts", _ANY, "days"))])
 
 
-def _holders(node: Node, path: Sequence[str]) -> Iterator[dict[str, Node]]:
+def _holders(node: Tree, path: Sequence[str]) -> Iterator[dict[str, Tree]]:
     """The mappings that have the last part of the path."""
     if len(path) == 1:
         if isinstance(node, dict) and (path[0] == _KEYS or path[0] in node):
@@ -47,14 +47,14 @@ def _holders(node: Node, path: Sequence[str]) -> Iterator[dict[str, Node]]:
         yield from _holders(node[path[0]], path[1:])
 
 
-def _items(node: Node) -> list[Cell]:
+def _items(node: Tree) -> list[Cell]:
     if isinstance(node, Cell):
         return [node, *node.split()]
     return [item for item in node if isinstance(item, Cell)]
 
 
-def _respell(holder: dict[str, Node], field: str, names: Spellings) -> None:
-    def respelt(node: Node) -> Node:
+def _respell(holder: dict[str, Tree], field: str, names: Spellings) -> None:
+    def respelt(node: Tree) -> Tree:
         return node.holding(name) if isinstance(node, Cell) and (name := names.of(node.label)) != node.label else node
 
     if field == _KEYS:
@@ -67,7 +67,7 @@ def _respell(holder: dict[str, Node], field: str, names: Spellings) -> None:
         holder[field] = respelt(node)
 
 
-def _spell_out_days(shifts: Sequence[dict[str, Node]]) -> None:
+def _spell_out_days(shifts: Sequence[dict[str, Tree]]) -> None:
     """Such as ``mon-fri, sun`` or ``Mo-Fr``."""
     spans = [[*_spans(shift["days"])] for shift in shifts]
     try:
@@ -75,7 +75,7 @@ def _spell_out_days(shifts: Sequence[dict[str, Node]]) -> None:
     except CellError:
         numbers = {}
     for shift, of_shift in zip(shifts, spans, strict=True):
-        days: list[Node] = []
+        days: list[Tree] = []
         for cell, ends in of_shift:
             try:
                 first, last = ((numbers or weekdays_of(ends))[name] for name in (ends[0], ends[-1]))
@@ -85,7 +85,7 @@ def _spell_out_days(shifts: Sequence[dict[str, Node]]) -> None:
         shift["days"] = days or shift["days"]
 
 
-def _spans(days: Node) -> Iterator[tuple[Cell, list[str]]]:
+def _spans(days: Tree) -> Iterator[tuple[Cell, list[str]]]:
     """Each with its first and last day, or its only one."""
     for cell in days.split() if isinstance(days, Cell) else _items(days):
         text = _SPANS.get(fold(cell.label), cell.label)

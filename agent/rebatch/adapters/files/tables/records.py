@@ -7,15 +7,15 @@ from dataclasses import replace
 from difflib import get_close_matches
 from hashlib import sha256
 
-from rebatch.adapters.files.cells.cell import Cell, Node
+from rebatch.adapters.files.cells.cell import Cell, Tree
 from rebatch.adapters.files.cells.fields import choose
-from rebatch.adapters.files.cells.messages import Draft
+from rebatch.adapters.files.cells.messages import RawMessage
 from rebatch.adapters.files.cells.reading import Reading
 from rebatch.adapters.files.cells.sheets import Sheet, find_sheet, fold
 from rebatch.adapters.files.cells.spellings import without_decimals
 from rebatch.adapters.files.tables.columns import Columns
 from rebatch.adapters.files.tables.headings import EVENTS, ORDERS, TERMS, fields_of
-from rebatch.adapters.files.tables.rows import Record, read_table
+from rebatch.adapters.files.tables.rows import RowCells, read_table
 from rebatch.messages.decoding import problem, unknown_type
 from rebatch.messages.events import EVENT_MODELS, Event
 from rebatch.messages.schedule import Order
@@ -49,7 +49,7 @@ def sheet_with(sheets: Sequence[Sheet], name: str, columns: Columns, problems: l
     return next(iter(fitting or [it for it in sheets if it.rows] or sheets))
 
 
-def order_trees(sheet: Sheet, reading: Reading, problems: list[str]) -> list[Node]:
+def order_trees(sheet: Sheet, reading: Reading, problems: list[str]) -> list[Tree]:
     rows = _with_whole_ids(read_table(sheet, ORDERS, problems), "id", reading)
     blank = [row["batches"] for row in rows if "batches" in row and row["batches"].value is None]
     if 0 < len(blank) < len(rows):
@@ -57,11 +57,11 @@ def order_trees(sheet: Sheet, reading: Reading, problems: list[str]) -> list[Nod
     return [dict(row) for row in rows]
 
 
-def event_trees(sheet: Sheet, reading: Reading, problems: list[str]) -> list[Node]:
-    trees: list[Node] = []
+def event_trees(sheet: Sheet, reading: Reading, problems: list[str]) -> list[Tree]:
+    trees: list[Tree] = []
     for row in _with_whole_ids(read_table(sheet, EVENTS, problems, _fields_that_matter), "order_id", reading):
         model, fields = EVENT_MODELS.get(choose(row["type"].label, EVENT_MODELS)), _fields_used(row)
-        tree: dict[str, Node] = {name: cell for name, cell in row.items() if name in fields and name not in TERMS}
+        tree: dict[str, Tree] = {name: cell for name, cell in row.items() if name in fields and name not in TERMS}
         if "event_id" in row and "event_id" not in fields:
             tree.setdefault("id", row["event_id"])  # With no column 'id', this one is each event's own.
         if "order" in fields:
@@ -71,20 +71,20 @@ def event_trees(sheet: Sheet, reading: Reading, problems: list[str]) -> list[Nod
     return trees
 
 
-def _fields_used(row: Record) -> list[str]:
+def _fields_used(row: RowCells) -> list[str]:
     kind = choose(row["type"].label, EVENT_MODELS)
     fields = fields_of(EVENT_MODELS[kind]) if kind in EVENT_MODELS else ["type"]
     fields += TERMS if "order" in fields else ()
     return [*fields, *_OTHER_ENDS.get(kind, ()), *(["duration"] if kind in _BEGINNINGS else ())]
 
 
-def _fields_that_matter(row: Record) -> list[str]:
+def _fields_that_matter(row: RowCells) -> list[str]:
     """An order counts from its arrival, whatever its time."""
     fields = _fields_used(row)
     return [name for name in fields if name != "time" or "order" not in fields]
 
 
-def _with_whole_ids(rows: list[Record], field: str, reading: Reading) -> list[Record]:
+def _with_whole_ids(rows: list[RowCells], field: str, reading: Reading) -> list[RowCells]:
     """An id such as 1001.0 has been through a program that took it for a number, unless there is a 1001.1 too."""
     ids = [row[field] for row in rows if field in row and row[field].label not in reading.orders]
     whole = {cell: cell.holding(name) for cell in ids if (name := without_decimals(cell.label)) != cell.label}
@@ -99,7 +99,7 @@ def _as_in(others: int) -> str:
     return f", and likewise in {others} more row{'s' * (others > 1)}" if others else ""
 
 
-def _with_its_end(event: dict[str, Node], kind: str) -> dict[str, Node]:
+def _with_its_end(event: dict[str, Tree], kind: str) -> dict[str, Tree]:
     """A stop may say how long it lasts, and not when it ends."""
     own, other = _OTHER_ENDS.get(kind, ("", ""))
     filled = {name: cell for name, cell in event.items() if isinstance(cell, Cell) and not cell.says_nothing}
@@ -136,14 +136,14 @@ def warn_of_misspellings(event: Mapping[str, object], source: str) -> None:
             log.warning("%s: the field %r is ignored; did you mean %r?", source, name, meant)
 
 
-def order_drafts(trees: Sequence[Node], source: str) -> list[Draft[Order]]:
-    return [Draft(_row_of(tree, source), Order, tree) for tree in trees]
+def raw_orders(trees: Sequence[Tree], source: str) -> list[RawMessage[Order]]:
+    return [RawMessage(_row_of(tree, source), Order, tree) for tree in trees]
 
 
-def event_drafts(
-    trees: Sequence[Node], source: str, defaults: Mapping[str, str], problems: list[str]
-) -> list[Draft[Event]]:
-    drafts = []
+def raw_events(
+    trees: Sequence[Tree], source: str, defaults: Mapping[str, str], problems: list[str]
+) -> list[RawMessage[Event]]:
+    raw_messages = []
     for tree in trees:
         row = _row_of(tree, source)
         kind = tree.get("type") if isinstance(tree, dict) else None
@@ -159,8 +159,10 @@ def event_drafts(
             for name, it in {"id": _UNNAMED, **defaults}.items()
             if name in blank or name not in tree
         }
-        drafts.append(Draft(row, model, _with_its_end({**tree, **missing}, model.model_fields["type"].default)))
-    return drafts
+        raw_messages.append(
+            RawMessage(row, model, _with_its_end({**tree, **missing}, model.model_fields["type"].default))
+        )
+    return raw_messages
 
 
 def named(event: Event) -> Event:
@@ -170,7 +172,7 @@ def named(event: Event) -> Event:
     return event.model_copy(update={"id": f"{event.type}-{sha256(event.to_json().encode()).hexdigest()[:12]}"})
 
 
-def bad_names(trees: Sequence[Node], reading: Reading) -> Iterator[str]:
+def bad_names(trees: Sequence[Tree], reading: Reading) -> Iterator[str]:
     """They are judged later, with all else that depends on the plant. This is for a file that will not get that far."""
     ids = [it["id"] for it in trees if isinstance(it, dict) and "product" in it and "id" in it]
     firsts = {it.label: it for it in reversed(ids) if isinstance(it, Cell)}
@@ -181,7 +183,7 @@ def bad_names(trees: Sequence[Node], reading: Reading) -> Iterator[str]:
             yield problem(cell.place, name, f"unknown {name} {cell.label!r}")
 
 
-def _cells(node: Node, name: str) -> Iterator[tuple[str, Cell]]:
+def _cells(node: Tree, name: str) -> Iterator[tuple[str, Cell]]:
     if isinstance(node, Cell):
         yield name, node
         return
@@ -190,5 +192,5 @@ def _cells(node: Node, name: str) -> Iterator[tuple[str, Cell]]:
             yield from _cells(member, key)
 
 
-def _row_of(tree: Node, source: str) -> str:
+def _row_of(tree: Tree, source: str) -> str:
     return next((cell.row for _, cell in _cells(tree, "")), source)

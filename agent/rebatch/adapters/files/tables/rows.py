@@ -15,7 +15,7 @@ from rebatch.messages.decoding import problem
 
 log = logging.getLogger(__name__)
 
-Record = dict[str, Cell]
+RowCells = dict[str, Cell]
 """A row's cells, by the fields that the table has."""
 
 _SUBTOTALS = ("subtotal", "subtotals", "zwischensumme", "teilergebnis", "soustotal", "subtotale", "subtotaal")
@@ -28,8 +28,8 @@ _CLOCK_HEADINGS = ("time", "uhrzeit", "zeit", "heure", "hora", "ora", "tijd")
 
 
 def read_table(
-    sheet: Sheet, columns: Columns, problems: list[str], needs: Callable[[Record], Collection[str]] | None = None
-) -> list[Record]:
+    sheet: Sheet, columns: Columns, problems: list[str], needs: Callable[[RowCells], Collection[str]] | None = None
+) -> list[RowCells]:
     """``needs`` gives the fields that a row can use, where rows differ in that."""
     if (heading := columns.heading_in(sheet)) is None:
         problems.append(_lacking(sheet, columns))
@@ -101,7 +101,7 @@ def _clock_columns(heading: Row, rows: Sequence[Row], found: Mapping[int, str], 
     return clocks
 
 
-def _joined(cells: Record) -> Record:
+def _joined(cells: RowCells) -> RowCells:
     """With one cell for an instant that has two."""
     record = {name: cell for name, cell in cells.items() if field_of(name) == name}
     for name in {field_of(it) for it in cells.keys() - record.keys()}:

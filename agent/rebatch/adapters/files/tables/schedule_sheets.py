@@ -7,8 +7,8 @@ from zoneinfo import available_timezones
 
 from pydantic import BaseModel
 
-from rebatch.adapters.files.cells.cell import Cell, Node
-from rebatch.adapters.files.cells.messages import Draft, build
+from rebatch.adapters.files.cells.cell import Cell, Tree
+from rebatch.adapters.files.cells.messages import RawMessage, build
 from rebatch.adapters.files.cells.reading import Reading
 from rebatch.adapters.files.cells.sheets import Sheet, find_sheet
 from rebatch.adapters.files.tables.columns import Columns
@@ -63,7 +63,7 @@ def read_schedule_sheets(
     def table(name: str, columns: Columns) -> list[dict[str, Cell]]:
         return read_table(found, columns, problems) if (found := find_sheet(sheets, name)) and found.rows else []
 
-    tree: dict[str, Node] = {name: [dict(it) for it in table(name, _columns(model))] for name, model in LISTS.items()}
+    tree: dict[str, Tree] = {name: [dict(it) for it in table(name, _columns(model))] for name, model in LISTS.items()}
     tree |= {"origin": Cell("2000-01-01T00:00:00Z", source, source), **heading}
     tree["tasks"] = [
         {**row, "leave": row["end"] if row.get("leave", _BLANK).says_nothing else row["leave"]} for row in rows
@@ -77,7 +77,7 @@ def read_schedule_sheets(
     if not listed:
         tree["orders"] = _orders_of(rows, problems)
 
-    for _, schedule in build([Draft(source, wire.Schedule, tree)], reading, problems, sheet):
+    for _, schedule in build([RawMessage(source, wire.Schedule, tree)], reading, problems, sheet):
         starts = (task.start for task in (*schedule.tasks, *schedule.scrapped))
         origin = schedule.origin if "origin" in heading else min(starts, default=schedule.origin)
         given = [not row.get("leave", _BLANK).says_nothing for row in rows]
@@ -105,15 +105,15 @@ def _shared(rows: Sequence[dict[str, Cell]], names: Sequence[str], problems: lis
     return shared
 
 
-def _orders_of(rows: Sequence[dict[str, Cell]], problems: list[str]) -> list[Node]:
+def _orders_of(rows: Sequence[dict[str, Cell]], problems: list[str]) -> list[Tree]:
     by_order = defaultdict(list)
     for row in rows:
         by_order[row["order"].label].append(row)
-    orders: list[Node] = []
+    orders: list[Tree] = []
     for name, tasks in by_order.items():
         batches = {it["batch"].label: it["batch"] for it in tasks}
         numbered = batches.keys() == {f"{name}-{number + 1}" for number in range(len(batches))}
-        order: dict[str, Node] = {"id": tasks[0]["order"], "batches": tasks[0]["batch"].holding(len(batches))}
+        order: dict[str, Tree] = {"id": tasks[0]["order"], "batches": tasks[0]["batch"].holding(len(batches))}
         order |= {"product": tasks[0]["product"], **_shared(tasks, ORDER_TERMS, problems)}
         orders.append(order if numbered else order | {"listed_batches": [*batches.values()]})
     return orders

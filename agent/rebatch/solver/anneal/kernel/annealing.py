@@ -1,62 +1,62 @@
-"""Simulated annealing over the order, the genes and the fates."""
+"""Simulated annealing over the order, the genes and the outcomes."""
 
 from rebatch.solver.anneal.kernel.jit import below, entry, inlined, inner, seed_thread, slack
 from rebatch.solver.anneal.kernel.moves import random_move
 from rebatch.solver.anneal.kernel.placing import run_of, take_turn
-from rebatch.solver.anneal.kernel.queues import lay_fixed_legs, rewind
+from rebatch.solver.anneal.kernel.queues import lay_fixed_ops, rewind
 from rebatch.solver.anneal.kernel.records import NONE, signed
 from rebatch.solver.anneal.kernel.scoring import score_trial
-from rebatch.solver.anneal.kernel.tables import KEPT, TRIAL, Board
+from rebatch.solver.anneal.kernel.tables import KEPT, TRIAL, Tables
 
 
 @inlined
-def _keep(board: Board, first: int, end: int) -> None:
-    board.scores[KEPT] = board.scores[TRIAL]
+def _keep(tables: Tables, first: int, end: int) -> None:
+    tables.scores[KEPT] = tables.scores[TRIAL]
     for position in range(first, end):
-        turn = board.kept_order[position] = board.order[position]
-        batch, run = board.batches[board.turns[turn].batch], run_of(board, turn)
-        board.turns[turn].position, batch.kept_fate = position, batch.fate
-        for leg in range(run.first_leg, run.end_leg):
-            if board.nodes[leg].option != NONE:
-                board.genes[leg].option = board.nodes[leg].option
-            board.kept_genes[leg] = board.genes[leg]
+        turn = tables.kept_order[position] = tables.order[position]
+        batch, run = tables.batches[tables.turns[turn].batch], run_of(tables, turn)
+        tables.turns[turn].position, batch.kept_outcome = position, batch.outcome
+        for op in range(run.first_op, run.end_op):
+            if tables.nodes[op].option != NONE:
+                tables.genes[op].option = tables.nodes[op].option
+            tables.kept_genes[op] = tables.genes[op]
 
 
 @inner
-def _undo(board: Board, first: int, end: int) -> None:
-    rewind(board, first)
+def _undo(tables: Tables, first: int, end: int) -> None:
+    rewind(tables, first)
     for position in range(first, end):
-        turn = board.order[position] = board.kept_order[position]
-        batch = board.batches[board.turns[turn].batch]
-        if batch.fate != batch.kept_fate:
-            batch.fate, board.cursor[0].stale = batch.kept_fate, True
-        run = run_of(board, turn)
-        for leg in range(run.first_leg, run.end_leg):
-            board.genes[leg] = board.kept_genes[leg]
+        turn = tables.order[position] = tables.kept_order[position]
+        batch = tables.batches[tables.turns[turn].batch]
+        if batch.outcome != batch.kept_outcome:
+            batch.outcome, tables.cursor[0].stale = batch.kept_outcome, True
+        run = run_of(tables, turn)
+        for op in range(run.first_op, run.end_op):
+            tables.genes[op] = tables.kept_genes[op]
 
 
 @entry
-def anneal(board: Board, moves: int, seed: int) -> None:
-    """Score the board as Python has left it, and make so many moves from there."""
+def anneal(tables: Tables, moves: int, seed: int) -> None:
+    """Score the tables as Python has left it, and make so many moves from there."""
     seed_thread(seed)
-    cursor, count = board.cursor[0], len(board.order)
-    board.scores[KEPT].loss, cursor.stale = 2**62, True
+    cursor, count = tables.cursor[0], len(tables.order)
+    tables.scores[KEPT].loss, cursor.stale = 2**62, True
     first, end = signed(0), count
     for _ in range(moves + 1):
         if first < end:
-            if score_trial(board, first, slack(board.manner[0].temperature)):
-                _keep(board, first, end)
+            if score_trial(tables, first, slack(tables.settings[0].temperature)):
+                _keep(tables, first, end)
             else:
-                _undo(board, first, end)
+                _undo(tables, first, end)
         # Moving the focus backwards finds the turns before it placed already.
         cursor.focus = (cursor.focus - below(3)) % count
-        first, end = random_move(board, signed(cursor.focus))
-    _undo(board, first, end)
+        first, end = random_move(tables, signed(cursor.focus))
+    _undo(tables, first, end)
 
 
 @entry
-def place_turns(board: Board, count: int) -> None:
+def place_turns(tables: Tables, count: int) -> None:
     """Only the first so many."""
-    lay_fixed_legs(board)
+    lay_fixed_ops(tables)
     for _ in range(count):
-        take_turn(board)
+        take_turn(tables)

@@ -1,4 +1,4 @@
-"""Anneals a sketch with storage after every stage, in which jobs overtake all the time.
+"""Anneals a relaxation with storage after every stage, in which jobs overtake all the time.
 
 A move shifts the times at which a job's steps are wanted. Then each stage in turn takes its steps by a blend of that
 time and their arrival, each on the unit that ends it soonest. A second pass does the same from the other end, by the
@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from rebatch.solver.anneal.kernel.jit import below, chance, entry, inlined, inner, seed_thread, slack
 from rebatch.solver.anneal.kernel.records import Costs, Grid, Indexes, Numbers, signed, unsigned
-from rebatch.solver.anneal.kernel.relaxation import Sketch
+from rebatch.solver.anneal.kernel.relaxation import Relaxation
 
 FORWARDS, BACKWARDS = 0, 1
 MOVED, TRIED, KEPT = 0, 1, 3
@@ -39,13 +39,13 @@ class Dispatch(NamedTuple):
     """Of the kept schedule, and of the best."""
 
 
-_BLEND_BITS, _STEP_BITS, _WAY_BITS = 4, 20, 10
-MOST_STEPS, MOST_WAYS, MOST_TICKS = 2**_STEP_BITS, 2**_WAY_BITS, 2 ** (60 - _STEP_BITS - _BLEND_BITS)
+_BLEND_BITS, _STEP_BITS, _OPTION_BITS = 4, 20, 10
+MOST_STEPS, MOST_OPTIONS, MOST_TICKS = 2**_STEP_BITS, 2**_OPTION_BITS, 2 ** (60 - _STEP_BITS - _BLEND_BITS)
 """A time is packed with what it is the time of, so that one comparison of integers picks both."""
 
 
 @inlined
-def _sort(sketch: Sketch, state: Dispatch, stage: int, source: int, blend: int) -> int:
+def _sort(relaxation: Relaxation, state: Dispatch, stage: int, source: int, blend: int) -> int:
     """Put the stage's steps in ``keys``, and count them. They are nearly in order, which suits an insertion sort."""
     queue, keys, wanted = (
         state.queues[source, state.stages[stage] : state.stages[stage + 1]],
@@ -54,7 +54,7 @@ def _sort(sketch: Sketch, state: Dispatch, stage: int, source: int, blend: int) 
     )
     for index in range(len(queue)):
         step, place = queue[index], unsigned(index)
-        time = wanted[step] * (2**_BLEND_BITS - blend) + state.ready[sketch.steps[step].job] * blend
+        time = wanted[step] * (2**_BLEND_BITS - blend) + state.ready[relaxation.steps[step].job] * blend
         key = (time << _STEP_BITS) + step
         while place and keys[place - unsigned(1)] > key:
             keys[place] = keys[place - unsigned(1)]
@@ -64,52 +64,54 @@ def _sort(sketch: Sketch, state: Dispatch, stage: int, source: int, blend: int) 
 
 
 @inner
-def _pass(sketch: Sketch, state: Dispatch, direction: int, source: int, blend: int) -> tuple[int, float]:
+def _pass(relaxation: Relaxation, state: Dispatch, direction: int, source: int, blend: int) -> tuple[int, float]:
     """Gives the makespan and the penalty, and leaves what the opposite pass needs in its row of ``TRIED``."""
     free, last, backwards = state.free, state.last, direction == BACKWARDS
     queue, wanted = state.queues[TRIED + 1 - direction], state.wanted[TRIED + 1 - direction]
     for unit in range(len(free)):
-        free[unit], last[unit] = (0, 0) if backwards else (sketch.fronts[unit].time, sketch.fronts[unit].row)
+        free[unit], last[unit] = (
+            (0, 0) if backwards else (relaxation.unit_starts[unit].time, relaxation.unit_starts[unit].row)
+        )
     state.ready[:] = 0
     makespan, penalty, stages = 0, 0.0, len(state.stages) - 1
     for number in range(stages):
         stage = stages - 1 - number if backwards else number
         place = state.stages[stage + 1]
-        for key in state.keys[: _sort(sketch, state, stage, source, blend)]:
+        for key in state.keys[: _sort(relaxation, state, stage, source, blend)]:
             index = unsigned(key & (2**_STEP_BITS - 1))
-            step = sketch.steps[index]
-            job, ready = sketch.jobs[step.job], state.ready[step.job]
+            step = relaxation.steps[index]
+            job, ready = relaxation.jobs[step.job], state.ready[step.job]
             side, least = job.row if backwards else job.kind, 2**62
-            for option in range(step.first_way, step.end_way):
-                way = sketch.ways[option]
-                clean = free[way.unit] + sketch.changeovers[way.changeovers + last[way.unit] + side]
-                end = max(ready, clean, 0 if backwards else way.earliest) + way.time
-                least = min(least, (end + int(way.penalty) << _WAY_BITS) + signed(option - step.first_way))
-            chosen = state.chosen[index] = step.first_way + unsigned(least & (2**_WAY_BITS - 1))
-            way = sketch.ways[chosen]
-            end = (least >> _WAY_BITS) - int(way.penalty)
-            free[way.unit] = state.ready[step.job] = end
-            last[way.unit] = job.kind if backwards else job.row
+            for candidate in range(step.first_option, step.end_option):
+                option = relaxation.options[candidate]
+                clean = free[option.unit] + relaxation.changeovers[option.changeovers + last[option.unit] + side]
+                end = max(ready, clean, 0 if backwards else option.earliest) + option.time
+                least = min(least, (end + int(option.penalty) << _OPTION_BITS) + signed(candidate - step.first_option))
+            chosen = state.chosen[index] = step.first_option + unsigned(least & (2**_OPTION_BITS - 1))
+            option = relaxation.options[chosen]
+            end = (least >> _OPTION_BITS) - int(option.penalty)
+            free[option.unit] = state.ready[step.job] = end
+            last[option.unit] = job.kind if backwards else job.row
             place -= np.uint32(1)
             queue[place], wanted[index] = index, -end
-            makespan, penalty = max(makespan, end + way.earliest * backwards), penalty + way.penalty
+            makespan, penalty = max(makespan, end + option.earliest * backwards), penalty + option.penalty
     for unit in range(len(free) * backwards):
-        front = sketch.fronts[unit]
+        front = relaxation.unit_starts[unit]
         makespan = max(
-            makespan, free[unit] + sketch.changeovers[front.changeovers + front.row + last[unit]] + front.time
+            makespan, free[unit] + relaxation.changeovers[front.changeovers + front.row + last[unit]] + front.time
         )
     return makespan, penalty
 
 
 @inlined
-def _move(sketch: Sketch, state: Dispatch, direction: int, usual: float) -> None:
+def _move(relaxation: Relaxation, state: Dispatch, direction: int, usual: float) -> None:
     """Shift some steps of a job a little, swap two jobs, or shift a job further."""
     wanted, stage, draw = state.wanted[MOVED], below(len(state.stages) - 1), chance()
     queue = state.queues[KEPT + direction, state.stages[stage] : state.stages[stage + 1]]
     # Most of what a busy stage loses, it loses as the plant fills up and as it runs empty.
     place = int(len(queue) / 2 * chance() ** 2)
     place = place if chance() < 0.5 else len(queue) - 1 - place
-    job = sketch.jobs[sketch.steps[queue[place]].job]
+    job = relaxation.jobs[relaxation.steps[queue[place]].job]
     first, end = signed(job.first_step), signed(job.end_step)
     if draw < 0.2:
         first += below(end - first)
@@ -117,7 +119,7 @@ def _move(sketch: Sketch, state: Dispatch, direction: int, usual: float) -> None
         reach = 2.0
     elif draw < 0.5:
         place += int(len(queue) ** chance()) * (2 * below(signed(2)) - 1)
-        other = sketch.jobs[sketch.steps[queue[place % len(queue)]].job]
+        other = relaxation.jobs[relaxation.steps[queue[place % len(queue)]].job]
         for offset in range(min(end - first, signed(other.end_step - other.first_step))):
             mine, its = first + offset, signed(other.first_step) + offset
             wanted[mine], wanted[its] = wanted[its], wanted[mine]
@@ -137,17 +139,19 @@ def _copy_row(state: Dispatch, source: int, target: int) -> None:
 
 
 @entry
-def anneal_dispatch(sketch: Sketch, state: Dispatch, moves: int, temperature: float, usual: float, seed: int) -> None:
+def anneal_dispatch(
+    relaxation: Relaxation, state: Dispatch, moves: int, temperature: float, usual: float, seed: int
+) -> None:
     """``usual`` is about how long a step takes."""
     seed_thread(seed)
     for _ in range(moves):
         direction, limit = below(signed(2)), state.costs[0] + slack(temperature)
         _copy_row(state, KEPT + direction, signed(MOVED))
-        _move(sketch, state, direction, usual)
-        makespan, penalty = _pass(sketch, state, direction, signed(MOVED), below(signed(2**_BLEND_BITS // 2)))
+        _move(relaxation, state, direction, usual)
+        makespan, penalty = _pass(relaxation, state, direction, signed(MOVED), below(signed(2**_BLEND_BITS // 2)))
         if makespan + penalty > limit + 0.8 * usual:  # Justifying seldom gains more.
             continue
-        makespan, penalty = _pass(sketch, state, 1 - direction, TRIED + 1 - direction, signed(0))
+        makespan, penalty = _pass(relaxation, state, 1 - direction, TRIED + 1 - direction, signed(0))
         if makespan + penalty > limit:
             continue
         state.costs[0] = makespan + penalty
@@ -156,8 +160,8 @@ def anneal_dispatch(sketch: Sketch, state: Dispatch, moves: int, temperature: fl
         if state.costs[0] < state.costs[1]:
             state.costs[1] = state.costs[0]
             for step in range(len(state.chosen)):
-                sketch.chosen[step] = way = state.chosen[step]
+                relaxation.chosen[step] = option = state.chosen[step]
                 wanted = state.wanted[KEPT + direction, step]
                 state.best_starts[step] = (
-                    -wanted - sketch.ways[way].time if direction == BACKWARDS else makespan + wanted
+                    -wanted - relaxation.options[option].time if direction == BACKWARDS else makespan + wanted
                 )

@@ -4,53 +4,53 @@ import numpy as np
 
 from rebatch.solver.anneal.kernel.jit import below, chance, inlined, inner
 from rebatch.solver.anneal.kernel.records import NONE, Indexes, signed
-from rebatch.solver.anneal.kernel.tables import Batch, Board
+from rebatch.solver.anneal.kernel.tables import Batch, Tables
 
 FORWARDS, BACKWARDS = np.True_, np.False_
 """Numba would compile a function once for each of True and False."""
 
 
 @inlined
-def further(board: Board, position: int) -> int:
+def further(tables: Tables, position: int) -> int:
     """A later position: mostly within a few batches, but now and then anywhere."""
-    room = len(board.order) - 1 - position
-    near = min(per_batch(board), room)
+    room = len(tables.order) - 1 - position
+    near = min(per_batch(tables), room)
     return position + int(near * (room / max(near, 1)) ** (chance() ** 2) + 0.5)
 
 
 @inlined
-def per_batch(board: Board) -> int:
+def per_batch(tables: Tables) -> int:
     """About how many turns one has."""
-    return len(board.order) // len(board.batches)
+    return len(tables.order) // len(tables.batches)
 
 
 @inlined
-def use(board: Board, leg: int, unit: int) -> None:
-    """If the leg can."""
-    for option in range(board.legs[leg].first_option, board.legs[leg].end_option):
-        if board.options[option].unit == unit:
-            board.genes[leg].option = option
+def use(tables: Tables, op: int, unit: int) -> None:
+    """If the operation can."""
+    for option in range(tables.ops[op].first_option, tables.ops[op].end_option):
+        if tables.options[option].unit == unit:
+            tables.genes[op].option = option
 
 
 @inner
-def take_units(board: Board, taker: Batch, giver: Batch) -> None:
+def take_units(tables: Tables, taker: Batch, giver: Batch) -> None:
     """Those that the giver had before this move."""
-    for given in range(board.fates[giver.fate].first_leg, board.fates[giver.fate].end_leg):
-        for leg in range(signed(board.fates[taker.fate].first_leg), signed(board.fates[taker.fate].end_leg)):
-            if board.legs[leg].stage == board.legs[given].stage and board.kept_genes[given].option != NONE:
-                use(board, leg, signed(board.options[board.kept_genes[given].option].unit))
+    for given in range(tables.outcomes[giver.outcome].first_op, tables.outcomes[giver.outcome].end_op):
+        for op in range(signed(tables.outcomes[taker.outcome].first_op), signed(tables.outcomes[taker.outcome].end_op)):
+            if tables.ops[op].stage == tables.ops[given].stage and tables.kept_genes[given].option != NONE:
+                use(tables, op, signed(tables.options[tables.kept_genes[given].option].unit))
 
 
 @inlined
-def batch_at(board: Board, position: int) -> Batch:
-    turn: int = board.order[position]
-    return board.batches[board.turns[turn].batch]
+def batch_at(tables: Tables, position: int) -> Batch:
+    turn: int = tables.order[position]
+    return tables.batches[tables.turns[turn].batch]
 
 
 @inlined
-def span(board: Board, first: Batch, second: Batch) -> tuple[int, int]:
+def span(tables: Tables, first: Batch, second: Batch) -> tuple[int, int]:
     """The positions that hold all the turns of both batches."""
-    turns = board.turns
+    turns = tables.turns
     start = signed(min(turns[first.first_turn].position, turns[second.first_turn].position))
     return start, max(turns[first.end_turn - 1].position, turns[second.end_turn - 1].position) + 1
 
@@ -75,11 +75,11 @@ def gather(order: Indexes, batch: Batch, start: int, end: int, forwards: bool | 
 
 
 @inlined
-def loosen(board: Board, batch: Batch) -> None:
+def loosen(tables: Tables, batch: Batch) -> None:
     """The batch starts as early as it can, and mostly on whichever units suit its new place."""
-    fate, afresh = board.fates[batch.fate], chance() < 0.9
+    outcome, afresh = tables.outcomes[batch.outcome], chance() < 0.9
     passes = 1 + below(signed(3)) if chance() < 0.03 else 0
-    for leg in range(fate.first_leg, fate.end_leg):
-        board.genes[leg].not_before, board.genes[leg].passes = 0, passes
+    for op in range(outcome.first_op, outcome.end_op):
+        tables.genes[op].not_before, tables.genes[op].passes = 0, passes
         if afresh:
-            board.genes[leg].option = NONE
+            tables.genes[op].option = NONE

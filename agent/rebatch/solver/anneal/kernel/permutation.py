@@ -1,9 +1,9 @@
-"""Anneals the order and the units of a procession."""
+"""Anneals the order and the units of a permutation schedule."""
 
 import numpy as np
 
 from rebatch.solver.anneal.kernel.heads_and_tails import (
-    Procession,
+    Permutation,
     advance,
     copy_row,
     makespan_of,
@@ -11,7 +11,7 @@ from rebatch.solver.anneal.kernel.heads_and_tails import (
 )
 from rebatch.solver.anneal.kernel.jit import below, chance, entry, inlined, seed_thread, slack
 from rebatch.solver.anneal.kernel.records import NONE, Index, Indexes, signed
-from rebatch.solver.anneal.kernel.relaxation import Sketch
+from rebatch.solver.anneal.kernel.relaxation import Relaxation
 
 _REACH = 30
 """Nearly all moves span fewer jobs than this."""
@@ -21,144 +21,146 @@ _NEVER_LATE = 1000.0
 
 
 @inlined
-def _use(sketch: Sketch, state: Procession, step: int, unit: int) -> None:
+def _use(relaxation: Relaxation, state: Permutation, step: int, unit: int) -> None:
     """If the step can."""
-    for way in range(sketch.steps[step].first_way, sketch.steps[step].end_way):
-        if sketch.ways[way].unit == unit:
-            state.chosen[step] = way
+    for option in range(relaxation.steps[step].first_option, relaxation.steps[step].end_option):
+        if relaxation.options[option].unit == unit:
+            state.chosen[step] = option
 
 
 @inlined
-def _reassign(sketch: Sketch, state: Procession, position: int) -> int:
+def _reassign(relaxation: Relaxation, state: Permutation, position: int) -> int:
     """A step of the job there goes to any of its units. Gives that step."""
-    job = sketch.jobs[state.order[position]]
+    job = relaxation.jobs[state.order[position]]
     index = signed(job.first_step) + below(signed(job.end_step - job.first_step))
-    step = sketch.steps[index]
-    state.chosen[index] = step.first_way + below(signed(step.end_way - step.first_way))
+    step = relaxation.steps[index]
+    state.chosen[index] = step.first_option + below(signed(step.end_option - step.first_option))
     return index
 
 
 @inlined
-def _exchange_units(sketch: Sketch, state: Procession, first: int, end: int) -> None:
+def _exchange_units(relaxation: Relaxation, state: Permutation, first: int, end: int) -> None:
     """Two units of a stage exchange their work in the range."""
-    index = _reassign(sketch, state, first)
-    one, other = sketch.ways[state.kept_chosen[index]].unit, sketch.ways[state.chosen[index]].unit
+    index = _reassign(relaxation, state, first)
+    one, other = relaxation.options[state.kept_chosen[index]].unit, relaxation.options[state.chosen[index]].unit
     for position in range(first + 1, end):
-        job = sketch.jobs[state.order[position]]
+        job = relaxation.jobs[state.order[position]]
         for step in range(signed(job.first_step), signed(job.end_step)):
-            unit = sketch.ways[state.chosen[step]].unit
+            unit = relaxation.options[state.chosen[step]].unit
             if unit == one or unit == other:
-                _use(sketch, state, step, signed(one + other - unit))
+                _use(relaxation, state, step, signed(one + other - unit))
 
 
 @inlined
-def _take_units(sketch: Sketch, state: Procession, taker: Index, giver: Index) -> None:
-    step = signed(sketch.jobs[taker].first_step)
-    for given in range(sketch.jobs[giver].first_step, sketch.jobs[giver].end_step):
-        while step + 1 < sketch.jobs[taker].end_step and sketch.steps[step].stage < sketch.steps[given].stage:
+def _take_units(relaxation: Relaxation, state: Permutation, taker: Index, giver: Index) -> None:
+    step = signed(relaxation.jobs[taker].first_step)
+    for given in range(relaxation.jobs[giver].first_step, relaxation.jobs[giver].end_step):
+        while (
+            step + 1 < relaxation.jobs[taker].end_step and relaxation.steps[step].stage < relaxation.steps[given].stage
+        ):
             step += 1
-        _use(sketch, state, step, signed(sketch.ways[state.kept_chosen[given]].unit))
+        _use(relaxation, state, step, signed(relaxation.options[state.kept_chosen[given]].unit))
 
 
 @inlined
-def _move(sketch: Sketch, state: Procession, first: int) -> int:
+def _move(relaxation: Relaxation, state: Permutation, first: int) -> int:
     """Reassign a task, exchange two units' work, swap two jobs or shift a string. Gives where the change ends."""
     order, draw = state.order, chance()
     room = len(order) - first - 1
     if draw < 0.1 or not room:
-        _reassign(sketch, state, first)
+        _reassign(relaxation, state, first)
         return first + 1
     last = first + 1 + below(1 + below(min(room, _REACH if chance() < 0.97 else room)))
     if draw < 0.3:
-        _exchange_units(sketch, state, first, last + 1)
+        _exchange_units(relaxation, state, first, last + 1)
         return last + 1
     if draw < 0.75:
         order[first], order[last] = order[last], order[first]
         if chance() < 0.7:
-            _take_units(sketch, state, order[first], order[last])
-            _take_units(sketch, state, order[last], order[first])
+            _take_units(relaxation, state, order[first], order[last])
+            _take_units(relaxation, state, order[last], order[first])
     else:
         count, string = last + 1 - first, 1 + below(1 + below(min(last - first, _LONGEST_STRING)))
         turn = string if chance() < 0.5 else count - string
         for offset in range(count):
             order[first + offset] = state.kept_order[first + offset + turn - count * (offset + turn >= count)]
     if chance() < 0.45:
-        _reassign(sketch, state, first if chance() < 0.5 else last)
+        _reassign(relaxation, state, first if chance() < 0.5 else last)
     return last + 1
 
 
 @inlined
-def _added_penalty(sketch: Sketch, state: Procession, first: int, end: int) -> float:
+def _added_penalty(relaxation: Relaxation, state: Permutation, first: int, end: int) -> float:
     """Infinite if a job would pass between units that are not connected."""
     added = 0.0
     for position in range(first, end):
-        job, before = sketch.jobs[state.order[position]], NONE
+        job, before = relaxation.jobs[state.order[position]], NONE
         for step in range(job.first_step, job.end_step):
-            way = sketch.ways[state.chosen[step]]
-            added += way.penalty - sketch.ways[state.kept_chosen[step]].penalty
-            if len(sketch.pipes) and before != NONE and not sketch.pipes[before, way.unit]:
+            option = relaxation.options[state.chosen[step]]
+            added += option.penalty - relaxation.options[state.kept_chosen[step]].penalty
+            if len(relaxation.pipes) and before != NONE and not relaxation.pipes[before, option.unit]:
                 return np.inf
-            before = way.unit
+            before = option.unit
     return added
 
 
 @inlined
 def _copy_range(
-    sketch: Sketch, source: tuple[Indexes, Indexes], target: tuple[Indexes, Indexes], first: int, end: int
+    relaxation: Relaxation, source: tuple[Indexes, Indexes], target: tuple[Indexes, Indexes], first: int, end: int
 ) -> None:
-    """Each is an order, and the ways chosen."""
+    """Each is an order, and the options chosen."""
     for position in range(first, end):
         target[0][position] = source[0][position]
-        job = sketch.jobs[source[0][position]]
+        job = relaxation.jobs[source[0][position]]
         for step in range(job.first_step, job.end_step):
             target[1][step] = source[1][step]
 
 
 @inlined
-def _past_deadlines(sketch: Sketch, state: Procession, end: int) -> int:
+def _past_deadlines(relaxation: Relaxation, state: Permutation, end: int) -> int:
     """The position after the last job with a deadline. Tails know of none, so every move is followed that far."""
-    while end and not sketch.jobs[state.order[end - 1]].has_deadline:
+    while end and not relaxation.jobs[state.order[end - 1]].has_deadline:
         end -= 1
     return end
 
 
 @entry
-def anneal_procession(sketch: Sketch, state: Procession, moves: int, temperature: float, seed: int) -> None:
+def anneal_permutation(relaxation: Relaxation, state: Permutation, moves: int, temperature: float, seed: int) -> None:
     seed_thread(seed)
     count, trial, kept = len(state.order), (state.order, state.chosen), (state.kept_order, state.kept_chosen)
-    penalty, penalised = 0.0, len(sketch.pipes) > 0
-    for way in state.chosen:
-        penalty += sketch.ways[way].penalty
-    for it in sketch.ways:
+    penalty, penalised = 0.0, len(relaxation.pipes) > 0
+    for option in state.chosen:
+        penalty += relaxation.options[option].penalty
+    for it in relaxation.options:
         penalised |= it.penalty > 0
     heads_to, tails_from, cost, focus = signed(0), count, np.inf, below(count)
-    guarded = _past_deadlines(sketch, state, count)
+    guarded = _past_deadlines(relaxation, state, count)
     for move in range(moves + 1):
         # The focus drifts, so that the heads and tails around it stay valid.
         focus = (focus + count - (chance() < 0.25)) % count
         first = min(focus + below(3), count - 1)
-        end = _move(sketch, state, first) if move else first
+        end = _move(relaxation, state, first) if move else first
         end = max(end, guarded)
         for position in range(heads_to, first):
             heads = copy_row(state.heads[position], state.heads[position + 1])
-            advance(sketch, state, state.kept_chosen, state.kept_order[position], heads)
+            advance(relaxation, state, state.kept_chosen, state.kept_order[position], heads)
         for position in range(tails_from, end, -1):
             retreat(
-                sketch,
+                relaxation,
                 state,
                 state.kept_order[position - 1],
                 copy_row(state.tails[position], state.tails[position - 1]),
             )
         heads_to, tails_from = max(heads_to, first), min(tails_from, end)
-        added = _added_penalty(sketch, state, first, end) if penalised else 0.0
-        tried = makespan_of(sketch, state, first, end) + penalty + added
+        added = _added_penalty(relaxation, state, first, end) if penalised else 0.0
+        tried = makespan_of(relaxation, state, first, end) + penalty + added
         if tried > cost and tried > cost + slack(temperature):
-            _copy_range(sketch, kept, trial, first, end)
+            _copy_range(relaxation, kept, trial, first, end)
             continue
-        _copy_range(sketch, trial, kept, first, end)
+        _copy_range(relaxation, trial, kept, first, end)
         heads_to, tails_from, cost, penalty = first, end, tried, penalty + added
-        guarded = _past_deadlines(sketch, state, end) if first < guarded else guarded
+        guarded = _past_deadlines(relaxation, state, end) if first < guarded else guarded
         ranked = cost + _NEVER_LATE * state.heads[-1, -1]
         if ranked < state.least[0]:
             state.least[0] = ranked
-            _copy_range(sketch, kept, (sketch.order, sketch.chosen), signed(0), count)
+            _copy_range(relaxation, kept, (relaxation.order, relaxation.chosen), signed(0), count)

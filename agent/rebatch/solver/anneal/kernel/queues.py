@@ -1,25 +1,27 @@
-"""The units' queues: where a leg fits into one, and putting legs in and taking them out."""
+"""The units' queues: where an operation fits into one, and putting operations in and taking them out."""
 
 import numpy as np
 
 from rebatch.solver.anneal.kernel.jit import inlined, inner
 from rebatch.solver.anneal.kernel.records import NEVER, NONE, Grid
-from rebatch.solver.anneal.kernel.tables import Board, Node, Option, Unit
+from rebatch.solver.anneal.kernel.tables import Node, Option, Tables, Unit
 
 
 @inlined
-def changeover(board: Board, unit: int, before: Node, after: Node) -> int:
-    return int(board.changeovers[board.units[unit].changeovers + before.row + after.kind])
+def changeover(tables: Tables, unit: int, before: Node, after: Node) -> int:
+    return int(tables.changeovers[tables.units[unit].changeovers + before.row + after.kind])
 
 
 @inlined
-def opening(board: Board, node: Node, option: Option, since: int, until: int, passes: int) -> tuple[int, int, int, int]:
-    """The first place where the leg can start at or after ``since``, and stay ``until``.
+def opening(
+    tables: Tables, node: Node, option: Option, since: int, until: int, passes: int
+) -> tuple[int, int, int, int]:
+    """The first place where the operation can start at or after ``since``, and stay ``until``.
 
-    It may go ahead of so many legs as ``passes`` says, and of any that are fixed. Gives its start, or ``NEVER``; its
+    It may go ahead of so many operations as ``passes`` says, and of any that are fixed. Gives its start, or ``NEVER``; its
     latest leave; when the unit next closes; and the node before it.
     """
-    unit, nodes = board.units[option.unit], board.nodes
+    unit, nodes = tables.units[option.unit], tables.nodes
     since = max(since, until - option.time - option.wait)
     index = nodes[unit.head + 1].before
     while nodes[index].start >= since + option.time and passes >= nodes[index].movable:
@@ -28,10 +30,10 @@ def opening(board: Board, node: Node, option: Option, since: int, until: int, pa
     while index != unit.head + 1:
         before = nodes[index]
         after = nodes[before.after]
-        start, closes = max(since, before.leave + changeover(board, option.unit, before, node)), NEVER
+        start, closes = max(since, before.leave + changeover(tables, option.unit, before, node)), NEVER
         if unit.first_closed < unit.end_closed:
-            start, closes = when_open(board.closed, unit, start, option.time, until)
-        latest = min(after.start - changeover(board, option.unit, node, after), closes)
+            start, closes = when_open(tables.closed, unit, start, option.time, until)
+        latest = min(after.start - changeover(tables, option.unit, node, after), closes)
         if max(start + option.time, until) <= latest:
             return start, latest, closes, index
         index = before.after
@@ -56,65 +58,67 @@ def when_open(closed: Grid, unit: Unit, start: int, time: int, until: int) -> tu
 
 
 @inlined
-def link(board: Board, index: int) -> None:
+def link(tables: Tables, index: int) -> None:
     """The node knows what is to be before it."""
-    node = board.nodes[index]
-    node.after = board.nodes[node.before].after
-    board.nodes[node.before].after = board.nodes[node.after].before = index
+    node = tables.nodes[index]
+    node.after = tables.nodes[node.before].after
+    tables.nodes[node.before].after = tables.nodes[node.after].before = index
 
 
 @inlined
-def rewind(board: Board, position: int) -> None:
+def rewind(tables: Tables, position: int) -> None:
     """Take the turns from this position on off the units."""
-    cursor, nodes = board.cursor[0], board.nodes
+    cursor, nodes = tables.cursor[0], tables.nodes
     if cursor.stale or cursor.placed <= position:
         return
-    for index in board.trail[board.tallies[position].placed : board.tallies[cursor.placed].placed][::-1]:
-        node, leg = nodes[index], board.legs[index]
+    for index in tables.trail[tables.running_totals[position].placed : tables.running_totals[cursor.placed].placed][
+        ::-1
+    ]:
+        node, op = nodes[index], tables.ops[index]
         if node.movable:
             nodes[node.before].after, nodes[node.after].before = node.after, node.before
         else:
             node.leave = node.start + node.time
-        if leg.vacates != NONE:
-            nodes[leg.vacates].leave = board.fates[leg.fate].inside_until
+        if op.vacates != NONE:
+            nodes[op.vacates].leave = tables.outcomes[op.outcome].inside_until
     cursor.placed = position
 
 
 @inner
-def lay_fixed_legs(board: Board) -> None:
-    """Leave nothing on the units but what the batches' fates put there."""
-    nodes, tally = board.nodes, board.tallies[0]
-    for unit in board.units:
+def lay_fixed_ops(tables: Tables) -> None:
+    """Leave nothing on the units but what the batches' outcomes put there."""
+    nodes, totals = tables.nodes, tables.running_totals[0]
+    for unit in tables.units:
         nodes[unit.head].after, nodes[unit.head + 1].before = unit.head + 1, unit.head
         nodes[unit.head].leave, unit.holder = unit.vacated, NONE
-    tally.loss = 0
-    for batch in board.batches:
-        fate = board.fates[batch.fate]
-        tally.loss += fate.loss
-        if fate.inside != NONE:
-            unit = board.units[fate.inside]
-            nodes[unit.head].leave, unit.holder = fate.inside_until, fate.first_leg if fate.held else NONE
-    for index in board.fixed:
-        if is_chosen(board, index):
+    totals.loss = 0
+    for batch in tables.batches:
+        outcome = tables.outcomes[batch.outcome]
+        totals.loss += outcome.loss
+        if outcome.inside != NONE:
+            unit = tables.units[outcome.inside]
+            nodes[unit.head].leave, unit.holder = outcome.inside_until, outcome.first_op if outcome.held else NONE
+    for index in tables.fixed:
+        if is_chosen(tables, index):
             node = nodes[index]
-            node.before, node.leave = nodes[board.units[node.unit].head + 1].before, node.start + node.time
-            link(board, index)
-    board.cursor[0].placed, board.cursor[0].stale = 0, False
+            node.before, node.leave = nodes[tables.units[node.unit].head + 1].before, node.start + node.time
+            link(tables, index)
+    tables.cursor[0].placed, tables.cursor[0].stale = 0, False
 
 
 @inlined
-def is_chosen(board: Board, leg: int) -> bool:
-    fate = board.legs[leg].fate
-    return board.batches[board.fates[fate].batch].fate == fate
+def is_chosen(tables: Tables, op: int) -> bool:
+    outcome = tables.ops[op].outcome
+    return tables.batches[tables.outcomes[outcome].batch].outcome == outcome
 
 
 @inlined
-def count_clashes(board: Board) -> int:
-    """The fixed legs that may not follow what is now before them, or not so soon."""
+def count_clashes(tables: Tables) -> int:
+    """The fixed operations that may not follow what is now before them, or not so soon."""
     count = 0
-    for index in board.fixed:
-        if is_chosen(board, index):
-            node = board.nodes[index]
-            before = board.nodes[node.before]
-            count += before.leave + changeover(board, node.unit, before, node) > node.start
+    for index in tables.fixed:
+        if is_chosen(tables, index):
+            node = tables.nodes[index]
+            before = tables.nodes[node.before]
+            count += before.leave + changeover(tables, node.unit, before, node) > node.start
     return count

@@ -1,7 +1,7 @@
-"""A sketch: batches with their fates settled, under only those rules that make each time a longest path.
+"""A relaxation: batches with their outcomes settled, under only those rules that make each time a longest path.
 
 It leaves out all closures but those at hand, and what shifts cost. In return it can be searched five to a hundred times
-faster than the board, on which whatever it finds is then placed under all the rules.
+faster than the tables, on which whatever it finds is then placed under all the rules.
 """
 
 from collections.abc import Sequence
@@ -17,7 +17,7 @@ from rebatch.solver.anneal.kernel.records import (
 
 
 @dataclass(slots=True)
-class Way:
+class Option:
     """A unit that a step may use."""
 
     unit: Index
@@ -35,8 +35,8 @@ class Way:
 class Step:
     job: Index
     stage: Index
-    first_way: Index
-    end_way: Index
+    first_option: Index
+    end_option: Index
     blocking: bool
 
 
@@ -55,7 +55,7 @@ class Job:
 
 
 @dataclass(slots=True)
-class Front:
+class UnitStart:
     """A unit before the first job."""
 
     time: int
@@ -65,14 +65,14 @@ class Front:
     changeovers: Index
 
 
-class Sketch(NamedTuple):
-    ways: Sequence[Way]
+class Relaxation(NamedTuple):
+    options: Sequence[Option]
     steps: Sequence[Step]
     jobs: Sequence[Job]
-    fronts: Sequence[Front]
+    unit_starts: Sequence[UnitStart]
     changeovers: Numbers
     pipes: Grid
     """Empty if all units are connected."""
     order: Indexes
     chosen: Indexes
-    """By step, its way. With the order, this is where a search starts, and then the best that it has found."""
+    """By step, its option. With the order, this is where a search starts, and then the best that it has found."""

@@ -1,107 +1,107 @@
-"""Scores the order on the board, and keeps the best schedule seen."""
+"""Scores the order in the tables, and keeps the best schedule seen."""
 
 from rebatch.solver.anneal.kernel.jit import inlined, inner
 from rebatch.solver.anneal.kernel.placing import take_turn
-from rebatch.solver.anneal.kernel.queues import changeover, count_clashes, lay_fixed_legs, rewind
+from rebatch.solver.anneal.kernel.queues import changeover, count_clashes, lay_fixed_ops, rewind
 from rebatch.solver.anneal.kernel.settling import pull_early, push_late
-from rebatch.solver.anneal.kernel.tables import BEST, FAULT, KEPT, TRIAL, Board, Score
+from rebatch.solver.anneal.kernel.tables import BEST, FAULT, KEPT, TRIAL, Score, Tables
 
 _EQUAL = 1e-6
 """Costs that differ by less than this part of a tick are the same."""
 
 
 @inner
-def score_trial(board: Board, first: int, allowed: float) -> bool:
+def score_trial(tables: Tables, first: int, allowed: float) -> bool:
     """Place the order, which differs from the kept one only from a position on. True if it is to be kept.
 
     That is when it loses less, or loses the same and its energy is at most ``allowed`` above the kept one's.
     """
-    cursor, manner, rules, kept = board.cursor[0], board.manner[0], board.rules[0], board.scores[KEPT]
+    cursor, settings, rules, kept = tables.cursor[0], tables.settings[0], tables.rules[0], tables.scores[KEPT]
     if cursor.stale:
-        lay_fixed_legs(board)
-    rewind(board, first)
-    tally, limit = board.tallies[cursor.placed], kept.energy + allowed
+        lay_fixed_ops(tables)
+    rewind(tables, first)
+    totals, limit = tables.running_totals[cursor.placed], kept.energy + allowed
     per_makespan = 0.0 if rules.tardiness else rules.per_tick
-    while cursor.placed < len(board.order):
-        tally = take_turn(board)
-        least = tally.penalty + per_makespan * tally.makespan
-        if tally.loss > kept.loss or (least > limit and tally.loss == kept.loss):
+    while cursor.placed < len(tables.order):
+        totals = take_turn(tables)
+        least = totals.penalty + per_makespan * totals.makespan
+        if totals.loss > kept.loss or (least > limit and totals.loss == kept.loss):
             return False
 
-    trial = board.scores[TRIAL]
-    trial.loss = tally.loss + FAULT * count_clashes(board)
-    trial.makespan = max(tally.makespan, rules.least_makespan)
-    trial.cost = tally.penalty + rules.per_tick * (_tardiness(board, False) if rules.tardiness else trial.makespan)
-    trial.moved, trial.shift, trial.completion = tally.moved, 0, tally.completion
+    trial = tables.scores[TRIAL]
+    trial.loss = totals.loss + FAULT * count_clashes(tables)
+    trial.makespan = max(totals.makespan, rules.least_makespan)
+    trial.cost = totals.penalty + rules.per_tick * (_tardiness(tables, False) if rules.tardiness else trial.makespan)
+    trial.moved, trial.shift, trial.completion = totals.moved, 0, totals.completion
     trial.tardiness, trial.changeover = 0.0, 0
-    guide = manner.per_finish * tally.completion
-    if manner.tidying and trial.loss < FAULT:
+    guide = settings.per_finish * totals.completion
+    if settings.tidying and trial.loss < FAULT:
         # However much it does for the ties, a move must not give away what ranks above them.
-        lead = trial.cost - kept.cost + manner.per_move * (trial.moved - kept.moved)
+        lead = trial.cost - kept.cost + settings.per_move * (trial.moved - kept.moved)
         if trial.loss == kept.loss and lead > allowed:
             return False
-        _score_ties(board, trial, False)
-        guide += manner.per_tardiness * trial.tardiness + manner.per_changeover * trial.changeover
-    trial.energy = trial.cost + manner.per_move * trial.moved + guide
+        _score_ties(tables, trial, False)
+        guide += settings.per_tardiness * trial.tardiness + settings.per_changeover * trial.changeover
+    trial.energy = trial.cost + settings.per_move * trial.moved + guide
     if trial.loss > kept.loss or (trial.loss == kept.loss and trial.energy > limit):
         return False
-    if trial.loss < FAULT and (manner.tidying or _beats_best(board, trial)):
+    if trial.loss < FAULT and (settings.tidying or _beats_best(tables, trial)):
         if rules.has_plan:
-            push_late(board, trial)
-        if manner.tidying:
-            trial.energy = trial.cost + manner.per_move * trial.moved + guide
-        _offer(board, trial)
+            push_late(tables, trial)
+        if settings.tidying:
+            trial.energy = trial.cost + settings.per_move * trial.moved + guide
+        _offer(tables, trial)
     return trial.loss < kept.loss or trial.energy <= limit
 
 
 @inner
-def _score_ties(board: Board, score: Score, settled: bool) -> None:
-    if board.rules[0].dated and not board.rules[0].tardiness:
-        score.tardiness = _tardiness(board, settled)
-    if board.rules[0].cleaned:
+def _score_ties(tables: Tables, score: Score, settled: bool) -> None:
+    if tables.rules[0].dated and not tables.rules[0].tardiness:
+        score.tardiness = _tardiness(tables, settled)
+    if tables.rules[0].cleaned:
         score.changeover = 0
-        for step in range(board.tallies[len(board.order)].placed):
-            node = board.nodes[board.trail[step]]
-            score.changeover += changeover(board, node.unit, board.nodes[node.before], node)
+        for step in range(tables.running_totals[len(tables.order)].placed):
+            node = tables.nodes[tables.trail[step]]
+            score.changeover += changeover(tables, node.unit, tables.nodes[node.before], node)
 
 
 @inner
-def _tardiness(board: Board, settled: bool) -> float:
-    for order in board.orders:
+def _tardiness(tables: Tables, settled: bool) -> float:
+    for order in tables.orders:
         order.finish = order.settled
-    for batch in board.batches:
-        order, fate = board.orders[batch.order], board.fates[batch.fate]
-        if fate.first_leg < fate.end_leg:
-            last = board.nodes[fate.end_leg - 1]
+    for batch in tables.batches:
+        order, outcome = tables.orders[batch.order], tables.outcomes[batch.outcome]
+        if outcome.first_op < outcome.end_op:
+            last = tables.nodes[outcome.end_op - 1]
             order.finish = max(order.finish, last.settled + last.time if settled else last.leave)
     total = 0.0
-    for order in board.orders:
+    for order in tables.orders:
         total += order.priority * max(order.finish - order.due, 0.0)
     return total
 
 
 @inlined
-def _offer(board: Board, trial: Score) -> None:
-    if not _beats_best(board, trial):
+def _offer(tables: Tables, trial: Score) -> None:
+    if not _beats_best(tables, trial):
         return
-    has_plan = board.rules[0].has_plan
+    has_plan = tables.rules[0].has_plan
     if has_plan:
-        pull_early(board, trial)
-    _score_ties(board, trial, has_plan)
-    if not _beats_best(board, trial):
+        pull_early(tables, trial)
+    _score_ties(tables, trial, has_plan)
+    if not _beats_best(tables, trial):
         return
-    board.scores[BEST] = trial
-    board.cursor[0].improvements += 1
-    for batch in board.batches:
-        batch.best_fate = batch.fate
-    for step in range(board.tallies[len(board.order)].placed):
-        node, place = board.nodes[board.trail[step]], board.best[board.trail[step]]
+    tables.scores[BEST] = trial
+    tables.cursor[0].improvements += 1
+    for batch in tables.batches:
+        batch.best_outcome = batch.outcome
+    for step in range(tables.running_totals[len(tables.order)].placed):
+        node, place = tables.nodes[tables.trail[step]], tables.best[tables.trail[step]]
         place.option, place.start = node.option, node.settled if has_plan else node.start
 
 
 @inlined
-def _beats_best(board: Board, trial: Score) -> bool:
-    best, rules = board.scores[BEST], board.rules[0]
+def _beats_best(tables: Tables, trial: Score) -> bool:
+    best, rules = tables.scores[BEST], tables.rules[0]
     if trial.loss != best.loss:
         return trial.loss < best.loss
     if abs(trial.cost - best.cost) > _EQUAL * rules.least_cost:

@@ -1,11 +1,11 @@
-"""The board: the tables of the search on the true objective. Each class but the last is a row of a record array.
+"""The tables: the tables of the search on the true objective. Each class but the last is a row of a record array.
 
 Times are in the problem's ticks, from the instant that the revision takes effect. A range of rows is given by its
 first index and its ``end``, which is one past its last.
 
 A schedule is held as an order of *turns* and a few *genes*. A batch has one turn for each *run*: a stretch of its
 route with no storage inside. Taking the turns in order, and placing each run as early as it fits, gives the times.
-A move changes the order, the genes and the fates. The *kept* ones are those to go back to if it is not taken.
+A move changes the order, the genes and the outcomes. The *kept* ones are those to go back to if it is not taken.
 """
 
 from collections.abc import Sequence
@@ -27,7 +27,7 @@ FAULT = 2**50
 
 @dataclass(slots=True)
 class Option:
-    """A unit that a leg may use."""
+    """A unit that an operation may use."""
 
     unit: Index
     time: int
@@ -38,8 +38,8 @@ class Option:
 
 
 @dataclass(slots=True)
-class Leg:
-    fate: Index
+class Operation:
+    outcome: Index
     stage: Index
     earliest: int
     latest: int
@@ -49,9 +49,9 @@ class Leg:
     first: bool
     last: bool
     sets_out: Index
-    """The leg from which the batch cannot be halted before this one. It must wait if this uses an awaited unit."""
+    """The operation from which the batch cannot be halted before this one. It must wait if this uses an awaited unit."""
     vacates: Index = NONE
-    """The head of the unit that the batch is held in until this leg starts."""
+    """The head of the unit that the batch is held in until this operation starts."""
     planned_option: Index = NONE
     planned_start: int = NEVER
     earlier: float = 0.0
@@ -63,38 +63,38 @@ class Leg:
 class Run:
     """It is empty if the batch has been through it, or is left out."""
 
-    first_leg: Index
-    end_leg: Index
+    first_op: Index
+    end_op: Index
 
 
 @dataclass(slots=True)
-class Fate:
+class Outcome:
     """One thing that may become of a batch, such as being carried on, thawed or aborted."""
 
     batch: Index
     loss: int
     """All that ranks above cost, as one number."""
     first_run: Index
-    first_leg: Index
-    end_leg: Index
+    first_op: Index
+    end_op: Index
     inside: Index = NONE
     """The unit that the batch is in."""
     inside_until: int = 0
     held: bool = False
-    """It stays there until its first leg starts."""
+    """It stays there until its first operation starts."""
 
 
 @dataclass(slots=True)
 class Batch:
     product: Index
     order: Index
-    first_fate: Index
-    end_fate: Index
+    first_outcome: Index
+    end_outcome: Index
     first_turn: Index
     end_turn: Index
-    fate: Index = NONE
-    kept_fate: Index = NONE
-    best_fate: Index = NONE
+    outcome: Index = NONE
+    kept_outcome: Index = NONE
+    best_outcome: Index = NONE
 
 
 @dataclass(slots=True)
@@ -106,18 +106,18 @@ class Turn:
 
 @dataclass(slots=True)
 class Gene:
-    """Of a leg."""
+    """Of an operation."""
 
     option: Index = NONE
     """The option to try first. With none, it takes whichever ends soonest."""
     not_before: int = 0
     passes: int = 0
-    """How many placed legs it may go ahead of, unless it has to wait or would otherwise find no place."""
+    """How many placed operations it may go ahead of, unless it has to wait or would otherwise find no place."""
 
 
 @dataclass(slots=True)
 class Node:
-    """A leg in its unit's queue, by the leg's index. After the legs come two for each unit, which end its queue."""
+    """An operation in its unit's queue, by the operation's index. After the operations come two for each unit, which end its queue."""
 
     kind: Index
     """The product's column in the tables of changeovers. Kind 0 has none, before it or after it."""
@@ -134,14 +134,14 @@ class Node:
     closes: int = NEVER
     """When the unit next closes."""
     handover: int = 0
-    """The latest leave, given what was on the unit when the leg was placed."""
+    """The latest leave, given what was on the unit when the operation was placed."""
     settled: int = 0
     """The start once the schedule is settled."""
 
 
 @dataclass(slots=True)
 class Place:
-    """Of a leg in the best schedule."""
+    """Of an operation in the best schedule."""
 
     option: Index = NONE
     start: int = 0
@@ -158,7 +158,7 @@ class Unit:
     end_closed: Index
     awaited: bool
     holder: Index = NONE
-    """The leg by which the batch inside leaves."""
+    """The operation by which the batch inside leaves."""
 
 
 @dataclass(slots=True)
@@ -171,7 +171,7 @@ class Order:
 
 
 @dataclass(slots=True)
-class Tally:
+class Totals:
     """Of the turns before a position."""
 
     placed: Index = 0
@@ -216,7 +216,7 @@ class Rules:
 
 
 @dataclass(slots=True)
-class Manner:
+class Settings:
     """How to anneal."""
 
     temperature: float = 0.0
@@ -236,7 +236,7 @@ class Cursor:
     placed: Index = 0
     """How many turns of the order are on the units."""
     stale: bool = True
-    """The fixed legs have to be laid again."""
+    """The fixed operations have to be laid again."""
     focus: Index = 0
     """Where the next move is made."""
     improvements: int = 0
@@ -246,11 +246,11 @@ TRIAL, KEPT, BEST = range(3)
 """The rows of ``scores``."""
 
 
-class Board(NamedTuple):
+class Tables(NamedTuple):
     options: Sequence[Option]
-    legs: Sequence[Leg]
+    ops: Sequence[Operation]
     runs: Sequence[Run]
-    fates: Sequence[Fate]
+    outcomes: Sequence[Outcome]
     batches: Sequence[Batch]
     turns: Sequence[Turn]
     units: Sequence[Unit]
@@ -263,18 +263,18 @@ class Board(NamedTuple):
     pipes: Grid
     """By the units before and after: 1 if they are connected."""
     fixed: Indexes
-    """The fixed legs of all fates, by their start."""
+    """The fixed operations of all outcomes, by their start."""
     undecided: Indexes
-    """The batches with a choice of fates."""
+    """The batches with a choice of outcomes."""
     order: Indexes
     kept_order: Indexes
     genes: list[Gene]
     kept_genes: list[Gene]
     nodes: Sequence[Node]
     trail: Indexes
-    """The legs in the order in which they were placed."""
-    tallies: Sequence[Tally]
+    """The operations in the order in which they were placed."""
+    running_totals: Sequence[Totals]
     scores: list[Score]
     best: Sequence[Place]
-    manner: list[Manner]
+    settings: list[Settings]
     cursor: Sequence[Cursor]
