@@ -32,6 +32,7 @@ class OrderBook:
         self._open: dict[str, Order] = {it.id: it for it in state.revision.orders if not it.cancelled}
         self._cancelled = {it.id for it in state.revision.orders if it.cancelled}
         self._finished = {it.id for it in schedule.orders if (schedule.finish_of(it) or now) < now}
+        self._products = state.definition.plant.products
         self._past: dict[str, Order] = {}
         for record, event in sent:
             answered = checkpoint.covers(record.place, record.time) and record.place not in checkpoint.waiting_places
@@ -40,8 +41,11 @@ class OrderBook:
     def differences(self, wanted: Sequence[Sourced[Order]]) -> Differences:
         """Raises ``InputError`` if no events could make the plant's orders match."""
         result, problems, listed = Differences(), [], set[str]()
-        for source, order in wanted:
-            old = self._open.get(order.id)
+        given = {name for _, order in wanted for name in order.model_fields_set}
+        for source, row in wanted:
+            old = self._open.get(row.id)
+            # A term that no row of the list gives is not the list's to change.
+            order = row.model_copy(update=old.model_dump(include=Order.model_fields.keys() - given)) if old else row
             if cause := self._obstacle(order, listed):
                 problems.append(problem(source, cause))
             elif old and not _same(old, order):
@@ -69,6 +73,8 @@ class OrderBook:
     def _obstacle(self, order: Order, listed: set[str]) -> str | None:
         if order.id in listed:
             return f"order {order.id} is on the list twice"
+        if order.product not in self._products:
+            return f"unknown product {order.product!r}: the plant does not make it"
         if order.id in self._cancelled:
             return f"order {order.id} has been cancelled, and its id is still in use; give it another"
         if (old := self._open.get(order.id)) and old.product != order.product:

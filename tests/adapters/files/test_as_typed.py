@@ -64,6 +64,7 @@ def edited(text, old, new):
                 "04.01.2027 14:00 Uhr",
                 "Montag 4. Januar 2027 um 14 Uhr",
                 "4 ene 2027 14:00",
+                "4. Jänner 2027 14:00",
                 "lunes 4 de enero de 2027 a las 14:00",
                 "lun. 4 janv. 2027 à 14h00",
                 "4 gennaio 2027 alle 14:00",
@@ -74,8 +75,9 @@ def edited(text, old, new):
                 "Mon 4 Jan 2027 at 2 pm",
             )
         ),
-        *(("2027-03-04", it) for it in ("4. März 2027", "4 mars 2027", "4-mrt-2027", "jue 4 mar 2027")),
+        *(("2027-03-04", it) for it in ("4. März 2027", "4 mars 2027", "4-mrt-2027", "4-Mrz-27", "jue 4 mar 2027")),
         ("1002", "Subtotal Lotion,,2,\n,Lotion Total,2,\n,,2,\nSubtotal,Lotion,2,\n1002"),
+        ("1002", "Lotion Total,Lotion,2,\n1002"),
         ("1001", ",,-,\n1001"),
         (ORDERS, f"```csv\n{ORDERS}```\n"),
     ],
@@ -97,6 +99,13 @@ def test_a_date_and_a_time_in_two_columns(orders, headings):
     [
         ("batches", "Qty", """if it is 'batches', call it that or give --column "batches=Qty\""""),
         ("batches", "Order quantity (kg)", '--column "note=Order quantity (kg)"'),
+        *(("batches", it, f"unknown column {it!r}; if it is 'batches'") for it in ("Qté", "Units", "QTYORDERED")),
+        *(("due", it, f"unknown column {it!r}; if it is 'due'") for it in ("Date", "Dispatch", "Termín dodání")),
+        (
+            ORDERS,
+            "id,product,due date,due time\n1,Cream,2027-01-04,2027-01-05 11:00",
+            "is another day than that in cell D2",
+        ),
         ("batches,due", "Ship date,Deadline", "'Ship date' and 'Deadline' may each be 'due'"),
         *((",2,", f",{it},", "cell C2: batches: ") for it in ("n/a", "-", "NaN", "?")),
         (ORDERS, "Auftrag;Produkt\n1001;Lotion", "give --column id=HEADING --column product=HEADING"),
@@ -126,6 +135,23 @@ def test_what_only_looks_like_a_mistake_is_kept(orders, line):
     assert orders("id,product,batches,Qty\na,Cream,2,500")[0].batches == 2
     twins = line.model_copy(update={"products": [*line.products, line.products[1].model_copy(update={"id": "CREAM"})]})
     assert [it.product for it in orders("id,product\na,CREAM\nb,cream", twins)] == ["CREAM", "cream"]
+
+
+@pytest.mark.parametrize(
+    ("headings", "cells"),
+    [
+        ("due date,due time", "2027-01-04,2027-01-04 14:00"),
+        ("due date,due time", "2027-01-04,12/30/1899 2:00:00 PM"),
+        ("due,Time", "2027-01-04,2 pm"),
+        ("due,Time", "2027-01-04 14:00,2:30"),
+        ("Due Day,Due Date", "Mon,2027-01-04 14:00"),
+        ("Created,Delivery,Deadline", "2026-12-01,by sea,2027-01-04 14:00"),
+    ],
+)
+def test_the_columns_beside_a_due_date(orders, headings, cells):
+    [order, undated] = orders(f"id,product,{headings}\na,Cream,{cells}\nb,Cream,-,-")
+
+    assert (order.due, undated.due) == (datetime.fromisoformat("2027-01-04T14:00+01:00"), None)
 
 
 def test_priorities_in_words(orders):
@@ -167,6 +193,9 @@ def test_a_due_date_with_no_time(save, line, caplog, content):
         ),
         "type,time,unit,duration\n,,,h\nunit.failed,2027-01-04 06:30,M1,2",
         "Event,Date,Time,Machine,Back at\nUnit failed,4.1.2027,06:30,m1,4.1.2027 08:30",
+        "type,Date,Heure,unit,Downtime\nunit.failed,2027-01-04,06:30,M1,120",
+        "type,Date,Start,End,unit\nunit.failed,2027-01-04,06:30,08:30,M1",
+        "Day,Tag,type,time,unit,duration (h:mm)\n4,4711,unit.failed,2027-01-04 06:30,M1,2:00",
         edited(STOP, "until", "end"),
         "- {type: unit.failed, time: 2027-01-04 06:30, unit: M1, duration: 2 h}",
     ],
@@ -181,10 +210,17 @@ def test_a_duration_counts_real_time_across_a_clock_change(events):
     assert downtime.until - downtime.from_ == timedelta(hours=2)
 
 
-def test_the_duration_of_a_delay_is_ambiguous(events, problems):
-    text = "type,time,batch,stage,duration\ntask.delayed,2027-01-04 06:30,a-1,mix,20"
-
-    assert "task.delayed has no 'duration'; put this under 'end'" in problems(events, text)[0]
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("type,time,batch,stage,duration\ntask.delayed,4.1.2027 6:30,a-1,mix,20", "task.delayed has no 'duration'"),
+        ("type,time,unit,duration (min)\nunit.failed,4.1.2027 6:30,M1,45:00", "may be hours or minutes"),
+        ("type,date,time,unit\nunit.failed,4.1.2027,,M1", "has no time of day"),
+        ("type,time,unit,Back\nunit.failed,4.1.2027 6:30,M1,4.1.2027 8:30", "if it is 'until'"),
+    ],
+)
+def test_events_that_are_ambiguous(events, problems, text, cause):
+    assert cause in problems(events, text)[0]
 
 
 def test_a_column_of_event_ids_is_each_events_own_but_for_a_retraction(events):
@@ -211,6 +247,8 @@ def test_a_column_of_event_ids_is_each_events_own_but_for_a_retraction(events):
                 "[Mo, Di, Mi, Do, Fr]",
                 "lundi à vendredi",
                 "lun-vie",
+                "M-F",
+                "du lundi au vendredi",
                 "[Monday to Friday]",
                 "weekdays",
                 "seg-sex",
@@ -247,7 +285,7 @@ def test_a_workbook_with_units_in_its_headings_and_time_cells(save):
         "Settings": [["setting", "value"], ["id", "p"]],
         "Stages": [["stage", "units"], ["mix", "M1, M2, M3"]],
         "Times": [["product", "M1 (h)", "M2", "M3"], [None, None, None, "s"], ["Total Care", 1.5, time(1, 30), 5400]],
-        "Changeovers": [["units", "from", "total care"], ["MIX", "TOTAL CARE", "1 h"]],
+        "Changeovers": [["Cleaning (hours)"], ["units", "from", "total care"], ["MIX", "TOTAL CARE", 1]],
     }
     plant = rebatch.read_plant(save(sheets))
 

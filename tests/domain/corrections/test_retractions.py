@@ -185,6 +185,24 @@ def test_a_batch_that_a_mistaken_start_brought_back_from_scrap_is_lost_again():
     assert (stays(revision.scrapped, "a-1"), starts(revision, "a-1")["M"] >= 200) == ([("M", 0, 20)], True)
 
 
+def test_a_batch_that_had_nowhere_to_go_is_saved_when_the_wrong_units_failure_is_retracted():
+    wrong, right = failure("G", 20, until=200), failure("F", 22, until=200)
+    plant, schedule = line("NIS/ZW", fillers=("F", "G"))
+    both = one_by_one(plant, schedule, wrong, right)
+    revision = one_by_one(plant, both, retraction(wrong, 24))
+
+    assert (both.aborted, revision.scrapped, starts(revision, "a-1")) == (["a-1"], [], {"M": 0, "G": 60})
+
+
+@pytest.mark.parametrize("second", ["c-1", "d-1"])
+@pytest.mark.parametrize("turns", [(0, 1), (1, 0)])
+def test_running_work_is_back_when_both_starts_that_displaced_it_are_retracted(second, turns):
+    wrong = started("c-1", "s1", "M", 20), started(second, "s1", "M", 22)
+    undoing = (retraction(wrong[turn], time) for turn, time in zip(turns, (24, 26), strict=True))
+
+    assert stays(one_by_one(*line(), *wrong, *undoing).tasks, "a-1")[0] == ("M", 0, 60)
+
+
 def refusals():
     lost, begun, new = rejection("a-1", 20), started("a-1", "s1", "M", 5), order("n", "A", 10)
     yield [lost, retraction(lost, 2000)], "a-1 is being made again, since"

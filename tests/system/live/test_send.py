@@ -86,6 +86,7 @@ def test_sync_shows_what_it_will_do_and_then_does_it(system, send, kafka, tmp_pa
     subprocess.run([*command, "--wait"], input="y\n", capture_output=True, text=True, check=True)
     assert orders_of(system, plant) == {"a": (1, None), "b": (3, None), "c": (2, None)}
     assert "0 to create, 0 to change, 0 to cancel, and 3 unchanged." in send(plant, wanted, "--sync", "--yes")
+    assert "0 to change" in send(plant, "id,product\na,A\nb,A\nc,A", "--sync", "--yes")
 
 
 def test_sync_counts_the_orders_that_are_still_in_an_open_window(system, send):
@@ -114,7 +115,7 @@ def test_what_sync_cannot_do_is_refused_before_anything_is_sent(system, send):
     plant = system.running_plant(window=1)
 
     assert "row 3: order n is on the list twice" in send(plant, "id,product\nn,A\nn,A", "--sync", "--yes", expect=2)
-    assert "its product cannot change" in send(plant, "id,product\na,B", "--sync", "--yes", expect=2)
+    assert "unknown product 'B'" in send(plant, "id,product\na,B", "--sync", "--yes", expect=2)
     assert "nothing in it to send" in send(plant, "id,product\n", "--sync", "--yes", expect=2)
     assert "has no schedule yet" in send("absent", "id,product\na,A", "--sync", "--yes", expect=2)
     assert len(system.received("schedules", plant)) == 1

@@ -96,7 +96,7 @@ class Admission:
             cause = next((f"{batch} is being made again" for batch in begun), None)
             if cause := cause or why_not_retractable(self._plant, schedule, fact, now):
                 return Objection("event_id", f"{target} cannot be retracted: {cause}")
-            schedule = undone(self._plant, schedule, fact)
+            schedule = undone(self._plant, schedule, fact, now)
         floor = Reported(self._plant, schedule, (it for it in standing if isinstance(it, events.Progress)))
         for batch in dict.fromkeys(key[0] for key, it in floor.reports.items() if it != self._floor.reports.get(key)):
             if (order := self._orders.get(order_id_of(batch))) and (cause := floor.out_of_order(order.product, batch)):

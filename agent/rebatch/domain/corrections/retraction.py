@@ -34,7 +34,7 @@ def take_retractions(plant: Plant, published: Schedule, window: Window) -> Corre
         if incoming.get(target) is False:
             void.add(target)
         elif fact := next((it for it in schedule.facts if it.event.id == target and not it.retracted), None):
-            before, schedule = schedule, undone(plant, schedule, fact)
+            before, schedule = schedule, undone(plant, schedule, fact, window.effective_at)
             changed = (task.key for task in schedule.tasks if task != before.by_key.get(task.key))
             restored |= dict.fromkeys(changed, f"event {target} was retracted")
     if schedule is published:

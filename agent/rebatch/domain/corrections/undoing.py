@@ -12,12 +12,12 @@ from rebatch.domain.execution.actuals import with_reports
 from rebatch.domain.execution.attempts import Attempts, Subject
 from rebatch.domain.execution.redefinition import misfit
 from rebatch.domain.model import Fact, Plant, Report, Schedule, Seconds, Task, routes_of, stamp
-from rebatch.domain.model.events import BatchRejected, Progress, TaskDelayed, UnitReport
+from rebatch.domain.model.events import BatchRejected, Progress, TaskDelayed, UnitFailed, UnitReport
 
 
-def undone(plant: Plant, schedule: Schedule, fact: Fact) -> Schedule:
+def undone(plant: Plant, schedule: Schedule, fact: Fact, now: Seconds) -> Schedule:
     """The schedule without the fact, which stays listed as retracted so that a repeat of its event has no effect."""
-    event, schedule_after = fact.event, _Undoing(plant, schedule, fact).result()
+    event, schedule_after = fact.event, _Undoing(plant, schedule, fact, now).result()
     if isinstance(event, UnitReport):
         return outages_anew(plant, schedule_after, event.unit)
     task = schedule.by_key.get(event.key) if isinstance(event, Progress) else None
@@ -28,20 +28,23 @@ def undone(plant: Plant, schedule: Schedule, fact: Fact) -> Schedule:
 
 def why_not_retractable(plant: Plant, schedule: Schedule, fact: Fact, now: Seconds) -> str | None:
     """The later facts that rest on this one, if there are any."""
-    event, attempts, routes = fact.event, Attempts(plant, schedule), routes_of(fact.tasks)
-    for batch, since in fact.lost.items():
-        attempt, remake = attempts.last_lost(batch), schedule.routes.get(batch, ())
-        if not attempt:
-            continue
-        due_by = (schedule.effective_at or 0) if plant.rescheduling.complete_reporting else now
-        if attempt[0].task.start >= since or (remake and (remake[0].actual or remake[0].start < due_by)):
-            start = attempt[0].task.start if attempt[0].task.start >= since else remake[0].start
-            return f"{batch} is being made again, since {stamp(start)}"
-        if not _fits(plant, routes[batch]):
-            return f"the plant has been redefined, and the former route of {batch} no longer fits it"
+    event = fact.event
+    if cause := next(filter(None, (_why_lost_for_good(plant, schedule, fact, it, now) for it in fact.lost)), None):
+        return cause
     if isinstance(event, BatchRejected) and fact.lost and not _is_ordered(schedule, event.batch):
         return f"{event.batch} is no longer ordered"
     return _why_report_stands(plant, schedule, fact, event) if isinstance(event, Progress) else None
+
+
+def _why_lost_for_good(plant: Plant, schedule: Schedule, fact: Fact, batch: str, now: Seconds) -> str | None:
+    if not (attempt := Attempts(plant, schedule).last_lost(batch)):
+        return None
+    due_by = (schedule.effective_at or 0) if plant.rescheduling.complete_reporting else now
+    lost_again = [scrap.task for scrap in attempt[:1] if scrap.task.start >= fact.lost[batch]]
+    if begun := lost_again or [it for it in schedule.routes.get(batch, ())[:1] if it.actual or it.start < due_by]:
+        return f"{batch} is being made again, since {stamp(begun[0].start)}"
+    fits = _fits(plant, routes_of(fact.tasks)[batch])
+    return None if fits else f"the plant has been redefined, and the former route of {batch} no longer fits it"
 
 
 def _why_report_stands(plant: Plant, schedule: Schedule, fact: Fact, event: Progress) -> str | None:
@@ -62,7 +65,8 @@ def _why_report_stands(plant: Plant, schedule: Schedule, fact: Fact, event: Prog
 
 
 class _Undoing:
-    def __init__(self, plant: Plant, schedule: Schedule, fact: Fact) -> None:
+    def __init__(self, plant: Plant, schedule: Schedule, fact: Fact, now: Seconds) -> None:
+        self._now = now
         self._plant = plant
         self._schedule = schedule
         self._fact = fact
@@ -79,9 +83,11 @@ class _Undoing:
             self._forget_report(event, former.pop(event.batch, ()))
         for batch, tasks in former.items():
             if batch in fact.lost:
-                self._revive(batch, tasks)
+                self._revive(fact, batch)
             elif self._can_go_back(batch, tasks):
                 self._restore(batch, tasks)
+        if isinstance(event, UnitFailed):
+            self._give_another_chance(event)
         facts = self._later | {event.id: Fact(event, retracted=True, outages=fact.outages)}
         return replace(
             schedule,
@@ -119,14 +125,30 @@ class _Undoing:
             )
         self._hand_down([before])
 
-    def _revive(self, batch: str, route: Sequence[Task]) -> None:
-        attempt = self._attempts.last_lost(batch)
+    def _give_another_chance(self, failure: UnitFailed) -> None:
+        """A batch that another failure left with nowhere to go might have gone to this unit. The repair will tell."""
+        for listed in self._schedule.facts:
+            other = self._later.get(listed.event.id, listed)
+            for batch, since in other.lost.items() if listed is not self._fact else ():
+                attempt, cause = self._attempts.last_lost(batch), other.event
+                outside = isinstance(cause, UnitFailed) and attempt and attempt[-1].task.unit != cause.unit
+                if (
+                    outside
+                    and since > failure.time
+                    and not _why_lost_for_good(self._plant, self._schedule, other, batch, self._now)
+                ):
+                    self._revive(other, batch)
+                    rest = self._later.get(cause.id, other)
+                    self._later[cause.id] = replace(rest, lost={it: at for it, at in rest.lost.items() if it != batch})
+
+    def _revive(self, fact: Fact, batch: str) -> None:
+        attempt, route = self._attempts.last_lost(batch), routes_of(fact.tasks)[batch]
         if not attempt or not _is_ordered(self._schedule, batch):
             return
-        reports = {key: it for key, it in self._fact.reports.items() if key[0] == batch}
+        reports = {key: it for key, it in fact.reports.items() if key[0] == batch}
         for heir in self._later.values():
             if isinstance(heir.event, BatchRejected) and heir.event.batch == batch:
-                lost = {batch: self._fact.lost[batch]}
+                lost = {batch: fact.lost[batch]}
                 self._later[heir.event.id] = replace(heir, tasks=tuple(route), lost=lost, reports=reports)
                 return
         self._scrapped = [scrap for scrap in self._scrapped if scrap not in attempt]

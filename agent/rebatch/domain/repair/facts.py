@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from rebatch.domain.execution.attempts import Reported, Subject
-from rebatch.domain.model import Fact, Schedule, Task
+from rebatch.domain.model import Fact, Outage, Schedule, Task
 from rebatch.domain.model.events import BatchRejected, Progress, Retractable, UnitFailed, UnitReport
 from rebatch.domain.repair.situation import Situation
 
@@ -18,11 +18,13 @@ _MOST_ROUTES = 8
 def recorded_facts(situation: Situation, revised: Schedule, aborted: Collection[str]) -> tuple[Fact, ...]:
     before = situation.corrections.schedule
     lost = [batch for batch in (*situation.history.cancelled, *sorted(aborted)) if batch in before.routes]
-    any_new = any(isinstance(arrival.event, Retractable) for arrival in situation.window.arrivals)
-    new = [*_Recorder(situation, revised, lost).facts()] if any_new else []
+    old, new = before.facts, list[Fact]()
+    if situation.corrections.restored or any(isinstance(it.event, Retractable) for it in situation.window.arrivals):
+        recorder = _Recorder(situation, revised, lost)
+        old, new = recorder.inheriting(old), [*recorder.facts()]
     # A file may use an id again for another event. A retraction then names the later.
     ids = {fact.event.id for fact in new}
-    facts = [*(fact for fact in before.facts if fact.event.id not in ids), *new]
+    facts = [*(fact for fact in old if fact.event.id not in ids), *new]
     for batch in lost:
         if (index := _cause_of_loss(situation, facts, len(new), batch)) is not None:
             facts[index] = _having_lost(situation, facts[index], before.routes[batch])
@@ -66,6 +68,28 @@ class _Recorder:
                 yield Fact(event, retracted=True)
             elif event.batch not in archived:
                 yield self._of_progress(event) if isinstance(event, Progress) else Fact(event)
+
+    def inheriting(self, facts: Sequence[Fact]) -> tuple[Fact, ...]:
+        """A batch that a retraction has put back may at once be displaced again, by a fact that still stands."""
+        restored = sorted({batch for batch, _ in self._situation.corrections.restored} & self._changed.keys())
+
+        def with_displaced(fact: Fact) -> Fact:
+            known, taken = {task.batch for task in fact.tasks}, self._time_taken(fact)
+            again = [it for it in restored if it not in known and taken and any(map(taken.overlaps, self._changed[it]))]
+            return replace(fact, tasks=(*fact.tasks, *(it for it in self._tasks_of(again) if it.batch not in known)))
+
+        return tuple(map(with_displaced, facts) if restored else facts)
+
+    def _time_taken(self, fact: Fact) -> Outage | None:
+        """For how long the fact keeps other batches out of its unit."""
+        event = None if fact.retracted else fact.event
+        if isinstance(event, Progress) and (task := self._revised.by_key.get(event.key)):
+            return Outage(task.unit, task.start, task.leave)
+        if not isinstance(event, UnitFailed):
+            return None
+        return next(
+            (it for it in self._revised.outages if it.unit == event.unit and it.start <= event.time <= it.until), None
+        )
 
     def _of_unit(self, event: UnitReport, *, retracted: bool) -> Fact:
         reported = {batch for batch, _ in self._situation.window.reported}

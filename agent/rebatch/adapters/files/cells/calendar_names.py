@@ -8,7 +8,7 @@ from typing import Literal
 from rebatch.adapters.files.cells.cell import CellError
 from rebatch.adapters.files.cells.spellings import without_accents
 
-_LANGUAGES = "en de fr es it pt nl pl cs sk sl sv da nb fi hu ro el bg ru uk tr ca".split()  # noqa: SIM905
+_LANGUAGES = "en de de_AT fr es it pt nl pl cs sk sl sv da nb fi hu ro el bg ru uk tr ca".split()  # noqa: SIM905
 _ENGLISH = {
     "months": "january february march april may june july august september october november december".split(),  # noqa: SIM905
     "days": "monday tuesday wednesday thursday friday saturday sunday".split(),  # noqa: SIM905
@@ -64,7 +64,7 @@ def _names(kind: _Kind, language: str) -> Mapping[str, set[int]]:
         for width in ("wide", "abbreviated", "short"):
             for number, name in widths.get(width, {}).items():
                 names[_key(name).removeprefix("de ")].add(number - first)
-    return dict(names)
+    return dict(names) | ({"mrz": {2}} if (kind, language) == ("months", "de") else {})  # As German Excel has it.
 
 
 def _key(name: str) -> str:

@@ -34,7 +34,10 @@ _FILLERS = re.compile(
 """The small words before a part of a date, as in ``4 de enero de 2027 a las 14:00``."""
 _O_CLOCK = re.compile(r"(?<=\d) ?(?:uhr|uur|h|hs|hrs?|horas?|heures?|o'clock|r)\.?$")
 _INSTANTS = [re.compile(rf"{_WEEKDAY}{it}(?:(?:t|,? | - ){_TIME} ?{_OFFSET}?)?") for it in _DATES]
+_NO_DATE = re.compile(r"(1899-12-3[01]|1900-01-01|12/30/1899|30[./]12[./]1899)[ T]")
+"""What some databases put before a time of day."""
 _SERIALS, _UNIX = (25_000, 110_000), (1e9, 5e9)
+"""The numbers that are taken for a spreadsheet's days, and for Unix seconds."""
 
 
 class Dates:
@@ -73,6 +76,10 @@ class Dates:
         return self._written(cell).date()
 
     def _at(self, day: datetime, clock: Cell) -> datetime:
+        if has_date(clock) and not _NO_DATE.match(clock.label):
+            if (whole := self._written(clock)).date() == day.date():
+                return whole
+            raise CellError(f"is another day than that in {clock.place.rpartition(', ')[2]}")
         since = _clock_time(clock)
         if day.time() != time() and day - datetime.combine(day, time(), day.tzinfo) != since:
             raise CellError(f"has a time of day, and {clock.place.rpartition(', ')[2]} gives another")
@@ -149,7 +156,7 @@ def is_date_alone(cell: Cell) -> bool:
 
 
 def is_time_of_day(cell: Cell) -> bool:
-    return isinstance(cell.value, time) or bool(re.match(r"\d\d?[:h]\d\d", _plain(cell.label)))
+    return isinstance(cell.value, time) or bool(re.match(r"\d\d?([:h]\d\d| ?[ap]\.?m)", _plain(cell.label)))
 
 
 def time_of_day(cell: Cell) -> str:
@@ -170,7 +177,9 @@ def _clock_time(cell: Cell) -> timedelta:
         return timedelta(seconds=round(value * 86400))
     if isinstance(value, datetime) and value.year < 1905:
         return timedelta(hours=value.hour or 24, minutes=value.minute)  # What a spreadsheet makes of 24:00.
-    if found := re.fullmatch(_TIME, _plain(str(value) if isinstance(value, time) else cell.text), re.ASCII):
+    if found := re.fullmatch(
+        _TIME, _plain(str(value) if isinstance(value, time) else _NO_DATE.sub("", cell.text)), re.ASCII
+    ):
         return _since_midnight({name: it for name, it in found.groupdict().items() if it})
     raise CellError(f"must be a time of day such as 06:30, not {str(value)!r}")
 

@@ -28,6 +28,8 @@ def unit_in(words: Iterable[str]) -> int | None:
 def seconds_of(cell: Cell, numbers: Numbers, time_unit: int | None) -> float | None:
     """None for a plain number with no unit in its heading, which is in the plant's ``time_unit``."""
     value = cell.value
+    if cell.unit in (1, 60) and (isinstance(value, time | timedelta) or re.fullmatch(r"\d+:\d\d", cell.label)):
+        raise CellError("may be hours or minutes, since its heading names a smaller unit; write it as in 30 min")
     if isinstance(value, timedelta):
         return round(value.total_seconds(), 3)
     if isinstance(value, time):

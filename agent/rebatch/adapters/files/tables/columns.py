@@ -2,11 +2,13 @@
 
 import logging
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from functools import cached_property
 
+from rebatch.adapters.files.cells.cell import Cell
+from rebatch.adapters.files.cells.dates import has_date
 from rebatch.adapters.files.cells.durations import unit_in
 from rebatch.adapters.files.cells.sheets import MOST_TITLES, Row, Sheet, fold, words_of
 from rebatch.adapters.files.cells.spellings import without_accents
@@ -17,7 +19,11 @@ log = logging.getLogger(__name__)
 REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "description", "meaning")
 DATE, TIME = " date", " time"
 """After a field's name, these mark the two columns that its instant may be split into."""
-_IDLE = re.compile(r"(?i)[(\[](optional|required|local|local time)[)\]]| (of|the)(?= )")
+_ONLY_A_UNIT = ("minutes", "mins", "hours", "hrs", "minuten", "stunden")
+"""In the singular, such a heading is more likely a part of a date."""
+_PAST = ("creat", "enter", "entry", "order", "receiv", "modif", "updat", "chang", "report", "log", "export", "print")
+"""How words begin that mark a column of dates as the record's own history."""
+_IDLE = re.compile(r"(?i)[(\[](optional|required|local|local time|hh?:mm)[)\]]| (of|the)(?= )")
 """What a heading means the same without."""
 
 
@@ -32,9 +38,13 @@ class Columns:
     usual: Mapping[str, str] = field(default_factory=dict)
     """By field, other programs' headings for it, with commas between them. A table with two of them is refused."""
     doubtful: Mapping[str, str] = field(default_factory=dict)
-    """By field, words that may or may not mean it. If the field has no column, the user has to say."""
+    """By field, how words begin that may or may not mean it. If the field has no column, the user has to say."""
+    deadlines: Collection[str] = ()
+    """Any column of dates may be one of these, if it has no column of its own."""
     instants: Collection[str] = ()
     """The fields that may have their date in one column and their time of day in another."""
+    durations: Collection[str] = ()
+    """The fields whose heading may name a unit."""
     choosable: bool = False
     """``--column`` applies to this kind of table."""
 
@@ -46,7 +56,7 @@ class Columns:
             if column is not None and column not in found and name not in found.values():
                 found[column] = name
         taken = {*found.values()}
-        for column in (it for it in keys if it not in found and (self.usual or self.instants)):
+        for column in (it for it in keys if it not in found and (self.usual or self.instants or self.durations)):
             if (meant := self._meant_by(_words(row[column].label))) and meant not in taken:
                 found[column] = meant
         return found
@@ -59,20 +69,25 @@ class Columns:
         there = {*map(field_of, self.in_row(row).values())}
         return [name for name in self.required if name not in there]
 
-    def faults_in(self, heading: Row, found: Mapping[int, str], unused: Collection[str] = ()) -> Iterator[str]:
+    def faults_in(
+        self, heading: Row, rows: Sequence[Row], found: Mapping[int, str], unused: Collection[str] = ()
+    ) -> Iterator[str]:
         """People keep columns of their own. But one that was meant for a field must not leave that at its default.
 
         No row of the table needs the ``unused`` fields.
         """
         there = {*map(field_of, found.values())}
-        absent = {fold(name): name for name in self.optional if name not in there}
+        there |= {"until"} if {"end", "duration"} & there else set()
+        absent = {fold(name): name for name in self.optional if name not in there and name not in unused}
         seen, ignored = dict[str, str](), []
         for column, cell in heading.cells.items():
             if name := found.get(column):
                 if name in seen:
                     yield problem(cell.place, self._twice(name, seen[name], cell.label))
                 seen[name] = cell.label
-            elif meant := self._suspected_in(_words(cell.label), absent, unused):
+            elif meant := fold(cell.label) not in REMARKS and self._suspected_in(
+                cell.label, [row[column] for row in rows], absent
+            ):
                 yield problem(cell.place, self._unknown(cell.label, meant))
             elif fold(cell.label) not in REMARKS:
                 ignored.append(repr(cell.label))
@@ -96,25 +111,26 @@ class Columns:
             return name
         stem = "".join(words[:-1])
         name = self._known.get(stem) or self._known.get(f"{stem}date")
-        if name and name in self.instants and words[-1] in ("date", "day", "time", "hour"):
-            return name + (DATE if words[-1] in ("date", "day") else TIME)
-        # The heading of a duration may name its unit, or be nothing else.
-        rest = "".join(word for word in words if not unit_in([word]) and word != "in")
-        if "duration" in self.optional and unit_in(it for it in words if len(it) > 1 or rest):
-            return "duration" if rest in ("", "downtime", "down") or self._known.get(rest) == "duration" else None
-        return None
+        if name and name in self.instants and words[-1] in ("date", "time"):
+            return name + (DATE if words[-1] == "date" else TIME)
+        if "duration" in self.durations and "".join(words) in _ONLY_A_UNIT:
+            return "duration"
+        name = self._known.get("".join(it for it in words[:-1] if it != "in")) if unit_in(words[-1:]) else None
+        return name if name in self.durations else None
 
-    def _suspected_in(self, words: list[str], absent: Mapping[str, str], unused: Collection[str]) -> str | None:
+    def _suspected_in(self, label: str, cells: Sequence[Cell], absent: Mapping[str, str]) -> str | None:
+        """The field that a column may be meant for, going by its heading and by what it holds."""
+        words, filled = _words(label), [cell for cell in cells if not cell.says_nothing]
         near = [*get_close_matches("".join(words), absent, n=1, cutoff=0.8), *(it for it in words[:1] if it in absent)]
-        doubted = (name for name, hints in self.doubtful.items() if {*hints.split()} & {*words})
-        return next(
-            (
-                name
-                for name in (*(absent[it] for it in near), *doubted)
-                if name in absent.values() and name not in unused
-            ),
-            None,
-        )
+        if near or not filled:
+            return absent[near[0]] if near else None
+        dated = all(map(has_date, filled))
+        for name, stems in self.doubtful.items():
+            fits = dated if name in self.instants else name != "batches" or all(cell.is_number for cell in filled)
+            if fits and name in absent.values() and any(word.startswith(tuple(stems.split())) for word in words):
+                return name
+        past = any(word.startswith(_PAST) for word in words)
+        return next((it for it in self.deadlines if it in absent.values()), None) if dated and not past else None
 
     def _twice(self, name: str, first: str, second: str) -> str:
         if fold(first) == fold(second):

@@ -21,6 +21,7 @@ TERMS = [name for name in fields_of(Order) if name != "id"]
 """What an order asks for."""
 
 _TERM_ALIASES = {"due date": "due", "release date": "release", "number of batches": "batches", "product id": "product"}
+_TERM_ALIASES |= dict.fromkeys(("product code", "item code", "sku"), "product")  # These come before a name.
 _ID_ALIASES = ("order id", "order", "order no", "order number")
 _ORDER_NAMES = (
     "order nr, order num, order ref, order reference, order code, order name, job, job id, job no, job number, wo,"
@@ -29,8 +30,8 @@ _ORDER_NAMES = (
 # Only fields that have a default are known in other languages. Were the required ones known too, a table with one
 # heading that is not would give a wrong plan, where now it is refused until the user has named its columns.
 _TERM_NAMES = {
-    "product": "product code, product name, product no, product number, item, item id, item code, item no, item number,"
-    "sku, material, material no, material number, article, article no, article number, recipe, part no, part number",
+    "product": "product name, product no, product number, item, item id, item no, item number,"
+    "material, material no, material number, article, article no, article number, recipe, part no, part number",
     "batches": "batch count, no of batches, nr of batches, num batches, n batches, batch qty, batch quantity, lots,"
     "runs, number of lots, no of lots, chargen, anzahl chargen, chargenzahl, nombre de lots, lotes, lotti, partijen",
     "release": "earliest, earliest start, earliest date, not before, start after, available from, available date,"
@@ -43,7 +44,7 @@ _TERM_NAMES = {
     "priority": "prio, urgency, importance, prioritat, priorite, prioridad, priorita, prioriteit, prioridade",
 }
 _TERM_HINTS = {
-    "batches": "qty quantity amount count batches lots menge anzahl quantite cantidad quantita aantal quantidade",
+    "batches": "qt qnt quant amount count batch lots units pcs pieces menge anzahl stuck stk cantidad aantal",
     "release": "earliest release start",
     "due": "due deadline",
     "priority": "priority prio rush urgent",
@@ -56,6 +57,7 @@ ORDERS = Columns(
     dict.fromkeys(_ID_ALIASES, "id") | _TERM_ALIASES,
     usual={"id": f"{_ORDER_NAMES}, ref, reference, number", **_TERM_NAMES},
     doubtful=_TERM_HINTS,
+    deadlines=("due",),
     instants=("release", "due"),
     choosable=True,
 )
@@ -70,14 +72,16 @@ EVENTS = Columns(
         "type": "kind, what",
         "time": "when, start, date time, event time, occurred, occurred at, reported at, zeitpunkt",
         "unit": "unit id, unit name, machine, machine id, equipment, resource, asset, vessel, work center, work centre",
-        "until": "to, till, back at, back by, expected back, eta, recovery, recovered at, restart, bis",
-        "duration": "length, lasts, for, repair time, stop duration, dauer, duree, duracion, durata, duur",
+        "until": "to, till, down until, expected end, back at, back by, expected back, eta, recovery, recovered at, restart, bis",
+        "duration": "downtime, down for, length, lasts, for, repair time, stop duration, dauer, duree, duracion, durata, duur",
         "batch": "batch id, batch no, batch number, lot, lot no, lot number",
         "stage": "stage id, step, operation",
         "order_id": _ORDER_NAMES,
         **_TERM_NAMES,
     },
-    doubtful={**_TERM_HINTS, "release": "earliest release", "duration": "duration", "time": "time date"},
+    doubtful={**_TERM_HINTS, "release": "earliest release", "duration": "duration down", "time": "time date"},
+    deadlines=("until", "due"),
+    durations=("duration",),
     instants=("time", "from", "until", "end", "release", "due"),
     choosable=True,
 )

@@ -55,7 +55,9 @@ def read_matrix(
         elif column in columns and counts[columns[column]] > 1:
             problems.append(problem(cell.place, f"{columns[column]!r} is there twice"))
 
-    lengths = {it: None if spellings.find(heading[it].label) else _apart(heading[it])[1] for it in columns}
+    titles = [row.first.label for row in sheet.rows[: sheet.rows.index(heading)]]
+    titled = unit_in(word for it in titles for word in re.findall(r"(?:[(\[]|\bin )(\w+)[)\]]?$", it.casefold()))
+    lengths = {it: titled if spellings.find(heading[it].label) else _apart(heading[it])[1] for it in columns}
     if rows and rows[0][key].value is None and is_units_row(rows[0]):
         lengths |= {it: unit_in(words_of(cell.label)) for it, cell in rows.pop(0).cells.items()}
     for row in rows:
@@ -71,7 +73,7 @@ def read_matrix(
 
 def _apart(heading: Cell) -> tuple[str, int | None]:
     """The name in a heading such as ``Mixer (min)``, and the seconds in its unit."""
-    found = re.fullmatch(r"(.+?) ?[(\[](\w+)[)\]]", heading.label)
+    found = re.fullmatch(r"(.+?) ?[(\[](\w+)(?::mm)?[)\]]", heading.label)
     return (found[1], unit) if found and (unit := unit_in(words_of(found[2]))) else (heading.label, None)
 
 

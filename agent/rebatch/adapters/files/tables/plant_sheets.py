@@ -23,9 +23,11 @@ PLANT_SETTINGS = ("id", "time_unit", "resolution", "time_zone", "due_time")
 
 _ALL = Cell(None, "", "")
 _UNITS = {"unit": "units"}
-_STAGES = Columns(("stage", "units"), ("policy", "max_wait"), {"id": "stage", "stage id": "stage", **_UNITS})
+_STAGES = Columns(
+    ("stage", "units"), ("policy", "max_wait"), {"id": "stage", "stage id": "stage", **_UNITS}, durations=("max_wait",)
+)
 _PAIRS = Columns(("from", "to"), ("units",), _UNITS)
-_TIMED_PAIRS = Columns(("from", "to", "time"), ("units",), {"changeover": "time", **_UNITS})
+_TIMED_PAIRS = Columns(("from", "to", "time"), ("units",), {"changeover": "time", **_UNITS}, durations=("time",))
 _SHEETS = {
     "Settings": ("settings", "plant"),
     "Stages": ("stages", "units", "stagesandunits"),

@@ -9,7 +9,14 @@ from rebatch.adapters.files.cells.sheets import fold
 from rebatch.adapters.files.cells.spellings import Spellings
 
 _DAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
-_SPANS = {"weekdays": "mon-fri", "weekend": "sat-sun", "weekends": "sat-sun", "daily": "mon-sun", "everyday": "mon-sun"}
+_SPANS = {
+    "mf": "mon-fri",
+    "weekdays": "mon-fri",
+    "weekend": "sat-sun",
+    "weekends": "sat-sun",
+    "daily": "mon-sun",
+    "everyday": "mon-sun",
+}
 _THROUGH = re.compile("\\s*(?:-(?!feira)|[\N{EN DASH}\N{EM DASH}]|\\.\\.+)\\s*| (?:to|through|bis|a|à|au|al|tot|t/m) ")
 _ANY, _KEYS = "*", "keys"
 """In a path, any item or member, and the keys of a mapping."""
@@ -88,6 +95,6 @@ def _spell_out_days(shifts: Sequence[dict[str, Tree]]) -> None:
 def _spans(days: Tree) -> Iterator[tuple[Cell, list[str]]]:
     """Each with its first and last day, or its only one."""
     for cell in days.split() if isinstance(days, Cell) else _items(days):
-        text = _SPANS.get(fold(cell.label), cell.label)
+        text = _SPANS.get(fold(cell.label), re.sub("(?i)^(from|von|du|de|dal|van) ", "", cell.label))
         ends = _THROUGH.split(text)
         yield from [(cell, ends)] if len(ends) == 2 else ((cell, [name]) for name in re.split(r"[\s/]+", text))

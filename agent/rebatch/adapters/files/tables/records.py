@@ -2,12 +2,14 @@
 
 import logging
 import re
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from difflib import get_close_matches
 from hashlib import sha256
 
 from rebatch.adapters.files.cells.cell import Cell, Tree
+from rebatch.adapters.files.cells.dates import has_date
 from rebatch.adapters.files.cells.fields import choose
 from rebatch.adapters.files.cells.messages import RawMessage
 from rebatch.adapters.files.cells.reading import Reading
@@ -15,7 +17,7 @@ from rebatch.adapters.files.cells.sheets import Sheet, find_sheet, fold
 from rebatch.adapters.files.cells.spellings import without_decimals
 from rebatch.adapters.files.tables.columns import Columns
 from rebatch.adapters.files.tables.headings import EVENTS, ORDERS, TERMS, fields_of
-from rebatch.adapters.files.tables.rows import RowCells, read_table
+from rebatch.adapters.files.tables.rows import RowCells, read_table, says_total
 from rebatch.messages.decoding import problem, unknown_type
 from rebatch.messages.events import EVENT_MODELS, Event
 from rebatch.messages.schedule import Order
@@ -50,7 +52,7 @@ def sheet_with(sheets: Sequence[Sheet], name: str, columns: Columns, problems: l
 
 
 def order_trees(sheet: Sheet, reading: Reading, problems: list[str]) -> list[Tree]:
-    rows = _with_whole_ids(read_table(sheet, ORDERS, problems), "id", reading)
+    rows = _with_whole_ids([*_without_totals(read_table(sheet, ORDERS, problems))], "id", reading)
     blank = [row["batches"] for row in rows if "batches" in row and row["batches"].value is None]
     if 0 < len(blank) < len(rows):
         log.warning("%s: batches is blank, and so is 1%s", blank[0].place, _as_in(len(blank) - 1))
@@ -69,6 +71,21 @@ def event_trees(sheet: Sheet, reading: Reading, problems: list[str]) -> list[Tre
         problems += _misplaced(row, model.model_fields["type"].default, fields) if model else ()
         trees.append(tree)
     return trees
+
+
+def _without_totals(rows: Sequence[RowCells]) -> Iterator[RowCells]:
+    """A row that is called a total, and names a product, is one only if its batches are the sum of those above it."""
+    sums = Counter[str | None]()
+    for row in rows:
+        count = int(label) if (label := row.get("batches", row["id"]).label).isdecimal() and "batches" in row else 0
+        if not says_total(row["id"].label):
+            sums.update({None: count, row["product"].label: count})
+        elif count and count in (sums[None], sums[row["product"].label]):
+            log.warning("%s: passed over, as a total", row["id"].row)
+            continue
+        else:
+            log.warning("%s: read as an order, though it is called %r", row["id"].row, row["id"].label)
+        yield row
 
 
 def _fields_used(row: RowCells) -> list[str]:
@@ -103,11 +120,12 @@ def _with_its_end(event: dict[str, Tree], kind: str) -> dict[str, Tree]:
     """A stop may say how long it lasts, and not when it ends."""
     own, other = _OTHER_ENDS.get(kind, ("", ""))
     filled = {name: cell for name, cell in event.items() if isinstance(cell, Cell) and not cell.says_nothing}
-    if not own or own in filled:
-        return event
-    if other in filled:
-        return event | {own: filled[other]}
-    if (beginning := filled.get(_BEGINNINGS.get(kind, ""))) and (length := filled.get("duration")):
+    end, beginning = filled.get(own) or filled.get(other), filled.get(_BEGINNINGS.get(kind, ""))
+    if end and beginning and beginning.clock and not has_date(end):
+        return event | {own: replace(beginning, place=end.place, clock=end)}  # One column has the date for both.
+    if end:
+        return event | {own: end}
+    if beginning and (length := filled.get("duration")):
         return event | {own: replace(beginning, place=length.place, later_by=length)}
     return event
 

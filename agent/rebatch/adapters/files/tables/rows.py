@@ -5,8 +5,8 @@ import re
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 
-from rebatch.adapters.files.cells.cell import Cell
-from rebatch.adapters.files.cells.dates import has_date, is_time_of_day
+from rebatch.adapters.files.cells.cell import Cell, CellError
+from rebatch.adapters.files.cells.dates import has_date, has_date_and_time, is_date_alone, is_time_of_day
 from rebatch.adapters.files.cells.durations import unit_in
 from rebatch.adapters.files.cells.sheets import MOST_TITLES, Row, Sheet, fold, words_of
 from rebatch.adapters.files.cells.spellings import without_accents
@@ -24,7 +24,7 @@ _TOTALS = (
     *("total", "totals", "grandtotal", "sum", "summe", "gesamt", "gesamtsumme", "ergebnis", "gesamtergebnis"),
     *("totale", "totaal", "totaux", "totales", "suma", "summa", "razem", "celkem"),
 )
-_CLOCK_HEADINGS = ("time", "uhrzeit", "zeit", "heure", "hora", "ora", "tijd")
+_CLOCK_HEADINGS = ("time", "hour", "uhrzeit", "zeit", "heure", "hora", "ora", "tijd")
 
 
 def read_table(
@@ -37,7 +37,9 @@ def read_table(
     faults: list[str] = []
     rows, found = [*rows_under(heading, sheet, faults)], columns.in_row(heading)
     found |= _clock_columns(heading, rows, found, columns)
-    units = {column: unit_in(words_of(heading[column].label)) for column, name in found.items() if name == "duration"}
+    units = {
+        column: unit_in(words_of(heading[column].label)) for column, name in found.items() if name in columns.durations
+    }
     records = []
     for row in rows:
         record = _joined(
@@ -53,7 +55,7 @@ def read_table(
         elif any(cell.value is not None for cell in record.values()):
             records.append(record)
     unused = {*columns.optional} - {name for record in records for name in needs(record)} if needs else ()
-    problems += (*columns.faults_in(heading, found, unused), *faults)
+    problems += (*columns.faults_in(heading, rows, found, unused), *faults)
     return records
 
 
@@ -73,15 +75,15 @@ def rows_under(heading: Row, sheet: Sheet, problems: list[str]) -> Iterator[Row]
             yield row
 
 
-def is_total(row: Row, words: Collection[str] = _TOTALS) -> bool:
-    """Its first cell begins or ends with a word for that, as in ``Subtotal Lotion`` or ``Lotion Total``."""
-    label = words_of(without_accents(row.first.label))
+def says_total(text: str, words: Collection[str] = _TOTALS) -> bool:
+    """It begins or ends with a word for that, as in ``Subtotal Lotion`` or ``Lotion Total``."""
+    label = words_of(without_accents(text))
     return any(it in words for it in (*label[:1], *label[-1:], "".join(label[:2])))
 
 
 def is_only_total(row: Row) -> bool:
     """Where a row names a product, ``Total Care`` may well be one."""
-    return fold(without_accents(row.first.label)) in _TOTALS or is_total(row, _SUBTOTALS)
+    return fold(without_accents(row.first.label)) in _TOTALS or says_total(row.first.label, _SUBTOTALS)
 
 
 def is_units_row(row: Row) -> bool:
@@ -91,12 +93,13 @@ def is_units_row(row: Row) -> bool:
 
 
 def _clock_columns(heading: Row, rows: Sequence[Row], found: Mapping[int, str], columns: Columns) -> dict[int, str]:
-    """A column that is only called ``time`` belongs to the date before it, if it holds nothing but times of day."""
+    """A column that is only called ``time`` belongs to the date before it, if that has no times and this has some."""
     clocks = {}
     for column, cell in heading.cells.items():
         name = field_of(found.get(column - 1, ""))
         plain = column not in found and fold(cell.label) in _CLOCK_HEADINGS and name in columns.instants
-        if plain and all(is_time_of_day(row[column]) for row in rows if column in row.cells):
+        timed = plain and any(is_time_of_day(row[column]) for row in rows)
+        if timed and not any(has_date_and_time(row[column - 1]) for row in rows):
             clocks[column] = name + TIME
     return clocks
 
@@ -105,20 +108,26 @@ def _joined(cells: RowCells) -> RowCells:
     """With one cell for an instant that has two."""
     record = {name: cell for name, cell in cells.items() if field_of(name) == name}
     for name in {field_of(it) for it in cells.keys() - record.keys()}:
-        parts = [cells[it] for it in (name, name + DATE, name + TIME) if it in cells]
-        filled = [cell for cell in parts if not cell.says_nothing] or parts[:1]
-        day = next(filter(has_date, filled), cells.get(name + DATE, parts[0]) if len(filled) > 1 else filled[0])
-        record[name] = replace(day, clock=next((it for it in filled if it is not day and not has_date(it)), None))
+        own, day, clock = (cells.get(name + part) for part in ("", DATE, TIME))
+        if own and has_date(own):
+            day = own
+        day, clock = (day, clock or (own if own is not day else None)) if day else (own, clock)
+        if clock and not clock.says_nothing:
+            record[name] = replace(day, clock=clock) if day and not day.says_nothing else clock
+        elif day and name == "time" and day is not own and is_date_alone(day):
+            record[name] = day.holding(CellError("has no time of day; give that too"))
+        else:
+            record[name] = day or cells[name + TIME]
     return record
 
 
 def _is_no_record(row: Row, blank: Collection[str], columns: Columns, *, last: bool) -> bool:
     """A row that has every required field is a record even if it is called Total, as a customer may be."""
     if not blank:
-        return bool(columns.usual) and is_total(row, _SUBTOTALS)
+        return bool(columns.usual) and says_total(row.first.label, _SUBTOTALS)
     is_sentence = last and len(row.cells) == 1 and len(row.first.label.split()) > 2
     only_numbers = len(blank) == len(columns.required) and all(it.is_number for it in row.cells.values())
-    return is_total(row) or is_sentence or only_numbers
+    return says_total(row.first.label) or is_sentence or only_numbers
 
 
 def _lacking(sheet: Sheet, columns: Columns) -> str:
