@@ -1,4 +1,7 @@
-"""The public API. Import it from ``rebatch``."""
+"""The public API. Import it from ``rebatch``.
+
+The examples are run as tests, in a folder with the files that ``rebatch init --yaml`` writes.
+"""
 
 from collections.abc import Iterable, Mapping
 from datetime import datetime
@@ -37,41 +40,36 @@ from rebatch.service import offline
 from rebatch.service.offline import Effort, Rescheduler
 
 __all__ = [
-    "BatchRejected",
-    "DowntimeCancelled",
-    "DowntimePlanned",
-    "Event",
-    "EventRetracted",
-    "InputError",
-    "Order",
-    "OrderCancelled",
-    "OrderChanged",
-    "OrderCreated",
-    "Plant",
-    "PlantDefined",
-    "Revision",
-    "Schedule",
-    "Task",
-    "TaskDelayed",
-    "TaskFinished",
-    "TaskPinned",
-    "TaskStarted",
-    "TaskUnpinned",
-    "UnitFailed",
-    "UnitRecovered",
-    "Violation",
-    "check",
-    "plan",
-    "read_events",
-    "read_orders",
-    "read_plant",
-    "read_schedule",
-    "reschedule",
-]
+    "BatchRejected", "DowntimeCancelled", "DowntimePlanned", "Event", "EventRetracted", "InputError", "Order",
+    "OrderCancelled", "OrderChanged", "OrderCreated", "Plant", "PlantDefined", "Revision", "Schedule", "Task",
+    "TaskDelayed", "TaskFinished", "TaskPinned", "TaskStarted", "TaskUnpinned", "UnitFailed", "UnitRecovered",
+    "Violation", "check", "plan", "read_events", "read_orders", "read_plant", "read_schedule", "reschedule",
+]  # fmt: skip
 
 
 def plan(plant: Plant, orders: Iterable[Order], *, start: datetime, time_limit: float = 10, seed: int = 0) -> Revision:
-    """Make a first schedule, searching for at most ``time_limit`` seconds. Raises ``InputError``."""
+    """Make a first schedule for some orders.
+
+    Args:
+        plant: The plant that is to make them.
+        orders: What is to be made. Each needs an id of its own.
+        start: When work may begin. It needs a time zone.
+        time_limit: The most seconds to search for. With 0, the first valid schedule is given as it is.
+        seed: Seeds the search. The search also goes by the clock, so one seed may give different schedules.
+
+    Returns:
+        Revision 1. A batch that has no place is listed in its `unscheduled`.
+
+    Raises:
+        InputError: An order names an unknown product, two have one id, or `start` has no time zone.
+
+    Examples:
+        >>> plant = rebatch.read_plant("plant.yaml")
+        >>> order = rebatch.Order(id="K1", product="tomato")
+        >>> schedule = rebatch.plan(plant, [order], start=datetime(2027, 1, 4, 6, tzinfo=UTC))
+        >>> [(task.unit, f"{task.start:%H:%M}") for task in schedule.tasks]
+        [('Mixer-1', '06:00'), ('Kettle-1', '06:30'), ('Packer', '07:50')]
+    """
     try:
         origin = seconds_up(parse_instant(start))
     except ValueError as error:
@@ -83,9 +81,26 @@ def plan(plant: Plant, orders: Iterable[Order], *, start: datetime, time_limit: 
 def reschedule(
     plant: Plant, schedule: Schedule, events: Iterable[Event], *, time_limit: float = 10, seed: int = 0
 ) -> Revision:
-    """Apply events window by window, with ``time_limit`` seconds for each, and give the last revision.
+    """Repair a schedule after some events, window by window.
 
-    The result is valid as the ``schedule`` of a further call. Raises ``InputError``.
+    Args:
+        plant: The plant as it was defined when the schedule was made.
+        schedule: The schedule in force. Any revision will do.
+        events: What has happened since, in the order in which it became known.
+        time_limit: The most seconds to search for in each window.
+        seed: Seeds the search.
+
+    Returns:
+        The last window's revision, which can be the `schedule` of a further call.
+
+    Raises:
+        InputError: The schedule breaks a rule, or an event is refused. Its `problems` name every such event.
+
+    Examples:
+        >>> failure = rebatch.UnitFailed(id="e1", plant=plant.id, time="2027-01-04T06:10Z", unit="Kettle-1")
+        >>> revision = rebatch.reschedule(plant, schedule, [failure])
+        >>> [task.unit for task in revision.tasks]
+        ['Mixer-1', 'Kettle-2', 'Packer']
     """
     sourced = [Sourced(f"events[{index}]", event) for index, event in enumerate(events)]
     rescheduler = Rescheduler(to_plant(plant), Sourced("schedule", schedule), sourced)
@@ -95,19 +110,52 @@ def reschedule(
 
 
 def check(plant: Plant, schedule: Schedule) -> list[Violation]:
-    """List every rule that the schedule breaks."""
+    """List every rule of the plant that a schedule breaks. A broken rule is a result, and raises no error.
+
+    Args:
+        plant: The plant whose rules hold.
+        schedule: Any schedule, whoever made it.
+
+    Examples:
+        >>> rebatch.check(plant, schedule)
+        []
+        >>> print(*rebatch.check(plant, schedule.model_copy(update={"tasks": schedule.tasks[:2]})))
+        route: K1-1 has 0 tasks in stage pack, not 1
+    """
     return check_schedule(to_plant(plant), to_schedule(schedule))
 
 
 def read_plant(path: FilePath, *, dates: DateOrder | None = None, encoding: str | None = None) -> Plant:
-    """Read a plant from JSON, YAML or a workbook. Raises ``InputError``."""
+    """Read a plant from a workbook, YAML or JSON.
+
+    Args:
+        path: The file.
+        dates: `"dmy"` or `"mdy"`, to say how 03/04/2027 is read where the file does not show.
+        encoding: The encoding of a file that is not Unicode, such as `"cp1250"`.
+
+    Raises:
+        InputError: The file cannot be read. Its `problems` name the cell or line of each fault.
+
+    Examples:
+        >>> [stage.id for stage in rebatch.read_plant("plant.yaml").stages]
+        ['mix', 'cook', 'pack']
+    """
     return InputFile(path, Reading(None, dates, encoding)).plant()
 
 
 def read_schedule(
     path: FilePath, *, plant: Plant | None = None, dates: DateOrder | None = None, encoding: str | None = None
 ) -> Schedule:
-    """Read a schedule, or a revision as one. ``plant`` gives times their zone. Raises ``InputError``."""
+    """Read a schedule from a workbook, CSV, YAML or JSON. Its other arguments and errors are those of `read_plant`.
+
+    Args:
+        plant: Gives the file what it leaves out: the plant's id, its time zone and the spelling of its names.
+
+    Examples:
+        >>> _ = Path("schedule.json").write_text(schedule.to_json())
+        >>> rebatch.read_schedule("schedule.json").tasks == schedule.tasks
+        True
+    """
     return InputFile(path, Reading(plant, dates, encoding)).schedule()
 
 
@@ -119,7 +167,15 @@ def read_orders(
     encoding: str | None = None,
     columns: Mapping[str, str] | None = None,
 ) -> list[Order]:
-    """Read orders, likewise. ``columns`` gives the heading of each field that has an unusual one."""
+    """Read orders. Its other arguments and errors are those of `read_schedule`.
+
+    Args:
+        columns: The heading of each field that has an unusual one, such as `{"due": "Termin"}`.
+
+    Examples:
+        >>> [(order.id, order.batches) for order in rebatch.read_orders("orders.csv", plant=plant)]
+        [('1001', 3), ('1002', 2), ('1003', 1)]
+    """
     with chosen_columns((columns or {}).items()) as chosen:
         return [order for _, order in InputFile(path, Reading(plant, dates, encoding, columns=chosen)).orders()]
 
@@ -132,6 +188,11 @@ def read_events(
     encoding: str | None = None,
     columns: Mapping[str, str] | None = None,
 ) -> list[Event]:
-    """Read events, likewise."""
+    """Read events. Its arguments and errors are those of `read_orders`.
+
+    Examples:
+        >>> [event.type for event in rebatch.read_events("events.csv", plant=plant)]
+        ['unit.failed', 'order.created']
+    """
     with chosen_columns((columns or {}).items()) as chosen:
         return [event for _, event in InputFile(path, Reading(plant, dates, encoding, columns=chosen)).events()]

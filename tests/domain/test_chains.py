@@ -11,14 +11,7 @@ from rebatch.messages.from_domain import from_revision
 from rebatch.messages.to_domain import to_schedule
 from rebatch.messages.topics import TOPIC_OF_EVENT
 from tests.builders import START, every_revision, failure, make_plant, minute
-from tests.generate import (
-    Size,
-    random_event,
-    random_floor_event,
-    random_orders,
-    random_plant,
-    with_floor_features,
-)
+from tests.generate import Size, random_event, random_floor_event, random_orders, random_plant, with_floor_features
 
 SIZE = Size(stages=4, units=3, products=4, batches=8, longest=20)
 

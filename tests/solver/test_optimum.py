@@ -9,14 +9,7 @@ from rebatch.solver.construct.first_repair import first_repair
 from rebatch.solver.cpsat.solve import solve_whole
 from rebatch.solver.problem.incumbent import Budget, Incumbent
 from tests.builders import START, at, every_revision
-from tests.generate import (
-    Size,
-    random_event,
-    random_floor_event,
-    random_orders,
-    random_plant,
-    with_floor_features,
-)
+from tests.generate import Size, random_event, random_floor_event, random_orders, random_plant, with_floor_features
 from tests.solver.brute_force import MINUTE, best_rank
 
 SIZE = Size(stages=2, units=2, products=3, batches=4, longest=3)

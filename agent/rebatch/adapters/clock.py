@@ -4,6 +4,8 @@ import time
 
 
 class SystemClock:
+    """The real time."""
+
     speed = 1.0
 
     def now(self) -> float:

@@ -24,6 +24,7 @@ FETCHED = Path(sys.prefix) / "programs"
 KAFKA_JARS = FETCHED / "kafka-4.0.0"
 
 _START_SECONDS = 60
+"""Apache Kafka takes tens of seconds to start on a busy machine."""
 _PR_SET_PDEATHSIG = 1
 _MISSING = "the demo needs its extra: install Rebatch again with [demo], as in pip install '.[demo]'"
 

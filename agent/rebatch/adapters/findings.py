@@ -9,6 +9,8 @@ MOST_CLOCK_GAP = 0.5
 
 
 class Verdict(StrEnum):
+    """How a check has come out."""
+
     OK = "ok"
     UNKNOWN = "unknown"
     """The server would not say."""
@@ -20,6 +22,8 @@ class Verdict(StrEnum):
 
 @dataclass(frozen=True)
 class Finding:
+    """What one check found, and how to mend that."""
+
     check: str
     verdict: Verdict
     found: str

@@ -16,6 +16,8 @@ _JAVA_OPTIONS = (
 
 @dataclass(frozen=True)
 class KafkaNode:
+    """One broker that is its own controller."""
+
     java: str
     jars: Path
     folder: Path

@@ -62,6 +62,8 @@ def _try_certificates(server: str, authority: Path | None, certificate: Path | N
 
 
 class Settings(BaseSettings):
+    """The agent's settings, from flags and from variables that begin with ``REBATCH_``."""
+
     model_config = SettingsConfigDict(env_prefix="REBATCH_", env_ignore_empty=True, frozen=True, allow_inf_nan=False)
 
     kafka: Annotated[str, AfterValidator(_addresses)] = "127.0.0.1:9092"

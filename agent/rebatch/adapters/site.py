@@ -12,6 +12,7 @@ from rebatch.adapters.settings import Settings
 log = logging.getLogger(__name__)
 
 _EVERY_SECONDS = 600
+"""A server's settings seldom change, and each check makes many requests."""
 _LONGEST_START_SECONDS = 15
 
 
@@ -21,6 +22,8 @@ async def check_site(settings: Settings) -> list[Finding]:
 
 
 class SiteWatch:
+    """Checks the servers again and again while the agent runs."""
+
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self.findings: Sequence[Finding] = ()

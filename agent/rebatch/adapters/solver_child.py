@@ -25,6 +25,8 @@ HEADER = struct.Struct("!Q")
 
 @dataclass(frozen=True)
 class Job:
+    """One search for a solver process to make."""
+
     situation: Situation
     start: Solution
     seconds: float

@@ -53,6 +53,8 @@ class _Turn:
 
 
 class SolverPool:
+    """Runs searches in child processes, so that a crash costs only its own search."""
+
     def __init__(self, size: int, megabytes: int) -> None:
         self._size = size
         self._command = (*_COMMAND, str(megabytes))
@@ -178,6 +180,8 @@ class SolverPool:
 
 
 class _Child:
+    """One solver process."""
+
     def __init__(self, process: asyncio.subprocess.Process) -> None:
         assert process.stdin  # noqa: S101
         assert process.stdout  # noqa: S101

@@ -43,10 +43,14 @@ def _reading(
 
 @app.callback()
 def _options(
+    context: typer.Context,
     *,
     _: Annotated[bool, typer.Option("--version", help="Show the version and exit.", callback=_print_version)] = False,
 ) -> None:
-    pass
+    if context.invoked_subcommand != "run":
+        from rebatch.cli import logs
+
+        logs.log_for_people()
 
 
 @app.command()
@@ -63,9 +67,8 @@ def demo(
     as_json: options.AsJson = False,
 ) -> None:
     """Play a sample plant's troubles on embedded servers."""
-    from rebatch.cli import demo, logs
+    from rebatch.cli import demo
 
-    logs.log_for_people()
     if kafka:
         demo.play_to(kafka, as_json=as_json)
     else:
@@ -123,9 +126,8 @@ def send(
 ) -> None:
     """Publish a plant, orders or events, and show the agent's answer."""
     from rebatch.adapters.settings import load_settings
-    from rebatch.cli import logs, send
+    from rebatch.cli import send
 
-    logs.log_for_people()
     reading = _reading(columns, dates, encoding, time_zone)
     chosen = send.Options(plant, schedule, sync, dry_run, yes, wait, timeout, as_json)
     raise typer.Exit(send.send(load_settings(kafka=kafka, prefix=prefix), files, reading, chosen))
@@ -141,9 +143,8 @@ def watch(
 ) -> None:
     """Follow revisions, alerts and refused messages in the terminal."""
     from rebatch.adapters.settings import load_settings
-    from rebatch.cli import logs, watch
+    from rebatch.cli import watch
 
-    logs.log_for_people()
     try:
         watch.watch(load_settings(kafka=kafka, prefix=prefix), plant, as_json=as_json)
     except KeyboardInterrupt:
@@ -164,10 +165,9 @@ def show(
 ) -> None:
     """Show a live plant's present or past revision."""
     from rebatch.adapters.settings import load_settings
-    from rebatch.cli import live_commands, logs
+    from rebatch.cli import live_commands
     from rebatch.cli.outputs import Outputs
 
-    logs.log_for_people()
     live_commands.show(
         load_settings(redis=redis, prefix=prefix), plant, revision, Outputs(out, changes, chart), as_json=as_json
     )
@@ -189,9 +189,8 @@ def what_if(
 ) -> None:
     """Try a failure or an order on a live plant, and change nothing."""
     from rebatch.adapters.settings import load_settings
-    from rebatch.cli import live_commands, logs
+    from rebatch.cli import live_commands
 
-    logs.log_for_people()
     events: list[dict[str, object]] = [{"type": "unit.failed", "unit": unit, "until": until} for unit in fail or ()]
     if order:
         events.append({"type": "order.created", "order": {"product": order, "batches": batches, "due": due}})
@@ -238,9 +237,8 @@ def simulate(
     as_json: options.AsJson = False,
 ) -> None:
     """Play a plant floor with Rebatch and without it."""
-    from rebatch.cli import logs, simulate
+    from rebatch.cli import simulate
 
-    logs.log_for_people()
     chosen = simulate.Options(
         days=days,
         rounds=rounds,
@@ -272,9 +270,8 @@ def init(
     ] = None,
 ) -> None:
     """Write a filled-in plant, orders and events to start from."""
-    from rebatch.cli import init, logs
+    from rebatch.cli import init
 
-    logs.log_for_people()
     init.init(target, source, as_yaml=as_yaml)
 
 
@@ -302,10 +299,9 @@ def plan(
     as_json: options.AsJson = False,
 ) -> None:
     """Make a first schedule, with no servers."""
-    from rebatch.cli import file_commands, logs
+    from rebatch.cli import file_commands
     from rebatch.cli.outputs import Outputs
 
-    logs.log_for_people()
     reading, outputs = _reading(columns, dates, encoding), Outputs(out, changes, chart)
     file_commands.plan(plant, orders, start, reading, outputs, time_limit=time_limit, seed=seed, as_json=as_json)
 
@@ -327,10 +323,9 @@ def reschedule(
     as_json: options.AsJson = False,
 ) -> None:
     """Apply events to a schedule, window by window, with no servers."""
-    from rebatch.cli import file_commands, logs
+    from rebatch.cli import file_commands
     from rebatch.cli.outputs import Outputs
 
-    logs.log_for_people()
     reading, outputs = _reading(columns, dates, encoding), Outputs(out, changes, chart)
     file_commands.reschedule(
         plant, schedule, events, reading, outputs, time_limit=time_limit, seed=seed, as_json=as_json
@@ -348,9 +343,8 @@ def check(
     as_json: options.AsJson = False,
 ) -> None:
     """Validate a plant, and list every rule that a schedule breaks."""
-    from rebatch.cli import file_commands, logs
+    from rebatch.cli import file_commands
 
-    logs.log_for_people()
     if not file_commands.check(plant, schedule, _reading(columns, dates, encoding), as_json=as_json):
         raise typer.Exit(1)
 
@@ -365,9 +359,8 @@ def doctor(
 ) -> None:
     """Check that Kafka and Redis are set up as the agent needs, and say how to mend them."""
     from rebatch.adapters.settings import load_settings
-    from rebatch.cli import doctor, logs
+    from rebatch.cli import doctor
 
-    logs.log_for_people()
     raise typer.Exit(doctor.doctor(load_settings(kafka=kafka, redis=redis, prefix=prefix), as_json=as_json))
 
 

@@ -30,6 +30,7 @@ from rebatch.service.offline import Rescheduler
 from rebatch.web.view import view_of
 
 _MOST_CHARTED = 10
+"""Revisions in one chart file, which holds each of them whole."""
 
 
 def instant_option(name: str, value: str, reading: Reading) -> Seconds:

@@ -11,6 +11,8 @@ import typer
 
 
 class LogLevel(StrEnum):
+    """The least that the agent logs."""
+
     DEBUG = "debug"
     INFO = "info"
     WARNING = "warning"

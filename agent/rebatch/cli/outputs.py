@@ -18,6 +18,8 @@ _Views = Callable[[], Mapping[str, str]]
 
 @dataclass(frozen=True)
 class Outputs:
+    """The paths given to ``--out``, ``--changes`` and ``--chart``."""
+
     schedule: Path | None
     changes: Path | None
     chart: Path | None

@@ -21,6 +21,8 @@ _LINE_EVERY = 5
 
 
 class _Progress:
+    """The line that shows the best result so far."""
+
     def __init__(self, time_limit: float) -> None:
         self._time_limit = time_limit
         self._latest: tuple[Situation, Solution] | None = None

@@ -37,6 +37,8 @@ _A_MONDAY = datetime(2027, 1, 4, tzinfo=UTC)
 
 @dataclass(frozen=True)
 class Options:
+    """The command's flags."""
+
     days: float
     rounds: int | None
     start: str | None

@@ -30,6 +30,8 @@ _HOUR = timedelta(hours=1)
 
 
 class Story:
+    """Sends the demo's events, and prints what comes of each."""
+
     def __init__(self, publisher: Publisher, subscriber: Subscriber, clock: FastClock, *, as_json: bool) -> None:
         self._publisher = publisher
         self._subscriber = subscriber

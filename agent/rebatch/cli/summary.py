@@ -21,6 +21,8 @@ _STATUS = {
 
 
 class Summary:
+    """One revision, as it is printed for people."""
+
     def __init__(self, revision: Revision, zone: ZoneInfo | None = None) -> None:
         self._revision = revision
         self._plant_zone = zone

@@ -14,10 +14,10 @@ from typing import Any
 from aiohttp import web
 
 from rebatch.adapters.kafka.admin import Admin
-from rebatch.adapters.kafka.journal import KafkaTopicReader
 from rebatch.adapters.kafka.lag import Lag
 from rebatch.adapters.kafka.publisher import KafkaPublisher
 from rebatch.adapters.kafka.stream import InputStream
+from rebatch.adapters.kafka.topic_reader import KafkaTopicReader
 from rebatch.adapters.prometheus import PrometheusMonitor
 from rebatch.adapters.redis_store import RedisStore
 from rebatch.adapters.settings import Settings, split_address
@@ -30,6 +30,7 @@ from rebatch.web.guard import Guard
 from rebatch.web.routes import Status, make_app
 
 _STUCK_SECONDS = 60
+"""A dispatcher goes round many times a second. One that has not for so long needs a restart."""
 _SWITCH_SECONDS = 0.001
 """How long the event loop waits for a busy thread each time it wakes. The default is five times this."""
 _THREADS = 16
@@ -38,6 +39,8 @@ _THREADS = 16
 
 @dataclass(frozen=True)
 class Agent:
+    """The running parts of one worker."""
+
     publisher: KafkaPublisher
     dispatcher: Dispatcher
     intake: Intake

@@ -13,6 +13,8 @@ CHECKPOINT, DEFINITION = "rebatch-checkpoint", "rebatch-definition"
 
 
 class Place(NamedTuple):
+    """Where a record lies on Kafka."""
+
     topic: str
     partition: int
     offset: int

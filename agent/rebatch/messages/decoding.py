@@ -22,6 +22,7 @@ _M = TypeVar("_M", bound=BaseModel)
 
 _MOST_LISTED = 200
 _MOST_DESCRIBED = 1000
+"""Of an input's faults. Nobody reads so many, and describing each takes time."""
 _TOO_DEEP = f"it is nested too deeply: more than {MOST_NESTING} levels"
 _CAUSES = {
     "missing": "is required",
@@ -175,6 +176,8 @@ def _shown(value: object) -> str:
 
 
 class Sourced(NamedTuple, Generic[_T]):
+    """A value, with where it came from."""
+
     source: str
     """Where the value came from, as an error should name it."""
     value: _T

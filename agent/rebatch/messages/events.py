@@ -14,6 +14,8 @@ from rebatch.messages.schedule import Order, Schedule
 
 
 class _Event(Message):
+    """The fields that every event has."""
+
     id: Name
     """Unique within its plant. A repeat is ignored."""
     plant: Name
@@ -136,6 +138,8 @@ class BatchRejected(_Event):
 
 
 class _TaskEvent(_Event):
+    """An event about one batch in one stage."""
+
     batch: Name
     stage: Name
 

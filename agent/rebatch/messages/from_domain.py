@@ -196,8 +196,8 @@ def _order(it: Order, former: Collection[str]) -> _Fields:
         archived = tuple(batch for batch in it.archived if batch not in former)
         it = replace(it, archived=archived).listing(in_order([*done, *it.batch_ids]))
     dates = {"release": _instant(it.release), "due": _instant(it.due)}
-    fate = {"cancelled": it.cancelled or None, "listed_batches": it.listed, "archived_batches": it.archived or None}
-    return {"id": it.id, "product": it.product, "batches": it.batches, "priority": float(it.priority)} | dates | fate
+    kept = {"cancelled": it.cancelled or None, "listed_batches": it.listed, "archived_batches": it.archived or None}
+    return {"id": it.id, "product": it.product, "batches": it.batches, "priority": float(it.priority)} | dates | kept
 
 
 def _delivery(plant: Plant, order: Order, finish: Seconds | None) -> _Fields:

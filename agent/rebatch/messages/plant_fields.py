@@ -14,6 +14,8 @@ _Factor = Annotated[Amount, Field(le=1000)]
 
 
 class Stage(ClosedMessage):
+    """One step of production, and the units that can do it."""
+
     id: Name
     units: list[Name] = Field(min_length=1)
     policy: Literal["UIS", "NIS/UW", "NIS/FW", "NIS/ZW"] = "UIS"
@@ -23,6 +25,8 @@ class Stage(ClosedMessage):
 
 
 class Product(ClosedMessage):
+    """Something that the plant makes."""
+
     id: Name
     times: dict[Name, PositiveAmount] = Field(min_length=1)
     """Processing time by unit. The product skips a stage in which it has no unit."""
@@ -31,6 +35,8 @@ class Product(ClosedMessage):
 
 
 class Changeovers(ClosedMessage):
+    """The cleaning times between products, on some units."""
+
     units: list[Name] | None = Field(None, min_length=1)
     """All units, if left out."""
     times: dict[Name, dict[Name, Amount]]
@@ -38,6 +44,8 @@ class Changeovers(ClosedMessage):
 
 
 class ForbiddenPair(ClosedMessage):
+    """A product that may not directly follow another."""
+
     from_: Name = Field(alias="from")
     to: Name
     units: list[Name] | None = Field(None, min_length=1)
@@ -45,6 +53,8 @@ class ForbiddenPair(ClosedMessage):
 
 
 class Shift(ClosedMessage):
+    """A time in which units work, each week."""
+
     days: list[Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]] = Field(min_length=1)
     """The days on which it starts."""
     from_: _TimeOfDay = Field(alias="from")
@@ -53,6 +63,8 @@ class Shift(ClosedMessage):
 
 
 class Calendar(ClosedMessage):
+    """When some units work."""
+
     units: list[Name] | None = Field(None, min_length=1)
     """All units that no other calendar names, if left out."""
     shifts: list[Shift] | None = Field(None, min_length=1)
@@ -76,6 +88,8 @@ class Penalties(ClosedMessage):
 
 
 class Rescheduling(ClosedMessage):
+    """How the plant's schedule is to be repaired."""
+
     window: PositiveAmount | None = None
     """From a window's first event until its revision takes effect. 10 seconds, if left out."""
     notice: PositiveAmount | None = None

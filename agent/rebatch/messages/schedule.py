@@ -56,6 +56,8 @@ class ListedOrder(Order):
 
 
 class Task(Message):
+    """One batch in one unit. It is processed from ``start`` to ``end``, and vacates the unit at ``leave``."""
+
     batch: Name
     order: Name
     product: Name
@@ -102,16 +104,22 @@ class Overdue(Message):
 
 
 class ScrappedTask(Task):
+    """A started task of a batch that was lost."""
+
     reason: str = "scrapped"
     rejected: bool | None = None
 
 
 class LastUse(Message):
+    """The last product in a unit, and when it left."""
+
     product: Name
     vacated: Instant
 
 
 class Outage(Message):
+    """A failure, a pause or planned downtime of one unit."""
+
     unit: Name
     from_: Instant = Field(alias="from")
     until: Instant
@@ -134,11 +142,15 @@ class Outage(Message):
 
 
 class Recovery(Message):
+    """A report that a unit works again."""
+
     unit: Name
     time: Instant
 
 
 class Unscheduled(Message):
+    """A batch for which no place was found."""
+
     batch: Name
     reason: str
 
@@ -231,6 +243,8 @@ class Schedule(Message):
 
 
 class Placement(Message):
+    """A task's unit and times."""
+
     unit: Name
     start: Instant
     end: Instant
@@ -238,6 +252,8 @@ class Placement(Message):
 
 
 class Change(Message):
+    """One task before and after the revision, and why it differs."""
+
     kind: Literal["added", "moved", "reassigned", "removed", "held"]
     """A held task keeps its unit and start, but ends or is left at another time."""
     batch: Name
@@ -250,6 +266,8 @@ class Change(Message):
 
 
 class BrokenPin(Message):
+    """A pinned task that could not keep its place."""
+
     batch: Name
     stage: Name
     why: str
@@ -266,6 +284,8 @@ class Overstay(Message):
 
 
 class Delivery(Message):
+    """When an order will be finished."""
+
     order: Name
     finish: Instant | None = None
     """Left out while one of its batches is unscheduled."""

@@ -4,6 +4,8 @@ from enum import StrEnum
 
 
 class Topic(StrEnum):
+    """An input or output topic."""
+
     PLANTS = "plants"
     UNIT_FAILURES = "unit-failures"
     UNIT_RECOVERIES = "unit-recoveries"

@@ -12,6 +12,8 @@ Partition: TypeAlias = tuple[str, int]
 
 
 class Bookmark(NamedTuple):
+    """How far one partition has been taken in."""
+
     offset: int
     """Of the last record that was taken in."""
     time: float
@@ -22,6 +24,8 @@ _UNREAD = Bookmark(-1, -1)
 
 
 class Bookmarks(dict[Partition, Bookmark]):
+    """The bookmark of each partition."""
+
     def move_to(self, partition: Partition, offset: int, time: float) -> bool:
         """False if that record has been taken in before. A topic that was made anew has old offsets with new times."""
         old = self.get(partition, _UNREAD)

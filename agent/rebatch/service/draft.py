@@ -18,6 +18,9 @@ from rebatch.solver.improve import needs_search
 
 log = logging.getLogger(__name__)
 
+_CHECKS_TO_FINISH = 3
+"""Finishing is the margins, another check and the list of changes. Each takes about as long as one check."""
+
 
 class InvalidRepairError(RuntimeError):
     """The checker refused a first repair, which is a fault in Rebatch and not in its input."""
@@ -40,8 +43,7 @@ class Draft:
         repaired = time.monotonic()
         if violations := self._violations(self._first):
             raise InvalidRepairError(violations)
-        self.seconds_to_finish = 3 * (time.monotonic() - repaired)
-        """An estimate: finishing is the margins, another check, and then the list of changes."""
+        self.seconds_to_finish = _CHECKS_TO_FINISH * (time.monotonic() - repaired)
 
     @property
     def improved(self) -> bool:

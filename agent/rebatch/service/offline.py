@@ -41,6 +41,8 @@ A mistyped year would otherwise move the clock, and all unstarted work with it.
 
 @dataclass(frozen=True)
 class Effort:
+    """How long to search for each revision."""
+
     time_limit: float
     """In seconds, for each solve."""
     seed: int = 0

@@ -35,6 +35,8 @@ class SearchError(Exception):
 
 
 class EventStatus(StrEnum):
+    """What has become of an event."""
+
     RECEIVED = "received"
     DUPLICATE = "duplicate"
     REFUSED = "refused"
@@ -91,6 +93,8 @@ class Outgoing:
 
 
 class Submission(NamedTuple):
+    """An event on its way into an inbox."""
+
     plant: str
     event_id: str
     record: Record
@@ -108,6 +112,8 @@ class Entry:
 
 @dataclass(frozen=True)
 class StoredState:
+    """A revision with its definition and checkpoint, as bytes."""
+
     definition: bytes
     schedule: bytes
     """A revision, as it was published."""
@@ -126,6 +132,8 @@ class Publishing:
 
 @dataclass(frozen=True)
 class Stored:
+    """All that the store has of a plant's revisions."""
+
     latest: StoredState | None = None
     delivery: Publishing | None = None
     followed: StoredState | None = None
@@ -163,6 +171,8 @@ class PlantStatus:
 
 
 class Revising(NamedTuple):
+    """The part of a commit that stores a new revision."""
+
     state: StoredState
     delivery: Publishing
     answered: Sequence[Entry]
@@ -195,6 +205,8 @@ class SurvivingData(NamedTuple):
 
 
 class Restoration(NamedTuple):
+    """What a rebuild writes for one plant."""
+
     stored: Stored
     inbox: Sequence[Entry]
     seen: Mapping[str, float]
@@ -252,6 +264,8 @@ class Restorer(Renewable, Protocol):
 
 
 class Store(Protocol):
+    """Where inboxes and states are kept, for all workers."""
+
     async def add(self, submissions: Sequence[Submission], now: float) -> list[EventStatus]:
         """Put each event in its plant's inbox and make the plant due, unless its id was seen or the inbox is full."""
 
@@ -289,11 +303,15 @@ class Store(Protocol):
 
 
 class Publisher(Protocol):
+    """Sends messages to the topics."""
+
     async def publish(self, messages: Sequence[Outgoing], seconds: float | None = None) -> None:
         """Return once the broker has acknowledged them all. After so many seconds, send no more of them."""
 
 
 class TopicReader(Protocol):
+    """Reads back what the topics hold."""
+
     async def read(
         self, topics: Iterable[Topic], note: Callable[[Logged], None], since: float | Bookmarks | None = None
     ) -> None:
@@ -307,6 +325,8 @@ class TopicReader(Protocol):
 
 
 class Searcher(Protocol):
+    """Improves on a first repair."""
+
     async def improve(
         self,
         situation: Situation,
@@ -322,6 +342,8 @@ class Searcher(Protocol):
 
 
 class Clock(Protocol):
+    """The plant's time, which a demo or a test may speed up."""
+
     speed: float
     """Plant seconds in one real second."""
 
@@ -329,6 +351,8 @@ class Clock(Protocol):
 
 
 class Monitor(Protocol):
+    """Is told of what is worth counting."""
+
     def event(self, kind: str, status: EventStatus) -> None: ...
 
     def alert(self, seconds: float) -> None:
@@ -354,9 +378,11 @@ class Limits:
 
 @dataclass(frozen=True)
 class Context:
+    """All that one worker's plants share."""
+
     store: Store
     publisher: Publisher
-    journal: TopicReader
+    topics: TopicReader
     searcher: Searcher
     clock: Clock
     monitor: Monitor

@@ -13,6 +13,7 @@ log = logging.getLogger(__name__)
 _T = TypeVar("_T")
 
 RETRY_SECONDS = 0.2
+"""Short against a window, so that a server which is back is soon used."""
 
 
 async def persist(who: str, action: Callable[[], Awaitable[_T]]) -> _T:

@@ -32,9 +32,12 @@ class Threads:
 
 
 _NEAR_SECONDS = 2
+"""Windows that are due this close together are finished at the same time, and slow each other."""
 
 
 class Workload:
+    """Estimates how much the open windows will slow each other."""
+
     def __init__(self) -> None:
         self._windows: dict[Hashable, tuple[float, float]] = {}
 

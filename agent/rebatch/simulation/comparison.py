@@ -13,6 +13,8 @@ TIME_RATIO = "time_ratio"
 
 @dataclass(frozen=True)
 class Spread:
+    """How one figure varies over the seeds."""
+
     mean: float
     deviation: float
     """The standard deviation between seeds."""

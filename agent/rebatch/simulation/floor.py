@@ -42,6 +42,8 @@ class Record:
 
 @dataclass
 class _Batch:
+    """Where a batch really is."""
+
     steps: Sequence[Step]
     started: int = 0
     """How many of its tasks."""
@@ -60,6 +62,8 @@ class _Batch:
 
 @dataclass
 class _Unit:
+    """A unit's list of work, and what is really in it."""
+
     listed: deque[Task] = field(default_factory=deque)
     inside: str | None = None
     last: LastUse | None = None
@@ -68,6 +72,8 @@ class _Unit:
 
 
 class Floor:
+    """Does the work that it is told to, in its own time, and reports it."""
+
     def __init__(self, scenario: Scenario, factors: Mapping[TaskKey, float]) -> None:
         self._plant = scenario.plant
         self._eager = scenario.eager

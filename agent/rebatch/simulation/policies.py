@@ -31,6 +31,8 @@ POLICIES = REBATCH, SHIFT_RIGHT, PLAN_AFRESH, KEEP_THE_SEQUENCE
 
 @dataclass(frozen=True)
 class Update:
+    """New instructions for the floor."""
+
     instructions: Instructions
     metrics: wire.Metrics | None = None
     """Where the instructions are a revision."""
@@ -42,6 +44,8 @@ class Update:
 
 
 class Policy(Protocol):
+    """Hears the floor's reports, and gives it instructions."""
+
     def hear(self, events: Sequence[Event]) -> None:
         """Of what has just happened on the floor."""
 

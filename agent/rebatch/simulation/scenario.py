@@ -20,6 +20,8 @@ _SPREAD = 1.3
 
 @dataclass(frozen=True)
 class Stop:
+    """A time for which a unit stands still."""
+
     start: Seconds
     end: Seconds
     unit: str | None = None
@@ -27,6 +29,8 @@ class Stop:
 
 @dataclass(frozen=True)
 class Scenario:
+    """One plant's demand and luck, the same for every policy."""
+
     plant: Plant
     demand: Sequence[Order]
     first_plan: Revision

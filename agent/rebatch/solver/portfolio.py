@@ -1,7 +1,7 @@
 """Shares the time and two threads among the searches.
 
-Both threads try the methods of annealing that suit the plant, and go on with the best. At the end, one breaks ties and the
-other hands neighbourhoods to CP-SAT. A small problem has CP-SAT on the second thread throughout, to prove the optimum.
+Both threads try the methods of annealing that suit the plant, and go on with the best. At the end, one breaks ties and
+the other hands neighbourhoods to CP-SAT. A small problem has CP-SAT on one thread throughout, to prove the optimum.
 """
 
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
@@ -19,6 +19,9 @@ from rebatch.solver.problem.incumbent import Budget, Incumbent, OnImproved
 from rebatch.solver.problem.operations import Problem
 
 _FEW_TASKS = 80
+"""Up to this size, CP-SAT has a fair chance of proving the optimum within a window."""
+_RESCUE_SHARE = 0.25
+"""For saving batches in a large repair. That outranks the objective, but its model is small."""
 _TRIAL_SHARE, _TRIAL_SECONDS = 0.08, 0.6
 """For trying the methods: this part of the time, but no more than so long."""
 _SHORT_FINISH, _LONG_FINISH = 0.05, 0.15
@@ -37,6 +40,8 @@ def search(
 
 
 class _Portfolio:
+    """One search on two threads."""
+
     def __init__(self, incumbent: Incumbent, budget: Budget, earlier: Solution | None) -> None:
         began, situation = budget.elapsed, incumbent.situation
         self._incumbent = incumbent
@@ -76,7 +81,7 @@ class _Portfolio:
         methods = rounds.methods()
         self._try_out(rounds, methods[::2])
         if self._small:
-            # Rounds are short, and each method finds optima that the other misses. Only the tables lets batches overtake.
+            # Each method finds optima that the other misses. Only the general search lets batches overtake.
             storage = any(not step.blocking for route in self._problem.plant.routes.values() for step in route[:-1])
             mix = [None, None, methods[0]] if storage else [methods[0], methods[0], methods[0], None]
             rounds.go_on(cycle(mix).__next__, self._annealing, self._overhead)
@@ -97,7 +102,7 @@ class _Portfolio:
                 self._proved = not (self._problem.plant.calendars and self._incumbent.best.evaluation.unscheduled)
                 self._budget.cancelled.set()
         else:
-            if self._loses() and (rescued := rescue(self._incumbent, self._budget.part(0.25))):
+            if self._loses() and (rescued := rescue(self._incumbent, self._budget.part(_RESCUE_SHARE))):
                 rounds.start_from(rescued)
             self._try_out(rounds, rounds.methods()[1::2] or [None])
             self._go_on_with_best(rounds, thread=1)

@@ -13,9 +13,12 @@ from rebatch.service.ports import Context, Record
 from rebatch.web.replies import answer_what_if, error, read_json
 
 _PUBLISH_SECONDS = 5
+"""A person is waiting, and had better be told than kept longer."""
 
 
 class Api:
+    """The HTTP API for other programs."""
+
     def __init__(self, context: Context) -> None:
         self._context = context
         self._store = context.store

@@ -1,4 +1,4 @@
-"""The display's board as one HTML file, which needs no server."""
+"""The display's chart and panels as one HTML file, which needs no server."""
 
 import json
 import re

@@ -31,9 +31,11 @@ def asset(name: str, status: int = 200) -> web.Response:
 
 
 class Display:
+    """Serves the pages, and their live feeds."""
+
     def __init__(self, context: Context, ready: Callable[[], Mapping[str, bool]], *, actions: bool) -> None:
         self._context = context
-        self._feed = Feed(context.journal)
+        self._feed = Feed(context.topics)
         self._new_screen = partial(Screen, context, ready, actions=actions)
 
     def routes(self) -> list[web.RouteDef]:

@@ -15,8 +15,10 @@ _MOST_UNREAD = 20
 
 
 class Feed:
-    def __init__(self, journal: TopicReader) -> None:
-        self._journal = journal
+    """One reader of the topics for all of a worker's displays."""
+
+    def __init__(self, topics: TopicReader) -> None:
+        self._topics = topics
         self._watchers: dict[News, str] = {}
         self._following: asyncio.Task[None] | None = None
 
@@ -41,7 +43,7 @@ class Feed:
 
         while True:
             with suppress(UnavailableError):
-                await self._journal.follow(_TOPICS, note)
+                await self._topics.follow(_TOPICS, note)
             await asyncio.sleep(1)
 
     def _hand_out(self, topic: Topic, message: Logged) -> None:

@@ -16,6 +16,7 @@ from rebatch.web.feed import Feed
 from rebatch.web.view import stored_view
 
 _PULSE_SECONDS = 1
+"""A page that misses a few of these says that it is out of date."""
 _PATIENCE_SECONDS = 2
 _VERSION = version("rebatch")
 _NO_REDIS = "The agent cannot use Redis, so new events are not being answered."

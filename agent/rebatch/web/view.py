@@ -12,6 +12,7 @@ from rebatch.messages import schedule as wire
 from rebatch.messages.to_domain import to_plant, to_schedule
 
 _MOST_WEEKS_OF_CALENDAR = 160
+"""Three years, which keeps a view small whatever a schedule's length."""
 
 
 def view_of(plant: Plant, time_zone: str | None, message: wire.Schedule) -> str:

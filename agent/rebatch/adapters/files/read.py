@@ -34,6 +34,8 @@ _T = TypeVar("_T")
 
 
 class Content(Enum):
+    """What a file may hold."""
+
     PLANT = auto()
     SCHEDULE = auto()
     ORDERS = auto()
@@ -41,6 +43,8 @@ class Content(Enum):
 
 
 class InputFile:
+    """One file, to be read as a plant, a schedule, orders or events."""
+
     def __init__(self, path: FilePath, reading: Reading) -> None:
         self.document = document = open_document(path, reading)
         self._source, self._reading = document.source, reading

@@ -18,7 +18,9 @@ log = logging.getLogger(__name__)
 
 TIMEOUT_SECONDS = 5
 _WATCH_SECONDS = 3
+"""Between looks for a topic that has gone, as nothing is published to it meanwhile."""
 _USUAL_REPLICAS = 3
+"""With these, one broker can be down while two still confirm each write."""
 _MESSAGE_LIMITS = LARGEST_MESSAGE, 8 * 1024 * 1024, None
 """Hosted brokers cap this setting, so these are tried in turn. None is the broker's own."""
 _TOO_MUCH = KafkaError.POLICY_VIOLATION, KafkaError.INVALID_CONFIG
@@ -31,6 +33,8 @@ _SCHEDULES_CONFIG = {
 
 
 class Admin:
+    """Kafka's admin client, for the topics that the agent needs."""
+
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._causes = Causes()

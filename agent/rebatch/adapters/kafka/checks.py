@@ -36,6 +36,8 @@ def check_kafka(settings: Settings) -> list[Finding]:
 
 
 class _Site:
+    """One cluster while it is being checked."""
+
     def __init__(self, settings: Settings, admin: Admin, cluster: ClusterMetadata) -> None:
         self._settings = settings
         self._admin = admin

@@ -29,14 +29,20 @@ Take = Callable[[Sequence[Record]], Awaitable[None]]
 _FETCH_WAIT_MILLISECONDS = 50
 """Faust fixes 1.5 s, for which a record can sit unread while a fetch waits on other partitions."""
 _MOST_AT_ONCE = 500
+"""Records in one fetch. They are stored in one Redis script, which holds up all other clients."""
 _COMMIT_SECONDS = 2
+"""A commit that takes longer is given up and tried again, so that it cannot hold up a rebalance."""
 
 # aiokafka has no setting for this, and would have the broker make a missing topic with its own defaults.
 aiokafka.client.MetadataRequest = partial(MetadataRequest, allow_auto_topic_creation=False)
 
 
 class _ConsumerThread(driver.AIOKafkaConsumerThread):  # type: ignore[misc]
+    """The thread in which aiokafka fetches and commits."""
+
     class Worker(driver.AIOKafkaConsumerThread.Worker):  # type: ignore[misc]
+        """The thread itself."""
+
         def start(self) -> None:
             self.daemon = True  # A broker that does not answer must not keep the process from ending.
             super().start()
@@ -79,6 +85,8 @@ class _ConsumerThread(driver.AIOKafkaConsumerThread):  # type: ignore[misc]
 
 
 class _Consumer(driver.Consumer):  # type: ignore[misc]
+    """Hands whole fetches to intake, and commits only what that has stored."""
+
     def _new_consumer_thread(self) -> _ConsumerThread:
         return _ConsumerThread(self, loop=self.loop, beacon=self.beacon)
 
@@ -115,10 +123,14 @@ class _Consumer(driver.Consumer):  # type: ignore[misc]
 
 
 class _Transport(driver.Transport):  # type: ignore[misc]
+    """Makes Faust use that consumer."""
+
     Consumer = _Consumer
 
 
 class _BootStrategy(faust.App.BootStrategy):  # type: ignore[misc]
+    """Leaves out the parts of Faust that are not used."""
+
     enable_kafka_producer = False
     enable_sensors = False
 

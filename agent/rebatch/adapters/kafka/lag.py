@@ -10,10 +10,13 @@ from rebatch.adapters.settings import Settings
 from rebatch.messages.topics import INPUT_TOPICS
 
 _EVERY_SECONDS = 5
+"""About as often as Prometheus asks."""
 _TIMEOUT_SECONDS = 2
 
 
 class Lag:
+    """Measures the records that the workers have yet to take in."""
+
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self.by_topic: dict[str, int] = {}

@@ -18,12 +18,15 @@ from rebatch.messages.topics import SENT, Topic
 from rebatch.service.ports import Outgoing, UnavailableError
 
 _DELIVERY_MILLISECONDS = 15_000
+"""Long enough for a partition to get a new leader."""
 _PROBE_SECONDS = 2
 _PAUSE_SECONDS = 5
 _UNANSWERED = KafkaError(KafkaError.REQUEST_TIMED_OUT, "it did not answer in time")
 
 
 class KafkaPublisher:
+    """Sends messages, and returns once the broker has acknowledged them."""
+
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._producer = self._connect()

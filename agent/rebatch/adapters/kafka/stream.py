@@ -17,10 +17,13 @@ log = logging.getLogger(__name__)
 _PATIENCE = 30
 """Seconds without a fetch before Faust is taken to have stopped. A rebalance takes less."""
 _RECENT = 5
+"""Seconds. A consumer that has not heard from its broker for so long does not count as flowing."""
 _STOP_SECONDS = 5
 
 
 class InputStream:
+    """The flow of records from the input topics to intake."""
+
     def __init__(self, settings: Settings, intake: Intake) -> None:
         self._settings = settings
         self._intake = intake

@@ -25,9 +25,12 @@ from rebatch.service.ports import Logged, Outgoing, UnavailableError
 
 _TIMEOUT_SECONDS = 5
 _PATIENCE_SECONDS = 10
+"""A broker that sends nothing for so long, short of a topic's end, is taken to be away."""
 
 
 class Subscriber:
+    """A consumer that knows which of its partitions it has read to the end."""
+
     def __init__(self, consumer: Consumer, topics: dict[str, Topic], partitions: Iterable[TopicPartition]) -> None:
         self._consumer = consumer
         self._topics = topics

@@ -13,6 +13,8 @@ _PARTS = ("search", "repair", "plant", "rebuild", "delivery")
 
 
 class PrometheusMonitor:
+    """Counts and times what this worker does."""
+
     def __init__(self) -> None:
         disable_created_metrics()  # type: ignore[no-untyped-call]
         self.registry = registry = CollectorRegistry()

@@ -14,6 +14,7 @@ from rebatch.service.ports import UnavailableError
 
 _OLDEST_VERSION = 6, 2
 _FULLEST = 0.8
+"""Of its memory limit. Above this, a burst of large revisions could fill it."""
 _TRY_COMMANDS = """
 local key, denied = KEYS[1], {}
 for _, command in ipairs({

@@ -13,6 +13,8 @@ FlatFields = list[str | bytes | int | float]
 
 
 class NewerFormatError(RuntimeError):
+    """Something in Redis was stored by a later release, and must be left as it is."""
+
     def __init__(self, version: int) -> None:
         super().__init__(f"Redis holds format {version}, from a newer Rebatch; this one reads {FORMAT_VERSION}")
 

@@ -20,6 +20,8 @@ _PRIMARY_SECONDS = 1
 
 
 class Connection:
+    """The Redis client, which follows the primary through a failover."""
+
     def __init__(self, settings: Settings) -> None:
         self._pool = pool_for(settings)
         self.client: Redis = Redis.from_pool(self._pool)

@@ -29,6 +29,8 @@ _KINDS = (
 
 
 class RedisLease:
+    """The lease on one plant. Each write checks that it is still this worker's."""
+
     def __init__(self, redis: Connection, plant: str, seconds: float) -> None:
         self.plant = plant
         self._redis = redis

@@ -20,6 +20,8 @@ _LONGEST_IDLE_SECONDS = 0.9
 
 
 class Pool(BlockingConnectionPool):
+    """A pool of connections to the primary."""
+
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
         self._released: WeakKeyDictionary[AbstractConnection, float] = WeakKeyDictionary()
@@ -35,6 +37,8 @@ class Pool(BlockingConnectionPool):
 
 
 class _SentinelPool(SentinelConnectionPool, Pool):  # type: ignore[misc]
+    """The same, for a primary that Sentinel names."""
+
     async def aclose(self) -> None:
         await super().aclose()
         for sentinel in self.sentinel_manager.sentinels:

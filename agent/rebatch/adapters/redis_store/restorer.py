@@ -21,6 +21,8 @@ _OF_A_REVISION = "state", "followed", "delivery", "outbox", "filled", "alerted",
 
 
 class RedisRestorer:
+    """The lease on a rebuild, and its writes."""
+
     def __init__(self, redis: Connection, seconds: float) -> None:
         self._redis = redis
         self._keys = [redis.key(kind) for kind in ("rebuilding", "whole", "vouched")]

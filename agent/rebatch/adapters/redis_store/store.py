@@ -15,11 +15,14 @@ from rebatch.service.bookmarks import Bookmarks
 from rebatch.service.ports import Entry, EventStatus, PlantStatus, Stored, Submission
 
 _PAGE = 500
+"""Entries in one reply, so that a long inbox does not hold up other clients."""
 _MOST_DUE = 10
 """At one asking, so that the plants of a worker that has died are shared among the rest."""
 
 
 class RedisStore:
+    """The plants' inboxes and states in Redis."""
+
     def __init__(self, settings: Settings) -> None:
         self._redis = Connection(settings)
         self.client, self.key = self._redis.client, self._redis.key

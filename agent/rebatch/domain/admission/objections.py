@@ -11,6 +11,7 @@ from rebatch.domain.model import DAY, Order, Plant, Schedule, Seconds, events, s
 MOST_BATCHES, MOST_TASKS = 10_000, 100_000
 """In one plant's schedule, until they are archived. Each batch counts as a task in every stage."""
 _LONGEST_DELAY = 30 * DAY
+"""A longer one is taken for a mistyped date."""
 _OLDEST_REPORT, _OLDEST_STOP = 14 * DAY, 180 * DAY
 """Before the schedule begins. Anything older is taken for a mistyped date. A unit may have been down for months."""
 _NOT_LISTED = "the schedule lists no report, rejection, failure or recovery with that id, or has archived it"
@@ -20,6 +21,8 @@ Name: TypeAlias = tuple[str, str]
 
 
 class Objection(NamedTuple):
+    """Why an event is not let in, and which of its fields is at fault."""
+
     field: str
     cause: str
     repeat: bool = False

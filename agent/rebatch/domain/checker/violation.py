@@ -7,6 +7,8 @@ from rebatch.domain.model import Task
 
 
 class Rule(StrEnum):
+    """The kinds of rule that can be broken."""
+
     REFERENCE = "reference"
     MISSING_BATCH = "missing_batch"
     ROUTE = "route"

@@ -65,6 +65,8 @@ def _why_report_stands(plant: Plant, schedule: Schedule, fact: Fact, event: Prog
 
 
 class _Undoing:
+    """A schedule while one fact is taken out of it."""
+
     def __init__(self, plant: Plant, schedule: Schedule, fact: Fact, now: Seconds) -> None:
         self._now = now
         self._plant = plant

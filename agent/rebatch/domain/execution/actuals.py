@@ -10,6 +10,8 @@ from rebatch.domain.model.events import Event, Progress
 
 @dataclass(frozen=True)
 class Actuals:
+    """What a window's reports of progress come to."""
+
     schedule: Schedule
     """The schedule in force, with the window's reports in it. They may well have made it invalid."""
     off_plan: Mapping[str, str]
@@ -58,6 +60,8 @@ def with_reports(
 
 
 class _Route:
+    """One batch's tasks while they are made to agree with its reports."""
+
     def __init__(
         self,
         plant: Plant,

@@ -10,6 +10,8 @@ from rebatch.domain.model.events import Progress, TaskFinished, TaskStarted
 
 
 class Subject(Enum):
+    """Which attempt at making a batch a report speaks of."""
+
     CURRENT = auto()
     LOST = auto()
     SURVIVOR = auto()

@@ -64,7 +64,7 @@ def next_review(plant: Plant, schedule: Schedule) -> Seconds | None:
 def extend_estimates(
     plant: Plant, outages: Sequence[Outage], routes: Iterable[Sequence[Task]], effective_at: Seconds
 ) -> tuple[Outage, ...]:
-    """Extend each estimate, by whole repair times, past now and past any task that is about to be gambled on."""
+    """Extend each estimate, by whole repair times, past now and past any task that is about to count on it."""
     awaited, paused = awaited_units(outages), awaited_units(it for it in outages if not it.spoils)
     review = earliest_review(plant, effective_at)
     # A paused task ends after its pause, and that end too must be far enough off to be put off in time.

@@ -27,6 +27,8 @@ def known_starts(schedule: Schedule, now: Seconds) -> dict[str, int]:
 
 
 class Occupancy:
+    """The batches in each unit, at the instant that a replay has reached."""
+
     def __init__(
         self, plant: Plant, schedule: Schedule, outages: Mapping[str, Sequence[Outage]], known: Mapping[str, int]
     ) -> None:

@@ -37,6 +37,8 @@ def order_id_of(batch: str) -> str:
 
 @dataclass(frozen=True)
 class Trimmed:
+    """The orders, without the batches that are no longer wanted."""
+
     orders: tuple[Order, ...]
     spent: tuple[Order, ...]
     """Those that have no batch left, other than archived ones."""

@@ -13,6 +13,8 @@ from rebatch.domain.model import LastUse, Outage, Plant, Schedule, Scrap, Second
 
 @dataclass(frozen=True)
 class History:
+    """What has become of each batch by the time that a revision takes effect."""
+
     started: Mapping[str, tuple[Task, ...]]
     """The started tasks of each batch that is not cancelled. A stalled batch holds its unit up to now."""
     stalled: Mapping[str, str]
@@ -41,6 +43,8 @@ def replay(
 
 
 class _Replay:
+    """Plays starts, failures and rejections in the order of their times."""
+
     def __init__(self, plant: Plant, schedule: Schedule, outages: list[Outage], now: Seconds) -> None:
         self._plant = plant
         self._schedule = schedule

@@ -11,6 +11,8 @@ from rebatch.domain.model.events import Event, Progress
 
 @dataclass(frozen=True, slots=True)
 class Arrival:
+    """An event, and when it reached the agent."""
+
     event: Event
     at: float
     opens: bool = True
@@ -19,6 +21,8 @@ class Arrival:
 
 @dataclass(frozen=True)
 class Window:
+    """The events that one revision answers."""
+
     opens: float
     closes: float
     """The revision is published now, and a later event opens the next window."""

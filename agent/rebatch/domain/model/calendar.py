@@ -10,6 +10,8 @@ from rebatch.domain.model.timing import DAY, FOREVER, WEEK, Period, Seconds, mer
 
 @dataclass(frozen=True)
 class Calendar:
+    """The shifts and holidays of one or more units."""
+
     zone: tzinfo
     shifts: tuple[Period, ...]
     """In seconds of wall-clock time from the start of Monday. One may run on into the next week."""

@@ -11,17 +11,23 @@ from rebatch.domain.model.timing import Seconds
 
 @dataclass(frozen=True)
 class Event:
+    """Something that happened at an instant. Its id is unique within its plant."""
+
     id: str
     time: Seconds
 
 
 @dataclass(frozen=True)
 class PlantDefined(Event):
+    """The plant is defined, or defined anew."""
+
     plant: Plant
 
 
 @dataclass(frozen=True)
 class UnitReport(Event):
+    """News of whether a unit works."""
+
     unit: str
     exact_time: float
     """To tell the order of reports within one second."""
@@ -29,17 +35,21 @@ class UnitReport(Event):
 
 @dataclass(frozen=True)
 class UnitFailed(UnitReport):
+    """A unit has stopped. Unless that spoils its batch, it is a pause."""
+
     until: Seconds | None
     spoils: bool
 
 
 @dataclass(frozen=True)
 class UnitRecovered(UnitReport):
-    pass
+    """A unit works again."""
 
 
 @dataclass(frozen=True)
 class DowntimePlanned(Event):
+    """A unit will be out of use."""
+
     downtime: str
     unit: str
     start: Seconds
@@ -48,31 +58,43 @@ class DowntimePlanned(Event):
 
 @dataclass(frozen=True)
 class DowntimeCancelled(Event):
+    """Planned downtime is called off."""
+
     downtime: str
 
 
 @dataclass(frozen=True)
 class OrderCreated(Event):
+    """An order has come in."""
+
     order: Order
 
 
 @dataclass(frozen=True)
 class OrderChanged(Event):
+    """An order has other terms."""
+
     order: Order
 
 
 @dataclass(frozen=True)
 class OrderCancelled(Event):
+    """An order is no longer wanted."""
+
     order_id: str
 
 
 @dataclass(frozen=True)
 class BatchRejected(Event):
+    """A batch is scrapped, and must be made again."""
+
     batch: str
 
 
 @dataclass(frozen=True)
 class TaskEvent(Event):
+    """An event about one batch in one stage."""
+
     batch: str
     stage: str
 
@@ -83,12 +105,12 @@ class TaskEvent(Event):
 
 @dataclass(frozen=True)
 class TaskPinned(TaskEvent):
-    pass
+    """A task is to keep its unit and its start."""
 
 
 @dataclass(frozen=True)
 class TaskUnpinned(TaskEvent):
-    pass
+    """A task may move again."""
 
 
 @dataclass(frozen=True)
@@ -98,16 +120,20 @@ class Progress(TaskEvent):
 
 @dataclass(frozen=True)
 class TaskStarted(Progress):
+    """A task started on this unit."""
+
     unit: str
 
 
 @dataclass(frozen=True)
 class TaskFinished(Progress):
-    pass
+    """A task's processing ended."""
 
 
 @dataclass(frozen=True)
 class TaskDelayed(Progress):
+    """A task is now expected to end at another time."""
+
     end: Seconds
 
 
@@ -117,5 +143,7 @@ Retractable: TypeAlias = UnitReport | Progress | BatchRejected
 
 @dataclass(frozen=True)
 class EventRetracted(Event):
+    """An earlier event was a mistake."""
+
     target: str
     """The id of the event that is taken back."""

@@ -8,6 +8,8 @@ from rebatch.domain.model.timing import Seconds
 
 @dataclass(frozen=True, slots=True)
 class Order:
+    """A demand for some batches of one product."""
+
     id: str
     product: str
     batches: int = 1

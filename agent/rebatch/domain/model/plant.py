@@ -21,6 +21,8 @@ class Policy(StrEnum):
 
 @dataclass(frozen=True)
 class Stage:
+    """One step of production, and the units that can do it."""
+
     id: str
     units: tuple[str, ...]
     policy: Policy
@@ -28,6 +30,8 @@ class Stage:
 
 @dataclass(frozen=True)
 class Product:
+    """Something that the plant makes."""
+
     id: str
     times: Mapping[str, Seconds]
     """Processing time by unit. The product can use no other unit."""
@@ -67,6 +71,8 @@ class Penalty:
 
 @dataclass(frozen=True)
 class Rescheduling:
+    """A plant's settings for repairs. Its message has what each means."""
+
     window: float
     notice: float
     freezing: Fraction
@@ -85,6 +91,8 @@ class Rescheduling:
 
 @dataclass(frozen=True)
 class Plant:
+    """A plant, with every duration in whole seconds on its grid."""
+
     id: str
     time_unit: Seconds
     """The length of the unit in which this plant's users write durations."""

@@ -39,6 +39,8 @@ _NO_REPORT = Report()
 
 
 class Awaited(StrEnum):
+    """The report that an overdue task lacks."""
+
     START = "start"
     FINISH = "finish"
 
@@ -76,6 +78,8 @@ class LastUse:
 
 @dataclass(frozen=True, slots=True)
 class Outage:
+    """A time in which a unit cannot work: a failure, a pause or planned downtime."""
+
     unit: str
     start: Seconds
     until: Seconds
@@ -96,6 +100,8 @@ class Outage:
 
 @dataclass(frozen=True, slots=True)
 class Recovery:
+    """A report that a unit works again."""
+
     unit: str
     time: Seconds
 
@@ -119,6 +125,8 @@ class Fact:
 
 @dataclass(frozen=True)
 class Schedule:
+    """A plant's orders and tasks, and what is known of its past."""
+
     plant: str
     origin: Seconds
     revision: int = 0

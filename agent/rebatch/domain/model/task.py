@@ -19,6 +19,8 @@ def _value(cls: type[_T]) -> type[_T]:
 
 @_value
 class Task:
+    """One batch in one unit. It is processed from ``start`` to ``end``, and vacates the unit at ``leave``."""
+
     batch: str
     order: str
     product: str

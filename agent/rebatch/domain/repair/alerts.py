@@ -10,6 +10,8 @@ from rebatch.domain.repair.situation import Situation
 
 
 class AlertKind(StrEnum):
+    """What an alert is about."""
+
     UNIT_DOWN = "unit_down"
     REPAIR_OVERDUE = "repair_overdue"
     REPORTED_LATE = "reported_late"
@@ -19,6 +21,8 @@ class AlertKind(StrEnum):
 
 @dataclass(frozen=True)
 class Alert:
+    """An outage, and the batches that it has cost or may cost."""
+
     kind: AlertKind
     event: str | None
     outage: Outage

@@ -11,6 +11,8 @@ from rebatch.domain.model import Order, Outage, Plant, Schedule, Seconds, Task, 
 
 
 class BatchClass(StrEnum):
+    """How a window has affected a batch. The values are the paper's names."""
+
     CANCELLED = "tbr"
     AFFECTED_BEGUN = "pr"
     AFFECTED_NOT_BEGUN = "nrda"

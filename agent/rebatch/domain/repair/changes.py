@@ -16,6 +16,8 @@ _REPORTED = "reported from the plant floor"
 
 
 class ChangeKind(StrEnum):
+    """What has become of a task."""
+
     ADDED = "added"
     MOVED = "moved"
     REASSIGNED = "reassigned"
@@ -26,6 +28,8 @@ class ChangeKind(StrEnum):
 
 @dataclass(frozen=True, slots=True)
 class Change:
+    """One task before and after a revision, and why it differs."""
+
     kind: ChangeKind
     batch: str
     stage: str
@@ -91,6 +95,8 @@ def _removals(tasks: Iterable[Task], why: str) -> Iterator[Change]:
 
 
 class _Explainer:
+    """Finds the reason for each change."""
+
     def __init__(self, situation: Situation, solution: Solution, revised: Schedule) -> None:
         self._situation = situation
         self._solution = solution

@@ -25,6 +25,8 @@ def criteria(situation: Situation) -> tuple[str, ...]:
 
 @dataclass(frozen=True)
 class Evaluation:
+    """Every measure of one solution."""
+
     criteria: tuple[str, ...]
     unscheduled: int
     """Other than batches that no schedule could hold."""

@@ -16,6 +16,8 @@ from rebatch.domain.repair.unplaceable import why_unscheduled
 
 @dataclass(frozen=True)
 class Revision:
+    """A solution as the next schedule, with its changes and its evaluation."""
+
     situation: Situation
     solution: Solution
     schedule: Schedule

@@ -14,6 +14,8 @@ from rebatch.domain.rules.retiming import Work, retime
 
 @dataclass(frozen=True)
 class Scales:
+    """The figures that put penalties and time on one scale."""
+
     rules: Rescheduling
     unstarted_tasks: int
     """Of batches that are not cancelled."""

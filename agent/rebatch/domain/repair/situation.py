@@ -25,6 +25,8 @@ from rebatch.domain.slips.response import Slips, take_slips
 
 @dataclass(frozen=True)
 class Situation:
+    """All that is known when a window closes. The solvers read nothing else."""
+
     plant: Plant
     """As it is from now on."""
     former_plant: Plant

@@ -14,6 +14,8 @@ _TRANSIT = 60
 
 @dataclass(frozen=True)
 class SlipAlert:
+    """A warning of an overstay, or of a report that is overdue."""
+
     kind: AlertKind
     task: Task
     since: Seconds

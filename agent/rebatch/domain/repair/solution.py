@@ -9,6 +9,8 @@ from rebatch.domain.model import Task
 
 @dataclass(frozen=True)
 class Solution:
+    """A place for each batch that has yet to finish, and the batches that had to be aborted or thawed."""
+
     routes: Mapping[str, tuple[Task, ...]]
     """All the tasks of each open batch, started ones included. A batch that is left out is unscheduled."""
     aborted: frozenset[str] = frozenset()
@@ -18,6 +20,8 @@ class Solution:
 
 
 class Status(StrEnum):
+    """How far the search got."""
+
     OPTIMAL = "optimal"
     FEASIBLE = "feasible"
     FALLBACK = "fallback"

@@ -56,6 +56,8 @@ class Work:
 
 @dataclass(frozen=True)
 class Timing:
+    """The times for an order of work."""
+
     routes: Mapping[str, Sequence[Task]]
     """Each batch's unstarted tasks. One that has begun may wait past a limit; any other starts late enough not to."""
     unfit: frozenset[str]
@@ -99,6 +101,8 @@ class _Node:
 
 
 class _Run:
+    """A stretch of one batch's route with no storage inside."""
+
     __slots__ = "before", "deadline", "following", "held", "nodes", "number", "placings", "queued", "strict"
 
     def __init__(self, before: "_Run | None", *, strict: bool) -> None:
@@ -115,6 +119,8 @@ class _Run:
 
 
 class _Graph:
+    """The disjunctive graph: each task follows the last of its batch, and the last on its unit."""
+
     def __init__(self, work: Work, unfit: Collection[str]) -> None:
         self._work = work
         self._runs: list[_Run] = []

@@ -11,6 +11,7 @@ from rebatch.domain.model import Plant, Schedule, Seconds, Task, TaskKey, round_
 from rebatch.domain.rules.retiming import Timing, Work, retime
 
 _FEWEST_DURATIONS = 5
+"""Fewer reported durations say too little of how they vary."""
 DEVIATIONS = 0.4
 """The buffer, in standard deviations of the gap between the two batches. docs/simulation.md shows the trade-off."""
 _LONGEST = 0.12

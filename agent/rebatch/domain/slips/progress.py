@@ -27,6 +27,8 @@ from rebatch.domain.rules.closures import Closures
 
 @dataclass(frozen=True)
 class FloorState:
+    """What has started by now, and what each unit has still to do."""
+
     started: Mapping[str, Sequence[Task]]
     """By batch. One that is still in its unit is taken to leave as early as it could."""
     queues: Mapping[str, Sequence[Task]]
@@ -56,6 +58,8 @@ def awaited_reports(plant: Plant, published: Schedule, reported: Schedule) -> Ma
 
 
 class _Floor:
+    """Starts each task as soon as its batch and its unit are ready, in the order of time."""
+
     def __init__(
         self, plant: Plant, published: Schedule, reported: Schedule, outages: Sequence[Outage], now: Seconds
     ) -> None:

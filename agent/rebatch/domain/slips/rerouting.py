@@ -22,6 +22,8 @@ _NEGLIGIBLE: Seconds = 120
 
 @dataclass(frozen=True)
 class Rerouted:
+    """An order of work, perhaps with some tasks in new places, and its times."""
+
     work: Work
     timing: Timing
     reasons: Mapping[TaskKey, str]

@@ -21,6 +21,8 @@ from rebatch.domain.slips.rerouting import Rerouted, forbidden_followers, rerout
 
 @dataclass(frozen=True)
 class Slips:
+    """The schedule as a window's slips leave it, and the batches that they put in trouble."""
+
     schedule: Schedule
     """The schedule in force, with the window's reports in it, and retimed if there is any slip."""
     occurred: bool = False

@@ -12,9 +12,12 @@ from rebatch.service.retry import RETRY_SECONDS, persist
 log = logging.getLogger(__name__)
 
 _CLOCKS_APART_SECONDS = 60
+"""How far the broker's clock may be behind that of the worker which sent a revision."""
 
 
 class OutboxRelay:
+    """Publishes what a plant's outbox holds, and finds out whether a revision went out in time."""
+
     def __init__(self, context: Context, lease: Lease) -> None:
         self._context = context
         self._clock = context.clock
@@ -71,7 +74,7 @@ class OutboxRelay:
 
         self._lease.check()
         since = delivery.committed - _CLOCKS_APART_SECONDS
-        await self._context.journal.read([Topic.SCHEDULES], note, since)
+        await self._context.topics.read([Topic.SCHEDULES], note, since)
         # A time that the producer set says when a message was sent, and not how long it then took.
         return any(it.time <= delivery.effective_at and (it.appended or not unanswered) for it in copies)
 

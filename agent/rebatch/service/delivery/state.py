@@ -16,6 +16,8 @@ _MOST_KEPT_BYTES = 10_000_000
 
 @dataclass(frozen=True)
 class Definition:
+    """A plant's definition, decoded once."""
+
     message: definitions.Plant
 
     @cached_property
@@ -29,6 +31,8 @@ class Definition:
 
 @dataclass(frozen=True)
 class State:
+    """One revision, with the definition and the checkpoint that are stored beside it."""
+
     definition: Definition
     revision: Revision
     checkpoint: Checkpoint

@@ -14,6 +14,8 @@ from rebatch.service.threads import Threads
 
 
 class Refusal(NamedTuple):
+    """An event that is to be dead-lettered, and why."""
+
     entry: Entry
     kind: str
     reason: str
@@ -21,6 +23,8 @@ class Refusal(NamedTuple):
 
 @dataclass(frozen=True)
 class WaitingEvent:
+    """An entry of an inbox, decoded."""
+
     entry: Entry
     message: Event
     is_ahead: bool = False
@@ -35,6 +39,8 @@ class WaitingEvent:
 
 
 class Inbox:
+    """The events of one plant that no revision has answered."""
+
     def __init__(self, store: Store, threads: Threads, plant: str) -> None:
         self._threads = threads
         self._store = store

@@ -14,6 +14,8 @@ from rebatch.service.ports import Entry, Limits, Logged, Outgoing, Publishing, R
 
 @dataclass
 class _Published:
+    """A revision that was found on the topic."""
+
     message: Logged
     checkpoint: Checkpoint
     expired: bool

@@ -28,28 +28,28 @@ _CLOCKS_APART_SECONDS = 600
 
 async def rebuild(context: Context, restorer: Restorer, settle_seconds: float, *, was_running: bool) -> None:
     """It may be cut short at any point and begun again: a plant is restored whole, and the bookmarks move last."""
-    began, journal, store = time.monotonic(), context.journal, context.store
+    began, reader, store = time.monotonic(), context.topics, context.store
     surviving = await restorer.begin()
     since = None if surviving.bookmarks is None else surviving.written - _CLOCKS_APART_SECONDS
     survey = _Survey(context, surviving.bookmarks)
-    await journal.read([Topic.SCHEDULES], survey.note_revision, since)
+    await reader.read([Topic.SCHEDULES], survey.note_revision, since)
     if survey.plants or surviving.plants or was_running:
         state = "may have lost writes" if surviving.plants else "is empty"
         log.warning("Redis %s, and is being rebuilt from Kafka", state)
         # Whoever held a lease may still be publishing a number, which must not be given out again.
         looked = time.time()
         await asyncio.sleep(began + settle_seconds - time.monotonic())
-        await journal.read([Topic.SCHEDULES], survey.note_revision, looked - _CLOCKS_APART_SECONDS)
+        await reader.read([Topic.SCHEDULES], survey.note_revision, looked - _CLOCKS_APART_SECONDS)
 
-    survey.committed = await journal.committed()
-    await journal.read([Topic.DEAD_LETTERS], survey.note_refusal, since)
+    survey.committed = await reader.committed()
+    await reader.read([Topic.DEAD_LETTERS], survey.note_refusal, since)
     for name in surviving.plants:
         survey.plants[name].note_surviving(await store.load(name), await store.inbox(name))
     await asyncio.to_thread(survey.settle_revisions)
-    await journal.read(INPUT_TOPICS, survey.note_event, Bookmarks(survey.bookmarks))
+    await reader.read(INPUT_TOPICS, survey.note_event, Bookmarks(survey.bookmarks))
     if survey.made_anew:
         survey.made_anew.clear()
-        await journal.read(INPUT_TOPICS, survey.note_event, Bookmarks(survey.bookmarks))
+        await reader.read(INPUT_TOPICS, survey.note_event, Bookmarks(survey.bookmarks))
 
     await intake.refuse(context, survey.unfit)
     for name, plant in survey.plants.items():
@@ -66,6 +66,8 @@ async def rebuild(context: Context, restorer: Restorer, settle_seconds: float, *
 
 
 class _Survey:
+    """What a reading of the topics has found of every plant."""
+
     def __init__(self, context: Context, bookmarks: Bookmarks | None) -> None:
         self._context = context
         self.bookmarks = Bookmarks(bookmarks or {})

@@ -27,12 +27,16 @@ _QUICK_BYTES = 50_000
 
 
 class Readable(NamedTuple):
+    """A record that holds a valid event."""
+
     event: Event
     record: Record
     """With the plain event as its value, if that came wrapped."""
 
 
 class Unreadable(NamedTuple):
+    """A record that is to be dead-lettered, with what could be made out of it."""
+
     record: Record
     reason: str
     plant: str | None
@@ -41,6 +45,8 @@ class Unreadable(NamedTuple):
 
 
 class Intake:
+    """Stores each record in its plant's inbox, or refuses it."""
+
     def __init__(self, context: Context, on_added: Callable[[str], None]) -> None:
         self._context = context
         self._on_added = on_added
@@ -49,7 +55,7 @@ class Intake:
 
     async def resume(self) -> None:
         """Before the consumer starts: have the store rebuilt if it lacks records that the consumer would pass over."""
-        store, committed = self._context.store, await self._context.journal.committed()
+        store, committed = self._context.store, await self._context.topics.committed()
         bookmarks = await self._stored(store.bookmarks)
         if bookmarks is None:
             log.info("Redis has no bookmarks yet")

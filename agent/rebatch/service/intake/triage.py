@@ -22,6 +22,8 @@ _OVERTAKING_SECONDS = 2
 
 @dataclass
 class Triage:
+    """A plant's inbox, sorted."""
+
     definition: Definition | None
     """The one in force, or a new plant's first."""
     schedule: Schedule

@@ -16,6 +16,8 @@ from rebatch.service.ports import Outgoing
 
 @dataclass(frozen=True)
 class PreparedRevision:
+    """A revision with its messages, ready to be committed."""
+
     state: State
     outbox: list[Outgoing]
     answered: list[WaitingEvent]

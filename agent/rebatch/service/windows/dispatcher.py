@@ -20,13 +20,17 @@ serving: ContextVar[str | None] = ContextVar("serving", default=None)
 """The plant that the running task or thread works for, which the log adds to each of its lines."""
 
 LEASE_SECONDS = 5
+"""A dead worker's plants wait this long for another. A live one renews well within it."""
 _POLL_SECONDS = 0.1
 """How soon an event that another worker took in is noticed."""
 _PAUSE_WHILE_AWAY = 0.5
 _PAUSE_AFTER_FAULT = 5
+"""Seconds, so that a fault which comes back each time does not fill the log."""
 
 
 class Dispatcher:
+    """Takes the lease on each plant that is due, and runs it."""
+
     def __init__(self, context: Context) -> None:
         self._context = context
         self._runners: dict[str, PlantRunner] = {}

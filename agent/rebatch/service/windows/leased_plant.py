@@ -24,6 +24,8 @@ _MOST_LOGGED = 100
 
 
 class LeasedPlant:
+    """Makes every write to one plant, for the holder of its lease."""
+
     def __init__(self, context: Context, lease: Lease, decoded: Decoded, stray: int | None = None) -> None:
         """``stray`` is a revision that this worker was still sending when it last lost the plant."""
         self._context = context

@@ -15,11 +15,15 @@ log = logging.getLogger(__name__)
 
 _T = TypeVar("_T")
 
+_DRAFTS_TO_REOPEN = 3
+"""To take in another event, a window must be drafted, finished and sent. Each takes about as long as the draft."""
 _WIND_DOWN = 0.3
 """Real seconds by which a search aims to end before its result is needed."""
 
 
 class OpenWindow(Generic[_T]):
+    """Searches until the window closes, and then finishes its revision."""
+
     def __init__(
         self, context: Context, draft: Draft, cost: float, earlier: Solution | None, finish: Callable[[Revision], _T]
     ) -> None:
@@ -46,7 +50,7 @@ class OpenWindow(Generic[_T]):
     @property
     def sealed(self) -> bool:
         """So little time is left that further events must wait for the next window."""
-        return self._context.clock.now() + 3 * self._load > self.window.effective_at
+        return self._context.clock.now() + _DRAFTS_TO_REOPEN * self._load > self.window.effective_at
 
     @property
     def found(self) -> Solution | None:

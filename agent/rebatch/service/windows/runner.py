@@ -37,6 +37,7 @@ _LINGER_SECONDS = 1
 _CATCH_UP_SECONDS = 2
 """For the search of a window that is overdue."""
 _MOST_DOUBLINGS = 8
+"""Of the length of a window that has been missed, so that it stays within minutes."""
 
 
 class PlantRunner:

@@ -13,11 +13,16 @@ from rebatch.solver.anneal.encoding import Encoding
 from rebatch.solver.anneal.kernel.annealing import anneal
 from rebatch.solver.anneal.kernel.records import column, table
 from rebatch.solver.anneal.kernel.tables import KEPT, Settings
-from rebatch.solver.anneal.relaxing import relax
-from rebatch.solver.anneal.special_searches import DispatchSearch, FlowLineSearch, PermutationSearch, SpecialSearch
+from rebatch.solver.anneal.relaxing import Feature, Relaxed, relax
+from rebatch.solver.anneal.special_searches import SPECIAL_SEARCHES, SpecialSearch, suits
 from rebatch.solver.problem.incumbent import Budget
 
 _SLICE_SECONDS = 0.005
+"""Compiled code cannot be interrupted, so it is called for about this long at a time."""
+_TIDYING, _PER_MOVE, _PER_FINISH = (1e-4, 1e-5), 1e-4, 1e-5
+"""The temperatures and weights for breaking ties. They are too small to trade against a tick of the objective."""
+_PER_TARDINESS_IN_A_PLAN, _PER_TARDINESS_IN_A_REPAIR = 1e-3, 3e-5
+"""In a repair, moving fewer tasks ranks above tardiness. Changeover time gets a third of either, as it ranks below."""
 _QUENCH = 0.12
 """In this last part of the time the temperature falls to nothing. A large plant is never near its best at any other."""
 
@@ -34,6 +39,8 @@ class Cooling(NamedTuple):
 
 
 class Annealer:
+    """One thread's copy of the tables, and the searches that it can run on them."""
+
     def __init__(self, encoding: Encoding, seed: int) -> None:
         self._encoding = encoding
         self._tables = encoding.new_tables()
@@ -52,29 +59,28 @@ class Annealer:
 
     def tidy(self, budget: Budget) -> None:
         """At next to no heat, and with a regard for ties."""
-        # In a repair, moving fewer tasks ranks above these ties, and so they must not stand in its method.
-        per_tick, weight = self._encoding.per_tick, 3e-5 if self._tables.rules[0].has_plan else 1e-3
+        per_tick = self._encoding.per_tick
+        weight = _PER_TARDINESS_IN_A_REPAIR if self._tables.rules[0].has_plan else _PER_TARDINESS_IN_A_PLAN
         settings = Settings(
-            per_move=1e-4 * self._scale,
-            per_finish=1e-5 * per_tick,
+            per_move=_PER_MOVE * self._scale,
+            per_finish=_PER_FINISH * per_tick,
             per_tardiness=weight * per_tick,
             per_changeover=weight / 3 * per_tick,
             tidying=True,
         )
-        self._anneal(budget, Cooling(1e-4, 1e-5), settings)
+        self._anneal(budget, Cooling(*_TIDYING), settings)
 
     def special_searches(self) -> list[type[SpecialSearch]]:
         """Those that suit the problem."""
-        relaxations = {it: relax(self._tables, self._encoding.usual_time, with_deadlines=it) for it in (True, False)}
-        searches: list[type[SpecialSearch]] = [FlowLineSearch, PermutationSearch, DispatchSearch]
-        return [it for it in searches if (relaxed := relaxations[it.with_deadlines]) and it.suits(relaxed)]
+        relaxed = {it: self._relaxed(with_deadlines=it) for it in (True, False)}
+        return [it for it in SPECIAL_SEARCHES if suits(it, relaxed[Feature.DEADLINES in it.handles])]
 
     def anneal_relaxation(self, method: type[SpecialSearch], budget: Budget, cooling: Cooling) -> None:
         """Its result takes the place of what is in the tables, even at a higher cost, unless it loses more."""
         if not budget.remaining:
             return
-        relaxed = relax(self._tables, self._encoding.usual_time, with_deadlines=method.with_deadlines)
-        if relaxed and method.suits(relaxed):
+        relaxed = self._relaxed(with_deadlines=Feature.DEADLINES in method.handles)
+        if relaxed and suits(method, relaxed):
             search, loss = method(relaxed), self.score()[0]
             self._cool(
                 budget, cooling, lambda moves, it, seed: search.anneal(moves, it * self._encoding.usual_time, seed)
@@ -91,6 +97,9 @@ class Annealer:
         before, self._reported = self._reported, self._tables.cursor[0].improvements
         return read_best(self._encoding, self._tables) if before < self._reported else None
 
+    def _relaxed(self, *, with_deadlines: bool) -> Relaxed | None:
+        return relax(self._tables, self._encoding.usual_time, with_deadlines=with_deadlines)
+
     def _anneal(self, budget: Budget, cooling: Cooling, settings: Settings) -> None:
         def step(moves: int, temperature: float, seed: int) -> None:
             self._tables.settings[0].temperature = temperature * self._scale
@@ -104,11 +113,8 @@ class Annealer:
         while budget.remaining:
             began, progress = time.monotonic(), budget.elapsed / budget.seconds
             quench = min((1 - progress) / _QUENCH, 1)
-            step(
-                moves,
-                cooling.start * (cooling.end / cooling.start) ** progress * max(quench, 0.01),
-                self._rng.getrandbits(31),
-            )
+            temperature = cooling.start * (cooling.end / cooling.start) ** progress * max(quench, 0.01)
+            step(moves, temperature, self._rng.getrandbits(31))
             slice_seconds = min(_SLICE_SECONDS, budget.seconds / 20)
             moves = int(moves * min(slice_seconds / (time.monotonic() - began + 1e-9), 4)) + 4
 

@@ -12,6 +12,8 @@ from rebatch.solver.anneal.kernel.tables import Tables
 
 
 class _Visit(NamedTuple):
+    """A task of a known solution, for finding the order of turns."""
+
     source: int
     start: int
     unit: str

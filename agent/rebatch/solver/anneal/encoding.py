@@ -13,6 +13,8 @@ from rebatch.solver.anneal.outcomes import Outcome, outcomes_of
 from rebatch.solver.anneal.unit_tables import UnitTables
 from rebatch.solver.problem.operations import Mode, Operation, Problem
 
+_RELUCTANCE = 3
+"""An operation leaves its planned unit only to gain this many times the penalty, as few gains reach the end."""
 _LOSS_BITS = 10
 """For each criterion above cost. Were two schedules to differ by more than fits, the kernel might prefer the worse, but
 it has the last word on nothing."""
@@ -117,7 +119,7 @@ class Encoding:
         for unit in op.units:
             cost, reluctance = 0.0, 0.0
             if planned and unit != planned.unit:
-                cost, reluctance = reassigned, min(3 * reassigned / self.per_tick + 1, NEVER / 1024)
+                cost, reluctance = reassigned, min(_RELUCTANCE * reassigned / self.per_tick + 1, NEVER / 1024)
             times = plant_tables.length(step.times[unit]), plant_tables.length(step.waits[unit])
             self._options.append(t.Option(plant_tables.index_of[unit], *times, cost, reluctance))
         node = plant_tables.node(op.batch.order.product, op.units[0])

@@ -13,6 +13,8 @@ from rebatch.solver.problem.operations import Mode, Operation, Problem
 
 @dataclass(frozen=True, slots=True)
 class Outcome:
+    """One thing that may become of a batch, with the operations that it then has."""
+
     batch: Batch
     mode: Mode | None
     """None stands for leaving the batch unscheduled."""

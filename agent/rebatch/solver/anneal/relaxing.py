@@ -1,24 +1,30 @@
-"""Draws a relaxation from the schedule in the tables, and puts what a search of it finds back there."""
+"""Makes a relaxation of the general search's schedule, and puts back what a special search finds for it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from enum import Flag, auto
 
 import numpy as np
 
 from rebatch.solver.anneal.kernel import relaxation as s
 from rebatch.solver.anneal.kernel.annealing import place_turns
-from rebatch.solver.anneal.kernel.records import (
-    NEVER,
-    NONE,
-    Indexes,
-    Numbers,
-    column,
-    columns,
-    indexes,
-    numbers,
-    table,
-)
+from rebatch.solver.anneal.kernel.records import NEVER, NONE, Indexes, Numbers, column, columns, indexes, numbers, table
 from rebatch.solver.anneal.kernel.tables import Tables
+
+_FORBIDDEN = 30
+"""A forbidden pair, in usual processing times. Were it endless, one would hide all else from the search."""
+
+
+class Feature(Flag):
+    """What a problem may have that not every special search can deal with. A new rule of the plant adds one here."""
+
+    UNIT_CHOICE = auto()
+    UNLIKE_JOBS = auto()
+    """The jobs do not all pass the same units, or are not all released together."""
+    BLOCKING = auto()
+    CONNECTIONS = auto()
+    DEADLINES = auto()
+    """A search that does not handle this is given the other batches alone, behind those that have one."""
 
 
 @dataclass(frozen=True)
@@ -33,7 +39,23 @@ class Relaxed:
     ops: Numbers
     """By step."""
     options: Numbers
-    """By option."""
+    """By the relaxation's option."""
+
+    @property
+    def features(self) -> Feature:
+        it = self.relaxation
+        lengths, choice = column(it.jobs, "end_step") - column(it.jobs, "first_step"), len(it.options) > len(it.steps)
+        by_job = (column(it.options, name).reshape(len(it.jobs), -1) for name in ("unit", "earliest"))
+        found = {
+            Feature.UNIT_CHOICE: choice,
+            Feature.UNLIKE_JOBS: choice
+            or (lengths != lengths[0]).any()
+            or any((row != row[0]).any() for row in by_job),
+            Feature.BLOCKING: column(it.steps, "blocking").any(),
+            Feature.CONNECTIONS: len(it.pipes),
+            Feature.DEADLINES: column(it.jobs, "has_deadline").any(),
+        }
+        return Feature(sum(feature.value for feature, present in found.items() if present))
 
     @property
     def longest(self) -> int:
@@ -85,8 +107,7 @@ def relax(tables: Tables, usual_time: float, *, with_deadlines: bool) -> Relaxed
     first_rows, end_rows = (column(tables.ops, name)[ops].astype(int) for name in ("first_option", "end_option"))
     widths = end_rows - first_rows
     options, first_options = _ranges(first_rows, widths), widths.cumsum() - widths
-    # Were a forbidden pair endless, one of them would hide all else from the search, and even others like it.
-    forbidden = int(30 * usual_time) + tables.changeovers[tables.changeovers < NEVER].max()
+    forbidden = int(_FORBIDDEN * usual_time) + tables.changeovers[tables.changeovers < NEVER].max()
     relaxation = s.Relaxation(
         options=_options(tables, options, ops.repeat(widths), reopens),
         steps=columns(

@@ -12,10 +12,17 @@ from rebatch.solver.anneal.special_searches import PermutationSearch, SpecialSea
 from rebatch.solver.problem.incumbent import Budget, Incumbent
 
 Method: TypeAlias = type[SpecialSearch] | None
-"""Of making a round. None is to use the tables alone."""
+"""How a round is made. None is to use the general search alone."""
 Scores: TypeAlias = dict[Method, tuple[int, float]]
 
 _GENERAL, _RELAXED, _AFTER_RELAXED = Cooling(0.2, 0.012), Cooling(0.12, 0.02), Cooling(0.05, 0.005)
+"""For the general search, a special one, and the general one after that. They were chosen by trial on the benchmark."""
+_BEFORE_IN_A_REPAIR, _RELAXED_IN_A_REPAIR, _RELAXED_IN_A_PLAN = 0.15, 0.8, 0.96
+"""Shares of the time left in a round. A repair's penalties are known only to the general search, so that gets more."""
+_SPREAD, _LAST_ROUND = 0.3, 0.55
+"""A cycle's temperature varies by this share, so that the threads differ. Its last round is this much as hot."""
+_COOLER, _A_LITTLE_COOLER = 0.3, 0.05
+"""With too little time, the temperature falls with this power of the share that there is. Fast searches need less."""
 _AMPLE_SECONDS = 3e-5
 """Times the cube of the number of batches, and less for few. With more time, several rounds do better than one."""
 _SHORTEST_SECONDS, _LONGEST_SECONDS = 0.05, 3
@@ -23,6 +30,8 @@ _SHORTEST_SECONDS, _LONGEST_SECONDS = 0.05, 3
 
 
 class Rounds:
+    """Runs one thread's rounds of annealing, and offers their results to the incumbent."""
+
     def __init__(self, encoding: Encoding, incumbent: Incumbent, seed: int, on_report: Callable[[], None]) -> None:
         self._annealer = Annealer(encoding, seed)
         self._rng = Random(seed)  # noqa: S311
@@ -47,20 +56,20 @@ class Rounds:
         return self._annealer.score()
 
     def go_on(self, choose: Callable[[], Method], budget: Budget, least_seconds: float) -> None:
-        """In cycles: a round at full heat that goes its own method, and then ever cooler ones from the best of all."""
+        """In cycles: a round at full heat that goes its own way, and then ever cooler ones from the best of all."""
         cycle = min(max(2 * self.ample_seconds, 2 * _SHORTEST_SECONDS), budget.remaining)
         count = max(ceil(cycle / max(_LONGEST_SECONDS, 10 * least_seconds)), 2 if cycle > 10 * least_seconds else 1)
         from_best = True
         while budget.remaining > least_seconds:
             method, seconds = choose(), budget.remaining / max(round(budget.remaining / cycle), 1)
-            whole, scale = (
-                budget.part(at_most=seconds),
-                self._temperature_scale(method, seconds) * self._rng.uniform(0.7, 1.3),
-            )
+            whole = budget.part(at_most=seconds)
+            scale = self._temperature_scale(method, seconds) * self._rng.uniform(1 - _SPREAD, 1 + _SPREAD)
             for number in range(count):
                 if (number or from_best) and whole.remaining > least_seconds:
                     self.start_from()
-                self._round(method, whole.part(1 / (count - number)), scale * 0.55 ** (number / max(count - 1, 1)))
+                self._round(
+                    method, whole.part(1 / (count - number)), scale * _LAST_ROUND ** (number / max(count - 1, 1))
+                )
             from_best = False
 
     def tidy(self, budget: Budget) -> None:
@@ -69,10 +78,9 @@ class Rounds:
         self._report()
 
     def _temperature_scale(self, method: Method, seconds: float) -> float:
-        """With less time than is ample, a search must not melt more than it can set again. Some methods need little."""
-        return float(
-            min(seconds / (2 * self.ample_seconds), 1) ** (0.3 if method in (None, PermutationSearch) else 0.05)
-        )
+        """With less time than is ample, a hot search would break up a good plan and not find one as good again."""
+        power = _COOLER if method in (None, PermutationSearch) else _A_LITTLE_COOLER
+        return float(min(seconds / (2 * self.ample_seconds), 1) ** power)
 
     def _round(self, method: Method, budget: Budget, scale: float) -> None:
         if not budget.remaining:
@@ -81,12 +89,12 @@ class Rounds:
         if method is None:
             annealer.anneal(budget, _GENERAL.scaled(scale))
         elif self._repairing:
-            # The tables settles the batches' outcomes before the relaxation is drawn, and after it what the relaxation leaves out.
-            annealer.anneal(budget.part(0.15), _GENERAL.scaled(scale))
-            annealer.anneal_relaxation(method, budget.part(0.8), _RELAXED.scaled(scale))
+            # The general search first settles the batches' outcomes, and afterwards what the relaxation leaves out.
+            annealer.anneal(budget.part(_BEFORE_IN_A_REPAIR), _GENERAL.scaled(scale))
+            annealer.anneal_relaxation(method, budget.part(_RELAXED_IN_A_REPAIR), _RELAXED.scaled(scale))
             annealer.anneal(budget.part(), _AFTER_RELAXED.scaled(scale))
         else:
-            annealer.anneal_relaxation(method, budget.part(0.96), _RELAXED.scaled(scale))
+            annealer.anneal_relaxation(method, budget.part(_RELAXED_IN_A_PLAN), _RELAXED.scaled(scale))
             annealer.anneal(budget.part(), _AFTER_RELAXED.scaled(scale / 10))
         self._report()
 

@@ -1,4 +1,4 @@
-"""Three options to search a relaxation, each the fastest where the plant's structure allows it."""
+"""Three searches of a relaxation, each the fastest where the plant's structure allows it."""
 
 from typing import ClassVar, Protocol
 
@@ -9,28 +9,32 @@ from rebatch.solver.anneal.kernel.flow_line import LONGEST_STRING, Line, Ticks, 
 from rebatch.solver.anneal.kernel.heads_and_tails import Permutation
 from rebatch.solver.anneal.kernel.permutation import anneal_permutation
 from rebatch.solver.anneal.kernel.records import Indexes, Numbers, column, indexes, numbers
-from rebatch.solver.anneal.relaxing import Relaxed
+from rebatch.solver.anneal.relaxing import Feature, Relaxed
 
 
 class SpecialSearch(Protocol):
-    with_deadlines: ClassVar[bool]
-    """Whether its relaxation may have the batches that have deadlines."""
+    """A search of a relaxation. It is passed over for any problem with a feature that it does not declare."""
+
+    handles: ClassVar[Feature]
 
     def __init__(self, relaxed: Relaxed) -> None: ...
 
     @classmethod
-    def suits(cls, relaxed: Relaxed) -> bool: ...
+    def is_worth_trying(cls, relaxed: Relaxed) -> bool:
+        """On a problem that it handles."""
 
     def anneal(self, moves: int, temperature: float, seed: int) -> None: ...
 
     def best(self) -> Indexes:
-        """Its turns, in order. The relaxation has its options."""
+        """Its turns, in order. The relaxation has the units that it chose."""
 
 
 class PermutationSearch:
     """For any plant: jobs choose their units, but keep one order on all of them."""
 
-    with_deadlines: ClassVar[bool] = True
+    handles: ClassVar[Feature] = (
+        Feature.UNIT_CHOICE | Feature.UNLIKE_JOBS | Feature.BLOCKING | Feature.CONNECTIONS | Feature.DEADLINES
+    )
 
     def __init__(self, relaxed: Relaxed) -> None:
         self._relaxed, relaxation = relaxed, relaxed.relaxation
@@ -49,9 +53,9 @@ class PermutationSearch:
         )
 
     @classmethod
-    def suits(cls, relaxed: Relaxed) -> bool:
-        """A line has a faster option, unless it has to leave batches out."""
-        return not FlowLineSearch.suits(relaxed) or bool(column(relaxed.relaxation.jobs, "has_deadline").any())
+    def is_worth_trying(cls, relaxed: Relaxed) -> bool:
+        """The search for a flow line is faster, wherever that can take every batch."""
+        return not suits(FlowLineSearch, relaxed)
 
     def anneal(self, moves: int, temperature: float, seed: int) -> None:
         anneal_permutation(self._relaxed.relaxation, self._state, moves, temperature, seed)
@@ -63,7 +67,7 @@ class PermutationSearch:
 class DispatchSearch:
     """For parallel units with storage after every stage."""
 
-    with_deadlines: ClassVar[bool] = False
+    handles: ClassVar[Feature] = Feature.UNIT_CHOICE | Feature.UNLIKE_JOBS
 
     def __init__(self, relaxed: Relaxed) -> None:
         self._relaxed, relaxation = relaxed, relaxed.relaxation
@@ -86,15 +90,10 @@ class DispatchSearch:
         )
 
     @classmethod
-    def suits(cls, relaxed: Relaxed) -> bool:
+    def is_worth_trying(cls, relaxed: Relaxed) -> bool:
         relaxation = relaxed.relaxation
         small = len(relaxation.steps) < dispatch.MOST_STEPS and len(relaxation.unit_starts) < dispatch.MOST_OPTIONS
-        small &= relaxed.longest < dispatch.MOST_TICKS
-        return (
-            small
-            and len(relaxation.options) > len(relaxation.steps)
-            and not (column(relaxation.steps, "blocking").any() or len(relaxation.pipes))
-        )
+        return small and relaxed.longest < dispatch.MOST_TICKS and Feature.UNIT_CHOICE in relaxed.features
 
     def anneal(self, moves: int, temperature: float, seed: int) -> None:
         dispatch.anneal_dispatch(self._relaxed.relaxation, self._state, moves, temperature, self._usual, seed)
@@ -106,10 +105,12 @@ class DispatchSearch:
 class FlowLineSearch:
     """For jobs that all pass the same units."""
 
-    with_deadlines: ClassVar[bool] = False
+    handles: ClassVar[Feature] = Feature.BLOCKING | Feature.CONNECTIONS
 
     _LONGEST = 2**30
     """A line is searched in 32 bits. No makespan may come near this many ticks."""
+    _MOST_CHANGEOVERS = 10**7
+    """It keeps two tables of them, by stage and pair of products."""
 
     def __init__(self, relaxed: Relaxed) -> None:
         self._relaxed, relaxation = relaxed, relaxed.relaxation
@@ -137,17 +138,10 @@ class FlowLineSearch:
         self._line = self._tables(times, np.minimum(stays, self._LONGEST), blocking, changeovers)
 
     @classmethod
-    def suits(cls, relaxed: Relaxed) -> bool:
-        relaxation, jobs = relaxed.relaxation, len(relaxed.relaxation.jobs)
-        lengths = column(relaxation.jobs, "end_step") - column(relaxation.jobs, "first_step")
-        if len(relaxation.options) != len(relaxation.steps) or (lengths != lengths[0]).any():
-            return False
-        alike = all(
-            (it == it[0]).all()
-            for it in (column(relaxation.options, name).reshape(jobs, -1) for name in ("unit", "earliest"))
-        )
-        cells = int(lengths[0]) * len(np.unique(column(relaxation.jobs, "product"))) ** 2
-        return alike and relaxed.longest < cls._LONGEST and cells < 10**7
+    def is_worth_trying(cls, relaxed: Relaxed) -> bool:
+        jobs, steps = relaxed.relaxation.jobs, relaxed.relaxation.steps
+        changeovers = len(steps) // len(jobs) * len(np.unique(column(jobs, "product"))) ** 2
+        return relaxed.longest < cls._LONGEST and changeovers < cls._MOST_CHANGEOVERS
 
     def anneal(self, moves: int, temperature: float, seed: int) -> None:
         anneal_line(self._line, moves, temperature * self._warmer, seed)
@@ -178,3 +172,11 @@ class FlowLineSearch:
             prices=ticks(rows[0]),
             string=ticks([0] * LONGEST_STRING),
         )
+
+
+SPECIAL_SEARCHES: tuple[type[SpecialSearch], ...] = (FlowLineSearch, PermutationSearch, DispatchSearch)
+"""The likeliest to do well comes first."""
+
+
+def suits(search: type[SpecialSearch], relaxed: Relaxed | None) -> bool:
+    return relaxed is not None and relaxed.features in search.handles and search.is_worth_trying(relaxed)

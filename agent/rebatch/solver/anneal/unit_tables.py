@@ -6,6 +6,7 @@ import numpy as np
 
 from rebatch.domain.model import FOREVER, WEEK, Seconds
 from rebatch.domain.repair.solution import Solution
+from rebatch.domain.rules.closures import LONGEST_CLOSURE
 from rebatch.solver.anneal.kernel.records import NEVER, Numbers, numbers
 from rebatch.solver.anneal.kernel.tables import Node, Unit
 from rebatch.solver.problem.operations import Problem
@@ -14,6 +15,8 @@ _Gaps = Mapping[tuple[str, str], Seconds]
 
 
 class UnitTables:
+    """Numbers the units and products, and turns seconds into ticks."""
+
     def __init__(self, problem: Problem, start: Solution) -> None:
         self._problem = problem
         plant, situation = problem.plant, problem.situation
@@ -22,7 +25,7 @@ class UnitTables:
 
         releases = (batch.order.release or 0 for batch in situation.open_batches)
         finish = max([problem.now, *releases, *(route[-1].leave for route in start.routes.values())])
-        self._horizon = problem.up(finish + min(finish - problem.now, 26 * WEEK) + 2 * WEEK)
+        self._horizon = problem.up(finish + min(finish - problem.now, LONGEST_CLOSURE) + 2 * WEEK)
         """How far calendars are followed. After that, their units count as closed."""
 
         distinct: list[_Gaps] = []

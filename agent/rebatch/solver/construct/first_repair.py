@@ -1,8 +1,8 @@
 """The first repair: always valid, and found without search. It is the fallback and the search's starting point.
 
-Each batch has a ladder of treatments, from the mildest to the last resort. One pass places every batch by its
-present treatment. A batch that finds no place, or ends up behind a neighbour that it may not follow, steps down
-its ladder, and the pass is made again. The ladders are finite and the last step may leave a batch out, so this ends.
+Each batch has a list of treatments, from the mildest to the last resort. One pass places every batch by its present
+treatment. A batch that finds no place, or ends up behind a neighbour that it may not follow, takes its next treatment,
+and the pass is made again. The lists are finite and the last treatment may leave a batch out, so this ends.
 """
 
 from rebatch.domain.repair.batches import Batch, BatchClass

@@ -7,15 +7,20 @@ from rebatch.domain.execution.estimates import runs_at_risk
 from rebatch.domain.model import FOREVER, WEEK, Seconds, Task
 from rebatch.domain.repair.batches import Batch, BatchClass
 from rebatch.domain.repair.solution import Solution
+from rebatch.domain.rules.closures import LONGEST_CLOSURE
 from rebatch.solver.construct.routing import find_route
 from rebatch.solver.construct.timeline import Lookahead, Timeline
 from rebatch.solver.problem.operations import Mode, Operation, Problem
 
+_QUICK_GAPS = 4
+"""Nearly every batch fits one of the first few gaps or the last few, so the rest are tried only if it does not."""
 _Waiting = tuple[Batch, Sequence[Operation]]
 
 
 @dataclass(frozen=True)
 class Treatment:
+    """How one batch is to be placed."""
+
     mode: Mode
     as_planned: bool = False
     keep_pins: bool = False
@@ -25,6 +30,8 @@ class Treatment:
 
 @dataclass(frozen=True)
 class Strategy:
+    """How a whole first repair goes about it."""
+
     keep_planned: bool = False
     """Unaffected batches stay wholly as planned if they can, and the others fill the gaps."""
     by_due_date: bool = False
@@ -37,6 +44,8 @@ class Strategy:
 
 
 class Placement:
+    """The units' timelines, while the batches are inserted into them."""
+
     def __init__(self, problem: Problem, strategy: Strategy, treatments: Mapping[str, Treatment]) -> None:
         self._problem = problem
         self._situation = problem.situation
@@ -144,10 +153,10 @@ class Placement:
         """A quick look, and then a thorough one."""
         timelines = self._timelines.values() if self._problem.plant.calendars else ()
         last_work = max([ops[0].earliest, *(timeline.last_work for timeline in timelines)])
-        return [Lookahead(4, WEEK, last_work), Lookahead(FOREVER, 26 * WEEK, last_work)]
+        return [Lookahead(_QUICK_GAPS, WEEK, last_work), Lookahead(FOREVER, LONGEST_CLOSURE, last_work)]
 
     def _choices(self, batch: Batch, ops: Sequence[Operation]) -> Iterator[Sequence[Operation]]:
-        """The operations under ever fewer restrictions, and last under those that keep a gamble off an awaited unit."""
+        """The operations under ever fewer restrictions, and last under those that keep them off an awaited unit."""
         awaited, review = self._situation.awaited, self._problem.review
         if self._strategy.shift_only:
             shifted = _on_planned_units(_no_earlier(ops))

@@ -22,7 +22,7 @@ def find_route(
 ) -> list[Task] | None:
     """A task for each operation. Fixed operations must be on their timelines already.
 
-    A forward pass finds every instant at which each operation could start, given the waits that the operations before it allow.
+    A forward pass finds every instant at which each operation could start, given the waits allowed before it.
     A backward pass then picks the units, from the earliest finish.
     """
     layers: list[list[_Slot]] = []

@@ -23,6 +23,8 @@ class Lookahead(NamedTuple):
 
 
 class Timeline:
+    """One unit's tasks, in order of time."""
+
     def __init__(self, problem: Problem, unit: str) -> None:
         self._problem = problem
         self._unit = unit

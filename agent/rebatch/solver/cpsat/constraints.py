@@ -11,6 +11,8 @@ from rebatch.solver.problem.operations import Operation
 
 
 class Constraints:
+    """Posts the plant's rules, with one method for each."""
+
     def __init__(self, model: HintedModel, variables: Variables) -> None:
         self._model = model
         self._cp = model.cp

@@ -14,6 +14,8 @@ from rebatch.solver.problem.operations import Problem
 
 _WINDOW = 90
 """The most tasks that a model holds, apart from those that are fixed."""
+_GROWTH, _SHRINKING = 1.15, 0.7
+"""Of a neighbourhood's size. It settles where about seven models in ten are solved in time."""
 _SECONDS = 0.3
 """For each model."""
 _PARAMETERS = f"{ONE_THREAD}  max_presolve_iterations: 1"
@@ -67,7 +69,7 @@ class Neighbourhoods:
         criteria = known.evaluation.criteria
         losses, criteria = criteria[: criteria.index("cost")], criteria[: criteria.index("moved") + 1]
         proved = minimise(self._problem, scope, known, self._incumbent, budget, criteria, _PARAMETERS, losses)
-        factor = 1.15 if proved > criteria.index("cost") else 0.7
+        factor = _GROWTH if proved > criteria.index("cost") else _SHRINKING
         self._sizes[pick] = min(max(self._sizes[pick] * factor, 3), _WINDOW)
         return True
 

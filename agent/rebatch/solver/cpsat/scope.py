@@ -15,6 +15,8 @@ Choices = Mapping[Mode | None, Sequence[Operation]]
 
 @dataclass(frozen=True)
 class Scope:
+    """The batches that a model decides, and what it takes as given."""
+
     batches: Sequence[tuple[Batch, Choices]]
     horizon: Seconds
     finishes: Mapping[str, Seconds]

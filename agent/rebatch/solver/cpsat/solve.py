@@ -81,6 +81,8 @@ def minimise(
 
 
 class _Listener(cp_model.CpSolverSolutionCallback):
+    """Passes on each solution that CP-SAT finds."""
+
     def __init__(self, found: Callable[["_Listener"], None]) -> None:
         super().__init__()
         self._found = found

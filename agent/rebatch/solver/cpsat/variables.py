@@ -57,6 +57,8 @@ class TaskVars:
 
 
 class BatchVars:
+    """What becomes of one batch, and its tasks."""
+
     def __init__(self, model: HintedModel, batch: Batch, choices: Choices) -> None:
         self.batch = batch
         self.modes: Mapping[Mode | None, cp_model.IntVar] = {mode: self._mode_flag(model, mode) for mode in choices}
@@ -84,6 +86,8 @@ class BatchVars:
 
 
 class Variables:
+    """All the model's decisions."""
+
     def __init__(self, model: HintedModel) -> None:
         self._model = model
         self.batches = {batch.id: BatchVars(model, batch, choices) for batch, choices in model.scope.batches}

@@ -14,6 +14,8 @@ from rebatch.domain.repair.solution import Solution
 
 @dataclass(frozen=True)
 class Budget:
+    """The time that a search has left."""
+
     seconds: float
     seed: int = 0
     cancelled: Event = field(default_factory=Event)
@@ -40,6 +42,8 @@ OnImproved = Callable[[Solution], object]
 
 
 class Ranked(NamedTuple):
+    """A solution with its evaluation."""
+
     solution: Solution
     evaluation: Evaluation
 

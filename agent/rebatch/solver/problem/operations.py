@@ -17,6 +17,8 @@ from rebatch.domain.rules.closures import Closures
 
 
 class Mode(Enum):
+    """How a batch goes on."""
+
     KEEP = auto()
     """Carry on, with the tasks in the freeze as planned and the rest after it."""
     FREE = auto()
@@ -57,6 +59,8 @@ class Operation(NamedTuple):
 
 
 class Problem:
+    """The operations to place, and the units as they are when the revision takes effect."""
+
     def __init__(self, situation: Situation) -> None:
         self.situation = situation
         self.plant = situation.plant

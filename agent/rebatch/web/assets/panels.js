@@ -101,7 +101,7 @@ export function changesPanel(plan, now, pick) {
 
 function entryOf(changes, plan, now) {
   const { batch } = changes[0];
-  const tag = fateOf(batch, changes, plan);
+  const tag = tagOf(batch, changes, plan);
   const main =
     changes.find((it) => it.kind === "reassigned") ??
     changes.find((it) => it.resequenced) ??
@@ -191,7 +191,7 @@ export function batchPanel(plan, now, batch, pick) {
   );
 }
 
-function fateOf(batch, changes, plan) {
+function tagOf(batch, changes, plan) {
   if (plan.lost.includes(batch)) return "Lost";
   if (!plan.routes.has(batch))
     return plan.schedule.unscheduled.some((it) => it.batch === batch) ? "Unscheduled" : "Dropped";

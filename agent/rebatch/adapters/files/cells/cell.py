@@ -10,6 +10,7 @@ from typing import TypeAlias
 _NOTHING = {"-", "--", "\N{EN DASH}", "\N{EM DASH}", "n/a", "na", "n.a.", "nan", "nat", "null", "none", "\\n"}
 _PADDING = re.compile(r"^[\s\u200b\ufeff]+|(?<![\s\u200b\ufeff])[\s\u200b\ufeff]+$")
 _EXACT_DIGITS = 15
+"""A spreadsheet keeps no more than this of a number."""
 _NARROW = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 
 
@@ -22,6 +23,8 @@ Value: TypeAlias = str | bool | int | float | date | time | timedelta | CellErro
 
 @dataclass(frozen=True, slots=True)
 class Cell:
+    """One value of a file, with the place that an error should name."""
+
     value: Value
     place: str
     row: str

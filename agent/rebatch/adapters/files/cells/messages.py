@@ -20,12 +20,16 @@ _M = TypeVar("_M", bound=BaseModel)
 
 
 class RawMessage(NamedTuple, Generic[_M]):
+    """A message as a tree of cells, before they have been read."""
+
     source: str
     model: type[_M]
     tree: Tree
 
 
 class _Slot(NamedTuple):
+    """Where one cell's value is to be put."""
+
     holder: Any
     key: str | int
     field: Field

@@ -17,6 +17,8 @@ DateOrder: TypeAlias = Literal["dmy", "mdy"]
 
 @dataclass(frozen=True)
 class Reading:
+    """The plant and the user's options, by which a file's cells are read."""
+
     plant: Plant | None = None
     dates: DateOrder | None = None
     encoding: str | None = None

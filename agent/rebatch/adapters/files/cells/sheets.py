@@ -29,6 +29,8 @@ def column_name(index: int) -> str:
 
 
 class Row:
+    """One row of a sheet."""
+
     def __init__(self, sheet: str, number: int, values: Mapping[int, Value], shown: Mapping[int, str]) -> None:
         self._sheet, self._number = sheet, number
         self.place = f"{sheet}, row {number}"
@@ -51,6 +53,8 @@ class Row:
 
 @dataclass(frozen=True)
 class Sheet:
+    """One sheet of a workbook, or a whole CSV file."""
+
     name: str
     place: str
     rows: list[Row]

@@ -28,6 +28,8 @@ _SAVE_AS_UTF_8 = "save it as UTF-8, or name its encoding with --encoding"
 
 
 class Format(Enum):
+    """The formats that are read."""
+
     JSON = auto()
     YAML = auto()
     CSV = auto()
@@ -36,6 +38,8 @@ class Format(Enum):
 
 @dataclass(frozen=True)
 class Document:
+    """A file's bytes, and its text unless it is a workbook."""
+
     source: str
     format: Format
     data: bytes

@@ -72,8 +72,10 @@ EVENTS = Columns(
         "type": "kind, what",
         "time": "when, start, date time, event time, occurred, occurred at, reported at, zeitpunkt",
         "unit": "unit id, unit name, machine, machine id, equipment, resource, asset, vessel, work center, work centre",
-        "until": "to, till, down until, expected end, back at, back by, expected back, eta, recovery, recovered at, restart, bis",
-        "duration": "downtime, down for, length, lasts, for, repair time, stop duration, dauer, duree, duracion, durata, duur",
+        "until": "to, till, down until, expected end, back at, back by, expected back,"
+        "eta, recovery, recovered at, restart, bis",
+        "duration": "downtime, down for, length, lasts, for, repair time, stop duration, dauer,"
+        "duree, duracion, durata, duur",
         "batch": "batch id, batch no, batch number, lot, lot no, lot number",
         "stage": "stage id, step, operation",
         "order_id": _ORDER_NAMES,

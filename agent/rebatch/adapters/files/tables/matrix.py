@@ -21,6 +21,8 @@ _CORNERS = ("product", "products", "productid", "id", "from", "fromto", "product
 
 
 class MatrixRow(NamedTuple):
+    """One product's cells, by the names of their columns."""
+
     product: Cell
     units: Cell | None
     """In a matrix of products, where it has such a column."""

@@ -58,6 +58,8 @@ def settings_in(sheet: Sheet, names: Collection[str], problems: list[str]) -> di
 
 
 class PlantSheets:
+    """Sorts a workbook's sheets, and makes one tree of a plant from them."""
+
     def __init__(self, source: str, sheets: Sequence[Sheet], problems: list[str]) -> None:
         self._problems = problems
         self._sheets: dict[str, Sheet] = {}

@@ -15,12 +15,20 @@ from rebatch.solver.anneal.kernel.jit import below, chance, entry, inlined, inne
 from rebatch.solver.anneal.kernel.records import Costs, Grid, Indexes, Numbers, signed, unsigned
 from rebatch.solver.anneal.kernel.relaxation import Relaxation
 
+_NUDGE, _SWAP = 0.2, 0.5
+"""The cumulative chances of each move, chosen by trial on the benchmark. Those that are left shift a whole job."""
+_FARTHEST = 0.8
+"""A job is shifted by up to the number of jobs to this power, and mostly by far less."""
+_MOST_GAIN = 0.8
+"""In usual processing times. The second pass seldom gains more, so a move that is worse than this gets none."""
 FORWARDS, BACKWARDS = 0, 1
 MOVED, TRIED, KEPT = 0, 1, 3
 """Rows of ``queues`` and ``wanted``. The direction of the pass that reads them is added to the last two."""
 
 
 class Dispatch(NamedTuple):
+    """The state of the search by dispatching."""
+
     stages: Indexes
     """Where each stage's steps begin in a row of ``queues``, and then where the last one's end."""
     queues: Annotated[NDArray[np.uint32], np.uint32, 2]
@@ -113,11 +121,11 @@ def _move(relaxation: Relaxation, state: Dispatch, direction: int, usual: float)
     place = place if chance() < 0.5 else len(queue) - 1 - place
     job = relaxation.jobs[relaxation.steps[queue[place]].job]
     first, end = signed(job.first_step), signed(job.end_step)
-    if draw < 0.2:
+    if draw < _NUDGE:
         first += below(end - first)
         end = first + 1 + below(end - first)
         reach = 2.0
-    elif draw < 0.5:
+    elif draw < _SWAP:
         place += int(len(queue) ** chance()) * (2 * below(signed(2)) - 1)
         other = relaxation.jobs[relaxation.steps[queue[place % len(queue)]].job]
         for offset in range(min(end - first, signed(other.end_step - other.first_step))):
@@ -125,7 +133,7 @@ def _move(relaxation: Relaxation, state: Dispatch, direction: int, usual: float)
             wanted[mine], wanted[its] = wanted[its], wanted[mine]
         return
     else:
-        reach = 2 * len(queue) ** (0.8 * chance())
+        reach = 2 * len(queue) ** (_FARTHEST * chance())
     shift = int((2 * chance() - 1) * reach * usual)
     for step in range(first, end):
         wanted[step] += shift
@@ -149,7 +157,7 @@ def anneal_dispatch(
         _copy_row(state, KEPT + direction, signed(MOVED))
         _move(relaxation, state, direction, usual)
         makespan, penalty = _pass(relaxation, state, direction, signed(MOVED), below(signed(2**_BLEND_BITS // 2)))
-        if makespan + penalty > limit + 0.8 * usual:  # Justifying seldom gains more.
+        if makespan + penalty > limit + _MOST_GAIN * usual:
             continue
         makespan, penalty = _pass(relaxation, state, 1 - direction, TRIED + 1 - direction, signed(0))
         if makespan + penalty > limit:

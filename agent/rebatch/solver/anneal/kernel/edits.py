@@ -6,6 +6,8 @@ from rebatch.solver.anneal.kernel.jit import below, chance, inlined, inner
 from rebatch.solver.anneal.kernel.records import NONE, Indexes, signed
 from rebatch.solver.anneal.kernel.tables import Batch, Tables
 
+_NEW_UNITS, _INTO_GAPS = 0.9, 0.03
+"""The chances that a batch which is moved chooses its units again, and that it may use earlier gaps, which is slow."""
 FORWARDS, BACKWARDS = np.True_, np.False_
 """Numba would compile a function once for each of True and False."""
 
@@ -77,8 +79,8 @@ def gather(order: Indexes, batch: Batch, start: int, end: int, forwards: bool | 
 @inlined
 def loosen(tables: Tables, batch: Batch) -> None:
     """The batch starts as early as it can, and mostly on whichever units suit its new place."""
-    outcome, afresh = tables.outcomes[batch.outcome], chance() < 0.9
-    passes = 1 + below(signed(3)) if chance() < 0.03 else 0
+    outcome, afresh = tables.outcomes[batch.outcome], chance() < _NEW_UNITS
+    passes = 1 + below(signed(3)) if chance() < _INTO_GAPS else 0
     for op in range(outcome.first_op, outcome.end_op):
         tables.genes[op].not_before, tables.genes[op].passes = 0, passes
         if afresh:

@@ -21,6 +21,7 @@ _Tables = Annotated[NDArray[int32], int32, 3]
 _LIMITED, _CHANGEOVERS = range(2)
 
 LONGEST_STRING = 30
+"""Of batches that are moved together. Chance alone almost never makes one so long."""
 _LONGER = 0.6
 """The chance that a string gains one more batch."""
 _NEGLIGIBLE = 10

@@ -15,6 +15,8 @@ _LATE = 4
 
 
 class Permutation(NamedTuple):
+    """The state of the search for one order on all units."""
+
     order: Indexes
     kept_order: Indexes
     chosen: Indexes

@@ -17,13 +17,24 @@ from rebatch.solver.anneal.kernel.placing import run_of
 from rebatch.solver.anneal.kernel.records import NEVER, NONE, signed
 from rebatch.solver.anneal.kernel.tables import Batch, Tables
 
+# These chances were chosen by trial on the benchmark. While tidying, moves are smaller and lean towards the plan.
+_CHOOSE_AGAIN, _CHOOSE_AGAIN_TIDYING = 0.4, 0.1
+"""Units that suited the old order seldom suit the new one, so after a move some of what follows chooses again."""
+_CHANGE_OUTCOMES = 0.05
+"""It is rare, since it places the whole schedule anew."""
+_BACK_TO_PLAN, _BACK_TO_PLAN_TIDYING, _RESTORE = 0.05, 0.4, 0.7
+"""Of a move that restores or releases tasks, and the share of those that restore."""
+_SQUEEZE_IN, _REASSIGN, _OVERTAKE, _OVERTAKE_TIDYING = 0.01, 0.45, 0.53, 0.7
+"""Cumulative. The moves that are left change the order of whole batches."""
+_SWAP, _SWAP_UNITS, _RELEASE_NEARBY = 0.4, 0.4, 0.7
+"""Of a swap rather than a shift, of a swap's exchanging units too, and of a release's stopping short of the end."""
+
 
 @inner
 def random_move(tables: Tables, position: int) -> tuple[int, int]:
     """One that changes little or nothing before the position."""
     first, end = _one_move(tables, position)
-    if first < end and chance() < (0.1 if tables.settings[0].tidying else 0.4):
-        # Units that suited the old order seldom suit the new one, so some of what follows chooses again.
+    if first < end and chance() < (_CHOOSE_AGAIN_TIDYING if tables.settings[0].tidying else _CHOOSE_AGAIN):
         end = further(tables, end - 1) + 1
         for later in range(first + 1, end):
             run = run_of(tables, tables.order[later])
@@ -35,17 +46,17 @@ def random_move(tables: Tables, position: int) -> tuple[int, int]:
 @inlined
 def _one_move(tables: Tables, position: int) -> tuple[int, int]:
     tidying, draw, later = tables.settings[0].tidying, chance(), further(tables, position)
-    if len(tables.undecided) and chance() < 0.05:
+    if len(tables.undecided) and chance() < _CHANGE_OUTCOMES:
         return change_outcomes(tables)
-    if tables.rules[0].has_plan and chance() < (0.4 if tidying else 0.05):
-        return restore(tables, position) if draw < 0.7 else release(tables, position, later)
-    if draw < 0.01:
+    if tables.rules[0].has_plan and chance() < (_BACK_TO_PLAN_TIDYING if tidying else _BACK_TO_PLAN):
+        return restore(tables, position) if draw < _RESTORE else release(tables, position, later)
+    if draw < _SQUEEZE_IN:
         return squeeze_in(tables, position)
-    if draw < 0.45:
+    if draw < _REASSIGN:
         return reassign(tables, position, later)
-    if draw < (0.7 if tidying else 0.53):
+    if draw < (_OVERTAKE_TIDYING if tidying else _OVERTAKE):
         return overtake(tables, position, min(position + 1 + below(3 * per_batch(tables)), len(tables.order) - 1))
-    return swap(tables, position, later) if chance() < 0.4 else shift(tables, position, later)
+    return swap(tables, position, later) if chance() < _SWAP else shift(tables, position, later)
 
 
 @inlined
@@ -68,7 +79,7 @@ def swap(tables: Tables, early: int, late: int) -> tuple[int, int]:
     gather(tables.order, first, start, end, BACKWARDS)
     loosen(tables, first)
     loosen(tables, second)
-    if chance() < 0.4:
+    if chance() < _SWAP_UNITS:
         take_units(tables, first, second)
         take_units(tables, second, first)
     return start, end
@@ -130,7 +141,7 @@ def reassign(tables: Tables, early: int, late: int) -> tuple[int, int]:
 @inlined
 def release(tables: Tables, early: int, late: int) -> tuple[int, int]:
     """The tasks between the positions, or all from the first on, may start as early as they can."""
-    end, changed = late + 1 if chance() < 0.7 else len(tables.order), False
+    end, changed = late + 1 if chance() < _RELEASE_NEARBY else len(tables.order), False
     for position in range(early, end):
         run = run_of(tables, tables.order[position])
         for op in range(run.first_op, run.end_op):

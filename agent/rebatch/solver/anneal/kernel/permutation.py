@@ -2,20 +2,19 @@
 
 import numpy as np
 
-from rebatch.solver.anneal.kernel.heads_and_tails import (
-    Permutation,
-    advance,
-    copy_row,
-    makespan_of,
-    retreat,
-)
+from rebatch.solver.anneal.kernel.heads_and_tails import Permutation, advance, copy_row, makespan_of, retreat
 from rebatch.solver.anneal.kernel.jit import below, chance, entry, inlined, seed_thread, slack
 from rebatch.solver.anneal.kernel.records import NONE, Index, Indexes, signed
 from rebatch.solver.anneal.kernel.relaxation import Relaxation
 
-_REACH = 30
-"""Nearly all moves span fewer jobs than this."""
+_REACH, _WITHIN_REACH = 30, 0.97
+"""This share of the moves spans fewer than so many jobs, since a move takes time in step with its span."""
+_REASSIGN, _EXCHANGE, _SWAP = 0.1, 0.3, 0.75
+"""The cumulative chances of each move, chosen by trial on the benchmark. Those that are left shift a string of jobs."""
+_SWAP_UNITS, _REASSIGN_TOO, _DRIFT = 0.7, 0.45, 0.25
+"""The chances that a swap exchanges units too, that a moved job changes a unit, and that the focus moves on."""
 _LONGEST_STRING = 8
+"""Each job in a string has to be timed again, so longer ones are slow."""
 _NEVER_LATE = 1000.0
 """What a tick past a deadline counts for in choosing the best, in ticks of makespan."""
 
@@ -67,16 +66,16 @@ def _move(relaxation: Relaxation, state: Permutation, first: int) -> int:
     """Reassign a task, exchange two units' work, swap two jobs or shift a string. Gives where the change ends."""
     order, draw = state.order, chance()
     room = len(order) - first - 1
-    if draw < 0.1 or not room:
+    if draw < _REASSIGN or not room:
         _reassign(relaxation, state, first)
         return first + 1
-    last = first + 1 + below(1 + below(min(room, _REACH if chance() < 0.97 else room)))
-    if draw < 0.3:
+    last = first + 1 + below(1 + below(min(room, _REACH if chance() < _WITHIN_REACH else room)))
+    if draw < _EXCHANGE:
         _exchange_units(relaxation, state, first, last + 1)
         return last + 1
-    if draw < 0.75:
+    if draw < _SWAP:
         order[first], order[last] = order[last], order[first]
-        if chance() < 0.7:
+        if chance() < _SWAP_UNITS:
             _take_units(relaxation, state, order[first], order[last])
             _take_units(relaxation, state, order[last], order[first])
     else:
@@ -84,7 +83,7 @@ def _move(relaxation: Relaxation, state: Permutation, first: int) -> int:
         turn = string if chance() < 0.5 else count - string
         for offset in range(count):
             order[first + offset] = state.kept_order[first + offset + turn - count * (offset + turn >= count)]
-    if chance() < 0.45:
+    if chance() < _REASSIGN_TOO:
         _reassign(relaxation, state, first if chance() < 0.5 else last)
     return last + 1
 
@@ -137,7 +136,7 @@ def anneal_permutation(relaxation: Relaxation, state: Permutation, moves: int, t
     guarded = _past_deadlines(relaxation, state, count)
     for move in range(moves + 1):
         # The focus drifts, so that the heads and tails around it stay valid.
-        focus = (focus + count - (chance() < 0.25)) % count
+        focus = (focus + count - (chance() < _DRIFT)) % count
         first = min(focus + below(3), count - 1)
         end = _move(relaxation, state, first) if move else first
         end = max(end, guarded)

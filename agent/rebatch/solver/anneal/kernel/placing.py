@@ -5,6 +5,9 @@ from rebatch.solver.anneal.kernel.queues import changeover, link, opening
 from rebatch.solver.anneal.kernel.records import NEVER, NONE, signed
 from rebatch.solver.anneal.kernel.tables import FAULT, Run, Tables, Totals
 
+_PER_TICK_TAKEN = 0.01
+"""Of two units that end an operation together, the one that it takes less time from is the better."""
+
 
 @inlined
 def run_of(tables: Tables, turn: int) -> Run:
@@ -33,7 +36,7 @@ def take_turn(tables: Tables) -> Totals:
 def _find_times(tables: Tables, run: Run) -> bool:
     """Go from operation to operation, and back one whenever its unit cannot keep the batch until the next can take it.
 
-    Starts only ever rise, so this ends. While it runs, each node's ``settled`` is the least start left to its operation.
+    Starts only ever rise, so this ends. Meanwhile each node's ``settled`` is the least start left to it.
     """
     ops, nodes, first = tables.ops, tables.nodes, signed(run.first_op)
     for index in range(first, run.end_op):
@@ -75,9 +78,8 @@ def _choose(tables: Tables, index: int, since: int, until: int) -> bool:
             start, latest, closes, before = opening(tables, node, option, since, until, passes)
             if start > op.latest:
                 continue
-            # Of two units that end it together, the one that it takes less time from is the better.
             value = max(start + option.time, until) + option.reluctance
-            value += 0.01 * (start + option.time - tables.nodes[before].leave)
+            value += _PER_TICK_TAKEN * (start + option.time - tables.nodes[before].leave)
             if value < least:
                 least = value
                 node.option, node.unit, node.time, node.before = candidate, option.unit, option.time, before

@@ -18,7 +18,7 @@ def opening(
 ) -> tuple[int, int, int, int]:
     """The first place where the operation can start at or after ``since``, and stay ``until``.
 
-    It may go ahead of so many operations as ``passes`` says, and of any that are fixed. Gives its start, or ``NEVER``; its
+    It may go ahead of so many others as ``passes`` says, and of any that are fixed. Gives its start, or ``NEVER``; its
     latest leave; when the unit next closes; and the node before it.
     """
     unit, nodes = tables.units[option.unit], tables.nodes

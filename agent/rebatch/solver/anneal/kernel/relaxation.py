@@ -8,12 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from rebatch.solver.anneal.kernel.records import (
-    Grid,
-    Index,
-    Indexes,
-    Numbers,
-)
+from rebatch.solver.anneal.kernel.records import Grid, Index, Indexes, Numbers
 
 
 @dataclass(slots=True)
@@ -33,6 +28,8 @@ class Option:
 
 @dataclass(slots=True)
 class Step:
+    """One job in one stage."""
+
     job: Index
     stage: Index
     first_option: Index
@@ -66,6 +63,8 @@ class UnitStart:
 
 
 class Relaxation(NamedTuple):
+    """The tables of a special search."""
+
     options: Sequence[Option]
     steps: Sequence[Step]
     jobs: Sequence[Job]

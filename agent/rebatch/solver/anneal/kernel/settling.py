@@ -37,7 +37,7 @@ def push_late(tables: Tables, score: Score) -> None:
 
 @inner
 def pull_early(tables: Tables, score: Score) -> None:
-    """After ``push_late``: start each operation as early as it can without leaving its plan further, and finish the score."""
+    """After ``push_late``: start all as early as they can without leaving their plan further, and finish the score."""
     ops, nodes, count = tables.ops, tables.nodes, tables.running_totals[len(tables.order)].placed
     for step in range(count):
         op, node = ops[tables.trail[step]], nodes[tables.trail[step]]

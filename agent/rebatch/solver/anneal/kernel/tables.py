@@ -1,4 +1,4 @@
-"""The tables: the tables of the search on the true objective. Each class but the last is a row of a record array.
+"""The tables of the general search, which keeps every rule. Each class but the last is a row of a record array.
 
 Times are in the problem's ticks, from the instant that the revision takes effect. A range of rows is given by its
 first index and its ``end``, which is one past its last.
@@ -12,14 +12,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from rebatch.solver.anneal.kernel.records import (
-    NEVER,
-    NONE,
-    Grid,
-    Index,
-    Indexes,
-    Numbers,
-)
+from rebatch.solver.anneal.kernel.records import NEVER, NONE, Grid, Index, Indexes, Numbers
 
 FAULT = 2**50
 """The loss for a run that found no place. It outweighs all others."""
@@ -39,6 +32,8 @@ class Option:
 
 @dataclass(slots=True)
 class Operation:
+    """A task that is to be placed, under one outcome of its batch."""
+
     outcome: Index
     stage: Index
     earliest: int
@@ -49,7 +44,7 @@ class Operation:
     first: bool
     last: bool
     sets_out: Index
-    """The operation from which the batch cannot be halted before this one. It must wait if this uses an awaited unit."""
+    """From that one on, the batch cannot be halted before this one. It must wait if this uses an awaited unit."""
     vacates: Index = NONE
     """The head of the unit that the batch is held in until this operation starts."""
     planned_option: Index = NONE
@@ -86,6 +81,8 @@ class Outcome:
 
 @dataclass(slots=True)
 class Batch:
+    """A batch that has yet to finish."""
+
     product: Index
     order: Index
     first_outcome: Index
@@ -99,6 +96,8 @@ class Batch:
 
 @dataclass(slots=True)
 class Turn:
+    """One run's place in the order."""
+
     batch: Index
     position: Index = 0
     """In the kept order."""
@@ -117,7 +116,7 @@ class Gene:
 
 @dataclass(slots=True)
 class Node:
-    """An operation in its unit's queue, by the operation's index. After the operations come two for each unit, which end its queue."""
+    """An operation in its unit's queue, at the same index. After them come two for each unit, which end its queue."""
 
     kind: Index
     """The product's column in the tables of changeovers. Kind 0 has none, before it or after it."""
@@ -149,6 +148,8 @@ class Place:
 
 @dataclass(slots=True)
 class Unit:
+    """A unit, with its queue and its closures."""
+
     head: Index
     """The node of its last product. The next node is its queue's far end."""
     vacated: int
@@ -163,6 +164,8 @@ class Unit:
 
 @dataclass(slots=True)
 class Order:
+    """An order, for its tardiness."""
+
     due: float
     priority: float
     settled: float
@@ -200,6 +203,8 @@ class Score:
 
 @dataclass(slots=True)
 class Rules:
+    """What holds for the whole problem."""
+
     per_tick: float
     """The cost of a tick of makespan, or of weighted tardiness."""
     least_cost: float
@@ -233,6 +238,8 @@ class Settings:
 
 @dataclass(slots=True)
 class Cursor:
+    """How far the order has been placed."""
+
     placed: Index = 0
     """How many turns of the order are on the units."""
     stale: bool = True
@@ -247,6 +254,8 @@ TRIAL, KEPT, BEST = range(3)
 
 
 class Tables(NamedTuple):
+    """All that the general search reads and changes."""
+
     options: Sequence[Option]
     ops: Sequence[Operation]
     runs: Sequence[Run]

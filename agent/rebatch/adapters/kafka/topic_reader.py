@@ -16,6 +16,8 @@ _MOST_READERS = 3
 
 
 class KafkaTopicReader:
+    """Reads topics for a rebuild or a display, outside the workers' consumer group."""
+
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._readers = asyncio.Semaphore(_MOST_READERS)
