@@ -186,16 +186,18 @@ class ReplacedTask(Task):
     reason: str | None = None
     """Given if this was scrapped work."""
     rejected: bool | None = None
+    moved: bool | None = None
+    """The task had not started, and the fact's repair moved it."""
 
 
 class ReplacedReport(Report):
-    """Likewise, what had been said of a task."""
+    """What had been reported of a task before a fact, for a retraction to put back."""
 
     event_id: Name
 
 
 class ReplacedOutage(Outage):
-    """Likewise, an outage."""
+    """An outage as it was before a fact, for a retraction to put back."""
 
     event_id: Name
 

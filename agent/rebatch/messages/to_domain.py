@@ -236,7 +236,8 @@ def _facts(message: Schedule) -> tuple[schedule.Fact, ...]:
         schedule.Fact(
             _event_of(fact),
             bool(fact.retracted),
-            tasks=tuple(_task(it) for it in tasks[name] if it.reason is None),
+            tasks=tuple(_task(it) for it in tasks[name] if it.reason is None and not it.moved),
+            moved=tuple(_task(it) for it in tasks[name] if it.moved),
             lost={it.batch: seconds_down(it.lost_at) for it in tasks[name] if it.lost_at},
             reports={(it.batch, it.stage): _report(it) for it in reports[name]},
             outages=tuple(map(_outage, outages[name])),

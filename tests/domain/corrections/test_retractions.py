@@ -256,3 +256,27 @@ def test_any_fact_that_is_retracted_at_once_leaves_no_trace_in_the_facts(seed):
     assert (revision.scrapped, [it for it in revision.tasks if it.actual]) == ([], [])
     begun = {(it.batch, it.unit, it.start) for it in schedule.tasks if it.start < mistaken.time}
     assert begun <= {(it.batch, it.unit, it.start) for it in revision.tasks}
+
+
+def two_kettles():
+    times = {"T": {"M": 30, "K1": 90, "K2": 90}, "L": {"M": 30, "K1": 60, "K2": 60}}
+    changeovers = {"T": {"L": 15}, "L": {"T": 15}}
+    changeovers = {"changeovers": [{"units": ["K1", "K2"], "times": changeovers}]}
+    plant = make_plant([["M"], ["K1", "K2"]], times, policy=["NIS/FW", "UIS"], max_wait=30, more=changeovers, window=1)
+    routes = {"a:T": {"M": 0, "K1": 30}, "b:L": {"M": 30, "K2": 60}, "c:T": {"M": 90, "K1": 120}}
+    return plant, make_schedule(plant, routes | {"d:L": {"M": 120, "K2": 150}})
+
+
+def test_work_gets_its_unit_and_turn_back_if_the_floor_has_yet_to_act_on_the_repair():
+    plant, schedule = two_kettles()
+    misled = repair(plant, schedule, mistaken := failure("K1", 75, until=240))
+    assert starts(misled, "c-1")["M"] > starts(misled, "d-1")["M"]
+
+    assert places(repair(plant, misled, retraction(mistaken, 78))) == places(schedule)
+
+
+def test_work_is_not_put_back_at_a_start_that_has_passed():
+    plant, schedule = two_kettles()
+    misled = repair(plant, schedule, mistaken := failure("K1", 75, until=240))
+
+    assert starts(repair(plant, misled, retraction(mistaken, 95)), "c-1")["M"] >= 96

@@ -1,6 +1,7 @@
 """Puts back what one fact replaced, and applies the other facts again where they touch the same work or unit.
 
-Only the past is restored. The rest of the plan stays as it was published, for the retiming and the repair to mend.
+The plan that its repair changed is restored too, if the floor has yet to act on that repair. Otherwise the plan stays
+as it was published, for the retiming and the repair to mend.
 """
 
 from collections.abc import Iterator, Sequence
@@ -52,7 +53,7 @@ def _why_report_stands(plant: Plant, schedule: Schedule, fact: Fact, event: Prog
     if fact.scrapped:
         later = (it for it in _after(schedule, fact) if batch in it.lost or _is_of(it, batch))
         if other := next(later, None):
-            return f"event {other.event.id} speaks of {batch} too: retract that first"
+            return f"event {other.event.id} is also about {batch}: retract that first"
     else:
         dropped = not isinstance(event, TaskDelayed) and event.key not in schedule.reports
         if dropped or Attempts(plant, schedule).subject_of(event) is not Subject.CURRENT:
@@ -81,6 +82,9 @@ class _Undoing:
     def result(self) -> Schedule:
         schedule, fact, event = self._schedule, self._fact, self._fact.event
         former = routes_of(fact.tasks)
+        if schedule.can_move_back(fact.moved, self._now):
+            for batch, tasks in routes_of(fact.moved).items():
+                self._routes[batch] = tuple(_overlaid(self._routes[batch], tasks))
         if isinstance(event, Progress):
             self._forget_report(event, former.pop(event.batch, ()))
         for batch, tasks in former.items():

@@ -120,7 +120,7 @@ class _Replay:
         if following := self._schedule.routes[batch][index + 1 : index + 2]:
             self._expect(*following)
         elif index + 1 < len(self._plant.routes[task.product]):
-            self._hold(batch, "it was begun with no plan")
+            self._hold(batch, "it was started before it had a place in the schedule")
 
     def _missing_pipe(self, task: Task) -> str | None:
         unit = occupants[-1].task.unit if (occupants := self._occupants[task.batch]) else None

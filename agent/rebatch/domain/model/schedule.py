@@ -1,6 +1,6 @@
 """A schedule: all that must be remembered of a plant from one window to the next."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from functools import cached_property
@@ -121,6 +121,8 @@ class Fact:
     outages: tuple[Outage, ...] = ()
     scrapped: tuple[Scrap, ...] = ()
     """Its batch's scrapped work as it was, if it is a report of that work."""
+    moved: tuple[Task, ...] = ()
+    """The unstarted tasks that its repair moved, as they were. They are kept only while all of them could go back."""
 
 
 @dataclass(frozen=True)
@@ -164,6 +166,14 @@ class Schedule:
 
     def report_of(self, task: Task) -> Report:
         return self.reports.get(task.key, _NO_REPORT)
+
+    def can_move_back(self, tasks: Iterable[Task], now: Seconds) -> bool:
+        """Whether none of these former placements has been passed by, and none of their tasks has changed since."""
+        pairs = ((task, self.by_key.get(task.key)) for task in tasks)
+        return all(
+            new and min(old.start, new.start) >= now and old.delayed == new.delayed and old.key not in self.pins
+            for old, new in pairs
+        )
 
     def tick(self, resolution: Seconds) -> Seconds:
         """The plant's resolution, or a divisor of it where a schedule made elsewhere is off the grid."""

@@ -13,6 +13,8 @@ MOST_FACTS = 500
 """Of reports of progress, and as many again of the other kinds. Every revision carries them, so they are limited."""
 _MOST_ROUTES = 8
 """That one fact keeps for the sake of the order of work. Any others are left to the repair."""
+_MOST_MOVED = 1000
+"""A repair that moves more tasks than this is not kept to be undone, as that would double the size of its revision."""
 
 
 def recorded_facts(situation: Situation, revised: Schedule, aborted: Collection[str]) -> tuple[Fact, ...]:
@@ -24,7 +26,7 @@ def recorded_facts(situation: Situation, revised: Schedule, aborted: Collection[
         old, new = recorder.inheriting(old), [*recorder.facts()]
     # A file may use an id again for another event. A retraction then names the later.
     ids = {fact.event.id for fact in new}
-    facts = [*(fact for fact in old if fact.event.id not in ids), *new]
+    facts = [*(_aged(situation, revised, fact) for fact in old if fact.event.id not in ids), *new]
     for batch in lost:
         if (index := _cause_of_loss(situation, facts, len(new), batch)) is not None:
             facts[index] = _having_lost(situation, facts[index], before.routes[batch])
@@ -63,11 +65,11 @@ class _Recorder:
             if not isinstance(event, Retractable) or event in known:
                 continue
             if isinstance(event, UnitReport):
-                yield self._of_unit(event, retracted=event.id in window.void)
+                yield self._with_moved(self._of_unit(event, retracted=event.id in window.void))
             elif event.id in window.void:
                 yield Fact(event, retracted=True)
             elif event.batch not in archived:
-                yield self._of_progress(event) if isinstance(event, Progress) else Fact(event)
+                yield self._of_progress(event) if isinstance(event, Progress) else self._with_moved(Fact(event))
 
     def inheriting(self, facts: Sequence[Fact]) -> tuple[Fact, ...]:
         """A batch that a retraction has put back may at once be displaced again, by a fact that still stands."""
@@ -79,6 +81,15 @@ class _Recorder:
             return replace(fact, tasks=(*fact.tasks, *(it for it in self._tasks_of(again) if it.batch not in known)))
 
         return tuple(map(with_displaced, facts) if restored else facts)
+
+    def _with_moved(self, fact: Fact) -> Fact:
+        """Only where the fact is its window's one disruption. What was merely retimed is simply retimed back."""
+        situation = self._situation
+        if situation.quiet or [it for it in situation.window.events if not isinstance(it, Progress)] != [fact.event]:
+            return fact
+        moved = [it for pairs in self._moved.values() for it, _ in pairs if it not in self._changed.get(it.batch, ())]
+        kept = len(moved) <= _MOST_MOVED and self._revised.can_move_back(moved, situation.now)
+        return replace(fact, moved=tuple(sorted(moved, key=lambda task: task.start))) if kept else fact
 
     def _time_taken(self, fact: Fact) -> Outage | None:
         """For how long the fact keeps other batches out of its unit."""
@@ -149,6 +160,13 @@ class _Recorder:
         for old, new in self._moved[task.unit]:
             if (old.start < task.start) != (new.start < task.start) or new.start == task.start:
                 yield old.batch
+
+
+def _aged(situation: Situation, revised: Schedule, fact: Fact) -> Fact:
+    """A repair can be undone whole only until the floor acts on it, or another repair builds on it."""
+    if fact.moved and not (situation.quiet and revised.can_move_back(fact.moved, situation.now)):
+        return replace(fact, moved=())
+    return fact
 
 
 def _cause_of_loss(situation: Situation, facts: Sequence[Fact], new: int, batch: str) -> int | None:

@@ -162,7 +162,7 @@ def _unfit(result: Rerouted, progress: FloorState) -> Iterator[tuple[str, str]]:
         if rest and not work.plant.connects(last.unit, rest[0].unit):
             yield batch, f"it is in {last.unit}, which is not connected to {rest[0].unit}"
         elif not rest and len(route) < len(work.plant.routes[last.product]):
-            yield batch, "it was begun with no plan"
+            yield batch, "it was started before it had a place in the schedule"
 
 
 def _stranded(result: Rerouted, pauses: Sequence[Outage], window: Window) -> Iterator[tuple[str, str]]:
