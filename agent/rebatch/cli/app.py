@@ -58,7 +58,10 @@ def demo(
     *,
     once: Annotated[bool, typer.Option("--once", help="End by itself after the last revision.")] = False,
     http: Annotated[
-        str | None, typer.Option(metavar="HOST:PORT", envvar="REBATCH_HTTP", help="Default: a free port on loopback.")
+        str | None,
+        typer.Option(
+            metavar="HOST:PORT", envvar="REBATCH_HTTP", help="Where to serve the display. Default: a free port."
+        ),
     ] = None,
     browser: Annotated[bool, typer.Option(help="Open the display, if there is a desktop.")] = True,
     kafka: Annotated[
@@ -81,7 +84,8 @@ def run(
     kafka: options.Kafka = None,
     redis: options.Redis = None,
     http: Annotated[
-        str | None, typer.Option(metavar="HOST:PORT", help="Or REBATCH_HTTP. Default: 127.0.0.1:8080.")
+        str | None,
+        typer.Option(metavar="HOST:PORT", help="Where to serve HTTP. Default: REBATCH_HTTP or 127.0.0.1:8080."),
     ] = None,
     prefix: options.Prefix = None,
     log_level: Annotated[
@@ -114,7 +118,12 @@ def send(
     ] = False,
     timeout: Annotated[
         float | None,
-        typer.Option(metavar="SECONDS", min=0, max=1e6, help="For the answer. Default: 5, or longer with --wait."),
+        typer.Option(
+            metavar="SECONDS",
+            min=0,
+            max=1e6,
+            help="How long to wait for the answer. Default: 5, or longer with --wait.",
+        ),
     ] = None,
     kafka: options.Kafka = None,
     prefix: options.Prefix = None,
@@ -178,7 +187,7 @@ def what_if(
     plant: options.PlantId,
     *,
     fail: Annotated[list[str] | None, typer.Option(metavar="UNIT", help="What if this unit failed now?")] = None,
-    until: Annotated[str | None, typer.Option(metavar="INSTANT", help="When it would be back.")] = None,
+    until: Annotated[str | None, typer.Option(metavar="INSTANT", help="When the failed unit would be back.")] = None,
     order: Annotated[str | None, typer.Option(metavar="PRODUCT", help="When could an order for this be done?")] = None,
     batches: Annotated[int, typer.Option(help="The order's size.")] = 1,
     due: Annotated[str | None, typer.Option(metavar="INSTANT", help="The order's due date.")] = None,
@@ -209,28 +218,37 @@ def simulate(
     *,
     days: Annotated[float, typer.Option(min=0.001, max=1000)] = 7,
     rounds: Annotated[int | None, typer.Option(min=1, help="Order the demand at most this many times.")] = None,
-    every: Annotated[float | None, typer.Option(metavar="HOURS", min=0.01, help="Between rounds of demand.")] = None,
-    start: Annotated[str | None, typer.Option(metavar="INSTANT", help="Default: the log's first day.")] = None,
+    every: Annotated[
+        float | None, typer.Option(metavar="HOURS", min=0.01, help="The time between rounds of demand.")
+    ] = None,
+    start: Annotated[
+        str | None, typer.Option(metavar="INSTANT", help="When the floor begins. Default: the log's first day.")
+    ] = None,
     variation: Annotated[
-        str, typer.Option(metavar="SHARE|FILE", help="Of durations, such as 10%, or a file of real durations.")
+        str, typer.Option(metavar="SHARE|FILE", help="How much durations vary, such as 10%, or a file of real ones.")
     ] = "0",
     correlation: Annotated[
-        float, typer.Option(min=0, max=1, help="Of a batch's pace with the last's.", callback=options.finite)
+        float,
+        typer.Option(min=0, max=1, help="How closely a task's pace follows the one before.", callback=options.finite),
     ] = 0.5,
     stops: Annotated[Path | None, typer.Option(metavar="CSV", help="A log of stops. Default: random ones.")] = None,
     stops_per_day: Annotated[
         float, typer.Option(min=0, max=100, help="Random stops of each unit. 0 for none.", callback=options.finite)
     ] = 0.5,
-    spoil_after: Annotated[float, typer.Option(metavar="MINUTES", min=0, help="A shorter stop is a pause.")] = 15,
+    spoil_after: Annotated[
+        float, typer.Option(metavar="MINUTES", min=0, help="A stop this long spoils the batch inside.")
+    ] = 15,
     eager: Annotated[bool, typer.Option("--eager", help="Operators start tasks early when they can.")] = False,
-    reporting: Annotated[Literal["assumed", "complete"] | None, typer.Option(help="Default: the plant's.")] = None,
+    reporting: Annotated[
+        Literal["assumed", "complete"] | None, typer.Option(help="Overrides the plant's own setting.")
+    ] = None,
     policy: Annotated[
         list[str] | None,
         typer.Option(metavar="NAME", help="rebatch, shift-right, plan-afresh or keep-the-sequence. Default: all."),
     ] = None,
     time_limit: options.TimeLimit = 1,
     seed: Annotated[int, typer.Option(help="Seeds the durations, the stops and the search.")] = 0,
-    seeds: Annotated[int, typer.Option(min=1, max=1000, help="Play this many, and give the means and spread.")] = 1,
+    seeds: Annotated[int, typer.Option(min=1, max=1000, help="Play this many seeds, and give their means.")] = 1,
     columns: options.Columns = None,
     dates: options.Dates = None,
     encoding: options.Encoding = None,
@@ -262,9 +280,11 @@ def simulate(
 
 @app.command()
 def init(
-    target: Annotated[Path, typer.Argument(metavar="[FOLDER]", help="Or the plant's own file.")] = Path(),
+    target: Annotated[
+        Path, typer.Argument(metavar="[FOLDER]", help="Where to write. With --from, a workbook.")
+    ] = Path(),
     *,
-    as_yaml: Annotated[bool, typer.Option("--yaml", help="YAML and CSV, instead of workbooks.")] = False,
+    as_yaml: Annotated[bool, typer.Option("--yaml", help="Write YAML and CSV instead of workbooks.")] = False,
     source: Annotated[
         Path | None, typer.Option("--from", metavar="PLANT", help="Write this plant as a workbook.")
     ] = None,

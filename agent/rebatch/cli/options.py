@@ -50,14 +50,16 @@ def _zone(name: str | None) -> str | None:
 
 
 PlantFile = Annotated[Path, typer.Argument(metavar="PLANT", help="The plant: xlsx, YAML or JSON.", readable=False)]
-TimeLimit = Annotated[float, typer.Option(metavar="SECONDS", help="For each solve.", callback=_seconds)]
+TimeLimit = Annotated[float, typer.Option(metavar="SECONDS", help="How long each search may take.", callback=_seconds)]
 Seed = Annotated[int, typer.Option(help="Seeds the search.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON alone, instead of a summary for people.")]
 Chart = Annotated[Path | None, typer.Option(metavar="FILE", help="Also write a Gantt chart, as one HTML file.")]
-Kafka = Annotated[str | None, typer.Option(metavar="HOST:PORT", help="Or REBATCH_KAFKA. Default: 127.0.0.1:9092.")]
-Redis = Annotated[str | None, typer.Option(metavar="URL", help="Or REBATCH_REDIS. Default: redis://127.0.0.1:6379/0.")]
+Kafka = Annotated[
+    str | None, typer.Option(metavar="HOST:PORT", help="The brokers. Default: REBATCH_KAFKA or 127.0.0.1:9092.")
+]
+Redis = Annotated[str | None, typer.Option(metavar="URL", help="Default: REBATCH_REDIS or redis://127.0.0.1:6379/0.")]
 PlantId = Annotated[str, typer.Argument(metavar="PLANT_ID", help="The id of a plant that the agent serves.")]
-Prefix = Annotated[str | None, typer.Option(help="Of the topics' names. Or REBATCH_PREFIX. Default: 'rebatch.'.")]
+Prefix = Annotated[str | None, typer.Option(help="What topic names begin with. Default: REBATCH_PREFIX or 'rebatch.'.")]
 Out = Annotated[Path | None, typer.Option(metavar="FILE", help="Also write the schedule, as .xlsx, .csv or .json.")]
 Changes = Annotated[Path | None, typer.Option(metavar="FILE", help="Also write its changes, as .xlsx or .csv.")]
 Dates = Annotated[
@@ -70,6 +72,8 @@ Columns = Annotated[
     ),
 ]
 Encoding = Annotated[
-    str | None, typer.Option(metavar="NAME", help="Of files that are not Unicode.", callback=_encoding)
+    str | None, typer.Option(metavar="NAME", help="The encoding of files that are not Unicode.", callback=_encoding)
 ]
-TimeZone = Annotated[str | None, typer.Option(metavar="NAME", help="Of times without an offset.", callback=_zone)]
+TimeZone = Annotated[
+    str | None, typer.Option(metavar="NAME", help="The time zone of times without an offset.", callback=_zone)
+]

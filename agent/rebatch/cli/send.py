@@ -105,7 +105,9 @@ def _confirmed() -> bool:
     try:
         return err.input("Send these changes? [y/N] ", markup=False).strip().lower() in ("y", "yes")
     except EOFError:
-        raise InputError([problem("--sync", "nothing was sent, as nobody could be asked; give --yes")]) from None
+        raise InputError(
+            [problem("--sync", "nothing was sent, as no confirmation could be read; give --yes")]
+        ) from None
 
 
 def _publish(settings: Settings, events: Sequence[Sourced[Event]], plant: Plant | None, *, quiet: bool) -> Answers:

@@ -26,7 +26,9 @@ def events_to_sync(
     plant = state.definition.message
     orders = [Sourced(at, it.order) for at, it in listed if isinstance(it, OrderCreated) and it.plant == plant.id]
     if len(orders) < len(listed):
-        raise InputError([problem("--sync", f"takes only orders for {plant.id}; send anything else apart")])
+        raise InputError(
+            [problem("--sync", f"takes only orders for {plant.id}; send anything else with a separate command")]
+        )
     differences = OrderBook(state, order_events(settings, plant.id), time.time()).differences(orders)
     for line in _lines(differences, ZoneInfo(plant.time_zone or "UTC")):
         console.print(line)

@@ -118,7 +118,7 @@ def _alert(kind: alerts.AlertKind, text: str, fields: _Fields, situation: Situat
             "revision": number,
             "due": instant_of(due),
             "effective_at": instant_of(situation.now),
-            "message": f"{text} Revision {number} is due at {stamp(due)}.",
+            "message": f"{text} Revision {number} will be published at {stamp(due)}.",
         }
     )
 
@@ -170,6 +170,7 @@ def _facts(facts: Iterable[schedule.Fact]) -> _Fields:
             name | _task(it) | {"lost_at": _instant(fact.lost.get(it.batch))} for it in fact.tasks
         )
         lists["replaced_tasks"] += (name | _scrap(it) for it in fact.scrapped)
+        lists["replaced_tasks"] += (name | _task(it) | {"moved": True} for it in fact.moved)
         lists["replaced_reports"] += (name | _report(key, it) for key, it in fact.reports.items())
         lists["replaced_outages"] += (name | _outage(it) for it in fact.outages)
     return {name: items for name, items in lists.items() if items}

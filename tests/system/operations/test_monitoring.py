@@ -118,7 +118,8 @@ def test_lag_grows_while_intake_waits_and_logs_name_plant_event_and_revision(new
 
     lines = [json.loads(line) for line in agent.log.read_text().splitlines()]
     about = [(it["plant"], it.get("revision")) for it in lines if failure in (it.get("event"), *it.get("events", ()))]
-    assert about == [(plant, None), (plant, 2), (plant, 2)]
+    # The rebuild may take the event in first. Intake's line for it then comes after its alert's.
+    assert sorted(about, key=str) == [(plant, 2), (plant, 2), (plant, None)]
 
 
 def test_the_demo_plays_to_an_agent_that_is_running(new_agent, kafka):

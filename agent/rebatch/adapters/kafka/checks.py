@@ -63,7 +63,7 @@ class _Site:
     def _topics(self) -> Finding:
         errors = self._admin.create_missing(self._cluster, only_try=True)
         faults = [f"{', '.join(errors)} cannot be found or created: {it.str()}" for it in [*errors.values()][:1]]
-        remedy = "Allow Create on them, or create them as the manual's page on delivery says."
+        remedy = "Allow Create on them, or create them as the manual's page on topics says."
         found = "all exist" if len(self._names) == len(Topic) else "the agent will create those that are missing"
         return judged("kafka_topics", faults, Verdict.FAILURE, remedy, found)
 
@@ -146,9 +146,7 @@ class _Site:
                 faults.append(f"{name} has min.insync.replicas=1")
             if config.get("unclean.leader.election.enable") == "true":
                 faults.append(f"{name} has unclean.leader.election.enable=true")
-        remedy = (
-            "So that no broker takes records with it, use three replicas, two of them in sync, and clean elections."
-        )
+        remedy = "Use three replicas, two of them in sync, and clean elections, so that a lost broker loses no records."
         return judged("kafka_replicas", faults, Verdict.WARNING, remedy, f"replicas of each topic: {wanted} or more")
 
     def _schedules(self, config: Mapping[str, str]) -> Finding:

@@ -81,4 +81,4 @@ class Inbox:
                 self.unfit.append(Refusal(entry, "unknown", f"it could not be read: {error}"))
                 continue
             if self.items.setdefault(entry.event_id, item) is not item:
-                self.unfit.append(item.refused(problem("id", "is that of an event which is still waiting")))
+                self.unfit.append(item.refused(problem("id", "is in use by an event that is still waiting")))

@@ -26,7 +26,7 @@ def load_kernel(import_it: Callable[[], object]) -> None:
     global in_use  # noqa: PLW0603 - the kernel's decorators run on import, and so can be given nothing
     in_use = folder = cache_folder()
     if folder is None:
-        log.warning("compiling the search, for want of a folder to keep it in")
+        log.warning("compiling the search for this process alone, as there is no folder to keep it in")
     else:
         try:
             _load_from(folder, import_it)

@@ -19,7 +19,7 @@ _SHEETS = {
     "Waits": "Under NIS/FW, a product's own longest wait in a unit.",
     "Connections": "Where only some units of two stages are joined: from a unit, to a list of units.",
     "Shifts": "When units work, such as mon-fri from 06:00 until 22:00. With none, they always do.",
-    "Holidays": "Dates on which they do not.",
+    "Holidays": "Dates on which units do not work.",
 }
 _MEANINGS = {
     "id": "The plant's name",
@@ -30,7 +30,7 @@ _MEANINGS = {
     "window": "From an event until the new schedule takes effect. Blank is ten seconds.",
     "notice": "How long before that it is published. Blank is one second.",
     "freezing": "Work that starts within this many mean processing times is not moved.",
-    "critical": "For this many more, moving it has a price.",
+    "critical": "After the freeze, moving work has a price for this many mean processing times.",
     "stability_weight": "From 0, to care only for the finish, to 1, to care only for moving little",
     "repair_time": "How long a failure with no stated end is taken to last. Blank is one hour.",
     "recovery": "assumed: a unit is back at the stated end. confirmed: only when that is reported.",
@@ -41,8 +41,8 @@ _MEANINGS = {
     "min_gain": "After slips, the sequence changes only to win more than this. Blank is a quarter of a mean task.",
     "archive_after": "How long finished work stays listed. Blank is one day.",
     "unit_change": "The price of another unit, for three tiers of tasks",
-    "earlier": "Of an earlier start, likewise",
-    "later": "Of a later start, likewise",
+    "earlier": "The price of an earlier start, for the same three tiers",
+    "later": "The price of a later start, for the same three tiers",
 }
 
 
