@@ -2,10 +2,18 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: demo test lint install lock schemas benchmark soak
+.PHONY: demo check test docs lint install lock schemas benchmark soak
 
 demo: install
 	@$(BIN)/rebatch demo $(ARGS)
+
+# The tests that need no server, and that play no long chains of events.
+check: lint
+	$(BIN)/pytest --quiet tests/domain tests/messages tests/service tests/adapters tests/test_api.py \
+		--ignore tests/domain/test_chains.py $(ARGS)
+
+docs: $(INSTALLED)
+	$(BIN)/mkdocs build
 
 test: install
 	$(BIN)/pytest $(ARGS)

@@ -1,4 +1,4 @@
-# One machine, with every port on loopback. docs/operations.md says how to use it.
+# One machine, with every port on loopback. docs/how-to/deploy.md says how to use it.
 name: rebatch
 
 x-rebatch: &rebatch

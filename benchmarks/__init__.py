@@ -1,1 +1,1 @@
-"""Rebatch beside its peers. ``docs/benchmarks.md`` has the method."""
+"""Rebatch beside its peers. ``docs/reference/benchmarks.md`` has the method."""

@@ -1,4 +1,4 @@
-"""The live agent on Apache Kafka: ``python -m benchmarks.delivery``. ``docs/delivery.md`` has the method."""
+"""The live agent on Apache Kafka: ``python -m benchmarks.delivery``. docs/reference/benchmarks.md has the method."""
 
 import argparse
 import json

@@ -1,4 +1,4 @@
-"""How smoothly the chart pans and zooms: ``python -m benchmarks.display``. ``docs/display.md`` has the figures."""
+"""How smoothly the chart pans and zooms: ``python -m benchmarks.display``."""
 
 import shutil
 from pathlib import Path

@@ -1,4 +1,4 @@
-# docs/operations.md says what to do about each. Every worker gives every plant's figures, hence max by (plant).
+# docs/how-to/alerts.md says what to do about each. Every worker gives every plant's figures, hence max by (plant).
 groups:
   - name: rebatch
     rules:

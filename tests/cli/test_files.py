@@ -1,12 +1,7 @@
 import json
-import re
-import subprocess
-import sys
-from pathlib import Path
 
 import pytest
 
-from tests.builders import SAMPLE
 from tests.processes import rebatch
 
 pytestmark = pytest.mark.usefixtures("folder")
@@ -105,13 +100,3 @@ def test_files_saved_on_windows_are_read(folder, encoding):
         path.write_text(path.read_text(encoding="utf-8") + "\n\n", encoding=encoding, newline="\r\n")
 
     assert json.loads(rebatch(*RESCHEDULE, "--json").stdout)["classes"] == {"a-1": "tbr", "b-1": "pr"}
-
-
-def test_the_examples_in_the_docs_work(folder):
-    docs = Path(__file__).parents[2] / "docs"
-    (folder / "plant.json").write_text(re.findall(r"```json(.*?)```", (docs / "messages.md").read_text(), re.DOTALL)[0])
-    assert "a valid plant" in rebatch("check", "plant.json").stdout
-
-    [example] = re.findall(r"```python(.*?)```", (docs / "python.md").read_text(), re.DOTALL)
-    printed = subprocess.run([sys.executable, "-c", example], cwd=SAMPLE, capture_output=True, text=True, check=True)
-    assert "Kettle-1" in printed.stdout

@@ -23,13 +23,6 @@ def test_the_schemas_are_current():
         Draft202012Validator.check_schema(json.loads(text))
 
 
-def test_the_public_api_is_the_documented_one():
-    documented = (SCHEMAS.parent / "docs" / "python.md").read_text()
-
-    assert [name for name in rebatch.__all__ if f"`{name}" not in documented or not getattr(rebatch, name)] == []
-    assert not hasattr(rebatch, "to_plant")
-
-
 def test_defaults():
     plant = to_plant(rebatch.Plant(**PLANT))
     rules = plant.rescheduling

@@ -1,1 +1,1 @@
-"""The rescheduling rules of docs/model.md. Pure: no I/O and no clock."""
+"""The rescheduling rules of docs/reference/model.md. Pure: no I/O and no clock."""

@@ -1,8 +1,6 @@
 """Schedules out to spreadsheets, and back."""
 
 import csv
-import re
-import shlex
 from datetime import datetime
 from pathlib import Path
 from zoneinfo import ZoneInfo
@@ -102,15 +100,10 @@ def test_a_planners_own_table_of_tasks_will_do(save, plant):
     assert (schedule.origin, schedule.tasks[0].leave) == (schedule.tasks[0].start, schedule.tasks[1].start)
 
 
-def test_the_page_from_init_to_a_chart_can_be_followed(tmp_path, monkeypatch):
-    page = (Path(__file__).parents[3] / "docs" / "your-plant.md").read_text()
+def test_init_replaces_no_file_and_writes_the_same_in_both_forms(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    processes.rebatch("init")
 
-    for command in re.findall(r"^rebatch (.*)", page, re.MULTILINE):
-        assert "warning" not in processes.rebatch(*shlex.split(command)).stderr
-
-    assert all("Kettle-1" in (tmp_path / it).read_text() for it in ("chart.html", "repair.html"))
-    assert rebatch.read_schedule("repaired.xlsx").outages[0].unit == "Kettle-1"
     assert "plant.xlsx: is already there" in processes.rebatch("init", expect=2).stderr
     processes.rebatch("init", "--yaml")
     assert (plant := rebatch.read_plant("plant.yaml")) == rebatch.read_plant("plant.xlsx")

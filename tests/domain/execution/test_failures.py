@@ -1,4 +1,4 @@
-"""What a failure does to the batches around it. Every expected time is worked out by hand from docs/model.md."""
+"""What a failure does to the batches around it. Every expected time is worked out by hand from the model."""
 
 import pytest
 

@@ -72,7 +72,7 @@ def test_finished_work_does_not_stand_in_the_way_and_is_not_forgotten():
     ],
 )
 def test_a_change_that_would_orphan_running_work_is_refused(stages, products, cause):
-    with pytest.raises(rebatch.InputError, match=f"definition: it would orphan work in hand: {cause}"):
+    with pytest.raises(rebatch.InputError, match=f"definition: work in hand could not be finished under it: {cause}"):
         repair(PLANT, SCHEDULE, redefined(5, stages, products))
 
 

@@ -74,7 +74,7 @@ def test_each_bad_message_is_set_aside_with_its_cause_and_the_stream_goes_on(sys
         system.send(plant, "unit.failed", unit="F", time=from_now(86400)): "in the future",
         system.send(plant, "order.created", id="z", order={"id": "n", "product": "Z"}): "unknown product 'Z'",
         system.send(plant, "order.created", order={"id": "a", "product": "A"}): "order id 'a' is already in use",
-        system.send(plant, "plant.defined", definition=definition(plant) | {"products": [OTHER]}): "would orphan",
+        system.send(plant, "plant.defined", definition=definition(plant) | {"products": [OTHER]}): "work in hand",
         system.send(plant, "task.finished", batch="z-1", stage="mix"): "batch: unknown batch 'z-1'",
     }
     for event, cause in causes.items():

@@ -55,7 +55,7 @@ def test_prometheus_takes_its_files_and_each_alert_is_tested_and_has_its_remedy(
     subprocess.run([promtool, "test", "rules", "alerts.test.yml"], cwd=PROMETHEUS, check=True)
 
     tests = (it for test in read(PROMETHEUS / "alerts.test.yml")["tests"] for it in test["alert_rule_test"])
-    remedies = re.findall(r"^\| `(Rebatch\w+)`", (ROOT / "docs/operations.md").read_text(), re.MULTILINE)
+    remedies = re.findall(r"^\| `(Rebatch\w+)`", (ROOT / "docs/how-to/alerts.md").read_text(), re.MULTILINE)
     assert {it["alert"] for it in RULES} == {it["alertname"] for it in tests if it["exp_alerts"]} == set(remedies)
 
 
@@ -141,6 +141,6 @@ def test_the_image_is_built_from_files_that_exist_and_the_versions_that_are_test
 
 
 def test_every_setting_is_in_the_manual():
-    manual = (ROOT / "docs/operations.md").read_text()
+    manual = (ROOT / "docs/reference/settings.md").read_text()
 
     assert [name for name in Settings.model_fields if f"`REBATCH_{name.upper()}`" not in manual] == []

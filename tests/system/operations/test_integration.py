@@ -48,7 +48,7 @@ def test_the_examples_are_answered_and_the_pages_programs_work(new_kafka, new_ag
             re.sub(r"2026-[^\"]+Z", lambda it: (datetime.fromisoformat(it[0]) + shift).isoformat(), json.dumps(payload))
         )
 
-    producer, display = re.findall(r"```python(.*?)```", (ROOT / "docs/integration.md").read_text(), re.DOTALL)
+    producer, display = re.findall(r"```python(.*?)```", (ROOT / "docs/how-to/connect.md").read_text(), re.DOTALL)
     # The page has the default names, which a broker that is shared could not lend.
     with new_kafka() as broker:
         new_agent(kafka=broker.address, prefix="rebatch.").start()

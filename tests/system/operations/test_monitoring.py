@@ -96,7 +96,7 @@ def test_every_dashboard_query_has_an_answer_and_a_plants_figures_outlive_its_wo
         "cause",
         "term",
     }
-    manual = (ROOT / "docs" / "operations.md").read_text()
+    manual = (ROOT / "docs/reference/metrics.md").read_text()
     assert [it for it in re.findall(r"# TYPE rebatch_(\w+)", page) if f"`{it}`" not in manual] == []
 
 

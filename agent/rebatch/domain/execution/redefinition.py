@@ -13,7 +13,7 @@ class OrphanError(Exception):
     """A new definition must be refused."""
 
     def __init__(self, event: str, cause: str) -> None:
-        super().__init__(f"it would orphan work in hand: {cause}")
+        super().__init__(f"work in hand could not be finished under it: {cause}")
         self.event = event
 
 

@@ -13,7 +13,7 @@ from rebatch.domain.rules.retiming import Timing, Work, retime
 _FEWEST_DURATIONS = 5
 """Fewer reported durations say too little of how they vary."""
 DEVIATIONS = 0.4
-"""The buffer, in standard deviations of the gap between the two batches. docs/simulation.md shows the trade-off."""
+"""The buffer, in standard deviations of the gap between the two batches. See docs/explanation/results.md."""
 _LONGEST = 0.12
 """In mean processing times. Where the gap varies widely, a longer buffer costs time and spares few overstays."""
 _NORMAL_SCALE = 1.4826

@@ -1,0 +1,67 @@
+site_name: Rebatch
+site_description: A rescheduling agent for multiproduct, multistage batch plants
+site_dir: build/site
+use_directory_urls: false # So that the pages can be opened as files, too.
+strict: true
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+theme:
+  name: readthedocs
+  highlightjs: false # It would be loaded from the internet.
+extra_css: [style.css]
+markdown_extensions:
+  - pymdownx.superfences
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [agent]
+          options:
+            heading_level: 3
+            show_root_toc_entry: false
+            show_source: false
+            members_order: source
+            show_signature_annotations: true
+            docstring_section_style: list
+nav:
+  - index.md
+  - Tutorials:
+      - tutorials/first-plan.md
+      - tutorials/repair.md
+      - tutorials/live.md
+  - How-to guides:
+      - how-to/choose-settings.md
+      - how-to/spreadsheets.md
+      - how-to/correct-a-mistake.md
+      - how-to/simulate.md
+      - how-to/connect.md
+      - how-to/deploy.md
+      - how-to/alerts.md
+      - how-to/add-a-rule.md
+  - Reference:
+      - reference/glossary.md
+      - reference/commands.md
+      - reference/files.md
+      - reference/display.md
+      - reference/messages.md
+      - reference/events.md
+      - reference/slips.md
+      - reference/model.md
+      - reference/simulation.md
+      - reference/python.md
+      - reference/http.md
+      - reference/settings.md
+      - reference/servers.md
+      - reference/metrics.md
+      - reference/limits.md
+      - reference/benchmarks.md
+  - Explanation:
+      - explanation/repair.md
+      - explanation/results.md
+      - explanation/delivery.md
+      - explanation/solver.md
+      - explanation/architecture.md

@@ -1,0 +1,81 @@
+"""The manual's tutorials and examples, followed as a reader would follow them."""
+
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import rebatch
+from tests import processes
+
+DOCS = Path(__file__).parents[1] / "docs"
+
+
+@pytest.fixture(autouse=True)
+def empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", (DOCS / page).read_text(), re.DOTALL | re.MULTILINE)
+
+
+def follow(page):
+    """Save each file that the page gives, run each of its commands, and find each output that it shows."""
+    steps = re.findall(r"(?:as `(\S+)`:\n\n)?^```(\w+)\n(.*?)^```", (DOCS / page).read_text(), re.DOTALL | re.MULTILINE)
+    printed, shown = "", 0
+    for name, language, text in steps:
+        if name:
+            Path(name).write_text(text)
+        elif language == "text":
+            assert [it for it in text.splitlines() if re.sub(r" \([\d.]+ s\)", "", it) not in printed] == []
+            shown += 1
+        elif text.startswith("rebatch "):
+            result = processes.rebatch(*shlex.split(text)[1:])
+            assert "warning" not in result.stderr
+            printed = result.stdout
+    assert shown
+
+
+def test_the_tutorial_of_a_first_plan():
+    follow("tutorials/first-plan.md")
+
+    assert all("Kettle-1" in Path(it).read_text() for it in ("chart.html", "repair.html"))
+    assert rebatch.read_schedule("repaired.xlsx").outages[0].unit == "Kettle-1"
+
+
+def test_the_tutorial_of_one_repair():
+    follow("tutorials/repair.md")
+
+    tasks = rebatch.read_schedule("repaired.xlsx").tasks
+    assert [(it.batch, it.unit, f"{it.start:%H:%M}") for it in tasks if it.batch.startswith("T")] == [
+        ("T-2", "Mixer", "08:45"),
+        ("T-1", "Mixer", "09:45"),
+        ("T-2", "Kettle-2", "09:45"),
+        ("T-1", "Kettle-1", "10:15"),
+    ]
+
+
+def test_the_plant_in_the_reference_is_valid():
+    Path("plant.json").write_text(blocks("reference/messages.md", "json")[0])
+
+    assert rebatch.read_plant("plant.json").id == "bakery"
+
+
+def test_the_python_example_runs():
+    processes.rebatch("init", "--yaml")
+    [example] = blocks("reference/python.md", "python")
+
+    printed = subprocess.run([sys.executable, "-c", example], capture_output=True, text=True, check=True)
+    assert "Kettle-1" in printed.stdout
+
+
+def test_the_public_api_is_the_documented_one():
+    page = (DOCS / "reference/python.md").read_text()
+    documented = {*re.findall(r"`(\w+)`", page), *re.findall(r"members: \[(.*)\]", page)[0].split(", ")}
+
+    assert [name for name in rebatch.__all__ if name not in documented or not getattr(rebatch, name)] == []
+    assert not hasattr(rebatch, "to_plant")
