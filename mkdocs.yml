@@ -1,7 +1,7 @@
 site_name: Rebatch
 site_description: A rescheduling agent for multiproduct, multistage batch plants
 site_dir: build/site
-use_directory_urls: false # So that the pages can be opened as files, too.
+use_directory_urls: false # So that the pages can be opened as files, although search needs a server.
 strict: true
 validation:
   omitted_files: warn
@@ -25,7 +25,9 @@ plugins:
             show_root_toc_entry: false
             show_source: false
             members_order: source
+            separate_signature: true
             show_signature_annotations: true
+            line_length: 100
             docstring_section_style: list
 nav:
   - index.md

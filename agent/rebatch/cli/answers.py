@@ -131,7 +131,7 @@ class Answers:
             return f"The agent's answers cannot be read: {self._trouble}"
         if self._taken_in is None:
             return "No agent is known to have taken them in. They stay on Kafka until one does."
-        return "The agent has taken them in. A revision comes when the plant's window ends, but not for a repeat."
+        return "The agent has taken them in. It answers when the plant's window ends, and --wait waits for that."
 
 
 def longest_window(plant: Plant) -> float:

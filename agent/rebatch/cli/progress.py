@@ -15,6 +15,7 @@ from rebatch.domain.repair.objective import evaluate
 from rebatch.domain.repair.situation import Situation
 from rebatch.domain.repair.solution import Solution
 from rebatch.service.offline import Effort
+from rebatch.solver.improve import warm_up
 
 _LINE_EVERY = 5
 """Seconds between lines where standard error is not a terminal."""
@@ -34,6 +35,10 @@ class _Progress:
         self._latest = situation, solution
 
     def __rich__(self) -> Text:
+        if not warm_up.cache_info().currsize:
+            # The time limit does not run until the search is loaded.
+            self._began = time.monotonic()
+            return Text("Preparing the search, which takes about a minute the first time")
         text = f"Searching, {time.monotonic() - self._began:.0f} of {self._time_limit:g} s"
         if self._latest:
             best = evaluate(*self._latest)

@@ -129,7 +129,7 @@ class Summary:
 
     def _moved(self) -> str:
         metrics = self._revision.metrics
-        order = f"{metrics.resequenced} resequenced" if metrics.resequenced else "every unit keeps its order"
+        order = f"{metrics.resequenced} resequenced" if metrics.resequenced else "every unit keeps its sequence"
         return _count(metrics.moved, "task") + (f"; {order}" if metrics.moved or metrics.resequenced else "")
 
     def _finish(self) -> str:
