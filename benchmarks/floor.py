@@ -16,7 +16,7 @@ from benchmarks.situations import START, generated_plant
 from benchmarks.tables import print_table
 from rebatch.domain.model import DAY, FOREVER
 from rebatch.domain.slips import buffers
-from rebatch.messages.to_domain import to_plant
+from rebatch.messages.to_plant import to_plant
 from rebatch.service.offline import Effort
 from rebatch.simulation.pace import RandomPace
 from rebatch.simulation.play import Score, play

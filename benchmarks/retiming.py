@@ -15,9 +15,11 @@ from rebatch.cli.wiring import collect_garbage_as_a_service
 from rebatch.domain.model import FOREVER, Plant, Schedule, Seconds, Task, TaskKey
 from rebatch.domain.repair.situation import assess
 from rebatch.domain.rules.closures import Closures
-from rebatch.domain.rules.retiming import Work, retime
+from rebatch.domain.rules.retiming import retime
+from rebatch.domain.rules.work import Work
 from rebatch.messages.decoding import Sourced
-from rebatch.messages.to_domain import to_plant, to_schedule
+from rebatch.messages.to_domain import to_schedule
+from rebatch.messages.to_plant import to_plant
 from rebatch.service.draft import Draft
 from rebatch.service.offline import Rescheduler
 

@@ -8,7 +8,7 @@ from random import Random
 import rebatch
 from rebatch.domain.repair.situation import Situation
 from rebatch.messages.decoding import Sourced
-from rebatch.messages.to_domain import to_plant
+from rebatch.messages.to_plant import to_plant
 from rebatch.service import offline
 from rebatch.service.offline import Effort, Rescheduler
 

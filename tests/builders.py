@@ -8,7 +8,7 @@ from pathlib import Path
 import rebatch
 from rebatch.domain.model import DAY
 from rebatch.messages.decoding import Sourced
-from rebatch.messages.to_domain import to_plant
+from rebatch.messages.to_plant import to_plant
 from rebatch.service import offline
 from rebatch.service.offline import Effort, Rescheduler
 from rebatch.simulation.pace import RandomPace

@@ -1,7 +1,8 @@
 """Random plants, orders and events."""
 
+from contextlib import suppress
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 import rebatch
 from tests.builders import at, delayed, event, failure, finished, make_plant, minute, order, recovery, started
@@ -56,6 +57,8 @@ def random_orders(rng, plant, size):
 
 
 def random_event(rng, plant, size, time, name):
+    if plant.resources and rng.random() < 0.3:
+        return random_capacity_change(rng, plant, size, time)
     unit = rng.choice([unit for stage in plant.stages for unit in stage.units])
     kind = rng.choice(["failure", "failure", "open failure", "recovery", "order"])
     if kind == "order":
@@ -147,7 +150,10 @@ def _redefined(rng, plant, size):
     fields = plant.model_dump(mode="json", exclude_none=True)
     stage, product = rng.choice(fields["stages"]), rng.choice(fields["products"])
     unit = rng.choice(stage["units"])
-    match rng.choice(["time", "unit", "policy", "drop", "rules", "features"]):
+    match rng.choice(["time", "unit", "policy", "drop", "rules", "features", *["booked"] * 2 * bool(plant.resources)]):
+        case "booked":
+            with suppress(ValueError):
+                return with_booked_rules(rng, plant, size)
         case "time":
             product["times"][unit] = rng.randint(1, size.longest)
         case "unit":
@@ -170,3 +176,51 @@ def _redefined(rng, plant, size):
         return rebatch.Plant.model_validate(fields)
     except ValueError:
         return plant
+
+
+BOOKED_RULES = ("crew", "skid", "tanks", "hold", "campaign", "interruptible")
+
+
+def with_booked_rules(rng, plant, size, rules=None):
+    """The plant with the named rules, or else with some of them."""
+    rules = rules or rng.sample(BOOKED_RULES, rng.choice([1, 2, 3, 6]))
+    fields, longest = plant.model_dump(mode="json", exclude_none=True), size.longest
+    crew = {"id": "crew", "capacity": rng.randint(1, 3)}
+    if rng.random() < 0.4:
+        opens = rng.randint(0, 3 * longest)
+        times = {"from": f"{at(opens):%H:%M}", "until": f"{at(opens + rng.randint(1, 2 * longest)):%H:%M}"}
+        crew["shifts"] = [{"days": ["mon"], **times, "capacity": rng.randint(0, 2)}]
+    fields |= {"time_zone": "UTC", "resources": [crew, {"id": "skid", "capacity": rng.choice([1, 1, 2])}]}
+
+    def some_crew():
+        return {"crew": rng.randint(0, crew["capacity"])} if "crew" in rules else {}
+
+    for stage in fields["stages"]:
+        stage["needs"] = some_crew()
+        if "tanks" in rules and rng.random() < 0.8:
+            stage |= {"policy": "FIS", "tanks": rng.choice([0, 1, 1, 2])}
+        if "hold" in rules and rng.random() < 0.8:
+            stage["max_hold"] = rng.randint(0, 2 * longest)
+        stage["interruptible"] = "interruptible" in rules and rng.random() < 0.7
+    product = rng.choice(fields["products"])
+    product["needs"] = {rng.choice([*product["times"]]): some_crew()}
+    if "skid" in rules:
+        fields["changeovers"][0]["needs"] = {"skid": 1} | (some_crew() if rng.random() < 0.4 else {})
+    if "campaign" in rules:
+        limits = {"max_batches": rng.randint(1, 3)}, {"max_run": rng.randint(longest, 4 * longest)}
+        limits = rng.choice([*limits, limits[0] | limits[1]])
+        needs = rng.choice([None, {"skid": 1}, some_crew()])
+        units = rng.choice([None, rng.choice(fields["stages"])["units"]])
+        fields["campaigns"] = [{"units": units, "clean": rng.randint(1, longest), "needs": needs} | limits]
+    if "interruptible" in rules:
+        ends = [*accumulate(rng.randint(1, most * longest) for most in (2, 1, 2, 1))]
+        times = zip([0, *ends[1::2]], [*ends[::2], 17 * 60], strict=True)
+        shifts = [{"days": ["mon", "tue"], "from": f"{at(a):%H:%M}", "until": f"{at(b):%H:%M}"} for a, b in times]
+        fields["calendars"] = [{"units": rng.choice([None, fields["stages"][-1]["units"]]), "shifts": shifts}]
+    return rebatch.Plant.model_validate(fields)
+
+
+def random_capacity_change(rng, plant, size, time):
+    resource, until = rng.choice(plant.resources), rng.choice([None, time + rng.randint(1, 3 * size.longest)])
+    fields = {"resource": resource.id, "capacity": rng.randint(0, resource.capacity + 1)}
+    return event(rebatch.ResourceChanged, time, **fields, **{"until": until} if until is not None else {})

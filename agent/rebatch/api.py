@@ -24,6 +24,7 @@ from rebatch.messages.events import (
     OrderChanged,
     OrderCreated,
     PlantDefined,
+    ResourceChanged,
     TaskDelayed,
     TaskFinished,
     TaskPinned,
@@ -35,15 +36,17 @@ from rebatch.messages.events import (
 from rebatch.messages.from_domain import from_revision
 from rebatch.messages.plant import Plant
 from rebatch.messages.schedule import Order, Revision, Schedule, Task
-from rebatch.messages.to_domain import to_plant, to_schedule
+from rebatch.messages.to_domain import to_schedule_of
+from rebatch.messages.to_plant import to_plant
 from rebatch.service import offline
 from rebatch.service.offline import Effort, Rescheduler
 
 __all__ = [
     "BatchRejected", "DowntimeCancelled", "DowntimePlanned", "Event", "EventRetracted", "InputError", "Order",
-    "OrderCancelled", "OrderChanged", "OrderCreated", "Plant", "PlantDefined", "Revision", "Schedule", "Task",
-    "TaskDelayed", "TaskFinished", "TaskPinned", "TaskStarted", "TaskUnpinned", "UnitFailed", "UnitRecovered",
-    "Violation", "check", "plan", "read_events", "read_orders", "read_plant", "read_schedule", "reschedule",
+    "OrderCancelled", "OrderChanged", "OrderCreated", "Plant", "PlantDefined", "ResourceChanged", "Revision",
+    "Schedule", "Task", "TaskDelayed", "TaskFinished", "TaskPinned", "TaskStarted", "TaskUnpinned", "UnitFailed",
+    "UnitRecovered", "Violation", "check", "plan", "read_events", "read_orders", "read_plant", "read_schedule",
+    "reschedule",
 ]  # fmt: skip
 
 
@@ -122,7 +125,7 @@ def check(plant: Plant, schedule: Schedule) -> list[Violation]:
         >>> print(*rebatch.check(plant, schedule.model_copy(update={"tasks": schedule.tasks[:2]})))
         route: K1-1 has 0 tasks in stage pack, not 1
     """
-    return check_schedule(to_plant(plant), to_schedule(schedule))
+    return check_schedule(definition := to_plant(plant), to_schedule_of(definition, schedule))
 
 
 def read_plant(path: FilePath, *, dates: DateOrder | None = None, encoding: str | None = None) -> Plant:

@@ -11,14 +11,22 @@ from rebatch.messages.from_domain import from_revision
 from rebatch.messages.to_domain import to_schedule
 from rebatch.messages.topics import TOPIC_OF_EVENT
 from tests.builders import START, every_revision, failure, make_plant, minute
-from tests.generate import Size, random_event, random_floor_event, random_orders, random_plant, with_floor_features
+from tests.generate import (
+    Size,
+    random_event,
+    random_floor_event,
+    random_orders,
+    random_plant,
+    with_booked_rules,
+    with_floor_features,
+)
 
 SIZE = Size(stages=4, units=3, products=4, batches=8, longest=20)
 
 
-def play(seed, time_limit):
+def play(seed, time_limit, booked=False):
     rng = Random(seed)
-    plant = random_plant(rng, SIZE)
+    plant = with_booked_rules(rng, random_plant(rng, SIZE), SIZE) if booked else random_plant(rng, SIZE)
     before = rebatch.plan(plant, random_orders(rng, plant, SIZE), start=START, time_limit=time_limit)
     events, clock = [], 0
     for number in range(rng.randint(1, 10)):
@@ -36,10 +44,11 @@ def play(seed, time_limit):
     assert len(before.orders) >= sum(event.type == "order.created" for event in events)
 
 
-def play_the_floor(seed, time_limit):
+def play_the_floor(seed, time_limit, booked=False):
     """Events of every type, drawn with an eye on the schedule in force. Gives the types that were answered."""
     rng = Random(seed)
-    first = plant = with_floor_features(rng, random_plant(rng, SIZE), SIZE)
+    plant = with_floor_features(rng, random_plant(rng, SIZE), SIZE)
+    first = plant = with_booked_rules(rng, plant, SIZE) if booked else plant
     before = rebatch.plan(plant, random_orders(rng, plant, SIZE), start=START, time_limit=time_limit)
     pending, answered, clock = [], [], 0
     for burst in range(10):
@@ -104,7 +113,9 @@ def assert_facts_are_recorded(before, after, events):
 def assert_the_past_is_possible(first_plant, plant, revision):
     """However the reports contradict each other, no batch is in two places, or in none without that being said."""
     overstays = {(it.batch, it.stage) for it in revision.overstays}
-    blocking = {stage.id for stage in plant.stages if stage.policy != "UIS"} if plant is first_plant else ()
+    blocking = (
+        {stage.id for stage in plant.stages if stage.policy not in ("UIS", "FIS")} if plant is first_plant else ()
+    )
     for route in to_schedule(revision).routes.values():
         for task, following in pairwise(route):
             assert task.start <= task.end <= task.leave <= following.start
@@ -139,7 +150,7 @@ def assert_each_batch_is_accounted_for(revision):
 
 def assert_the_past_stands(before, after, events):
     now = after.effective_at
-    failures = [event.time for event in events if event.type == "unit.failed"]
+    failures = [event.time for event in events if event.type in ("unit.failed", "resource.changed")]
     # A unit that is still awaited was already known to be down, so only a new failure can correct the past.
     undisputed_until = min([now, *failures])
 

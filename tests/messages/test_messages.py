@@ -7,7 +7,7 @@ from jsonschema import Draft202012Validator
 import rebatch
 from rebatch.messages.decoding import decode_event, validate
 from rebatch.messages.schemas import schema_files
-from rebatch.messages.to_domain import to_plant
+from rebatch.messages.to_plant import to_plant
 from rebatch.messages.topics import unit_key
 
 SCHEMAS = Path(__file__).parents[2] / "schemas"

@@ -18,7 +18,7 @@ from rebatch.messages.decoding import Sourced
 from rebatch.messages.events import Event
 from rebatch.messages.notices import DeadLetter
 from rebatch.messages.plant import Plant
-from rebatch.messages.to_domain import to_plant
+from rebatch.messages.to_plant import to_plant
 from rebatch.messages.topics import TOPIC_OF_EVENT, Topic
 from rebatch.service.bookmarks import Bookmark, Bookmarks, Partition
 from rebatch.service.ports import Logged, UnavailableError

@@ -24,7 +24,8 @@ from rebatch.messages import schedule as wire
 from rebatch.messages.base import parse_instant, seconds_up
 from rebatch.messages.decoding import InputError, Sourced, problem
 from rebatch.messages.from_domain import from_revision
-from rebatch.messages.to_domain import to_plant, to_schedule
+from rebatch.messages.to_domain import to_schedule_of
+from rebatch.messages.to_plant import to_plant
 from rebatch.service import offline
 from rebatch.service.offline import Rescheduler
 from rebatch.web.view import view_of
@@ -144,7 +145,7 @@ def check(plant: Path, schedule: Path | None, reading: Reading, *, as_json: bool
     message, reading = plant_and_reading(plant, reading)
     definition = to_plant(message)
     with reading.columns:
-        checked = to_schedule(InputFile(schedule, reading).schedule()) if schedule else None
+        checked = to_schedule_of(definition, InputFile(schedule, reading).schedule()) if schedule else None
     violations = check_schedule(definition, checked) if checked else []
     if as_json:
         print_json(json.dumps([{"rule": it.rule, "message": it.message} for it in violations], indent=1))

@@ -24,7 +24,7 @@ from rebatch.messages.base import seconds_down
 from rebatch.messages.decoding import InputError, Sourced, problem
 from rebatch.messages.from_domain import from_revision
 from rebatch.messages.schedule import Order
-from rebatch.messages.to_domain import to_plant
+from rebatch.messages.to_plant import to_plant
 from rebatch.service.offline import Effort, plan
 from rebatch.simulation.comparison import TIME_RATIO, Spread, compare
 from rebatch.simulation.pace import Pace, RandomPace, RecordedPace

@@ -13,7 +13,9 @@ from pydantic_core import InitErrorDetails, PydanticCustomError
 from rebatch.domain.model import Seconds
 
 FORMAT_VERSION = 1
-"""Of schedule files and of the state in Redis."""
+"""Of what Redis holds around a schedule, and of a schedule that needs no later format."""
+LATEST_FORMAT = 2
+"""It adds resources, tanks and campaigns, and an order's quantity and customer. All of format 1 is valid in it."""
 
 Location: TypeAlias = tuple[str | int, ...]
 
@@ -68,8 +70,8 @@ def _instant(first_year: int, last_year: int) -> BeforeValidator:
 
 
 def _readable(version: int) -> int:
-    if version > FORMAT_VERSION:
-        raise ValueError(f"version {version} was written by a newer Rebatch; this one reads {FORMAT_VERSION}")
+    if version > LATEST_FORMAT:
+        raise ValueError(f"version {version} was written by a newer Rebatch; this one reads {LATEST_FORMAT}")
     return version
 
 

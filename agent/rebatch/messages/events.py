@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, Field, StrictBool, model_validator
 from rebatch.domain.model import stamp
 from rebatch.messages.base import GivenInstant, Message, Name, refuse
 from rebatch.messages.plant import Plant
+from rebatch.messages.plant_fields import Capacity
 from rebatch.messages.schedule import Order, Schedule
 
 
@@ -63,6 +64,22 @@ class UnitRecovered(_Event):
 
     type: Literal["unit.recovered"] = "unit.recovered"
     unit: Name
+
+
+class ResourceChanged(_Event):
+    """A resource has another capacity from the event's time on, as when a skid fails or someone is off sick."""
+
+    type: Literal["resource.changed"] = "resource.changed"
+    resource: Name
+    capacity: Capacity
+    until: GivenInstant | None = None
+    """When it is back to its usual capacity. Left out, that is when the next change says so."""
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.until and self.until <= self.time:
+            refuse([(("until",), "is at or before the event's time")])
+        return self
 
 
 def _without_extras(order: object) -> object:
@@ -194,6 +211,7 @@ Event: TypeAlias = (
     PlantDefined
     | UnitFailed
     | UnitRecovered
+    | ResourceChanged
     | DowntimePlanned
     | DowntimeCancelled
     | OrderCreated

@@ -8,7 +8,19 @@ from typing import Any
 
 from rebatch.domain.execution.order_book import in_order, weighted_tardiness
 from rebatch.domain.execution.overstays import overstays
-from rebatch.domain.model import FOREVER, Order, Plant, Seconds, Task, TaskKey, events, schedule, stamp
+from rebatch.domain.model import (
+    FOREVER,
+    CapacityChange,
+    Cleaning,
+    Order,
+    Plant,
+    Seconds,
+    Task,
+    TaskKey,
+    events,
+    schedule,
+    stamp,
+)
 from rebatch.domain.repair import alerts, changes, revision
 from rebatch.domain.repair.batches import BatchClass
 from rebatch.domain.repair.situation import Situation
@@ -61,9 +73,15 @@ def restate(plant: Plant, it: schedule.Schedule, answered: list[str]) -> Revisio
     return Revision.model_validate(_schedule(plant, it) | nothing | heading | {"metrics": metrics})
 
 
+def format_of(plant: Plant, orders: Iterable[Order]) -> int:
+    """The oldest format that can hold the schedule, so that older releases go on reading all that they can."""
+    return 2 if plant.books or plant.resources or any(it.quantity or it.customer for it in orders) else 1
+
+
 def _schedule(plant: Plant, it: schedule.Schedule) -> _Fields:
     former = {task.batch for task in it.former}
     return {
+        "format_version": format_of(plant, it.orders),
         "plant": it.plant,
         "revision": it.revision,
         "origin": instant_of(it.origin),
@@ -71,11 +89,16 @@ def _schedule(plant: Plant, it: schedule.Schedule) -> _Fields:
         "orders": [_order(order, former) for order in it.orders],
         "tasks": [
             *(_task(task) | {"former": True} for task in it.former),
-            *(_task(task) | {"pinned": task.key in it.pins or None} for task in it.tasks),
+            *(
+                _task(task) | {"pinned": task.key in it.pins or None, "put_aside": task.key in it.put_aside or None}
+                for task in it.tasks
+            ),
         ],
         "scrapped": [_scrap(scrap) for scrap in it.scrapped],
         **_facts(it.facts),
-        "units": {unit: {"product": use.product, "vacated": instant_of(use.vacated)} for unit, use in it.units.items()},
+        "units": {unit: _last_use(use) for unit, use in it.units.items()},
+        "cleanings": [_cleaning(cleaning) for cleaning in it.cleanings] or None,
+        "capacity_changes": [_capacity_change(change) for change in it.capacity_changes] or None,
         "outages": [_outage(outage) for outage in it.outages],
         "recoveries": [{"unit": recovery.unit, "time": instant_of(recovery.time)} for recovery in it.recoveries],
         "unscheduled": [{"batch": batch, "reason": reason} for batch, reason in it.unscheduled.items()],
@@ -187,6 +210,21 @@ def _event(it: events.Retractable) -> _Fields:
     return fields | {"until": instant_of(it.end)} if isinstance(it, events.TaskDelayed) else fields
 
 
+def _last_use(it: schedule.LastUse) -> _Fields:
+    campaign = {"campaign_batches": it.batches, "campaign_start": instant_of(it.since)} if it.batches else {}
+    return {"product": it.product, "vacated": instant_of(it.vacated), **campaign}
+
+
+def _cleaning(it: Cleaning) -> _Fields:
+    times = {"start": instant_of(it.start), "end": instant_of(it.end), "wash": it.wash or None}
+    return {"unit": it.unit, "from": it.before, "to": it.after, **times}
+
+
+def _capacity_change(it: CapacityChange) -> _Fields:
+    times = {"from": instant_of(it.start), "until": instant_of(it.until) if it.until < FOREVER else None}
+    return {"resource": it.resource, "capacity": it.capacity, **times, "estimated": it.estimated or None}
+
+
 def _scrap(it: schedule.Scrap) -> _Fields:
     return _task(it.task) | {"reason": it.reason, "rejected": it.rejected or None}
 
@@ -198,7 +236,8 @@ def _order(it: Order, former: Collection[str]) -> _Fields:
         it = replace(it, archived=archived).listing(in_order([*done, *it.batch_ids]))
     dates = {"release": _instant(it.release), "due": _instant(it.due)}
     kept = {"cancelled": it.cancelled or None, "listed_batches": it.listed, "archived_batches": it.archived or None}
-    return {"id": it.id, "product": it.product, "batches": it.batches, "priority": float(it.priority)} | dates | kept
+    terms = {"batches": it.batches, "quantity": it.quantity and float(it.quantity), "priority": float(it.priority)}
+    return {"id": it.id, "product": it.product, "customer": it.customer} | terms | dates | kept
 
 
 def _delivery(plant: Plant, order: Order, finish: Seconds | None) -> _Fields:

@@ -5,7 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from rebatch.messages.base import Instant, Message, Name
-from rebatch.messages.schedule import Metrics, Outage, ScrappedTask, Task
+from rebatch.messages.schedule import Cleaning, Metrics, Outage, ScrappedTask, Task
 
 
 class UnitSchedule(Message):
@@ -21,6 +21,7 @@ class UnitSchedule(Message):
     outages: list[Outage]
     tasks: list[Task]
     scrapped: list[ScrappedTask]
+    cleanings: list[Cleaning] = []
 
 
 class RevisionMetrics(Metrics):

@@ -3,13 +3,15 @@
 from datetime import date
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import Field, StrictBool
 
 from rebatch.messages.base import Amount, ClosedMessage, Name, PositiveAmount
-from rebatch.messages.limits import MOST_PRODUCTS, MOST_RULES, MOST_STAGES
+from rebatch.messages.limits import MOST_PRODUCTS, MOST_RESOURCES, MOST_RULES, MOST_STAGES
 
 _TimeOfDay = Annotated[str, Field(pattern=r"^(([01][0-9]|2[0-3]):[0-5][0-9]|24:00)$")]
 _ByTier = Annotated[list[Amount], Field(min_length=3, max_length=3)]
+Capacity = Annotated[int, Field(ge=0, le=1_000_000, strict=True)]
+_Needs = dict[Name, Capacity]
 _Factor = Annotated[Amount, Field(le=1000)]
 
 
@@ -18,10 +20,18 @@ class Stage(ClosedMessage):
 
     id: Name
     units: list[Name] = Field(min_length=1)
-    policy: Literal["UIS", "NIS/UW", "NIS/FW", "NIS/ZW"] = "UIS"
-    """What a batch may do after this stage: go to storage, or wait in its unit without limit, a while or not at all."""
+    policy: Literal["UIS", "FIS", "NIS/UW", "NIS/FW", "NIS/ZW"] = "UIS"
+    """After this stage a batch goes to storage or a tank, or waits in its unit without limit, a while or not at all."""
     max_wait: Amount | None = None
     """The longest wait under NIS/FW, where the product gives none."""
+    tanks: Capacity | None = None
+    """Under FIS, how many batches may wait in storage at once. With all tanks full, a batch waits in its unit."""
+    max_hold: Amount | None = None
+    """The longest from a task's end until its batch's next start, wherever the batch waits."""
+    needs: _Needs | None = None
+    """How much of each resource a task holds from its start to its end."""
+    interruptible: StrictBool | None = None
+    """A task stops when its unit's shift ends, and goes on in the next."""
 
 
 class Product(ClosedMessage):
@@ -32,6 +42,10 @@ class Product(ClosedMessage):
     """Processing time by unit. The product skips a stage in which it has no unit."""
     max_wait: dict[Name, Amount] = {}
     """The longest wait under NIS/FW, by unit."""
+    needs: dict[Name, _Needs] | None = None
+    """By unit, in the place of the stage's."""
+    batch_size: PositiveAmount | None = None
+    """The quantity in one batch, so that an order can give its quantity."""
 
 
 class Changeovers(ClosedMessage):
@@ -39,8 +53,25 @@ class Changeovers(ClosedMessage):
 
     units: list[Name] | None = Field(None, min_length=1)
     """All units, if left out."""
-    times: dict[Name, dict[Name, Amount]]
+    times: dict[Name, dict[Name, Amount]] = {}
     """By the product before, then the product after."""
+    default: Amount | None = None
+    """Between any two different products that no table lists for the unit."""
+    needs: _Needs | None = None
+    """How much of each resource is held throughout such a cleaning."""
+
+
+class Campaign(ClosedMessage):
+    """How much work some units may do before they must be washed."""
+
+    units: list[Name] | None = Field(None, min_length=1)
+    """All units, if left out."""
+    max_batches: Annotated[int, Field(ge=1, le=1_000_000, strict=True)] | None = None
+    max_run: PositiveAmount | None = None
+    """From the first start to the last end."""
+    clean: PositiveAmount
+    """The length of a wash. A changeover that is at least as long counts as one."""
+    needs: _Needs | None = None
 
 
 class ForbiddenPair(ClosedMessage):
@@ -60,6 +91,21 @@ class Shift(ClosedMessage):
     from_: _TimeOfDay = Field(alias="from")
     until: _TimeOfDay
     """On the next day, unless it is later than ``from``."""
+
+
+class ResourceShift(Shift):
+    """A time in which a resource has another capacity, each week."""
+
+    capacity: Capacity
+
+
+class Resource(ClosedMessage):
+    """Something that units share, such as a crew, a cleaning skid or steam."""
+
+    id: Name
+    capacity: Capacity
+    shifts: list[ResourceShift] | None = Field(None, max_length=100)
+    """Where two overlap, the lower capacity stands."""
 
 
 class Calendar(ClosedMessage):
@@ -139,4 +185,6 @@ class PlantFields(ClosedMessage):
     calendars: list[Calendar] = Field([], max_length=MOST_RULES)
     holidays: list[date] | None = Field(None, max_length=MOST_RULES)
     """On these dates no unit works, whatever its calendar."""
+    resources: list[Resource] | None = Field(None, max_length=MOST_RESOURCES)
+    campaigns: list[Campaign] | None = Field(None, max_length=MOST_RULES)
     rescheduling: Rescheduling = Rescheduling()

@@ -6,9 +6,10 @@ from fractions import Fraction
 from itertools import islice, pairwise
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
+from rebatch.domain.model import Seconds, round_up
 from rebatch.messages.base import Location, exact
 from rebatch.messages.limits import MOST_CHANGEOVERS, MOST_UNITS
-from rebatch.messages.plant_fields import Changeovers, ForbiddenPair, PlantFields
+from rebatch.messages.plant_fields import Campaign, Changeovers, ForbiddenPair, PlantFields
 
 TIME_UNITS = {"s": 1, "min": 60, "h": 3600}
 
@@ -20,7 +21,18 @@ _Faults = Iterator[tuple[Location, str]]
 def faults_of(plant: PlantFields) -> _Faults:
     if too_large := [*_too_large(plant)]:
         return iter(too_large)
-    rules = (_repeats, _unknown_names, _waits, _conflicts, _too_long, _calendars, _connections)
+    rules = (
+        _repeats,
+        _unknown_names,
+        _waits,
+        _conflicts,
+        _too_long,
+        _calendars,
+        _connections,
+        _storage,
+        _needs,
+        _campaigns,
+    )
     return islice((fault for rule in rules for fault in rule(plant)), _MOST_FAULTS)
 
 
@@ -29,11 +41,17 @@ def to_seconds(plant: PlantFields, duration: float) -> Fraction:
     return round(exact(duration) * TIME_UNITS[plant.time_unit], 6)
 
 
+def resolution_of(plant: PlantFields) -> Seconds:
+    return max(round_up(to_seconds(plant, plant.resolution or 0), 1), 1)
+
+
 def units_of(plant: PlantFields) -> list[str]:
     return [unit for stage in plant.stages for unit in stage.units]
 
 
-def rules_by_unit(plant: PlantFields, rules: Sequence[Changeovers | ForbiddenPair]) -> dict[str, tuple[int, ...]]:
+def rules_by_unit(
+    plant: PlantFields, rules: Sequence[Changeovers | ForbiddenPair | Campaign]
+) -> dict[str, tuple[int, ...]]:
     """The indexes of those that hold on each unit."""
     everywhere = tuple(index for index, rule in enumerate(rules) if not rule.units)
     own: dict[str, list[int]] = defaultdict(list)
@@ -47,7 +65,8 @@ def _too_large(plant: PlantFields) -> _Faults:
     units = len(units_of(plant))
     if units > MOST_UNITS:
         yield ("stages",), f"have {units:,} units, and a plant may have {MOST_UNITS:,}"
-    times = sum(len(it.units or range(units)) * sum(map(len, it.times.values())) for it in plant.changeovers)
+    pairs = (len(plant.products) ** 2 if it.default else sum(map(len, it.times.values())) for it in plant.changeovers)
+    times = sum(len(it.units or range(units)) * count for it, count in zip(plant.changeovers, pairs, strict=True))
     if times > MOST_CHANGEOVERS:
         yield ("changeovers",), f"give {times:,} times over all units, and a plant may have {MOST_CHANGEOVERS:,}"
 
@@ -64,6 +83,7 @@ def _repeats(plant: PlantFields) -> _Faults:
     yield from repeated("stage", ((("stages", i, "id"), stage.id) for i, stage in stages))
     yield from repeated("unit", ((("stages", i, "units"), unit) for i, stage in stages for unit in stage.units))
     yield from repeated("product", ((("products", i, "id"), it.id) for i, it in enumerate(plant.products)))
+    yield from repeated("resource", ((("resources", i, "id"), it.id) for i, it in enumerate(plant.resources or ())))
 
 
 def _unknown_names(plant: PlantFields) -> _Faults:
@@ -75,6 +95,9 @@ def _unknown_names(plant: PlantFields) -> _Faults:
     for index, product in enumerate(plant.products):
         yield from unknown("unit", product.times, "products", index, "times")
         yield from unknown("unit", product.max_wait, "products", index, "max_wait")
+        yield from unknown("unit", product.needs, "products", index, "needs")
+    for index, campaign in enumerate(plant.campaigns or ()):
+        yield from unknown("unit", campaign.units, "campaigns", index, "units")
     for index, table in enumerate(plant.changeovers):
         yield from unknown("unit", table.units, "changeovers", index, "units")
         yield from unknown("product", table.times, "changeovers", index, "times")
@@ -111,6 +134,11 @@ def _waits(plant: PlantFields) -> _Faults:
 def _conflicts(plant: PlantFields) -> _Faults:
     tables_of = rules_by_unit(plant, plant.changeovers)
     for indexes, unit in {it: unit for unit, it in sorted(tables_of.items(), reverse=True) if len(it) > 1}.items():
+        defaults = [(index, it) for index in indexes if (it := plant.changeovers[index].default) is not None]
+        for index, default in defaults[1:]:
+            if default != defaults[0][1]:
+                cause = f"is {default:g}, but changeovers[{defaults[0][0]}] gives {defaults[0][1]:g} for {unit}"
+                yield ("changeovers", index, "default"), cause
         given: dict[tuple[str, str], tuple[int, float]] = {}
         for index in indexes:
             for before, row in plant.changeovers[index].times.items():
@@ -130,6 +158,9 @@ def _too_long(plant: PlantFields) -> _Faults:
     for index, table in enumerate(plant.changeovers):
         times = (time for row in table.times.values() for time in row.values())
         durations["changeovers", index, "times"] = max(times, default=0)
+        durations["changeovers", index, "default"] = table.default
+    for index, campaign in enumerate(plant.campaigns or ()):
+        durations["campaigns", index, "clean"] = campaign.clean
     for location, duration in durations.items():
         if duration and to_seconds(plant, duration) > _LONGEST:
             yield location, f"{duration:g} {plant.time_unit} is more than a year"
@@ -169,3 +200,41 @@ def _connections(plant: PlantFields) -> _Faults:
             if not (reached := [unit for unit in after if free or any((it, unit) in pipes for it in reached)]):
                 yield ("products", index, "times"), f"the connections give {product.id} no way to {' or '.join(after)}"
                 break
+
+
+def _storage(plant: PlantFields) -> _Faults:
+    for index, stage in enumerate(plant.stages):
+        if stage.policy == "FIS" and stage.tanks is None:
+            yield ("stages", index, "tanks"), "is required under FIS"
+        elif stage.policy != "FIS" and stage.tanks is not None:
+            yield ("stages", index, "policy"), "must be FIS where there are tanks"
+
+
+def _needs(plant: PlantFields) -> _Faults:
+    most = {it.id: max([it.capacity, *(shift.capacity for shift in it.shifts or ())]) for it in plant.resources or ()}
+    places: list[tuple[Location, dict[str, int] | None]] = []
+    for field in ("stages", "changeovers", "campaigns"):
+        places += (((field, index, "needs"), it.needs) for index, it in enumerate(getattr(plant, field) or ()))
+    for index, product in enumerate(plant.products):
+        places += ((("products", index, "needs", unit), needs) for unit, needs in (product.needs or {}).items())
+    for location, needs in places:
+        for name, amount in (needs or {}).items():
+            if name not in most:
+                yield location, f"unknown resource {name!r}"
+            elif amount > most[name]:
+                yield (*location, name), f"is {amount}, but {name} never has more than {most[name]}"
+
+
+def _campaigns(plant: PlantFields) -> _Faults:
+    campaigns, resolution = plant.campaigns or [], resolution_of(plant)
+    for index, campaign in enumerate(campaigns):
+        if campaign.max_batches is None and campaign.max_run is None:
+            yield ("campaigns", index), "needs max_batches or max_run, or both"
+    for unit, indexes in rules_by_unit(plant, campaigns).items():
+        if len(indexes) > 1:
+            yield ("campaigns", indexes[1], "units"), f"{unit} has a campaign already"
+        if indexes and (run := campaigns[indexes[0]].max_run):
+            time, product = max((it.times.get(unit, 0), it.id) for it in plant.products)
+            if round_up(to_seconds(plant, time), resolution) > to_seconds(plant, run):
+                cause = f"is {run:g} {plant.time_unit}, but one batch of {product} takes {time:g} on {unit}"
+                yield ("campaigns", indexes[0], "max_run"), cause

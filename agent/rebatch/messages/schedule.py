@@ -14,8 +14,10 @@ from rebatch.messages.base import (
     Instant,
     Message,
     Name,
+    PositiveAmount,
     refuse,
 )
+from rebatch.messages.plant_fields import Capacity
 
 _Count = Annotated[int, Field(ge=1, strict=True)]
 _Seconds = Annotated[int, Field(ge=0, le=10**10, strict=True)]
@@ -41,6 +43,9 @@ class Order(ClosedMessage):
     due: GivenInstant | None = None
     priority: Amount = 1
     """The weight of its tardiness, so that a higher number is more urgent."""
+    quantity: PositiveAmount | None = None
+    """In the place of ``batches``. It gets enough whole batches of its product's ``batch_size``."""
+    customer: Name | None = None
 
 
 class ListedOrder(Order):
@@ -78,6 +83,38 @@ class Task(Message):
     """How long after its wait limit a slip lets the batch start its next task. The checker allows that much."""
     former: bool | None = None
     """Its batch was finished under a former definition of the plant, and does not fit the present one."""
+    put_aside: bool | None = None
+    """Its batch has been reported out of the unit while all tanks were full, and takes up none."""
+
+
+class Cleaning(Message):
+    """The cleaning of a unit between two batches."""
+
+    unit: Name
+    from_: Name = Field(alias="from")
+    to: Name
+    """These two are the products."""
+    start: Instant
+    end: Instant
+    wash: bool | None = None
+    """It ends the unit's campaign. Left out, any cleaning that is long enough does."""
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.end < self.start:
+            refuse([(("end",), "is before 'start'")])
+        return self
+
+
+class CapacityChange(Message):
+    """A time in which a resource has another capacity than usual."""
+
+    resource: Name
+    capacity: Capacity
+    from_: Instant = Field(alias="from")
+    until: Instant | None = None
+    estimated: bool | None = None
+    """It lasts until another change is reported, whatever ``until`` says."""
 
 
 class Report(Message):
@@ -115,6 +152,9 @@ class LastUse(Message):
 
     product: Name
     vacated: Instant
+    campaign_batches: _Count | None = None
+    campaign_start: Instant | None = None
+    """These two are of the work since the unit's last wash."""
 
 
 class Outage(Message):
@@ -219,6 +259,9 @@ class Schedule(Message):
     """Started tasks of cancelled and aborted batches, with the times that they really had."""
     units: dict[Name, LastUse] = {}
     """Each unit's last product, where that work is no longer listed."""
+    cleanings: list[Cleaning] | None = None
+    """Left out, each is taken to be done as early as it can be."""
+    capacity_changes: list[CapacityChange] | None = None
     outages: list[Outage] = []
     recoveries: list[Recovery] = []
     """Kept because the failure that a recovery ends may be reported after it."""

@@ -22,6 +22,7 @@ TOPIC_OF_EVENT = {
     "plant.defined": Topic.PLANTS,
     "unit.failed": Topic.UNIT_FAILURES,
     "unit.recovered": Topic.UNIT_RECOVERIES,
+    "resource.changed": Topic.UNIT_FAILURES,
     "downtime.planned": Topic.UNIT_FAILURES,
     "downtime.cancelled": Topic.UNIT_FAILURES,
     "order.created": Topic.ORDERS,

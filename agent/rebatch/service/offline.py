@@ -20,7 +20,7 @@ from rebatch.messages import schedule as wire
 from rebatch.messages.decoding import InputError, Sourced, problem, validate_event
 from rebatch.messages.events import Event, PlantDefined
 from rebatch.messages.from_domain import from_revision, restate
-from rebatch.messages.to_domain import to_event, to_order, to_schedule
+from rebatch.messages.to_domain import to_event, to_order, to_schedule_of
 from rebatch.service.draft import Draft
 from rebatch.solver.improve import improve, warm_up
 from rebatch.solver.problem.incumbent import Budget
@@ -86,7 +86,7 @@ def plan(plant: Plant, orders: Sequence[Sourced[wire.Order]], start: Seconds, ef
             problems.append(problem(source, objection.field.removeprefix("order."), objection.cause))
     if problems:
         raise InputError(problems)
-    blank = replace(blank, orders=tuple(to_order(order) for _, order in orders))
+    blank = replace(blank, orders=tuple(to_order(it).sized(plant.products[it.product].batch_size) for _, it in orders))
     return effort.solve(assess(plant, blank, Window(start, start, start, arrivals=())))
 
 
@@ -104,7 +104,7 @@ class Rescheduler:
         """Without ``rerouting``, no task changes its place to spare an overstay. That is for baselines."""
         self._rerouting = rerouting
         self._plant = plant
-        self._schedule = to_schedule(schedule.value)
+        self._schedule = to_schedule_of(plant, schedule.value)
         self._last: Revision | None = None
         violations = [it for it in check_schedule(plant, self._schedule) if it.rule not in _REPAIRABLE]
         if violations:

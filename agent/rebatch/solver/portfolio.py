@@ -82,7 +82,7 @@ class _Portfolio:
         self._try_out(rounds, methods[::2])
         if self._small:
             # Each method finds optima that the other misses. Only the general search lets batches overtake.
-            storage = any(not step.blocking for route in self._problem.plant.routes.values() for step in route[:-1])
+            storage = any(not step.linked for route in self._problem.plant.routes.values() for step in route[:-1])
             mix = [None, None, methods[0]] if storage else [methods[0], methods[0], methods[0], None]
             rounds.go_on(cycle(mix).__next__, self._annealing, self._overhead)
         else:
@@ -99,14 +99,18 @@ class _Portfolio:
             self._try_out(rounds, [None])
             if solve_whole(self._incumbent, self._budget):
                 # Where shifts are few, a batch that is left out might have found a place beyond the model's horizon.
-                self._proved = not (self._problem.plant.calendars and self._incumbent.best.evaluation.unscheduled)
+                self._proved = not (self._problem.plant.has_shifts and self._incumbent.best.evaluation.unscheduled)
                 self._budget.cancelled.set()
         else:
             if self._loses() and (rescued := rescue(self._incumbent, self._budget.part(_RESCUE_SHARE))):
                 rounds.start_from(rescued)
             self._try_out(rounds, rounds.methods()[1::2] or [None])
             self._go_on_with_best(rounds, thread=1)
-        Neighbourhoods(self._problem, self._incumbent, self._budget.seed).search(self._finish())
+        if not self._problem.plant.books:
+            Neighbourhoods(self._problem, self._incumbent, self._budget.seed).search(self._finish())
+        elif self._budget.remaining:
+            # A neighbourhood holds only some of the tasks, and so does not know what the others have booked.
+            rounds.tidy(self._finish())
 
     def _begin(self, thread: int) -> Rounds:
         rounds = Rounds(self._encoding, self._incumbent, 2 * self._budget.seed + thread, self._check_bound)

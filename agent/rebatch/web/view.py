@@ -9,7 +9,8 @@ from rebatch.domain.model import WEEK, Plant, Schedule
 from rebatch.domain.rules.cleaning import cleanings
 from rebatch.messages import plant as definitions
 from rebatch.messages import schedule as wire
-from rebatch.messages.to_domain import to_plant, to_schedule
+from rebatch.messages.to_domain import to_schedule
+from rebatch.messages.to_plant import to_plant
 
 _MOST_WEEKS_OF_CALENDAR = 160
 """Three years, which keeps a view small whatever a schedule's length."""

@@ -9,7 +9,7 @@ from openpyxl import load_workbook
 
 import rebatch
 from rebatch.cli.init import init
-from rebatch.messages.to_domain import to_plant
+from rebatch.messages.to_plant import to_plant
 from tests.builders import SAMPLE
 
 PLANT = {

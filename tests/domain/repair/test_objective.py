@@ -3,7 +3,7 @@ from fractions import Fraction
 import pytest
 
 from rebatch.domain.repair.scales import Scales
-from rebatch.messages.to_domain import to_plant
+from rebatch.messages.to_plant import to_plant
 from tests.builders import failure, make_plant, make_schedule, order, recovery, repair, starts
 
 

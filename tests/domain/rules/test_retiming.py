@@ -10,7 +10,8 @@ import rebatch
 from benchmarks.retiming import earliest_starts, late_start
 from rebatch.domain.model import FOREVER
 from rebatch.domain.rules.retiming import retime
-from rebatch.messages.to_domain import to_plant, to_schedule
+from rebatch.messages.to_domain import to_schedule
+from rebatch.messages.to_plant import to_plant
 from tests.builders import START, make_plant, make_schedule
 from tests.generate import Size, random_orders, random_plant
 

@@ -12,7 +12,8 @@ from rebatch.domain.execution.window import Window
 from rebatch.domain.model import Schedule
 from rebatch.domain.repair.objective import evaluate
 from rebatch.domain.repair.situation import assess
-from rebatch.messages.to_domain import to_order, to_plant
+from rebatch.messages.to_domain import to_order
+from rebatch.messages.to_plant import to_plant
 from rebatch.service.ports import SearchError
 from rebatch.solver.construct.first_repair import first_repair
 from tests.builders import SAMPLE

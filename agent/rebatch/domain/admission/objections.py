@@ -5,7 +5,7 @@ from typing import NamedTuple, TypeAlias
 
 from rebatch.domain.corrections.undoing import undone, why_not_retractable
 from rebatch.domain.execution.attempts import Reported, Subject
-from rebatch.domain.execution.order_book import amend, order_id_of
+from rebatch.domain.execution.order_book import amend, order_id_of, with_batches
 from rebatch.domain.model import DAY, Order, Plant, Schedule, Seconds, events, span, stamp
 
 MOST_BATCHES, MOST_TASKS = 10_000, 100_000
@@ -37,6 +37,7 @@ def names_made_known(event: events.Event) -> Iterator[Name]:
         case events.PlantDefined(plant=plant):
             yield from (("unit", unit) for unit in plant.stage_of)
             yield from (("product", product) for product in plant.products)
+            yield from (("resource", resource) for resource in plant.resources)
         case events.OrderCreated(order=order) | events.OrderChanged(order=order):
             yield "order", order.id
         case events.DowntimePlanned():
@@ -48,8 +49,9 @@ class Admission:
 
     def __init__(self, plant: Plant, schedule: Schedule) -> None:
         self._plant = plant
-        self._units, self._products = set(plant.stage_of), set(plant.products)
+        self._units, self._products = set(plant.stage_of), dict(plant.products)
         """With those of any new definition. Whether that can take effect is only known when its window is assessed."""
+        self._resources = set(plant.resources)
         self._orders = {order.id: order for order in schedule.orders}
         self._batches = sum(len(order.batch_ids) for order in schedule.orders)
         self._downtimes = {outage.downtime for outage in schedule.outages}
@@ -64,7 +66,8 @@ class Admission:
         if isinstance(event, events.EventRetracted):
             objection = self._retract(event.target, int(max(arrived, event.time)))
         else:
-            objection = self._too_old(event) or self._objection(event)
+            objection = self._too_old(event) or self._to_quantity(event)
+            objection = objection or self._objection(event := with_batches(event, self._products))
         if objection:
             return objection
         self._admitted[event.id] = event
@@ -75,6 +78,7 @@ class Admission:
             case events.PlantDefined():
                 self._units.update(event.plant.stage_of)
                 self._products.update(event.plant.products)
+                self._resources.update(event.plant.resources)
             case events.DowntimePlanned():
                 self._downtimes.add(event.downtime)
             case events.Progress():
@@ -110,10 +114,11 @@ class Admission:
 
     def _too_old(self, event: events.Event) -> Objection | None:
         """Only these events count by their own time. Any other counts from its arrival, however old it is."""
-        if not isinstance(event, events.Retractable):
+        if not isinstance(event, events.Retractable | events.ResourceChanged):
             return None
+        oldest = _OLDEST_STOP if isinstance(event, events.UnitReport | events.ResourceChanged) else _OLDEST_REPORT
         begins = min(self._schedule.origin, self._schedule.effective_at or self._schedule.origin)
-        if (age := begins - event.time) <= (_OLDEST_STOP if isinstance(event, events.UnitReport) else _OLDEST_REPORT):
+        if (age := begins - event.time) <= oldest:
             return None
         return Objection("time", f"{stamp(event.time)} is {age // DAY} days before the schedule begins: check its date")
 
@@ -125,6 +130,9 @@ class Admission:
                 return Objection(
                     "downtime_id", f"unknown downtime {event.downtime!r}", awaits=("downtime", event.downtime)
                 )
+            case events.ResourceChanged(resource=name) if name not in self._resources:
+                cause = f"unknown resource {name!r}: plant {self._plant.id} does not have it"
+                return Objection("resource", cause, awaits=("resource", name))
             case events.OrderCreated():
                 return self._to_new_order(event.order) or self._too_many(event.order)
             case events.OrderChanged():
@@ -135,6 +143,18 @@ class Admission:
                 return self._unknown_batch(event.batch) or self._nothing_to_reject(event)
             case events.TaskEvent():
                 return self._unknown_batch(event.batch) or self._to_task_event(event)
+        return None
+
+    def _to_quantity(self, event: events.Event) -> Objection | None:
+        order = event.order if isinstance(event, events.OrderCreated | events.OrderChanged) else None
+        if order is None or order.quantity is None or order.product not in self._products:
+            return None
+        if (size := self._products[order.product].batch_size) is None:
+            return Objection("order.quantity", f"{order.product} has no batch_size: give it one, or order batches")
+        if order.batches not in (1, needed := order.sized(size).batches):
+            return Objection(
+                "order.batches", f"is {order.batches}, but the quantity takes {needed}: give only one of them"
+            )
         return None
 
     def _unknown_unit(self, unit: str) -> Objection | None:

@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
+from rebatch.domain.checker.bookings import check_bookings
 from rebatch.domain.checker.violation import Rule, Violation
 from rebatch.domain.model import Order, Plant, Policy, Schedule, Seconds, Stage, Task, span, stamp
 
@@ -16,6 +17,8 @@ def check_schedule(plant: Plant, schedule: Schedule) -> list[Violation]:
         if not task.actual:
             violations += _duration(plant, schedule, task)
             violations += _availability(plant, schedule, task)
+    if plant.books and not any(it.rule is Rule.REFERENCE for it in violations):
+        violations += check_bookings(plant, schedule)
     return violations
 
 
@@ -37,6 +40,7 @@ def _references(plant: Plant, schedule: Schedule) -> Iterator[Violation]:
 
     units = [("an outage", outage.unit) for outage in schedule.outages]
     units += [("a last use", unit) for unit in schedule.units]
+    units += [("a cleaning", unit) for unit in dict.fromkeys(it.unit for it in schedule.cleanings)]
     for where, unit in units:
         if unit not in plant.stage_of:
             yield broken(f"{where} names unit {unit}, which the plant does not have")
@@ -123,8 +127,10 @@ def _transfer(plant: Plant, stage: Stage, task: Task, following: Task) -> Iterat
     gap = following.start - task.leave
     if gap < 0:
         yield broken(f"starts on {following.unit} {span(-gap)} before it leaves {task.unit}")
-    elif gap > 0 and policy is not Policy.STORAGE and not task.actual:
+    elif gap > 0 and policy not in (Policy.STORAGE, Policy.TANKS) and not task.actual:
         yield broken(f"has nowhere to be for {span(gap)} between {task.unit} and {following.unit}")
+    if not task.actual and (held := following.start - task.end) > stage.max_hold + task.overstay:
+        yield broken(f"is held for {span(held)} after {task.unit}, but may be held for {span(stage.max_hold)}")
 
     pipes = plant.connections.get((task.stage, following.stage))
     if pipes is not None and (task.unit, following.unit) not in pipes:
@@ -148,8 +154,8 @@ def _duration(plant: Plant, schedule: Schedule, task: Task) -> Iterator[Violatio
     if any(pause.recorded_only for pause in pauses):
         paused = task.paused
     needed = product.times[task.unit] + paused + task.delayed
-    if task.end - task.start != needed:
-        message = f"{task.batch} takes {span(task.end - task.start)} on {task.unit}, not {span(needed)}"
+    if (taken := plant.worked(task.unit, task.start, task.end)) != needed:
+        message = f"{task.batch} takes {span(taken)} on {task.unit}, not {span(needed)}"
         yield Violation(Rule.DURATION, message, (task,))
     elif task.paused != paused:
         yield Violation(Rule.DURATION, f"{task.batch} is paused for {span(paused)}, not {span(task.paused)}", (task,))
@@ -170,10 +176,13 @@ def _availability(plant: Plant, schedule: Schedule, task: Task) -> Iterator[Viol
         if binds:
             down = f"from {stamp(outage.start)} to {stamp(outage.until)}"
             yield Violation(Rule.OUTAGE, f"{task.batch} is in {task.unit} while it is down, {down}", (task,))
-    calendar = plant.calendars.get(task.unit)
-    if calendar and unstarted and task.start < task.leave and (closed := calendar.closed(task.start, task.leave)):
-        message = f"{task.batch} is in {task.unit} outside its shifts, from {stamp(closed[0][0])}"
-        yield Violation(Rule.CALENDAR, message, (task,))
+    if (calendar := plant.calendars.get(task.unit)) and unstarted and task.start < task.leave:
+        # An interruptible task must start in a shift, and end in one together with any wait.
+        ends = [(task.start, task.start + 1), (task.end - 1, task.leave)]
+        periods = ends if plant.stage_of[task.unit].interruptible else [(task.start, task.leave)]
+        if closed := [it for period in periods for it in calendar.closed(*period)]:
+            message = f"{task.batch} is in {task.unit} outside its shifts, from {stamp(closed[0][0])}"
+            yield Violation(Rule.CALENDAR, message, (task,))
 
 
 def _unstarted(schedule: Schedule, task: Task) -> bool:

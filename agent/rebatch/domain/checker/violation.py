@@ -26,6 +26,13 @@ class Rule(StrEnum):
     FREEZE = "freeze"
     CLEANING = "cleaning"
     ESTIMATE = "estimate"
+    RESOURCE = "resource"
+    TANKS = "tanks"
+    CAMPAIGN = "campaign"
+
+
+BOOKED_RULES = frozenset((Rule.RESOURCE, Rule.TANKS, Rule.CAMPAIGN, Rule.CLEANING))
+"""These bind only work that has yet to start, and every window checks its bookings against them anew."""
 
 
 @dataclass(frozen=True)

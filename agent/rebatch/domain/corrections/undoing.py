@@ -179,6 +179,8 @@ class _Undoing:
             return False
         if not (fits := _fits(self._plant, _overlaid(route, tasks))) or not route:
             return fits
+        if any(after.start < task.start for task, after in pairwise(_overlaid(route, tasks)) if after.actual):
+            return False  # They are of an attempt that has since been rejected and archived.
         index = stages.index(tasks[-1].stage)
         gone_on = any(task.start < (schedule.effective_at or 0) for task in route[index + 1 : index + 2])
         return not gone_on or tasks[-1].end >= route[index].end
@@ -225,5 +227,8 @@ def _fits(plant: Plant, route: Sequence[Task]) -> bool:
     if misfit(plant, route, whole=True):
         return False
     planned = ((step, task) for step, task in zip(steps, route, strict=True) if not task.actual)
-    timed = all(step.times.get(it.unit) == it.end - it.start - it.paused - it.delayed for step, it in planned)
+    timed = all(
+        step.times.get(it.unit) == plant.worked(it.unit, it.start, it.end) - it.paused - it.delayed
+        for step, it in planned
+    )
     return timed and all(after.actual or plant.connects(task.unit, after.unit) for task, after in pairwise(route))

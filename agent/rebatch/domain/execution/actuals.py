@@ -106,6 +106,8 @@ class _Route:
         if (unit, start) != (task.unit, task.start):
             time = self._steps[index].times.get(unit, task.end - task.start - task.paused - task.delayed)
             end = self._plant.on_grid(start + time) + task.delayed
+            if unit in self._plant.interruptible:
+                end = self._plant.on_grid(self._plant.end_of(unit, start, time + task.delayed))
             task = replace(task, unit=unit, start=start, end=end, paused=0)
         if report.finished is not None:
             task = replace(task, end=report.finished, paused=min(task.paused, max(report.finished - start, 0)))
@@ -126,6 +128,9 @@ class _Route:
             start = max(end - step.times.get(task.unit, 0), floor)
         end = max(start, end)
         leave = max(end, following.start) if following and step.blocking else end
+        if step.tanks and self._planned and (planned := self._planned[index]).end < planned.leave:
+            # It was to wait in its unit for a tank.
+            leave = max(end, min(planned.leave, next_start)) if planned.unit == task.unit else end
         self._tasks[index] = replace(task, start=start, end=end, leave=leave)
 
     def _take_early_delay(self, index: int) -> None:
@@ -133,11 +138,13 @@ class _Route:
         task, report = self._tasks[index], self._reports[index]
         if report.expected_end is None:
             return
-        usual_end = task.end - task.delayed
-        delayed = max(self._plant.on_grid(report.expected_end - usual_end), 0)
-        following = self._tasks[index + 1 : index + 2] if self._steps[index].blocking else []
-        leave = max([usual_end + delayed, *(it.start for it in following)])
-        self._tasks[index] = replace(task, end=usual_end + delayed, leave=leave, delayed=delayed)
+        plant, step = self._plant, self._steps[index]
+        usual = plant.worked(task.unit, task.start, task.end) - task.delayed
+        delayed = max(plant.on_grid(plant.worked(task.unit, task.start, report.expected_end) - usual), 0)
+        end = plant.end_of(task.unit, task.start, usual + delayed)
+        following = self._tasks[index + 1 : index + 2] if step.blocking else []
+        leave = max([end, task.leave if step.tanks and task.end < task.leave else 0, *(it.start for it in following)])
+        self._tasks[index] = replace(task, end=end, leave=leave, delayed=delayed)
 
 
 def _unplanned(order: Order, batch: str, step: Step) -> Task:

@@ -8,7 +8,8 @@ from rebatch.domain.execution.order_book import in_order
 from rebatch.domain.execution.outages import Availability
 from rebatch.domain.execution.redefinition import misfit
 from rebatch.domain.execution.replay import History
-from rebatch.domain.model import LastUse, Order, Plant, Schedule, Seconds, Task, routes_of
+from rebatch.domain.model import Cleaning, LastUse, Order, Plant, Schedule, Seconds, Task, routes_of
+from rebatch.domain.rules.cleaning import after_task
 
 _Work = tuple[Task, ...]
 """What is archived together: a finished batch, or one scrapped task."""
@@ -46,6 +47,9 @@ class Archive:
         self._tasks = {task for work in gone for task in work}
         self.batches = frozenset(route[0].batch for route in finished if route[0] in self._tasks)
         listed = (*self.former, *(task for task in everything if task not in self._tasks))
+        self._vacated = {task.unit: task.leave for task in sorted(self._tasks, key=lambda task: task.leave)}
+        self._started = everything if plant.campaigns and gone else []
+        self._washes = [it for it in history.cleanings if it.wash]
         self._first_listed = min((task.start for task in listed), default=now)
 
     def schedule(self, schedule: Schedule) -> Schedule:
@@ -53,6 +57,8 @@ class Archive:
         for task in self._tasks:
             use = LastUse(task.product, task.leave)
             uses[task.unit] = max(use, uses.get(task.unit, use), key=lambda it: it.recency)
+        for unit in self._plant.campaigns.keys() & uses.keys():
+            uses[unit] = self._with_campaign(unit, schedule.units.get(unit), uses[unit])
         tasks = tuple(task for task in schedule.tasks if task.batch not in self.batches)
         return replace(
             schedule,
@@ -62,7 +68,23 @@ class Archive:
             units={unit: use for unit, use in uses.items() if unit in self._plant.stage_of},
             reports={key: report for key, report in schedule.reports.items() if key[0] not in self.batches},
             pins=frozenset(key for key in schedule.pins if key[0] not in self.batches),
+            cleanings=self._still_listed(schedule.cleanings),
         )
+
+    def _still_listed(self, cleanings: Iterable[Cleaning]) -> tuple[Cleaning, ...]:
+        """A cleaning goes with the task that it was done for."""
+        return tuple(
+            it for it in cleanings if it.unit in self._plant.stage_of and it.start >= self._vacated.get(it.unit, 0)
+        )
+
+    def _with_campaign(self, unit: str, before: LastUse | None, use: LastUse) -> LastUse:
+        """The campaign counts all that was in the unit until the archived work left it."""
+        campaign, since = before, before.vacated if before else 0
+        for task in sorted((it for it in self._started if it.unit == unit), key=lambda it: it.start):
+            if task.start >= (before.vacated if before else 0) and (task.start < use.vacated or task in self._tasks):
+                wash = next((it for it in self._washes if it.unit == unit and since <= it.start < task.start), None)
+                campaign, since = after_task(self._plant, campaign, task, wash), task.start
+        return replace(use, batches=campaign.batches, since=campaign.since) if campaign else use
 
     def history(self, history: History) -> History:
         return replace(
@@ -71,6 +93,7 @@ class Archive:
             scrapped=tuple(scrap for scrap in history.scrapped if scrap.task not in self._tasks),
             unstarted=tuple(task for task in history.unstarted if task.unit in self._plant.stage_of),
             last_use={unit: use for unit, use in history.last_use.items() if unit in self._plant.stage_of},
+            cleanings=self._still_listed(history.cleanings),
         )
 
     def orders(self, orders: Iterable[Order]) -> tuple[Order, ...]:

@@ -43,6 +43,17 @@ def earliest_review(plant: Plant, effective_at: Seconds) -> Seconds:
 
 def next_review(plant: Plant, schedule: Schedule) -> Seconds | None:
     """When an extension must take effect unless a recovery comes first."""
+    ends = [it.until for it in schedule.capacity_changes if it.estimated]
+    # With no work left to start, nothing counts on the resource.
+    ends = [
+        round_down(end, plant.resolution)
+        for end in ends
+        if any(task.end > end for task in schedule.tasks if task.start >= (schedule.effective_at or 0))
+    ]
+    return min((it for it in (*ends, _review_of_units(plant, schedule)) if it is not None), default=None)
+
+
+def _review_of_units(plant: Plant, schedule: Schedule) -> Seconds | None:
     since = {it.unit: max(it.start, schedule.effective_at or 0) for it in schedule.outages if it.estimated}
     if not since:
         return None

@@ -3,9 +3,10 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import reduce
 
-from rebatch.domain.model import LastUse, Outage, Plant, Schedule, Seconds, Task
-from rebatch.domain.rules.cleaning import cleaning
+from rebatch.domain.model import FOREVER, Cleaning, LastUse, Outage, Plant, Schedule, Seconds, Task
+from rebatch.domain.rules.cleaning import after_cleaning, after_task, cleaning, cleaning_due
 
 _NEARLY_DONE = 0.8
 """If another batch is reported in the unit before this share of a task's time, the task is taken never to have run."""
@@ -43,8 +44,27 @@ class Occupancy:
                     self._claims[task.unit][batch] = task.start
         self._occupants: dict[str, list[Occupant]] = defaultdict(list)
         """By unit, the last to enter and any that had not left by then. Only reports put two in one unit."""
+        self._campaigns: dict[str, LastUse] = {it: use for it, use in schedule.units.items() if it in plant.campaigns}
+        self._cleaned: dict[str, list[Cleaning]] = defaultdict(list)
+        """By unit, the booked cleanings that have begun since the last task did."""
+        self._earlier_cleanings: list[Cleaning] = []
+
+    @property
+    def cleanings(self) -> list[Cleaning]:
+        """The booked ones that have begun."""
+        return [*self._earlier_cleanings, *(it for cleanings in self._cleaned.values() for it in cleanings)]
+
+    def can_clean(self, cleaning: Cleaning) -> bool:
+        """Whether the unit is empty by then, and has the product to clean out that the plan expected."""
+        use = self.last_use(cleaning.unit)
+        return use is not None and use.product == cleaning.before and use.vacated <= cleaning.start
+
+    def clean(self, cleaning: Cleaning) -> None:
+        self._cleaned[cleaning.unit].append(cleaning)
 
     def enter(self, task: Task) -> Occupant:
+        if task.unit in self._plant.booked_units:
+            self._end_cleanings(task)
         occupants = [occupant for occupant in self._occupants[task.unit] if occupant.task.leave >= task.start]
         self._occupants[task.unit] = [*occupants, Occupant(task)]
         return self._occupants[task.unit][-1]
@@ -80,14 +100,10 @@ class Occupancy:
                 return f"{unit} was still held by {occupant.task.batch}"
         if batch := self.claimant(task):
             return f"{unit} was taken by {batch}"
-        if (use := self._neighbour_of(task)) and (
-            it := cleaning(self._plant, unit, use, task.product)
-        ).ready > task.start:
-            return (
-                f"{it.after} may not follow {it.before} on {unit}"
-                if it.forbidden
-                else f"{unit} was not yet clean after {it.before}"
-            )
+        if (use := self._neighbour_of(task)) and self.free_for(task) > task.start:
+            if self._plant.forbids(unit, use.product, task.product):
+                return f"{task.product} may not follow {use.product} on {unit}"
+            return f"{unit} was not yet clean after {use.product}"
         return None
 
     def claimant(self, task: Task) -> str | None:
@@ -100,10 +116,38 @@ class Occupancy:
         use = self._neighbour_of(task)
         if use is None:
             return max((occupant.task.leave for occupant in self._occupants[task.unit]), default=0)
-        return cleaning(self._plant, task.unit, use, task.product).ready
+        changeover = cleaning(self._plant, task.unit, use, task.product)
+        if task.unit not in self._plant.booked_units or changeover.forbidden:
+            return changeover.ready
+        cleaned = self.last_use(task.unit) or use
+        # What an earlier revision took to have happened is not held against the bookings again.
+        if task.start < (self._schedule.effective_at or 0):
+            return max(changeover.ready, cleaned.vacated)
+        return FOREVER if cleaning_due(self._plant, cleaned, task) else cleaned.vacated
 
     def last_uses(self) -> dict[str, LastUse]:
-        return {unit: use for unit in self._plant.stage_of if (use := self._last_use(unit))}
+        return {unit: use for unit in self._plant.stage_of if (use := self.last_use(unit))}
+
+    def last_use(self, unit: str) -> LastUse | None:
+        """With the unit's campaign, and with the cleanings that have begun since."""
+        if (use := self._last_use(unit)) is None or unit not in self._plant.booked_units:
+            return use
+        campaign = self._campaigns.get(unit)
+        use = LastUse(use.product, use.vacated, *(campaign.batches, campaign.since) if campaign else ())
+        return reduce(after_cleaning, self._cleaned[unit], use)
+
+    def _end_cleanings(self, task: Task) -> None:
+        """A reported start cuts a cleaning short. A wash still counts if it was nearly done."""
+        unit, washed = task.unit, None
+        for it in self._cleaned.pop(unit, ()):
+            end = min(it.end, task.start)
+            if it.start < end:
+                cut = it._replace(end=end, wash=it.wash and end - it.start >= _NEARLY_DONE * it.length)
+                self._earlier_cleanings.append(cut)
+                washed = cut if cut.wash else washed
+        archived = self._schedule.units.get(unit)
+        if unit in self._plant.campaigns and not (archived and task.start < archived.vacated):
+            self._campaigns[unit] = after_task(self._plant, self._campaigns.get(unit), task, washed)
 
     def _neighbour_of(self, task: Task) -> LastUse | None:
         """What came just before a task that is older than archived work may itself be archived, and so is unknown."""

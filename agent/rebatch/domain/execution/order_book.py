@@ -5,16 +5,25 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import count, islice
 
-from rebatch.domain.model import Order, Seconds, Task
-from rebatch.domain.model.events import BatchRejected, Event, OrderCancelled, OrderChanged, OrderCreated
+from rebatch.domain.model import Order, Plant, Product, Seconds, Task
+from rebatch.domain.model.events import BatchRejected, Event, OrderCancelled, OrderChanged, OrderCreated, PlantDefined
 
 
-def amended(orders: Iterable[Order], events: Iterable[Event]) -> list[Order]:
+def amended(plant: Plant, orders: Iterable[Order], events: Iterable[Event]) -> list[Order]:
     """An order that grows gains its batches here. One that shrinks loses them once it is known which have begun."""
     book = {order.id: order for order in orders}
+    products = dict(plant.products)
     for event in events:
-        amend(book, event)
+        products |= event.plant.products if isinstance(event, PlantDefined) else {}
+        amend(book, with_batches(event, products))
     return list(book.values())
+
+
+def with_batches(event: Event, products: Mapping[str, Product]) -> Event:
+    """If it is about an order for a quantity, with the number of batches that this takes."""
+    if isinstance(event, OrderCreated | OrderChanged) and event.order.quantity and event.order.product in products:
+        return replace(event, order=event.order.sized(products[event.order.product].batch_size))
+    return event
 
 
 def amend(book: dict[str, Order], event: Event) -> None:

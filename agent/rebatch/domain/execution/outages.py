@@ -190,7 +190,7 @@ def with_pauses(plant: Plant, task: Task, report: Report, pauses: Iterable[Outag
     pauses = [pause for pause in pauses if pause.unit == task.unit]
     if not (pauses or task.paused):
         return task
-    end = task.end - task.paused
+    end = plant.end_of(task.unit, task.start, plant.worked(task.unit, task.start, task.end) - task.paused)
     if report.expected_end is not None and task.start <= (heard := report.expected_at or 0):
         # A delay allows for the pauses that had begun by then, but no task ends while one of them lasts.
         lasting = (it.until + plant.resolution for it in pauses if task.start < it.start <= heard < it.until)
@@ -198,8 +198,8 @@ def with_pauses(plant: Plant, task: Task, report: Report, pauses: Iterable[Outag
         pauses = [pause for pause in pauses if pause.start > heard]
     stopped = 0
     for pause in pauses:
-        if task.start < pause.start < end + plant.on_grid(stopped):
+        if task.start < pause.start < plant.end_of(task.unit, end, plant.on_grid(stopped)):
             if pause.recorded_only:
                 return task
             stopped += pause.until - pause.start
-    return replace(task, end=end + plant.on_grid(stopped), paused=plant.on_grid(stopped))
+    return replace(task, end=plant.end_of(task.unit, end, plant.on_grid(stopped)), paused=plant.on_grid(stopped))

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from rebatch.domain.checker.schedule import check_schedule
+from rebatch.domain.checker.violation import BOOKED_RULES
 from rebatch.domain.execution.replay import History
 from rebatch.domain.model import Order, Plant, Schedule, Seconds, Task
 from rebatch.domain.model.events import PlantDefined
@@ -47,17 +48,17 @@ def exempt_the_past(plant: Plant, schedule: Schedule, history: History, now: Sec
     """Started work that breaks a rule of the new definition was done under the old one, and stands as a fact."""
     tasks = tuple(task for route in _routes(schedule, history) for task in route)
     violations = check_schedule(plant, replace(schedule, tasks=tasks, scrapped=history.scrapped, effective_at=now))
-    broken = {task for violation in violations for task in violation.tasks}
+    broken = {task for violation in violations if violation.rule not in BOOKED_RULES for task in violation.tasks}
 
     def exempted(route: tuple[Task, ...]) -> tuple[Task, ...]:
         last = max((number for number, task in enumerate(route, start=1) if task in broken), default=0)
         steps = plant.routes[route[0].product]
-        blocking = steps[len(route) - 1].blocking
-        if blocking and route[-1].leave < now:
+        step = steps[len(route) - 1]
+        if step.blocking and route[-1].leave < now:
             # It has gone to storage that the new definition does not have.
             last = len(route)
         route = (*(replace(task, actual=True) for task in route[:last]), *route[last:])
-        if blocking:
+        if step.blocking or step.tanks:
             return route
         return (*route[:-1], route[-1].leaving_at(min(route[-1].leave, max(route[-1].end, now))))
 
@@ -77,7 +78,7 @@ def misfits(plant: Plant, schedule: Schedule, history: History, now: Seconds) ->
     causes: dict[str, str] = {}
     for violation in check_schedule(plant, replace(schedule, tasks=tasks, scrapped=(), effective_at=now)):
         for task in violation.tasks:
-            if task.key not in started:
+            if task.key not in started and violation.rule not in BOOKED_RULES:
                 causes.setdefault(task.batch, f"the plant was redefined: {violation.message}")
     return causes
 

@@ -8,7 +8,8 @@ from functools import partial
 from itertools import count
 
 from rebatch.domain.execution.occupancy import Occupancy, Occupant, known_starts
-from rebatch.domain.model import LastUse, Outage, Plant, Schedule, Scrap, Seconds, Step, Task, stamp
+from rebatch.domain.model import Cleaning, LastUse, Outage, Plant, Schedule, Scrap, Seconds, Step, Task, stamp
+from rebatch.domain.rules.loads import Load, Loads, cleaning_loads, task_loads
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,8 @@ class History:
     unstarted: tuple[Task, ...]
     """The other tasks of the schedule in force, in order of start. Those of cancelled batches are among them."""
     last_use: Mapping[str, LastUse]
+    cleanings: tuple[Cleaning, ...] = ()
+    """The booked ones that have begun."""
 
 
 def wait_limit(plant: Plant, step: Step, task: Task) -> Seconds:
@@ -40,6 +43,20 @@ def replay(
 ) -> History:
     """Play the schedule in force against failures and rejections, in order of time, up to ``now``."""
     return _Replay(plant, schedule, [it for it in outages if it.downtime is None], now).run(rejections)
+
+
+def rebooked(plant: Plant, schedule: Schedule, history: History, now: Seconds) -> History:
+    """The history, with the cleanings and the campaigns that the units have under a new definition of the plant."""
+    units = Occupancy(plant, schedule, {}, {})
+    tasks = (*(it for route in history.started.values() for it in route), *(scrap.task for scrap in history.scrapped))
+    known = {(it.unit, it.start): it for it in (*schedule.cleanings, *history.cleanings) if it.start < now}
+    work: list[Task | Cleaning] = [*tasks, *(it for it in known.values() if it.unit in plant.booked_units)]
+    for it in sorted(work, key=lambda it: it.start):
+        if isinstance(it, Task):
+            units.enter(it)
+        elif units.can_clean(it):
+            units.clean(it)
+    return replace(history, last_use=units.last_uses(), cleanings=tuple(units.cleanings))
 
 
 class _Replay:
@@ -61,16 +78,21 @@ class _Replay:
         self._stalled: dict[str, str] = {}
         self._disturbed: dict[str, str] = {}
         self._cancelled: dict[str, str] = {}
+        self._since = min(schedule.effective_at or schedule.origin, now)
+        """What was due to start before this has been taken to have started, whatever resources it had."""
+        self._loads = Loads(plant, schedule.capacity_changes, self._since, 1) if plant.resources else None
 
     def run(self, rejections: Mapping[str, Seconds]) -> History:
         for route in self._schedule.routes.values():
             self._expect(route[0])
         for scrap in self._schedule.scrapped:
             self._at(scrap.task.start, partial(self._play_scrapped, scrap), scrap.task)
-        for outages in self._outages.values():
-            for outage in outages:
-                if outage.spoils and not outage.recorded_only:
-                    self._at(outage.start, partial(self._fail, outage))
+        for outage in (it for outages in self._outages.values() for it in outages):
+            if outage.spoils and not outage.recorded_only:
+                self._at(outage.start, partial(self._fail, outage))
+        for cleaning in self._schedule.cleanings if self._plant.booked_units else ():
+            if cleaning.start < self._now and cleaning.unit in self._plant.booked_units:
+                self._at(cleaning.start, partial(self._clean, cleaning))
         for batch, time in rejections.items():
             known = self._schedule.routes.get(batch, ())[: self._known.get(batch, 0)]
             self._at(when := max([time, *(task.start for task in known)]), partial(self._reject, batch, when))
@@ -92,6 +114,7 @@ class _Replay:
             cancelled=self._cancelled,
             scrapped=tuple(replace(scrap, task=occupant.task) for occupant, scrap in self._scrapped),
             last_use=self._units.last_uses(),
+            cleanings=tuple(self._units.cleanings),
         )
 
     def _at(self, time: Seconds, action: Callable[[], None], task: Task | None = None) -> None:
@@ -112,15 +135,33 @@ class _Replay:
             task = task if task.actual else replace(task, actual=True)
             for occupant in self._units.displaced_by(task):
                 self._displace(occupant, task)
-        elif obstacle := self._units.obstacle(task) or self._missing_pipe(task):
+        elif obstacle := self._units.obstacle(task) or self._missing_pipe(task) or self._shortage(task):
             self._stall(batch, f"it could not start stage {task.stage}: {obstacle}")
             return
         occupant = self._units.enter(task)
+        if self._loads:
+            self._loads.book(task_loads(self._plant, task))
         self._occupants[batch].append(occupant)
         if following := self._schedule.routes[batch][index + 1 : index + 2]:
             self._expect(*following)
         elif index + 1 < len(self._plant.routes[task.product]):
             self._hold(batch, "it was started before it had a place in the schedule")
+
+    def _clean(self, cleaning: Cleaning) -> None:
+        loads = cleaning_loads(self._plant, cleaning)
+        if self._units.can_clean(cleaning) and not self._lacking(cleaning.start, loads):
+            self._units.clean(cleaning)
+            if self._loads:
+                self._loads.book(loads)
+
+    def _shortage(self, task: Task) -> str | None:
+        load = self._loads and self._lacking(task.start, task_loads(self._plant, task))
+        return f"too little of {load.resource} was free" if load else None
+
+    def _lacking(self, start: Seconds, loads: Iterable[Load]) -> Load | None:
+        """Only the start counts, since work that is running finishes."""
+        at_start = (load._replace(end=start + 1) for load in loads if load.start == start)
+        return self._loads.shortage(at_start) if self._loads and start >= self._since else None
 
     def _missing_pipe(self, task: Task) -> str | None:
         unit = occupants[-1].task.unit if (occupants := self._occupants[task.batch]) else None
@@ -161,9 +202,10 @@ class _Replay:
 
     def _stall(self, batch: str, reason: str) -> None:
         occupants = self._occupants[batch]
-        inside = occupants and self._is_inside(occupants[-1])
-        if inside and wait_limit(self._plant, self._step(batch), occupants[-1].task) < self._now:
-            self._cancel(batch, f"{reason}, and it could not wait in {occupants[-1].task.unit}")
+        limited = occupants and (self._is_inside(occupants[-1]) or not self._step(batch).blocking)
+        if limited and wait_limit(self._plant, self._step(batch), occupants[-1].task) < self._now:
+            where = occupants[-1].task.unit if self._is_inside(occupants[-1]) else "storage"
+            self._cancel(batch, f"{reason}, and it could not wait in {where}")
         else:
             self._hold(batch, reason)
 
@@ -174,7 +216,10 @@ class _Replay:
             occupants[-1].task = occupants[-1].task.leaving_at(max(occupants[-1].task.end, self._now))
 
     def _is_inside(self, occupant: Occupant) -> bool:
-        return self._step(occupant.task.batch).blocking and not self._units.has_left(occupant)
+        task, step = occupant.task, self._step(occupant.task.batch)
+        following = self._schedule.routes[task.batch][len(self._occupants[task.batch]) :][:1]
+        direct = step.tanks and all(task.leave >= it.start for it in following)
+        return (step.blocking or direct) and not self._units.has_left(occupant)
 
     def _cancel(self, batch: str, reason: str, *, rejected: bool = False) -> None:
         self._stalled.pop(batch, None)

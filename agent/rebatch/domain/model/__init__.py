@@ -2,9 +2,10 @@
 
 from rebatch.domain.model.calendar import Calendar
 from rebatch.domain.model.order import Order
-from rebatch.domain.model.plant import Penalty, Plant, Policy, Product, Rescheduling, Stage, Step
+from rebatch.domain.model.plant import Penalty, Plant, Policy, Product, Rescheduling, Stage, Step, tanks_of
+from rebatch.domain.model.resources import Campaign, CapacityChange, Needs, Resource, joined_needs
 from rebatch.domain.model.schedule import Awaited, Fact, LastUse, Outage, Overdue, Recovery, Report, Schedule, Scrap
-from rebatch.domain.model.task import Task, TaskKey, predecessors, routes_of
+from rebatch.domain.model.task import Cleaning, Task, TaskKey, predecessors, routes_of
 from rebatch.domain.model.timing import (
     DAY,
     FOREVER,
@@ -22,8 +23,9 @@ from rebatch.domain.model.timing import (
 )
 
 __all__ = [
-    "DAY", "FOREVER", "WEEK", "Awaited", "Calendar", "Fact", "LastUse", "Order", "Outage", "Overdue", "Penalty",
-    "Period", "Plant", "Policy", "Product", "Recovery", "Report", "Rescheduling", "Schedule", "Scrap", "Seconds",
-    "Stage", "Step", "Task", "TaskKey", "merged", "on_clock", "predecessors", "restamped", "round_down", "round_up",
-    "routes_of", "span", "stamp", "without",
+    "DAY", "FOREVER", "WEEK", "Awaited", "Calendar", "Campaign", "CapacityChange", "Cleaning", "Fact", "LastUse",
+    "Needs", "Order", "Outage", "Overdue", "Penalty", "Period", "Plant", "Policy", "Product", "Recovery", "Report",
+    "Rescheduling", "Resource", "Schedule", "Scrap", "Seconds", "Stage", "Step", "Task", "TaskKey", "joined_needs",
+    "merged", "on_clock", "predecessors", "restamped", "round_down", "round_up", "routes_of", "span", "stamp",
+    "tanks_of", "without",
 ]  # fmt: skip

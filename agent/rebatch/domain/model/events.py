@@ -64,6 +64,15 @@ class DowntimeCancelled(Event):
 
 
 @dataclass(frozen=True)
+class ResourceChanged(Event):
+    """A resource has another capacity."""
+
+    resource: str
+    capacity: int
+    until: Seconds | None
+
+
+@dataclass(frozen=True)
 class OrderCreated(Event):
     """An order has come in."""
 

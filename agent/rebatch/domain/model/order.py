@@ -20,6 +20,9 @@ class Order:
     listed: tuple[str, ...] | None = None
     """Its batches that are not archived, where they are not simply those numbered from 1 to its size."""
     archived: tuple[str, ...] = ()
+    quantity: Fraction | None = None
+    """What was ordered, if that was not a number of batches."""
+    customer: str | None = None
 
     @property
     def batch_ids(self) -> tuple[str, ...]:
@@ -28,7 +31,18 @@ class Order:
     @property
     def terms(self) -> tuple[object, ...]:
         """What was ordered, as opposed to what has become of it."""
-        return self.product, self.batches, self.release, self.due, self.priority
+        return (
+            self.product,
+            (self.quantity,) if self.quantity else self.batches,
+            self.release,
+            self.due,
+            self.priority,
+            self.customer,
+        )
+
+    def sized(self, batch_size: Fraction | None) -> "Order":
+        """With enough whole batches for its quantity."""
+        return replace(self, batches=-int(-self.quantity // batch_size)) if self.quantity and batch_size else self
 
     def listing(self, batches: tuple[str, ...]) -> "Order":
         return replace(self, listed=None if batches == self._numbered() else batches)

@@ -1,19 +1,25 @@
 """A plant: its stages, units and products, and how it wants to be rescheduled."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 from fractions import Fraction
 from functools import cached_property
 
 from rebatch.domain.model.calendar import Calendar
-from rebatch.domain.model.timing import FOREVER, Seconds, round_up
+from rebatch.domain.model.resources import Campaign, Needs, Resource, joined_needs
+from rebatch.domain.model.task import Cleaning
+from rebatch.domain.model.timing import FOREVER, WEEK, Period, Seconds, merged, round_down, round_up
+
+_LONGEST_TASK = 520 * WEEK
+"""An interruptible task is followed through its shifts for this long."""
 
 
 class Policy(StrEnum):
     """What a batch may do after a stage."""
 
     STORAGE = "UIS"
+    TANKS = "FIS"
     UNLIMITED_WAIT = "NIS/UW"
     FINITE_WAIT = "NIS/FW"
     ZERO_WAIT = "NIS/ZW"
@@ -26,6 +32,17 @@ class Stage:
     id: str
     units: tuple[str, ...]
     policy: Policy
+    tanks: int = 0
+    """Under FIS, how many batches may wait in storage after it at once."""
+    max_hold: Seconds = FOREVER
+    """The longest from the end of a task until its batch's next start, wherever the batch waits."""
+    interruptible: bool = False
+    """A task stops when its unit's shift ends, and goes on in the next."""
+
+
+def tanks_of(stage: str) -> str:
+    """The name under which a stage's tanks count as a resource. No id has a line break, so it is no resource's own."""
+    return f"{stage}\ntanks"
 
 
 @dataclass(frozen=True)
@@ -37,6 +54,9 @@ class Product:
     """Processing time by unit. The product can use no other unit."""
     max_wait: Mapping[str, Seconds]
     """Longest wait by unit, where the policy is a finite wait."""
+    needs: Mapping[str, Needs] = field(default_factory=dict)
+    """By unit: its own, or else the stage's."""
+    batch_size: Fraction | None = None
 
 
 @dataclass(frozen=True)
@@ -49,15 +69,24 @@ class Step:
     """How long the batch may stay in each unit after its task ends."""
     blocking: bool
     """The batch leaves its unit only by starting its next task."""
+    tanks: bool = False
+    """The batch leaves its unit for one of a limited number of tanks, or else by starting its next task."""
+    hold: Seconds = FOREVER
+    """Where there is storage: the longest from the task's end until the next start."""
+
+    @property
+    def linked(self) -> bool:
+        """The next task's start binds this one, so that both are in one run."""
+        return self.blocking or self.tanks or self.hold < FOREVER
 
     @property
     def patient(self) -> bool:
         """The batch can wait for its next unit without limit."""
-        return not self.blocking or FOREVER in self.waits.values()
+        return FOREVER in self.waits.values() if self.blocking else self.hold >= FOREVER
 
     def wait_in(self, unit: str) -> Seconds:
-        """A batch may be reported in a unit that its product does not list. It gets the stage's shortest wait."""
-        return self.waits.get(unit, min(self.waits.values()))
+        """The wait limit after a task on the unit. On one that the product does not list, it is the shortest."""
+        return self.waits.get(unit, min(self.waits.values())) if self.blocking else self.hold
 
 
 @dataclass(frozen=True)
@@ -108,6 +137,42 @@ class Plant:
     connections: Mapping[tuple[str, str], frozenset[tuple[str, str]]]
     """By pair of stages, the only pairs of units that are joined. Other stages are joined throughout."""
     rescheduling: Rescheduling
+    resources: Mapping[str, Resource] = field(default_factory=dict)
+    changeover_needs: Mapping[str, Mapping[tuple[str, str], Needs]] = field(default_factory=dict)
+    """By unit, then by the products before and after. A unit whose changeovers need nothing has no entry."""
+    campaigns: Mapping[str, Campaign] = field(default_factory=dict)
+    """By unit."""
+
+    @cached_property
+    def booked_units(self) -> tuple[str, ...]:
+        """Those whose cleanings have times of their own, since they need a resource or end a campaign."""
+        return tuple(unit for unit in self.stage_of if unit in self.changeover_needs or unit in self.campaigns)
+
+    @cached_property
+    def interruptible(self) -> frozenset[str]:
+        """The units whose tasks stop between shifts."""
+        return frozenset(unit for unit in self.calendars if self.stage_of[unit].interruptible)
+
+    @cached_property
+    def books(self) -> bool:
+        """Whether a task's place depends on more than its neighbours and a closed unit, so that it must be booked."""
+        stored = any(step.linked and not step.blocking for route in self.routes.values() for step in route)
+        return bool(stored or self.largest_needs or self.booked_units or self.interruptible)
+
+    @property
+    def has_shifts(self) -> bool:
+        return bool(self.calendars) or any(it.shifts for it in self.resources.values())
+
+    @cached_property
+    def largest_needs(self) -> Mapping[str, int]:
+        """The most that any one activity needs of each resource."""
+        of_tasks = {it for product in self.products.values() for it in product.needs.values()}
+        tables = {id(table): table for table in self.changeover_needs.values()}.values()
+        of_cleanings = {
+            *(it for table in tables for it in table.values()),
+            *(it.needs for it in self.campaigns.values()),
+        }
+        return dict(joined_needs(*of_tasks, *of_cleanings))
 
     @cached_property
     def stage_of(self) -> Mapping[str, Stage]:
@@ -149,6 +214,42 @@ class Plant:
     def changeover(self, unit: str, before: str, after: str) -> Seconds:
         return self.changeovers[unit].get((before, after), 0)
 
+    def needs(self, product: str, unit: str) -> Needs:
+        return self.products[product].needs.get(unit, ()) if product in self.products else ()
+
+    def needs_of(self, cleaning: Cleaning) -> Needs:
+        """A wash that takes the place of a shorter changeover has the needs of both."""
+        unit, pair = cleaning.unit, (cleaning.before, cleaning.after)
+        needs = self.changeover_needs[unit].get(pair, ()) if unit in self.changeover_needs else ()
+        campaign = self.campaigns.get(unit)
+        if cleaning.wash and campaign and self.changeover(unit, *pair) < campaign.clean:
+            return joined_needs(needs, campaign.needs)
+        return needs
+
+    def working(self, unit: str, start: Seconds, end: Seconds) -> list[Period]:
+        """The parts of this time in which a task on the unit is worked on. Shifts are narrowed to the grid."""
+        if unit not in self.interruptible:
+            return [(start, end)]
+        weeks = range(start // WEEK, (end - 1) // WEEK + 1)
+        periods = [
+            (max(a, start), min(b, end)) for it in weeks for a, b in self._week(unit, it) if a < end and start < b
+        ]
+        return merged(periods) if len(weeks) > 1 else periods
+
+    def worked(self, unit: str, start: Seconds, end: Seconds) -> Seconds:
+        return sum(b - a for a, b in self.working(unit, start, end))
+
+    def end_of(self, unit: str, start: Seconds, time: Seconds) -> Seconds:
+        """When a task that needs so much work is really done."""
+        if unit not in self.interruptible or time <= 0 or start >= FOREVER // 4:
+            return start + time
+        rest = time
+        for week in range(start // WEEK, (start + _LONGEST_TASK) // WEEK):
+            for opens, closes in self._week(unit, week):
+                if closes > start and (rest := rest - closes + max(opens, start)) <= 0:
+                    return closes + rest
+        return start + _LONGEST_TASK
+
     def forbids(self, unit: str, before: str, after: str) -> bool:
         return (before, after) in self.forbidden[unit]
 
@@ -165,6 +266,19 @@ class Plant:
     def _steps(self) -> Mapping[tuple[str, str], Step]:
         return {(product, step.stage): step for product, route in self.routes.items() for step in route}
 
+    @cached_property
+    def _weeks(self) -> dict[tuple[str, int], list[Period]]:
+        return {}
+
+    def _week(self, unit: str, week: int) -> list[Period]:
+        """An interruptible unit's shifts, in one of the weeks since the epoch."""
+        if (unit, week) not in self._weeks:
+            grid, start, end = self.resolution, week * WEEK, (week + 1) * WEEK
+            shifts = self.calendars[unit].working(round_down(start, grid), round_up(end, grid))
+            periods = ((max(round_up(a, grid), start), min(round_down(b, grid), end)) for a, b in shifts)
+            self._weeks[unit, week] = [(a, b) for a, b in periods if a < b]
+        return self._weeks[unit, week]
+
     def _route(self, product: Product) -> tuple[Step, ...]:
         stages = [stage for stage in self.stages if any(unit in product.times for unit in stage.units)]
         return tuple(_step(product, stage, last=stage is stages[-1]) for stage in stages)
@@ -172,9 +286,12 @@ class Plant:
 
 def _step(product: Product, stage: Stage, *, last: bool) -> Step:
     times = {unit: product.times[unit] for unit in stage.units if unit in product.times}
-    policy = Policy.STORAGE if last else stage.policy
+    policy, hold = (Policy.STORAGE, FOREVER) if last else (stage.policy, stage.max_hold)
+    if policy in (Policy.STORAGE, Policy.TANKS):
+        tanks = policy is Policy.TANKS
+        return Step(stage.id, times, dict.fromkeys(times, hold if tanks else 0), blocking=False, tanks=tanks, hold=hold)
     if policy is Policy.FINITE_WAIT:
-        waits = {unit: product.max_wait[unit] for unit in times}
+        waits = {unit: min(product.max_wait[unit], hold) for unit in times}
     else:
-        waits = dict.fromkeys(times, FOREVER if policy is Policy.UNLIMITED_WAIT else 0)
-    return Step(stage.id, times, waits, blocking=policy is not Policy.STORAGE)
+        waits = dict.fromkeys(times, hold if policy is Policy.UNLIMITED_WAIT else 0)
+    return Step(stage.id, times, waits, blocking=True)

@@ -8,7 +8,8 @@ from math import gcd
 
 from rebatch.domain.model.events import Progress, Retractable, TaskDelayed, TaskFinished, TaskStarted
 from rebatch.domain.model.order import Order
-from rebatch.domain.model.task import Task, TaskKey, routes_of
+from rebatch.domain.model.resources import CapacityChange
+from rebatch.domain.model.task import Cleaning, Task, TaskKey, routes_of
 from rebatch.domain.model.timing import Seconds
 
 
@@ -69,6 +70,12 @@ class LastUse:
 
     product: str
     vacated: Seconds
+    """Or when the cleaning that has begun since then ends."""
+    batches: int = 0
+    since: Seconds = 0
+    """These two are the size and the first start of the unit's campaign, if it works in campaigns."""
+    cleaned: Seconds = 0
+    """The length of the longest booked cleaning that has begun since the product left."""
 
     @property
     def recency(self) -> tuple[Seconds, str]:
@@ -154,6 +161,11 @@ class Schedule:
     """In the order in which they were taken in."""
     former: tuple[Task, ...] = ()
     """Finished work that the plant's present definition could not have made. It counts as archived, but is listed."""
+    cleanings: tuple[Cleaning, ...] = ()
+    """In order of start."""
+    capacity_changes: tuple[CapacityChange, ...] = ()
+    put_aside: frozenset[TaskKey] = frozenset()
+    """The tasks after which a batch is in storage although all tanks were full. It takes up none."""
 
     @cached_property
     def by_key(self) -> Mapping[TaskKey, Task]:

@@ -1,10 +1,10 @@
-"""A task: one batch's time in one unit."""
+"""What a unit does: a task, which is one batch's time in it, or a cleaning."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import TypeAlias, TypeVar, dataclass_transform
+from typing import NamedTuple, TypeAlias, TypeVar, dataclass_transform
 
-from rebatch.domain.model.timing import Seconds
+from rebatch.domain.model.timing import FOREVER, Seconds
 
 TaskKey: TypeAlias = tuple[str, str]
 """A batch and a stage."""
@@ -49,6 +49,32 @@ class Task:
     def leaving_at(self, instant: Seconds) -> "Task":
         """This task with another leave, cut short if that comes before its end."""
         return self if instant == self.leave else replace(self, end=min(self.end, instant), leave=instant)
+
+
+class Cleaning(NamedTuple):
+    """The cleaning of a unit from one product to the next. Like a task, it has a unit, a start and an end."""
+
+    unit: str
+    before: str
+    after: str
+    start: Seconds
+    end: Seconds
+    forbidden: bool = False
+    """No cleaning will do, as the second product may not follow the first."""
+    wash: bool = False
+    """It ends the unit's campaign."""
+
+    @property
+    def length(self) -> Seconds:
+        return self.end - self.start
+
+    @property
+    def ready(self) -> Seconds:
+        """When the next product may enter the unit."""
+        return FOREVER if self.forbidden else self.end
+
+    def starting_at(self, start: Seconds) -> "Cleaning":
+        return self if start == self.start else self._replace(start=start, end=start + self.length)
 
 
 def routes_of(tasks: Iterable[Task]) -> dict[str, tuple[Task, ...]]:

@@ -10,6 +10,7 @@ from rebatch.domain.model import Schedule, Seconds, Task, TaskKey, predecessors,
 from rebatch.domain.repair.batches import Batch, BatchClass, describe_outage
 from rebatch.domain.repair.situation import Situation
 from rebatch.domain.repair.solution import Solution
+from rebatch.domain.repair.waits import Waits
 from rebatch.domain.rules.cleaning import cleaning
 
 _REPORTED = "reported from the plant floor"
@@ -101,6 +102,7 @@ class _Explainer:
         self._situation = situation
         self._solution = solution
         self._revised = revised
+        self._waits = Waits(situation.plant, revised, situation.now)
         self._work: dict[str, list[Task]] = defaultdict(list)
         for task in sorted((*revised.tasks, *(scrap.task for scrap in revised.scrapped)), key=_leave):
             self._work[task.unit].append(task)
@@ -114,7 +116,8 @@ class _Explainer:
         removed, added = self._why_replaced(batch)
         yield from _removals(old, removed)
         for task in new:
-            yield Change(ChangeKind.ADDED, batch.id, task.stage, None, task, added)
+            waits = self._waits.reason(None, task)
+            yield Change(ChangeKind.ADDED, batch.id, task.stage, None, task, f"{added}; {waits}" if waits else added)
 
     def _why_replaced(self, batch: Batch) -> tuple[str, str]:
         if batch.kind is BatchClass.CANCELLED:
@@ -161,6 +164,10 @@ class _Explainer:
         return cause or "it follows from the reports of its batch"
 
     def _why_held(self, batch: Batch, before: Task, after: Task, following: Task | None) -> str:
+        if following and before.end == after.end and self._situation.plant.stage_of[after.unit].tanks:
+            if after.leave < before.leave:
+                return "a tank is free for it sooner"
+            return f"it waits in {after.unit} for a tank"
         if following and before.end == after.end and after.leave == following.start:
             return f"it stays in {after.unit} until its stage {following.stage} starts"
         if after.start < self._situation.now or before.delayed != after.delayed:
@@ -179,6 +186,8 @@ class _Explainer:
             return f"{task.unit} is back early"
         if task.start < planned.start:
             return ""
+        if waits := self._waits.reason(planned, task):
+            return waits
         before, after = self._neighbours(planned)
         if after and after.start < planned.leave:
             return f"it makes room for {after.batch} on {unit}"
@@ -217,6 +226,8 @@ class _Explainer:
             return f"it can start {span(planned.start - task.start)} earlier, in time that has come free"
         if task.key in situation.slips.schedule.overdue:
             return "its start has not been reported"
+        if waits := self._waits.reason(planned, task):
+            return waits
         before, _ = self._neighbours(task)
         if before and plant.on_grid(cleaning(plant, task.unit, before, task.product).end) >= task.start:
             return f"it waits for {before.batch} to leave {task.unit}"

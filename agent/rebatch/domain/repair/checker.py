@@ -8,6 +8,7 @@ from rebatch.domain.checker.violation import Rule, Violation
 from rebatch.domain.execution.estimates import earliest_review, next_review
 from rebatch.domain.model import Schedule, Task, stamp
 from rebatch.domain.repair.batches import Batch, BatchClass
+from rebatch.domain.repair.holds import Hold
 from rebatch.domain.repair.situation import Situation
 from rebatch.domain.repair.solution import Solution
 
@@ -20,6 +21,8 @@ def check_repair(situation: Situation, solution: Solution, revised: Schedule) ->
         violations += _batch(situation, solution, batch, revised.routes.get(batch.id, ()))
     violations += _pins(situation, revised)
     violations += _cleaning(situation, revised)
+    late = (it for it in solution.cleanings.values() if it.start < situation.now)
+    violations += (Violation(Rule.PAST, f"{it.unit} is to be cleaned before the revision takes effect") for it in late)
     violations += _estimates(situation, revised)
     return violations
 
@@ -45,11 +48,11 @@ def _batch(situation: Situation, solution: Solution, batch: Batch, route: Sequen
 def _carried_on(situation: Situation, batch: Batch, route: Sequence[Task], *, free: bool) -> Iterator[Violation]:
     hold = situation.holds.get(batch.id)
     for done, task in zip(batch.started, route, strict=False):
-        leave = task.leave if hold and done is hold.task else done.leave
+        leave = task.leave if hold and hold.inside and done is hold.task else done.leave
         if task != replace(done, leave=leave, overstay=task.overstay):
             yield Violation(Rule.PAST, f"stage {task.stage} of {task.batch} has started, and may not be changed")
-    if hold and not route[len(batch.started) - 1].leave == route[len(batch.started)].start <= hold.latest:
-        yield Violation(Rule.STORAGE, f"{batch.id} must move straight on from {hold.task.unit} by {stamp(hold.latest)}")
+    if hold:
+        yield from _going_on(situation, hold, *route[len(batch.started) - 1 : len(batch.started) + 1])
     for task in route[len(batch.started) :]:
         yield from _yet_to_start(situation, task)
         planned = batch.plan_for(task.stage)
@@ -59,6 +62,14 @@ def _carried_on(situation: Situation, batch: Batch, route: Sequence[Task], *, fr
             yield Violation(Rule.STORAGE, f"{batch.id} overstays in {task.unit} for longer than any slip makes it")
         if planned and not free:
             yield from _unaffected(situation, planned, task)
+
+
+def _going_on(situation: Situation, hold: Hold, task: Task, following: Task) -> Iterator[Violation]:
+    blocking = situation.plant.step_of(task.product, task.stage).blocking
+    if following.start > hold.latest or (blocking and task.leave != following.start):
+        yield Violation(Rule.STORAGE, f"{task.batch} must go on from {task.unit} within its wait limit")
+    elif hold.inside and not max(task.end, situation.now) <= task.leave <= hold.out_by:
+        yield Violation(Rule.STORAGE, f"{task.batch} cannot leave {task.unit} at {stamp(task.leave)}")
 
 
 def _yet_to_start(situation: Situation, task: Task) -> Iterator[Violation]:
@@ -93,7 +104,7 @@ def _cleaning(situation: Situation, revised: Schedule) -> Iterator[Violation]:
     coming = {task.unit: task for task in sorted(revised.tasks, key=lambda task: -task.start) if task.start >= now}
     for unit, task in coming.items():
         use = situation.history.last_use.get(unit)
-        if use is None or use.vacated > now:
+        if use is None or use.vacated > now or unit in plant.booked_units:
             continue
         done = 0
         if unit in expected:

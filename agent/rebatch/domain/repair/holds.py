@@ -1,4 +1,4 @@
-"""How a batch that is still inside a unit may leave it."""
+"""How a batch that is waiting in a unit, in a tank or against a limit may go on."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -11,24 +11,33 @@ from rebatch.domain.slips.response import Slips
 
 @dataclass(frozen=True, slots=True)
 class Hold:
-    """A batch that will vacate its unit only by starting its next task."""
+    """A begun batch whose present place, or wait limit, binds the start of its next task."""
 
     task: Task
     limit: Seconds
     """The end of the wait that its policy allows."""
     latest: Seconds
-    """When it must leave. This is past the limit if a slip keeps it there, and before it if downtime comes first."""
+    """For its next start. This is past the limit if a slip holds it up, and before it if downtime comes first."""
+    inside: bool = True
+    """It will be in its unit until the repair takes it out."""
+    out_by: Seconds = FOREVER
+    """When downtime needs its unit, if it can leave that for a tank."""
 
 
 def hold_of(plant: Plant, batch: Batch, outages: Iterable[Outage], slips: Slips, now: Seconds) -> Hold | None:
     if not batch.started or not batch.open:
         return None
     task, step = batch.started[-1], plant.routes[batch.order.product][len(batch.started) - 1]
-    if not step.blocking or task.leave < now:
+    if not step.linked or (step.blocking and task.leave < now):
         return None
     limit = wait_limit(plant, step, task)
     ready = max(limit - step.wait_in(task.unit), now)
     needed = min((it.start for it in outages if it.unit == task.unit and it.start >= ready), default=FOREVER)
+    if not step.blocking:
+        inside, following = step.tanks and task.leave >= now, batch.planned[0].start if batch.planned else now
+        latest = max(limit, following if task.overstay or task.actual else 0)
+        latest = limit if batch.id in slips.stranded else FOREVER if batch.id in slips.unfit else latest
+        return Hold(task, limit, latest, inside, max(needed, task.leave if task.overstay else 0))
     if batch.id in slips.stranded:
         return Hold(task, limit, min(limit, needed))
     if batch.id in slips.unfit:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import pairwise
 
 from rebatch.domain.execution.estimates import runs_at_risk
 from rebatch.domain.execution.order_book import weighted_tardiness
@@ -42,7 +43,7 @@ class Evaluation:
     changeover: Seconds
     """The sum of the changeovers before the tasks that have yet to start."""
     waiting: Seconds
-    """The time that batches will spend in their units after their tasks, where that is limited."""
+    """The time that batches will wait for their next tasks, where that is limited."""
     completion: Seconds
     makespan: Seconds
     tardiness: Fraction
@@ -143,16 +144,26 @@ def evaluate(situation: Situation, solution: Solution) -> Evaluation:
 
 
 def _changeover_time(situation: Situation, solution: Solution) -> Seconds:
-    if not any(situation.plant.changeovers.values()):
-        return 0
+    plant, booked = situation.plant, sum(it.length for it in solution.cleanings.values())
+    if not any(plant.changeovers.values()):
+        return booked
     coming = (task for route in solution.routes.values() for task in route if task.start >= situation.now)
-    return sum(it.end - it.start for it, _ in cleanings(situation.plant, situation.history.last_use, coming))
+    coming = (task for task in coming if task.unit not in plant.booked_units) if plant.booked_units else coming
+    return booked + sum(it.end - it.start for it, _ in cleanings(plant, situation.history.last_use, coming))
 
 
 def _waiting_time(situation: Situation, solution: Solution) -> Seconds:
     plant, now = situation.plant, situation.now
     waits = (task for route in solution.routes.values() for task in route if task.end < task.leave >= now)
-    return sum(task.leave - task.end for task in waits if not plant.step_of(task.product, task.stage).patient)
+    if not plant.books:
+        return sum(task.leave - task.end for task in waits if not plant.step_of(task.product, task.stage).patient)
+    steps = (
+        (plant.step_of(it.product, it.stage), it, to)
+        for route in solution.routes.values()
+        for it, to in pairwise(route)
+    )
+    ends = ((it.leave if step.blocking else to.start, it.end) for step, it, to in steps if not step.patient)
+    return sum(goes_on - end for goes_on, end in ends if goes_on >= now)
 
 
 def is_at_risk(situation: Situation, batch: Batch, route: Sequence[Task]) -> bool:

@@ -6,12 +6,14 @@ from dataclasses import dataclass, replace
 from rebatch.domain.execution.archive import can_name
 from rebatch.domain.execution.overstays import with_overstays
 from rebatch.domain.model import Order, Schedule, Scrap, Seconds, Task, TaskKey
+from rebatch.domain.repair.changeovers import all_cleanings
 from rebatch.domain.repair.changes import Change, ChangeKind, cause_of_abort, list_changes, resequenced_tasks
 from rebatch.domain.repair.facts import recorded_facts
 from rebatch.domain.repair.objective import Evaluation, broken_pins, evaluate
 from rebatch.domain.repair.situation import Situation
 from rebatch.domain.repair.solution import Solution, Status
 from rebatch.domain.repair.unplaceable import why_unscheduled
+from rebatch.domain.rules.cleaning import in_order
 
 
 @dataclass(frozen=True)
@@ -68,6 +70,9 @@ def revised_schedule(situation: Situation, solution: Solution) -> Schedule:
         reports={key: report for key, report in situation.reports.items() if key in started},
         overdue={key: it for key, it in situation.slips.schedule.overdue.items() if key[0] in carried_on},
         pins=frozenset(situation.pins) - {pin.key for pin in broken_pins(situation, solution)},
+        cleanings=in_order([*situation.history.cleanings, *solution.cleanings.values()]),
+        capacity_changes=tuple(situation.underway.capacity_changes),
+        put_aside=frozenset(key for key in situation.underway.put_aside if key[0] in carried_on),
     )
 
 
@@ -76,7 +81,7 @@ def revise(
 ) -> Revision:
     schedule = revised_schedule(situation, solution)
     facts = recorded_facts(situation, schedule, solution.aborted)
-    schedule = replace(schedule, possible_gain=possible_gain, facts=facts)
+    schedule = replace(schedule, possible_gain=possible_gain, facts=facts, cleanings=all_cleanings(situation, schedule))
     changes = list_changes(situation, solution, schedule)
     why = {(change.batch, change.stage): change.why for change in reversed(changes)}
     pins = {pin.key: why[pin.key] for pin in broken_pins(situation, solution)}

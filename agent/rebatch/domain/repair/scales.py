@@ -9,7 +9,8 @@ from rebatch.domain.execution.order_book import weighted_tardiness
 from rebatch.domain.model import LastUse, Outage, Plant, Rescheduling, Schedule, Seconds, Task
 from rebatch.domain.repair.batches import Batch, BatchClass
 from rebatch.domain.rules.closures import Closures
-from rebatch.domain.rules.retiming import Work, retime
+from rebatch.domain.rules.retiming import retime
+from rebatch.domain.rules.work import Work
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """The situation that a window leaves: everything that a repair must start from."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
@@ -8,18 +8,21 @@ from functools import cached_property
 from rebatch.domain.corrections.retraction import Corrections, take_retractions
 from rebatch.domain.execution.actuals import take_actuals
 from rebatch.domain.execution.archive import Archive
+from rebatch.domain.execution.capacities import take_capacities
 from rebatch.domain.execution.estimates import awaited_units, extend_estimates
 from rebatch.domain.execution.order_book import Trimmed, amended, trimmed
 from rebatch.domain.execution.outages import Availability, take_reports, units_down
 from rebatch.domain.execution.redefinition import exempt_the_past, misfits, refuse_orphans
-from rebatch.domain.execution.replay import History, replay
+from rebatch.domain.execution.replay import History, rebooked, replay
 from rebatch.domain.execution.window import Window
-from rebatch.domain.model import Plant, Report, Schedule, Seconds, Task, TaskKey
-from rebatch.domain.model.events import BatchRejected, PlantDefined, TaskPinned, TaskUnpinned
+from rebatch.domain.model import CapacityChange, Plant, Report, Schedule, Seconds, Task, TaskKey
+from rebatch.domain.model.events import BatchRejected, PlantDefined, ResourceChanged, TaskPinned, TaskUnpinned
 from rebatch.domain.repair.batches import Batch, BatchClass, classify
 from rebatch.domain.repair.holds import Hold, hold_of
 from rebatch.domain.repair.scales import Scales, measure_scales
+from rebatch.domain.repair.shortages import shortages
 from rebatch.domain.repair.unplaceable import longer_than_any_shift
+from rebatch.domain.rules.underway import Underway, work_underway
 from rebatch.domain.slips.response import Slips, take_slips
 
 
@@ -40,6 +43,7 @@ class Situation:
     book: Trimmed
     units: Availability
     history: History
+    underway: Underway
     former: tuple[Task, ...]
     """The work of former definitions that stays listed, as it went. That of a batch which is now rejected is not."""
     reports: Mapping[TaskKey, Report]
@@ -119,7 +123,7 @@ def assess(old: Plant, published: Schedule, window: Window, *, rerouting: bool =
     defined = [event for event in events if isinstance(event, PlantDefined)]
     plant = defined[-1].plant if defined and defined[-1].plant != old else old
 
-    orders = amended(published.orders, events)
+    orders = amended(old, published.orders, events)
     actuals = take_actuals(old, corrections.schedule, orders, events)
     units = take_reports(plant, actuals.schedule, window)
     pauses = extend_estimates(old, [it for it in units.outages if not it.spoils], actuals.schedule.routes.values(), now)
@@ -129,7 +133,10 @@ def assess(old: Plant, published: Schedule, window: Window, *, rerouting: bool =
     units = replace(units, back_early=units.back_early | back)
     pinned = _pins(published, window)
     slips = take_slips(old, published, corrections, actuals, units.outages, pinned, window, rerouting=rerouting)
-    units, history = _play(old, slips.schedule, units, window)
+    capacities = take_capacities(plant, published.capacity_changes, events, now)
+    units, history = _play(old, slips.schedule, capacities, units, window)
+    if plant is not old and (plant.booked_units or old.booked_units):
+        history = rebooked(plant, slips.schedule, history, now)
 
     archive = Archive(old, plant, history, published.former, now)
     previous, schedule = archive.schedule(published), archive.schedule(slips.schedule)
@@ -137,7 +144,9 @@ def assess(old: Plant, published: Schedule, window: Window, *, rerouting: bool =
     units, history = archive.units(units), archive.history(history)
     book = trimmed(archive.orders(orders), history.started, [*history.cancelled, *published.unscheduled])
     wanted = tuple(task for task in schedule.tasks if task.batch not in book.dropped)
-    schedule = replace(schedule, orders=book.orders, tasks=wanted, outages=units.outages, unscheduled={})
+    schedule = replace(
+        schedule, orders=book.orders, tasks=wanted, outages=units.outages, unscheduled={}, capacity_changes=capacities
+    )
 
     if defined:
         refuse_orphans(defined[-1], book.orders, history.started)
@@ -145,6 +154,8 @@ def assess(old: Plant, published: Schedule, window: Window, *, rerouting: bool =
     if plant is not old:
         history = exempt_the_past(plant, schedule, history, now)
         causes = {**misfits(plant, schedule, history, now), **causes}
+    underway = work_underway(plant, schedule, history.started, history.cleanings, now)
+    causes = {**shortages(plant, schedule, history, underway, causes, now), **causes}
     batches = list(classify(plant, book, schedule, history, units, causes, now))
 
     idle = all(batch.kind is BatchClass.NEW or (not batch.open and batch.started[-1].leave <= now) for batch in batches)
@@ -168,6 +179,7 @@ def assess(old: Plant, published: Schedule, window: Window, *, rerouting: bool =
         book=book,
         units=units,
         history=history,
+        underway=underway,
         former=tuple(task for task in archive.former if task.batch in archived),
         reports=schedule.reports,
         pins=pins,
@@ -175,6 +187,7 @@ def assess(old: Plant, published: Schedule, window: Window, *, rerouting: bool =
         idle=idle,
         loosened=bool(units.freed or corrections.freed or book.dropped or history.cancelled)
         or plant is not old
+        or any(isinstance(event, ResourceChanged) and _gives_more(plant, published, event) for event in events)
         or not previous.pins <= pins.keys()
         or _terms_matter(plant, previous, book),
         freeze_end=freeze_end,
@@ -183,18 +196,35 @@ def assess(old: Plant, published: Schedule, window: Window, *, rerouting: bool =
     )
 
 
-def _play(plant: Plant, schedule: Schedule, units: Availability, window: Window) -> tuple[Availability, History]:
+def _play(
+    plant: Plant, schedule: Schedule, capacities: Sequence[CapacityChange], units: Availability, window: Window
+) -> tuple[Availability, History]:
     """Replay, and extend the estimates that tasks are about to count on."""
     now = window.effective_at
     lost_at = {scrap.task.batch: scrap.task.leave for scrap in sorted(schedule.scrapped, key=lambda it: it.task.leave)}
     rejected = [event for event in window.events if isinstance(event, BatchRejected)]
     rejections = {it.batch: it.time for it in reversed(rejected) if it.time > lost_at.get(it.batch, 0)}
-    history = replay(plant, schedule, units.outages, rejections, now)
+    known = tuple(it for it in capacities if it.resource in plant.resources)
+    history = replay(
+        plant,
+        replace(schedule, capacity_changes=known) if plant.resources else schedule,
+        units.outages,
+        rejections,
+        now,
+    )
     halted = history.cancelled.keys() | history.stalled.keys()
     moving = (route for batch, route in schedule.routes.items() if batch not in halted)
     extended = extend_estimates(plant, units.outages, moving, now)
     outages = tuple(new if old.spoils else old for old, new in zip(units.outages, extended, strict=True))
     return replace(units, outages=outages), history
+
+
+def _gives_more(plant: Plant, published: Schedule, event: ResourceChanged) -> bool:
+    """Whether the resource may now have more capacity at some time than the schedule in force was made for."""
+    if (resource := plant.resources.get(event.resource)) is None:
+        return False
+    lasting = (it for it in published.capacity_changes if it.resource == resource.id and it.until > event.time)
+    return event.capacity > resource.usual_at(event.time) or any(lasting)
 
 
 def _pins(schedule: Schedule, window: Window) -> dict[TaskKey, Task]:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 
-from rebatch.domain.model import Task
+from rebatch.domain.model import Cleaning, Task, TaskKey
 
 
 @dataclass(frozen=True)
@@ -17,6 +17,8 @@ class Solution:
     thawed: frozenset[str] = frozenset()
     savable: Mapping[str, str] = field(default_factory=dict)
     """How ``protect: batches`` would have saved each of these aborted batches, and at what cost."""
+    cleanings: Mapping[TaskKey, Cleaning] = field(default_factory=dict)
+    """The booked one before each of these unstarted tasks."""
 
 
 class Status(StrEnum):

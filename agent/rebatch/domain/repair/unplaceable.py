@@ -1,6 +1,6 @@
 """Why a batch has no place."""
 
-from rebatch.domain.model import FOREVER, Plant, Step, span
+from rebatch.domain.model import FOREVER, Needs, Plant, Step, joined_needs, span
 
 _MOST_PAIRS = 5
 
@@ -9,7 +9,10 @@ def longer_than_any_shift(plant: Plant, product: str, stages_done: int = 0) -> s
     """The reason why the product can never be made, if some stage fits no shift of any of its units."""
     for step in plant.routes[product][stages_done:] if plant.calendars else ():
         shifts = {
-            unit: plant.calendars[unit].longest_shift if unit in plant.calendars else FOREVER for unit in step.times
+            unit: plant.calendars[unit].longest_shift
+            if unit in plant.calendars.keys() - plant.interruptible
+            else FOREVER
+            for unit in step.times
         }
         if all(time > shifts[unit] for unit, time in step.times.items()):
             unit = min(step.times, key=lambda unit: step.times[unit] - shifts[unit])
@@ -21,7 +24,7 @@ def longer_than_any_shift(plant: Plant, product: str, stages_done: int = 0) -> s
 
 
 def why_unscheduled(plant: Plant, product: str) -> str:
-    """Only calendars and forbidden pairs can shut a batch out: any other obstacle passes with time."""
+    """Only calendars, resources and forbidden pairs can shut a batch out: any other obstacle passes with time."""
     if reason := longer_than_any_shift(plant, product):
         return reason
     steps = plant.routes[product]
@@ -29,6 +32,9 @@ def why_unscheduled(plant: Plant, product: str) -> str:
     demands = []
     if any(unit in plant.calendars for step in steps for unit in step.times):
         demands.append("fits its units' shifts")
+    needs = (name for step in steps for unit in step.times for name, _ in _all_needs(plant, product, unit))
+    if resources := ", ".join(dict.fromkeys(needs)):
+        demands.append(f"has enough of {resources} for long enough")
     if pairs:
         more = f", and {len(pairs) - _MOST_PAIRS} more" if len(pairs) > _MOST_PAIRS else ""
         demands.append(f"avoids the forbidden pairs: {', '.join(pairs[:_MOST_PAIRS])}{more}")
@@ -42,3 +48,9 @@ def _forbidden_pairs(plant: Plant, product: str, step: Step) -> list[str]:
         for before, after in plant.forbidden[unit]
         if product in (before, after)
     ]
+
+
+def _all_needs(plant: Plant, product: str, unit: str) -> Needs:
+    cleaning = {needs for pair, needs in plant.changeover_needs.get(unit, {}).items() if pair[1] == product}
+    wash = plant.campaigns[unit].needs if unit in plant.campaigns else ()
+    return joined_needs(plant.needs(product, unit), wash, *cleaning)

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from operator import itemgetter
 
-from rebatch.domain.model import FOREVER, WEEK, Calendar, Outage, Period, Seconds, merged, round_down, round_up
+from rebatch.domain.model import FOREVER, WEEK, Calendar, Outage, Period, Plant, Seconds, merged, round_down, round_up
 
 LONGEST_CLOSURE = 26 * WEEK
 """A calendar is followed this far in search of a shift."""
@@ -53,6 +53,28 @@ class Closures:
             if (start := round_up(closure[1], tick)) > give_up:
                 return FOREVER
         return start
+
+    def working_start(self, plant: Plant, unit: str, earliest: Seconds, time: Seconds, tick: Seconds) -> Seconds:
+        """Like ``opening``, but a task on an interruptible unit needs only to start in a shift, and to meet no outage.
+
+        Its breaks must not take it past the longest run of a campaign.
+        """
+        if unit not in plant.interruptible:
+            return self.opening(unit, earliest, time, tick)
+        longest = max(campaign.max_run, time) if (campaign := plant.campaigns.get(unit)) else FOREVER
+        start, give_up = earliest, max([earliest, *map(_end, self.outages_of(unit)[-1:])]) + LONGEST_CLOSURE
+        while start <= give_up:
+            end = plant.end_of(unit, start, time)
+            shifts = plant.working(unit, start, end)
+            if not shifts or shifts[0][0] > start:
+                start = shifts[0][0] if shifts else FOREVER
+            elif outage := _first(self.outages_of(unit), start, end):
+                start = round_up(outage[1], tick)
+            elif end - start > longest:
+                start = shifts[1][0] if len(shifts) > 1 else FOREVER
+            else:
+                return start
+        return FOREVER
 
     def _off_shift(self, unit: str, week: int) -> list[Period]:
         if (unit, week) not in self._weeks:

@@ -8,7 +8,8 @@ from math import sqrt
 from statistics import median
 
 from rebatch.domain.model import Plant, Schedule, Seconds, Task, TaskKey, round_down
-from rebatch.domain.rules.retiming import Timing, Work, retime
+from rebatch.domain.rules.retiming import retime
+from rebatch.domain.rules.work import Timing, Work
 
 _FEWEST_DURATIONS = 5
 """Fewer reported durations say too little of how they vary."""
@@ -29,7 +30,9 @@ def observed_variation(plant: Plant, schedule: Schedule) -> float:
     for key, report in schedule.reports.items():
         if report.started and report.finished and (task := schedule.by_key.get(key)):
             nominal = plant.products[task.product].times.get(task.unit)
-            paces += [(report.finished - report.started - task.paused) / nominal] if nominal else []
+            paces += (
+                [(plant.worked(task.unit, report.started, report.finished) - task.paused) / nominal] if nominal else []
+            )
     if len(paces) < _FEWEST_DURATIONS:
         return 0
     usual = median(paces)
@@ -59,7 +62,7 @@ def _buffers(work: Work, variation: float, times: int) -> Iterator[tuple[TaskKey
             if setting_out.start > work.now + work.plant.average_time[setting_out.stage]:
                 break
             # The batch ahead is taken to vary as much as this one does.
-            variance += 2 * (variation * (task.end - task.start)) ** 2
+            variance += 2 * (variation * work.plant.worked(task.unit, task.start, task.end)) ** 2
             margin = times * min(DEVIATIONS * sqrt(variance), _LONGEST * work.plant.mean_time)
-            if (buffer := round_down(margin - step.waits[task.unit], work.tick)) > 0:
+            if (buffer := round_down(margin - step.wait_in(task.unit), work.tick)) > 0:
                 yield following.key, buffer

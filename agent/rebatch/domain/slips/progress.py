@@ -2,8 +2,9 @@
 
 import heapq
 from collections import defaultdict, deque
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import count
 
 from rebatch.domain.execution.occupancy import Occupancy, Occupant, known_starts
@@ -11,6 +12,7 @@ from rebatch.domain.execution.outages import with_pauses
 from rebatch.domain.model import (
     FOREVER,
     Awaited,
+    Cleaning,
     LastUse,
     Outage,
     Overdue,
@@ -23,6 +25,8 @@ from rebatch.domain.model import (
     span,
 )
 from rebatch.domain.rules.closures import Closures
+from rebatch.domain.rules.fitting import started_at
+from rebatch.domain.slips.floor_bookings import FloorBookings
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,8 @@ class FloorState:
     """The reports that were due by now, though nothing held their tasks up."""
     causes: Mapping[str, str]
     """Why each of these batches is off its plan, other than by its own reports."""
+    cleanings: Sequence[Cleaning] = ()
+    """The booked ones that have begun."""
 
 
 def follow_progress(
@@ -76,23 +82,17 @@ class _Floor:
         self._occupants: dict[str, list[Occupant]] = defaultdict(list)
         self._queues: dict[str, deque[Task]] = {unit: deque() for unit in plant.stage_of}
         self._not_before: dict[TaskKey, Seconds] = {}
-        self._agenda: list[tuple[Seconds, int, bool, int, Task, bool]] = []
+        self._agenda: list[tuple[Seconds, int, bool, int, Callable[[], None]]] = []
         self._turns = count()
         self._unfinished: set[Occupant] = set()
         self._overdue: dict[TaskKey, Overdue] = {}
         self._causes: dict[str, str] = {}
+        self._bookings = FloorBookings(plant, published, self._units)
 
     def run(self, doubted: Collection[TaskKey]) -> FloorState:
         self._line_up(doubted)
         while self._agenda:
-            time, _, assumed, _, task, scrapped = heapq.heappop(self._agenda)
-            if scrapped:
-                self._units.enter(task)
-                self._consider([task.unit])
-            elif assumed:
-                self._assume(task, time)
-            else:
-                self._enter(task if task.actual else replace(task, actual=True))
+            heapq.heappop(self._agenda)[-1]()
         for occupants in self._occupants.values():
             if occupants and occupants[-1].task.leave == FOREVER:
                 self._leave_open(occupants[-1])
@@ -101,7 +101,8 @@ class _Floor:
             for batch, occupants in self._occupants.items()
             if occupants
         }
-        return FloorState(started, self._queues, self._units.last_uses(), self._overdue, self._causes)
+        units = self._units
+        return FloorState(started, self._queues, units.last_uses(), self._overdue, self._causes, units.cleanings)
 
     def _line_up(self, doubted: Collection[TaskKey]) -> None:
         """A task stays behind all that was planned before it on its unit, however late that has started."""
@@ -115,20 +116,49 @@ class _Floor:
                 latest[planned.unit] = max(latest[planned.unit], planned.start)
         for name, route in self._schedule.routes.items():
             if self._known[name]:
-                self._at(route[0].start, route[0])
+                self._expect(route[0])
         for scrap in self._schedule.scrapped:
-            self._at(scrap.task.start, scrap.task, scrapped=True)
+            self._at(scrap.task.start, scrap.task.unit, partial(self._enter_scrapped, scrap.task))
+        for cleaning in self._bookings.listed:
+            if cleaning.start < self._now:
+                self._at(cleaning.start, cleaning.unit, partial(self._clean, cleaning), assumed=True)
         self._consider(self._queues)
 
-    def _at(self, time: Seconds, task: Task, *, assumed: bool = False, scrapped: bool = False) -> None:
+    def _at(self, time: Seconds, unit: str, action: Callable[[], None], *, assumed: bool = False) -> None:
         """At one instant, a batch moves on before the next takes its unit."""
-        stage = self._plant.stage_index[task.stage]
-        heapq.heappush(self._agenda, (time, -stage, assumed, next(self._turns), task, scrapped))
+        stage = self._plant.stage_index[self._plant.stage_of[unit].id]
+        heapq.heappush(self._agenda, (time, -stage, assumed, next(self._turns), action))
+
+    def _expect(self, known: Task) -> None:
+        self._at(known.start, known.unit, partial(self._enter, known if known.actual else replace(known, actual=True)))
 
     def _consider(self, units: Iterable[str]) -> None:
         for unit in units:
-            if (queue := self._queues[unit]) and (start := self._earliest(queue[0])) < self._now:
-                self._at(start, queue[0], assumed=True)
+            if not (queue := self._queues[unit]):
+                continue
+            if unit in self._plant.booked_units and (due := self._bookings.next_cleaning(queue[0])):
+                if due.start < self._now:
+                    self._at(due.start, unit, partial(self._assume_cleaning, queue[0], due), assumed=True)
+            elif (start := self._earliest(queue[0])) < self._now:
+                self._at(start, unit, partial(self._assume, queue[0], start), assumed=True)
+
+    def _enter_scrapped(self, task: Task) -> None:
+        self._units.enter(task)
+        self._consider([task.unit])
+
+    def _clean(self, cleaning: Cleaning) -> None:
+        if self._bookings.begin(cleaning):
+            self._consider([cleaning.unit])
+
+    def _assume_cleaning(self, task: Task, cleaning: Cleaning) -> None:
+        if (queue := self._queues[task.unit]) and queue[0] is task and self._bookings.next_cleaning(task) == cleaning:
+            self._clean(cleaning)
+        else:
+            self._consider([task.unit])
+
+    def _go_to_tank(self, occupant: Occupant, time: Seconds) -> None:
+        if occupant.task.leave == FOREVER and self._bookings.store(occupant, time):
+            self._consider([occupant.task.unit])
 
     def _earliest(self, task: Task) -> Seconds:
         """``FOREVER`` while the task waits for something whose time is not yet known."""
@@ -145,17 +175,24 @@ class _Floor:
             start = opens
             opens = self._stops.opening(task.unit, start, 1, self._tick)
             if opens > task.start:
-                opens = self._closures.opening(task.unit, opens, task.end - task.start - task.paused, self._tick)
+                time = self._plant.worked(task.unit, task.start, task.end) - task.paused
+                opens = self._closures.working_start(self._plant, task.unit, opens, time, self._tick)
+            if self._plant.books and opens < FOREVER:
+                opens = self._bookings.when_free(task, opens)
         return FOREVER if opens >= FOREVER or self._units.claimant(task.starting_at(opens)) else opens
 
     def _assume(self, task: Task, start: Seconds) -> None:
         queue = self._queues[task.unit]
-        if not queue or queue[0] is not task or self._earliest(task) != start:
+        if not queue or queue[0] is not task:
+            return
+        if self._earliest(task) != start:
+            # Another task may have taken its resources meanwhile.
+            self._consider([task.unit] if self._plant.books else [])
             return
         if self._awaits(task.key, Awaited.START):
             self._note_overdue(task, Awaited.START, start)
             return
-        self._enter(queue.popleft().starting_at(start))
+        self._enter(started_at(self._plant, queue.popleft(), start))
 
     def _enter(self, task: Task) -> None:
         batch, occupants = task.batch, self._occupants[task.batch]
@@ -165,11 +202,16 @@ class _Floor:
             before.task = before.task.leaving_at(task.start)
         for occupant in self._units.displaced_by(task) if task.actual else ():
             self._displace(occupant, task)
+        if self._plant.books:
+            for waiting in self._bookings.move_on(occupants[-1] if occupants else None, task):
+                self._at(task.start, waiting.task.unit, partial(self._go_to_tank, waiting, task.start), assumed=True)
         occupants.append(occupant := self._units.enter(task))
         if len(occupants) < self._known[batch]:
-            self._at(route[len(occupants)].start, route[len(occupants)])
+            self._expect(route[len(occupants)])
         else:
             self._stay_on(occupant, route[len(occupants)] if len(occupants) < len(route) else None)
+        if self._plant.books:
+            self._bookings.start(occupant)
         self._consider(dict.fromkeys(touched))
 
     def _stay_on(self, occupant: Occupant, following: Task | None) -> None:
@@ -183,7 +225,12 @@ class _Floor:
                 self._causes[task.batch] = f"{task.unit} {change}"
             if self._awaits(task.key, Awaited.FINISH):
                 self._unfinished.add(occupant)
-        if not self._plant.step_of(task.product, task.stage).blocking:
+        step = self._plant.step_of(task.product, task.stage)
+        if step.tanks:
+            occupant.task = replace(task, leave=FOREVER)
+            if occupant not in self._unfinished and (time := self._bookings.when_to_store(task)) < self._now:
+                self._at(time, task.unit, partial(self._go_to_tank, occupant, time), assumed=True)
+        elif not step.blocking:
             occupant.task = replace(task, leave=FOREVER if occupant in self._unfinished else task.end)
         else:
             occupant.task = replace(task, leave=max(task.leave, task.end) if put_aside else FOREVER)
@@ -194,7 +241,8 @@ class _Floor:
         if not any(it is occupant for it in occupants):
             return
         end = min(task.end, by.start)
-        leave = by.start if self._plant.step_of(task.product, task.stage).blocking else end
+        step = self._plant.step_of(task.product, task.stage)
+        leave = by.start if step.blocking or step.tanks else end
         occupant.task = replace(task, end=end, leave=leave, paused=task.paused if end == task.end else 0)
         for it in occupants:
             it.task = replace(it.task, actual=True)

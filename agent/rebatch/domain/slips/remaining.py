@@ -8,7 +8,8 @@ from rebatch.domain.execution.estimates import earliest_review, runs_at_risk
 from rebatch.domain.model import FOREVER, LastUse, Outage, Plant, Schedule, Seconds, Task, TaskKey, predecessors
 from rebatch.domain.rules.cleaning import cleaned_from
 from rebatch.domain.rules.closures import Closures
-from rebatch.domain.rules.retiming import Work
+from rebatch.domain.rules.underway import work_underway
+from rebatch.domain.rules.work import Work
 from rebatch.domain.slips.deadlock import without_deadlock
 from rebatch.domain.slips.progress import FloorState
 
@@ -24,8 +25,10 @@ def remaining_work(
     following = {task.batch: task for queue in reversed([*progress.queues.values()]) for task in queue}
     begun = {batch: route[-1] for batch, route in progress.started.items() if batch in following}
     for batch, task in begun.items():
-        if task.leave >= now and plant.step_of(task.product, task.stage).blocking:
+        if task.leave >= now and (step := plant.step_of(task.product, task.stage)).blocking:
             begun[batch] = replace(task, leave=max(following[batch].start, now))
+        elif task.leave >= now and step.tanks:
+            begun[batch] = replace(task, leave=max(published.by_key.get(task.key, task).leave, now))
     work = Work(
         plant=plant,
         now=now,
@@ -36,6 +39,7 @@ def remaining_work(
         closures=Closures(outages, plant.calendars),
         earliest=dict(_earliest_starts(plant, published, progress, outages, now)),
         fixed=pins,
+        underway=work_underway(plant, published, progress.started, progress.cleanings, now),
     )
     won = dict(_time_won(published, progress, following, outages))
     return replace(work, queues=without_deadlock(plant, work.queues, work.holders), won=won)

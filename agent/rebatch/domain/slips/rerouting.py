@@ -8,7 +8,8 @@ from itertools import islice, pairwise
 from rebatch.domain.execution.estimates import awaited_units, doubtful_time
 from rebatch.domain.execution.replay import wait_limit
 from rebatch.domain.model import FOREVER, Outage, Seconds, Task, TaskKey
-from rebatch.domain.rules.retiming import Timing, Work, retime
+from rebatch.domain.rules.retiming import retime
+from rebatch.domain.rules.work import Timing, Work
 from rebatch.domain.slips.deadlock import without_deadlock
 
 Measure = Callable[[Timing], Seconds]
@@ -61,7 +62,7 @@ def _overstays(it: Rerouted) -> dict[TaskKey, Seconds]:
     plant, excesses = it.work.plant, {}
     for batch, begun in it.work.begun.items():
         route, step = it.timing.routes[batch], plant.step_of(begun.product, begun.stage)
-        if step.blocking:
+        if step.linked:
             excesses[route[0].key] = route[0].start - wait_limit(plant, step, begun)
         excesses |= {following.key: task.overstay for task, following in pairwise(route)}
     return {key: excess for key, excess in excesses.items() if excess > 0}

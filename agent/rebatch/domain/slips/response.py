@@ -9,9 +9,13 @@ from rebatch.domain.execution.order_book import weighted_tardiness
 from rebatch.domain.execution.overstays import SERIOUS_OVERSTAY, with_overstays
 from rebatch.domain.execution.replay import wait_limit
 from rebatch.domain.execution.window import Window
-from rebatch.domain.model import FOREVER, Outage, Plant, Schedule, Seconds, Task, TaskKey, stamp
+from rebatch.domain.model import FOREVER, Outage, Plant, Schedule, Seconds, Task, TaskKey, round_up, stamp
 from rebatch.domain.model.events import UnitFailed
-from rebatch.domain.rules.retiming import Timing, Work, retime
+from rebatch.domain.rules.bookings import Bookings
+from rebatch.domain.rules.cleaning import in_order
+from rebatch.domain.rules.margins import with_least_waits
+from rebatch.domain.rules.retiming import retime
+from rebatch.domain.rules.work import Timing, Work
 from rebatch.domain.slips.buffers import observed_variation, with_buffers
 from rebatch.domain.slips.doubt import doubted_starts
 from rebatch.domain.slips.progress import FloorState, follow_progress
@@ -87,14 +91,19 @@ def take_slips(
     work = _with_time_given_back(remaining_work(plant, published, progress, outages, pins, now), corrections)
     work = with_buffers(work, variation := observed_variation(plant, reported), performance)
     result = reroute(work, performance, outages, failing) if rerouting else Rerouted(work, retime(work), {})
+    result = replace(result, timing=_with_least_waits(result.work, result.timing)) if plant.books else result
     stranded = dict(_stranded(result, pauses, window))
     routes = _routes(plant, published, progress, result, outages)
     routes |= {
         batch: tuple(replace(it, overstay=0) if it.leave >= now else it for it in routes[batch]) for batch in stranded
     }
     planned = _performance(plant, published, {batch: route[-1].leave for batch, route in published.routes.items()})
+    cleanings = reported.cleanings
+    if plant.booked_units:
+        unbooked = (it for it in cleanings if it.unit not in plant.booked_units)
+        cleanings = in_order([*unbooked, *progress.cleanings, *result.timing.cleanings.values()])
     return Slips(
-        schedule=replace(reported, tasks=tuple(_all(routes)), overdue=progress.overdue),
+        schedule=replace(reported, tasks=tuple(_all(routes)), overdue=progress.overdue, cleanings=cleanings),
         occurred=True,
         causes={**progress.causes, **{batch: why for (batch, _), why in restored.items()}, **actuals.off_plan},
         rerouted={**restored, **result.reasons},
@@ -120,6 +129,24 @@ def _with_time_given_back(work: Work, corrections: Corrections) -> Work:
     return replace(work, won={**work.won, **{task.key: FOREVER for task in (*first, *hastened)}})
 
 
+def _with_least_waits(work: Work, timing: Timing) -> Timing:
+    plant, now = work.plant, work.now
+    begun = {it: task.leaving_at(timing.leaves.get(it, task.leave)) for it, task in work.begun.items()}
+    routes = {it: [begun[it], *route] if it in begun else route for it, route in timing.routes.items()}
+    heads = {
+        unit: replace(use, vacated=round_up(max(use.vacated, now), work.tick)) for unit, use in work.last_use.items()
+    }
+    loads = work.underway.loads(plant, now, work.tick)
+    bookings = Bookings(plant, replace(work.underway, planned=timing.cleanings), heads, loads, now)
+    if timing.unfit or [it for route in routes.values() for it in bookings.put(route)] or bookings.book_cleanings():
+        return timing
+    # A batch that is to overstay keeps its times, and with them the marks that say by how much.
+    staying = (task.key for route in timing.routes.values() if any(it.overstay for it in route) for task in route)
+    routes = with_least_waits(bookings, work.closures, routes, {*work.fixed, *staying})
+    rest = {batch: route[batch in begun :] for batch, route in routes.items()}
+    return Timing(rest, timing.unfit, bookings.cleanings, {batch: routes[batch][0].leave for batch in timing.leaves})
+
+
 def _is_within(outage: Outage, others: Sequence[Outage]) -> bool:
     return any(it.unit == outage.unit and it.start <= outage.start and outage.until <= it.until for it in others)
 
@@ -143,10 +170,10 @@ def _routes(
     plant: Plant, published: Schedule, progress: FloorState, result: Rerouted, outages: Sequence[Outage]
 ) -> dict[str, tuple[Task, ...]]:
     routes = {batch: tuple(route) for batch, route in result.timing.routes.items()}
-    holding = set(result.work.holders.values())
+    leaves = {**{batch: routes[batch][0].start for batch in result.work.holders.values()}, **result.timing.leaves}
     for batch, started in progress.started.items():
         rest = routes.get(batch, ())
-        last = started[-1].leaving_at(rest[0].start) if batch in holding else started[-1]
+        last = started[-1].leaving_at(leaves[batch]) if batch in leaves else started[-1]
         routes[batch] = with_overstays(plant, (*started[:-1], last, *rest), published, outages)
     return routes
 
@@ -170,8 +197,10 @@ def _stranded(result: Rerouted, pauses: Sequence[Outage], window: Window) -> Ite
     stated = {it.unit for it in window.events if isinstance(it, UnitFailed) and it.until is not None}
     ends = {it.unit: it.until for it in pauses if it.unit in stated and not it.estimated}
     grace = max(result.work.plant.rescheduling.tolerance, SERIOUS_OVERSTAY)
-    for batch in result.work.holders.values() if ends else ():
-        for task, deadline in _deadlines(result.work, result.work.begun[batch], result.timing.routes[batch]):
+    work = result.work
+    stored = (it.batch for it in work.begun.values() if work.plant.step_of(it.product, it.stage).hold < FOREVER)
+    for batch in (*work.holders.values(), *stored) if ends else ():
+        for task, deadline in _deadlines(work, work.begun[batch], result.timing.routes[batch]):
             if ends.get(task.unit, 0) > deadline + grace:
                 yield batch, f"{task.unit} is paused until {stamp(ends[task.unit])}, and the batch cannot wait so long"
                 break
@@ -191,6 +220,6 @@ def _deadlines(work: Work, begun: Task, route: Sequence[Task]) -> Iterator[tuple
     deadline = wait_limit(work.plant, work.plant.step_of(begun.product, begun.stage), begun)
     for task in route:
         yield task, deadline
-        if not (step := work.plant.step_of(task.product, task.stage)).blocking:
+        if not (step := work.plant.step_of(task.product, task.stage)).linked:
             return
-        deadline += task.end - task.start + step.waits[task.unit]
+        deadline += task.end - task.start + step.wait_in(task.unit)

@@ -77,6 +77,9 @@ def _unit_schedules(plant: Plant, revision: Revision) -> Iterator[UnitSchedule]:
     tasks = defaultdict(list)
     for task in revision.tasks:
         tasks[task.unit].append(task)
+    cleanings = defaultdict(list)
+    for cleaning in revision.cleanings or ():
+        cleanings[cleaning.unit].append(cleaning)
     for unit, stage in plant.stage_of.items():
         outages = [outage for outage in revision.outages if outage.unit == unit]
         down = any(it.estimated or it.from_ <= revision.effective_at < it.until for it in outages)
@@ -90,11 +93,12 @@ def _unit_schedules(plant: Plant, revision: Revision) -> Iterator[UnitSchedule]:
             outages=outages,
             tasks=tasks[unit],
             scrapped=[task for task in revision.scrapped if task.unit == unit],
+            cleanings=cleanings[unit],
         )
 
 
 def _content(unit: UnitSchedule) -> object:
-    return unit.stage, unit.state, unit.outages, unit.tasks, unit.scrapped
+    return unit.stage, unit.state, unit.outages, unit.tasks, unit.scrapped, unit.cleanings
 
 
 def _outgoing(topic: Topic, key: str | None, message: Message) -> Outgoing:

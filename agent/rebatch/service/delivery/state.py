@@ -7,7 +7,8 @@ from rebatch.domain.model import Plant, Schedule
 from rebatch.messages import plant as definitions
 from rebatch.messages.checkpoint import Checkpoint
 from rebatch.messages.schedule import Revision
-from rebatch.messages.to_domain import to_plant, to_schedule
+from rebatch.messages.to_domain import to_schedule
+from rebatch.messages.to_plant import to_plant
 from rebatch.service.ports import Stored, StoredState
 
 _MOST_KEPT_BYTES = 10_000_000

@@ -11,7 +11,7 @@ from rebatch.domain.execution.window import Arrival
 from rebatch.domain.model import LastUse, Plant, Schedule, events, span
 from rebatch.messages.decoding import InputError, problem
 from rebatch.messages.events import PlantDefined
-from rebatch.messages.to_domain import to_schedule
+from rebatch.messages.to_domain import to_schedule_of
 from rebatch.service.delivery.state import Definition, StatePair
 from rebatch.service.intake.inbox import Refusal, WaitingEvent
 from rebatch.service.intake.poison import reason_for
@@ -75,7 +75,9 @@ def triage(
             _ = item.event
             if message.schedule:
                 definition = Definition(message.definition)
-                schedule = _replacing(result.schedule, to_schedule(message.schedule), definition.plant, now)
+                schedule = _replacing(
+                    result.schedule, to_schedule_of(definition.plant, message.schedule), definition.plant, now
+                )
                 if not (violations := check_schedule(definition.plant, schedule)):
                     superseded = [it.id for _, it in definitions[: index + 1]]
                     return Triage(definition, schedule, result.known_since, adopted=superseded)
@@ -98,6 +100,8 @@ def _replacing(current: Schedule, adopted: Schedule, plant: Plant, now: float) -
         revision=current.revision + 1 if current.revision else adopted.revision,
         units={unit: use for unit, use in uses.items() if unit in plant.stage_of.keys() - told} | dict(adopted.units),
         outages=(*adopted.outages, *(outage for outage in current.outages if outage.unit in silent)),
+        capacity_changes=adopted.capacity_changes
+        or tuple(it for it in current.capacity_changes if it.resource in plant.resources),
         recoveries=tuple(dict.fromkeys((*adopted.recoveries, *current.recoveries))),
     )
 

@@ -51,7 +51,14 @@ class Annealer:
     def start_from(self, *solutions: Solution) -> None:
         """Their tasks start as early as they can, unless that is worse."""
         load(self._encoding, self._tables, *solutions)
-        self._if_no_worse(lambda: self._release(passes=2), lambda: self._release(passes=0))
+        rules = self._tables.rules[0]
+        if rules.campaigns:
+            self._if_no_worse(lambda: column(self._tables.genes, "wash").fill(0))
+        if rules.books and rules.has_plan:
+            # Nothing would settle the tasks back at their planned starts, so that is left to the moves.
+            self.score()
+        else:
+            self._if_no_worse(lambda: self._release(passes=2), lambda: self._release(passes=0))
 
     def anneal(self, budget: Budget, cooling: Cooling) -> None:
         """On the true objective, under every rule."""

@@ -4,11 +4,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from rebatch.domain.model import Task
+from rebatch.domain.model import Cleaning, Task
 from rebatch.domain.repair.solution import Solution
 from rebatch.solver.anneal.encoding import Encoding
 from rebatch.solver.anneal.kernel.records import NEVER, NONE, column
-from rebatch.solver.anneal.kernel.tables import Tables
+from rebatch.solver.anneal.kernel.tables import Place, Tables
 
 
 class _Visit(NamedTuple):
@@ -29,45 +29,62 @@ def load(encoding: Encoding, tables: Tables, *solutions: Solution) -> None:
     options, starts = [NONE] * len(encoding.ops), [0] * len(encoding.ops)
     first_ops, first_options = column(tables.outcomes, "first_op").tolist(), column(tables.ops, "first_option").tolist()
     outcomes, tasks = [], []
+    booked: dict[int, tuple[Task, Cleaning | None]] = {}
     for first_outcome, end_outcome, end_turn in column(
         tables.batches, ["first_outcome", "end_outcome", "end_turn"]
     ).tolist():
         index, source, route = _outcome_in(encoding, range(first_outcome, end_outcome), solutions)
         outcomes.append(index)
         outcome, by_stage = encoding.outcomes[index], {task.stage: task for task in route}
-        turn = end_turn - sum(not op.step.blocking for op in outcome.ops)
+        turn = end_turn - sum(not op.step.linked for op in outcome.ops)
         for number, op in enumerate(outcome.ops, start=first_ops[index]):
             if task := by_stage.get(op.step.stage):
                 starts[number] = max(encoding.plant_tables.ticks(task.start), 0)
                 options[number] = first_options[number] + op.units.index(task.unit) if task.unit in op.units else NONE
                 tasks.append(_Visit(source, task.start, task.unit, turn))
-            turn += not op.step.blocking
+                if encoding.problem.plant.books:
+                    booked[number] = task, solutions[source].cleanings.get(task.key)
+            turn += not op.step.linked
     column(tables.batches, "outcome")[:] = outcomes
     column(tables.genes, "option")[:] = options
     column(tables.genes, "not_before")[:], column(tables.genes, "passes")[:] = starts, 0
+    if encoding.problem.plant.books:
+        _load_bookings(encoding, tables, booked)
     tables.order[:] = [*_in_order(column(tables.turns, "batch").tolist(), tasks)]
 
 
 def read_best(encoding: Encoding, tables: Tables) -> Solution:
-    routes, aborted, thawed = {}, set(), set()
-    first_ops, places = column(tables.outcomes, "first_op").tolist(), column(tables.best, ["option", "start"]).tolist()
-    units = column(tables.options, "unit").tolist()
+    routes, aborted, thawed, cleanings = {}, set(), set(), {}
+    problem, names, instant = encoding.problem, encoding.plant_tables.units, encoding.plant_tables.instant
+    first_ops, places = column(tables.outcomes, "first_op").tolist(), column(tables.best, slice(None)).tolist()
+    units, books = column(tables.options, "unit").tolist(), problem.plant.books
     for index in column(tables.batches, "best_outcome").tolist():
-        outcome, tasks = encoding.outcomes[index], list[Task]()
-        for op, (option, start) in zip(
+        outcome, tasks, vacated = encoding.outcomes[index], list[Task](), None
+        for op, place in zip(
             reversed(outcome.ops), places[first_ops[index] : first_ops[index] + len(outcome.ops)][::-1], strict=True
         ):
-            leave = tasks[-1].start if op.step.blocking else 0
-            tasks.append(
-                op.task(encoding.plant_tables.units[units[option]], encoding.plant_tables.instant(start), leave)
-            )
+            unit, start = names[units[place[0]]], instant(place[1])
+            if books:
+                it = Place(*place)
+                tasks.append(op.task(unit, start, instant(it.leave), instant(it.end)))
+                cleanings[tasks[-1].key], vacated = (it.cleaning_start, it.cleaning, it.wash), instant(it.vacated)
+            else:
+                tasks.append(op.task(unit, start, tasks[-1].start if op.step.blocking else 0))
         if tasks:
-            routes[outcome.batch.id] = encoding.problem.route(outcome.batch, tasks[::-1])
+            routes[outcome.batch.id] = problem.route(outcome.batch, tasks[::-1], vacated)
         if outcome.aborted:
             aborted.add(outcome.batch.id)
         if outcome.thawed:
             thawed.add(outcome.batch.id)
-    return Solution(routes, frozenset(aborted), frozenset(thawed))
+    return Solution(routes, frozenset(aborted), frozenset(thawed), cleanings=problem.cleanings(routes, cleanings))
+
+
+def _load_bookings(encoding: Encoding, tables: Tables, booked: Mapping[int, tuple[Task, Cleaning | None]]) -> None:
+    ticks, known = encoding.plant_tables.ticks, [*booked]
+    column(tables.genes, "wash").fill(0)
+    column(tables.genes, "wash")[known] = [bool(it and it.wash) for _, it in booked.values()]
+    column(tables.genes, "clean_at")[known] = [ticks(it.start) if it else 0 for _, it in booked.values()]
+    column(tables.genes, "leave_at")[known] = [ticks(task.leave) for task, _ in booked.values()]
 
 
 def _outcome_in(encoding: Encoding, indexes: range, solutions: Sequence[Solution]) -> tuple[int, int, Sequence[Task]]:

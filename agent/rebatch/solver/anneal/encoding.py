@@ -7,6 +7,7 @@ from statistics import fmean
 
 from rebatch.domain.repair.objective import Evaluation, penalty_for
 from rebatch.domain.repair.solution import Solution
+from rebatch.solver.anneal.booking_tables import BookingTables
 from rebatch.solver.anneal.kernel import tables as t
 from rebatch.solver.anneal.kernel.records import NEVER, NONE, indexes, numbers, table
 from rebatch.solver.anneal.outcomes import Outcome, outcomes_of
@@ -26,6 +27,7 @@ class Encoding:
     def __init__(self, problem: Problem, start: Solution, known: Evaluation) -> None:
         self.problem = problem
         self.plant_tables = UnitTables(problem, start)
+        self._bookings = BookingTables(problem, self.plant_tables)
         self.outcomes: list[Outcome] = []
         self.ops: list[Operation] = []
         self._losses = known.criteria[: known.criteria.index("cost")]
@@ -61,7 +63,7 @@ class Encoding:
     def _add_batch(self, outcomes: Sequence[Outcome]) -> None:
         batch, index = outcomes[0].batch, len(self._batches)
         steps = self.problem.plant.routes[batch.order.product]
-        ends = [number for number, step in enumerate(steps, start=1) if not step.blocking]
+        ends = [number for number, step in enumerate(steps, start=1) if not step.linked]
         self._batches.append(
             t.Batch(
                 self._products[batch.order.product],
@@ -87,16 +89,23 @@ class Encoding:
                 sets_out = len(self._ops) if op.step.patient else sets_out
             if batch.started and not outcome.aborted and self.problem.occupants.get(batch.started[-1].unit) is batch:
                 self._keep_inside(outcome, row)
+            if outcome.ops and not outcome.aborted and (row.held or self.problem.in_tank(batch)):
+                row.tanks = self._bookings.tanks(batch.started[-1].stage)
             self._outcomes.append(row)
             self.outcomes.append(outcome)
 
     def _keep_inside(self, outcome: Outcome, row: t.Outcome) -> None:
         task = outcome.batch.started[-1]
-        row.inside, row.held = self.plant_tables.index_of[task.unit], task.batch in self.problem.situation.holds
-        row.inside_until = self.plant_tables.ticks(self.problem.up(outcome.ops[0].earliest if row.held else task.leave))
+        problem, ticks = self.problem, self.plant_tables.ticks
+        row.inside, row.held = self.plant_tables.index_of[task.unit], problem.holds_unit(outcome.batch)
+        row.inside_until = ticks(problem.up(outcome.ops[0].earliest if row.held else task.leave))
+        if row.held and problem.plant.stage_of[task.unit].tanks:
+            row.inside_until = max(ticks(problem.up(task.end)), 0)
+            row.out_by = ticks(problem.situation.holds[task.batch].out_by)
 
     def _add_op(self, outcome: Outcome, op: Operation, sets_out: int) -> None:
         situation, plant_tables, step, first = self.problem.situation, self.plant_tables, op.step, len(self._options)
+        plant = self.problem.plant
         row = t.Operation(
             outcome=len(self._outcomes),
             stage=self.problem.plant.stage_index[step.stage],
@@ -105,6 +114,9 @@ class Encoding:
             first_option=first,
             end_option=first + len(op.units),
             blocking=step.blocking,
+            linked=step.linked,
+            tanks=self._bookings.tanks(step.stage) if step.tanks else NONE,
+            most_stored=plant.stages[plant.stage_index[step.stage]].tanks or NONE,
             first=op is outcome.ops[0],
             last=op is outcome.ops[-1],
             sets_out=sets_out,
@@ -120,13 +132,15 @@ class Encoding:
             cost, reluctance = 0.0, 0.0
             if planned and unit != planned.unit:
                 cost, reluctance = reassigned, min(_RELUCTANCE * reassigned / self.per_tick + 1, NEVER / 1024)
-            times = plant_tables.length(step.times[unit]), plant_tables.length(step.waits[unit])
-            self._options.append(t.Option(plant_tables.index_of[unit], *times, cost, reluctance))
+            times = plant_tables.length(step.times[unit]), plant_tables.length(step.wait_in(unit) if step.linked else 0)
+            needs = self._bookings.needs(plant.needs(op.batch.order.product, unit)) if plant.books else 0
+            self._options.append(t.Option(plant_tables.index_of[unit], *times, cost, reluctance, needs))
         node = plant_tables.node(op.batch.order.product, op.units[0])
         node.movable = not op.fixed
         if op.fixed:
-            node.option, node.time, node.start = first, self._options[first].time, row.earliest
-            node.closes = plant_tables.next_closure(op.units[0], op.earliest)
+            end = plant.end_of(op.units[0], op.earliest, step.times[op.units[0]])
+            node.option, node.time, node.start = first, plant_tables.length(end - op.earliest), row.earliest
+            node.closes = plant_tables.next_closure(op.units[0], end)
         self._ops.append(row)
         self._nodes.append(node)
         self.ops.append(op)
@@ -139,6 +153,13 @@ class Encoding:
             self.plant_tables,
         )
         units, ends, closed = plant_tables.queues(first_node=len(self._nodes))
+        bookings = [t.Booking() for _ in range(len(self._nodes) + len(ends))] if plant.books else []
+        for name, unit in zip(plant_tables.units, units, strict=True):
+            self._bookings.describe(name, unit)
+            if unit.booked and (head := problem.heads.get(name)):
+                bookings[unit.head] = t.Booking(
+                    head.batches, plant_tables.ticks(head.since), plant_tables.length(head.cleaned)
+                )
         for outcome in self._outcomes:
             if outcome.held:
                 self._ops[outcome.first_op].vacates = units[outcome.inside].head
@@ -152,7 +173,9 @@ class Encoding:
             review=plant_tables.ticks(problem.review),
             tardiness=plant.rescheduling.minimise_tardiness,
             dated=any(order.due is not None for order in situation.book.orders),
-            cleaned=any(plant.changeovers.values()),
+            cleaned=any(plant.changeovers.values()) or bool(plant.campaigns),
+            books=plant.books,
+            campaigns=bool(plant.campaigns),
             piped=bool(plant.connections),
             has_plan=any(op.planned for op in self.ops),
         )
@@ -188,6 +211,8 @@ class Encoding:
             best=table(t.Place, [t.Place()] * ops),
             settings=table(t.Settings, [t.Settings()]),
             cursor=table(t.Cursor, [t.Cursor()]),
+            bookings=table(t.Booking, bookings),
+            **self._bookings.tables(self.ops),
         )
 
     def _order_rows(self) -> list[t.Order]:

@@ -82,6 +82,4 @@ def _out_of_risk(problem: Problem, batch: Batch, ops: list[Operation]) -> list[O
 def _possible(problem: Problem, op: Operation) -> bool:
     if not op.units or op.latest < op.earliest:
         return False
-    return not (
-        op.fixed and problem.closures.between(op.units[0], op.earliest, op.earliest + op.step.times[op.units[0]])
-    )
+    return not op.fixed or problem.is_open(op.units[0], op.earliest, op.step.times[op.units[0]])

@@ -22,6 +22,8 @@ class Feature(Flag):
     UNLIKE_JOBS = auto()
     """The jobs do not all pass the same units, or are not all released together."""
     BLOCKING = auto()
+    TANKS = auto()
+    """Storage that is limited, in its size or in how long a batch may stay. It may be taken as unlimited."""
     CONNECTIONS = auto()
     DEADLINES = auto()
     """A search that does not handle this is given the other batches alone, behind those that have one."""
@@ -52,6 +54,7 @@ class Relaxed:
             or (lengths != lengths[0]).any()
             or any((row != row[0]).any() for row in by_job),
             Feature.BLOCKING: column(it.steps, "blocking").any(),
+            Feature.TANKS: column(it.steps, "tanks").any(),
             Feature.CONNECTIONS: len(it.pipes),
             Feature.DEADLINES: column(it.jobs, "has_deadline").any(),
         }
@@ -82,6 +85,7 @@ class Relaxed:
         tables.order[:] = np.concatenate([self.front, turns])
         column(tables.genes, "option")[self.ops] = self.options[self.relaxation.chosen]
         column(tables.genes, "not_before")[self.ops] = column(tables.genes, "passes")[self.ops] = 0
+        column(tables.genes, "wash")[self.ops] = False
 
 
 def relax(tables: Tables, usual_time: float, *, with_deadlines: bool) -> Relaxed | None:
@@ -117,6 +121,7 @@ def relax(tables: Tables, usual_time: float, *, with_deadlines: bool) -> Relaxed
             first_option=first_options,
             end_option=first_options + widths,
             blocking=column(tables.ops, "blocking")[ops],
+            tanks=_tanks(tables)[ops],
         ),
         jobs=columns(
             s.Job,
@@ -136,6 +141,12 @@ def relax(tables: Tables, usual_time: float, *, with_deadlines: bool) -> Relaxed
     )
     spans = column(tables.batches, ["first_turn", "end_turn"])[batches].tolist()
     return Relaxed(relaxation, front, [indexes(range(*span)) for span in spans], ops, options)
+
+
+def _tanks(tables: Tables) -> Numbers:
+    """By operation. Storage that is limited only in time has more than any line would use."""
+    stored = column(tables.ops, "linked") & ~column(tables.ops, "blocking")
+    return numbers(np.where(stored, np.minimum(column(tables.ops, "most_stored"), s.MANY_TANKS), 0))
 
 
 def _ranges(firsts: Numbers, lengths: Numbers) -> Numbers:

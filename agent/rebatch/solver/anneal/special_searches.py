@@ -9,6 +9,7 @@ from rebatch.solver.anneal.kernel.flow_line import LONGEST_STRING, Line, Ticks, 
 from rebatch.solver.anneal.kernel.heads_and_tails import Permutation
 from rebatch.solver.anneal.kernel.permutation import anneal_permutation
 from rebatch.solver.anneal.kernel.records import Indexes, Numbers, column, indexes, numbers
+from rebatch.solver.anneal.kernel.relaxation import MANY_TANKS
 from rebatch.solver.anneal.relaxing import Feature, Relaxed
 
 
@@ -33,7 +34,12 @@ class PermutationSearch:
     """For any plant: jobs choose their units, but keep one order on all of them."""
 
     handles: ClassVar[Feature] = (
-        Feature.UNIT_CHOICE | Feature.UNLIKE_JOBS | Feature.BLOCKING | Feature.CONNECTIONS | Feature.DEADLINES
+        Feature.UNIT_CHOICE
+        | Feature.UNLIKE_JOBS
+        | Feature.BLOCKING
+        | Feature.TANKS
+        | Feature.CONNECTIONS
+        | Feature.DEADLINES
     )
 
     def __init__(self, relaxed: Relaxed) -> None:
@@ -105,7 +111,7 @@ class DispatchSearch:
 class FlowLineSearch:
     """For jobs that all pass the same units."""
 
-    handles: ClassVar[Feature] = Feature.BLOCKING | Feature.CONNECTIONS
+    handles: ClassVar[Feature] = Feature.BLOCKING | Feature.TANKS | Feature.CONNECTIONS
 
     _LONGEST = 2**30
     """A line is searched in 32 bits. No makespan may come near this many ticks."""
@@ -129,6 +135,13 @@ class FlowLineSearch:
         self._warmer = float(1 + np.median(changeovers[:, 1:, 1:]) / times[1:].mean())
         """On a line each move pays for changeovers on every unit, so they are as much of its scale as the times."""
         blocking = column(relaxation.steps, "blocking")[: options.shape[1]]
+        tanks = column(relaxation.steps, "tanks")[: options.shape[1]] % MANY_TANKS
+        if tanks.any():
+            # On a line, a tank is like one more unit, which takes no time and in which a batch may wait.
+            stages = np.arange(len(tanks)).repeat(tanks + 1)
+            real, limited = np.diff(stages, prepend=-1) > 0, tanks[stages] > 0
+            times, stays = times[:, stages] * real, np.where(limited, self._LONGEST, stays[:, stages])
+            blocking, changeovers = blocking[stages] | limited, changeovers[stages] * real[:, None, None]
         if len(blocking) > 1 and blocking[:-1].all() and (times == stays).all():
             # With no waits, one job starts a fixed delay after another: it is one unit, with these as changeovers.
             ends = times.cumsum(axis=1).T

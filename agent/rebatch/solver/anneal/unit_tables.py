@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from rebatch.domain.model import FOREVER, WEEK, Seconds
+from rebatch.domain.model import FOREVER, WEEK, Seconds, without
 from rebatch.domain.repair.solution import Solution
 from rebatch.domain.rules.closures import LONGEST_CLOSURE
 from rebatch.solver.anneal.kernel.records import NEVER, Numbers, numbers
@@ -24,10 +24,12 @@ class UnitTables:
         self.index_of = {unit: index for index, unit in enumerate(self.units)}
 
         releases = (batch.order.release or 0 for batch in situation.open_batches)
-        finish = max([problem.now, *releases, *(route[-1].leave for route in start.routes.values())])
-        self._horizon = problem.up(finish + min(finish - problem.now, LONGEST_CLOSURE) + 2 * WEEK)
+        changes = (it.until for it in situation.underway.capacity_changes if it.until < FOREVER)
+        finish = max([problem.now, *releases, *changes, *(route[-1].leave for route in start.routes.values())])
+        self.horizon = problem.up(finish + min(finish - problem.now, LONGEST_CLOSURE) + 2 * WEEK)
         """How far calendars are followed. After that, their units count as closed."""
 
+        self._shortest_shift: dict[str, Seconds] = {}
         distinct: list[_Gaps] = []
         self._table_of = {}
         for unit, gaps in plant.gaps.items():
@@ -36,7 +38,7 @@ class UnitTables:
             self._table_of[unit] = distinct.index(gaps)
         named = {product for gaps in distinct for pair in gaps for product in pair}
         present = {*(it.order.product for it in situation.open_batches), *(it.product for it in problem.heads.values())}
-        self._kinds = {product: kind for kind, product in enumerate(sorted(named & present), start=1)}
+        self.kinds = {product: kind for kind, product in enumerate(sorted(named & present), start=1)}
         self.changeovers = np.stack([self._table(gaps) for gaps in distinct])
 
     def ticks(self, instant: Seconds) -> int:
@@ -49,12 +51,21 @@ class UnitTables:
         return self._problem.now + ticks * self._problem.tick
 
     def node(self, product: str | None, unit: str) -> Node:
-        kind = self._kinds.get(product or "", 0)
-        return Node(kind, kind * (len(self._kinds) + 1), self.index_of[unit])
+        kind = self.kinds.get(product or "", 0)
+        return Node(kind, kind * (len(self.kinds) + 1), self.index_of[unit])
 
     def next_closure(self, unit: str, since: Seconds) -> int:
-        closed = self._problem.closures.between(unit, since, self._horizon)
-        return self.ticks(closed[0][0] if closed else self._horizon)
+        closed = self._problem.closures.between(unit, since, self.horizon)
+        return self.ticks(closed[0][0] if closed else self.horizon)
+
+    def most_shifts(self, unit: str, time: Seconds) -> int:
+        """In how many shifts one task may be worked on."""
+        if unit not in self._problem.plant.interruptible:
+            return 1
+        if unit not in self._shortest_shift:
+            shifts = self._problem.plant.working(unit, self._problem.now, self.horizon)[1:-1]
+            self._shortest_shift[unit] = min((end - start for start, end in shifts), default=FOREVER)
+        return time // self._shortest_shift[unit] + 3
 
     def queues(self, first_node: int) -> tuple[list[Unit], list[Node], Numbers]:
         """The units, the nodes at both ends of each one's queue, and their closures."""
@@ -62,8 +73,12 @@ class UnitTables:
         closed: list[tuple[int, int]] = []
         for unit in self.units:
             periods, head = problem.closures.outages_of(unit), problem.heads.get(unit)
-            if unit in problem.plant.calendars:
-                periods = [*problem.closures.between(unit, problem.now, self._horizon), (self._horizon, FOREVER)]
+            breaks = []
+            if unit in problem.plant.interruptible:
+                shifts = problem.plant.working(unit, problem.now, self.horizon)
+                breaks = [*without([(problem.now, FOREVER)], shifts)]
+            elif unit in problem.plant.calendars:
+                periods = [*problem.closures.between(unit, problem.now, self.horizon), (self.horizon, FOREVER)]
             units.append(
                 Unit(
                     head=first_node + len(ends),
@@ -72,16 +87,20 @@ class UnitTables:
                     first_closed=len(closed),
                     end_closed=len(closed) + len(periods),
                     awaited=unit in problem.situation.awaited,
+                    first_break=len(closed) + len(periods),
+                    end_break=len(closed) + len(periods) + len(breaks),
                 )
             )
-            closed += [(self.ticks(start), NEVER if end == FOREVER else self.ticks(end)) for start, end in periods]
+            closed += [
+                (self.ticks(start), NEVER if end == FOREVER else self.ticks(end)) for start, end in (*periods, *breaks)
+            ]
             near, far = self.node(head.product if head else None, unit), self.node(None, unit)
             near.start, far.start, far.settled = -NEVER, NEVER, NEVER
             ends += [near, far]
         return units, ends, numbers(closed).reshape(-1, 2)
 
     def _table(self, gaps: _Gaps) -> Numbers:
-        kinds = self._kinds
+        kinds = self.kinds
         rows = [[0] * (len(kinds) + 1) for _ in range(len(kinds) + 1)]
         for (before, after), time in gaps.items():
             if before in kinds and after in kinds:

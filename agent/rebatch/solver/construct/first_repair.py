@@ -9,6 +9,7 @@ from rebatch.domain.repair.batches import Batch, BatchClass
 from rebatch.domain.repair.objective import evaluate
 from rebatch.domain.repair.situation import Situation
 from rebatch.domain.repair.solution import Solution
+from rebatch.solver.construct.booked_placement import BookedPlacement
 from rebatch.solver.construct.placement import Placement, Strategy, Treatment
 from rebatch.solver.problem.operations import Mode, Problem
 
@@ -29,7 +30,9 @@ def first_repair(situation: Situation) -> Solution:
 def repair_in_strategy(problem: Problem, strategy: Strategy) -> Solution:
     fallbacks = {batch.id: _treatments(problem, strategy, batch) for batch in problem.situation.open_batches}
     while True:
-        placement = Placement(problem, strategy, {batch: treatments[0] for batch, treatments in fallbacks.items()})
+        placement = (BookedPlacement if problem.plant.books else Placement)(
+            problem, strategy, {batch: treatments[0] for batch, treatments in fallbacks.items()}
+        )
         failed = placement.place_all(lambda batch: len(fallbacks[batch]) > 1) or placement.clashing()
         if not failed:
             return placement.solution()

@@ -1,12 +1,16 @@
 """Among equally good plans, new work starts its earlier stage late rather than use up a wait limit."""
 
 from collections import defaultdict
+from collections.abc import Collection
 from dataclasses import replace
 
 from rebatch.domain.model import Task
 from rebatch.domain.repair.situation import Situation
 from rebatch.domain.repair.solution import Solution
-from rebatch.domain.rules.retiming import Work, retime
+from rebatch.domain.rules.bookings import Bookings
+from rebatch.domain.rules.margins import with_least_waits
+from rebatch.domain.rules.retiming import retime
+from rebatch.domain.rules.work import Work
 from rebatch.solver.problem.operations import Problem
 
 
@@ -14,6 +18,8 @@ def with_margins(situation: Situation, solution: Solution) -> Solution:
     """No batch finishes later, and no task that had a plan moves, so the solution ranks no worse."""
     plant, batches = situation.plant, situation.batches
     new = {name for name in solution.routes if batches[name].afresh or name in solution.aborted}
+    if plant.books:
+        return _with_booked_margins(situation, solution, new)
     waiting = (task for name in new for task in solution.routes[name] if task.end < task.leave)
     if all(plant.step_of(task.product, task.stage).patient for task in waiting):
         return solution
@@ -36,3 +42,21 @@ def with_margins(situation: Situation, solution: Solution) -> Solution:
     )
     routes = retime(work).routes
     return replace(solution, routes={**solution.routes, **{name: tuple(routes[name]) for name in new}})
+
+
+def _with_booked_margins(situation: Situation, solution: Solution, new: Collection[str]) -> Solution:
+    problem, plant = Problem(situation), situation.plant
+    if all(step.patient and not step.tanks for route in plant.routes.values() for step in route):
+        return solution
+    loads = situation.underway.loads(plant, problem.now, problem.tick)
+    bookings = Bookings(
+        plant, replace(situation.underway, planned=solution.cleanings), problem.heads, loads, problem.now
+    )
+    past = {it: 0 if it in new else max(len(situation.batches[it].started) - 1, 0) for it in solution.routes}
+    routes = {batch: route[past[batch] :] for batch, route in solution.routes.items()}
+    if [misfit for route in routes.values() for misfit in bookings.put(route)] or bookings.book_cleanings():
+        return solution
+    planned = (task.key for batch, route in routes.items() if batch not in new for task in route)
+    timed = with_least_waits(bookings, problem.closures, routes, {*planned, *situation.pins})
+    whole = {batch: (*route[: past[batch]], *timed[batch]) for batch, route in solution.routes.items()}
+    return replace(solution, routes=whole, cleanings=bookings.cleanings)

@@ -51,7 +51,7 @@ class Placement:
         self._situation = problem.situation
         self._strategy = strategy
         self._treatments = treatments
-        self._timelines = {unit: Timeline(problem, unit) for unit in problem.plant.stage_of}
+        self._timelines = {unit: self._timeline(unit) for unit in problem.plant.stage_of}
         self._routes: dict[str, tuple[Task, ...]] = {}
 
     def place_all(self, has_recourse: Callable[[str], bool]) -> list[str]:
@@ -66,6 +66,7 @@ class Placement:
                 ops = [*map(self._pinned, ops)] if treatment.keep_pins else ops
                 self._reserve(batch, ops)
                 waiting.append((batch, ops))
+        self._reserved()
         waiting.sort(key=lambda item: self._turn(item[0]))
         # A batch that cannot carry on is found out first, so that the long queue behind it is placed only once.
         begun = [item for item in waiting if self._turn(item[0])[0] < 2]
@@ -89,6 +90,12 @@ class Placement:
         thawed = {it.id for it in batches if it.kind is BatchClass.UNAFFECTED and (it.id in aborted or self._thaws(it))}
         return Solution(self._routes, frozenset(aborted), frozenset(thawed))
 
+    def _timeline(self, unit: str) -> Timeline:
+        return Timeline(self._problem, unit)
+
+    def _reserved(self) -> None:
+        """All that has a place already is on the timelines."""
+
     def _keep(self, batch: Batch) -> None:
         self._routes[batch.id] = (*batch.started, *batch.planned)
         if inside := self._inside(batch):
@@ -107,7 +114,7 @@ class Placement:
         pin = self._situation.pins.get((op.batch.id, op.step.stage))
         if pin is None or not (fixed := op.at(pin.unit, pin.start)).units:
             return op
-        return op if self._problem.closures.between(pin.unit, pin.start, pin.start + op.step.times[pin.unit]) else fixed
+        return fixed if self._problem.is_open(pin.unit, pin.start, op.step.times[pin.unit]) else op
 
     def _reserve(self, batch: Batch, ops: Sequence[Operation]) -> None:
         """Hold the batch's present unit, and that of each fixed operation, for the least time that it will be there."""
@@ -123,7 +130,7 @@ class Placement:
         treatment, order = self._treatments[batch.id], batch.order
         planned = batch.planned[0].start if batch.planned else 0
         if batch.started and treatment.mode is not Mode.RESTART:
-            stage = self._problem.plant.stage_index[batch.started[-1].stage]
+            stage = self._problem.plant.stage_index[batch.started[-1].stage] + self._problem.in_tank(batch) / 2
             return 0 if batch.affected or self._strategy.drain else 1, -stage, planned
         if treatment.go_first or treatment.keep_pins:
             return 2, 0, planned
@@ -132,26 +139,33 @@ class Placement:
         return (4, order.release or 0, order.due or FOREVER) if treatment.mode is Mode.RESTART else (3, planned, 0)
 
     def _place(self, batch: Batch, ops: Sequence[Operation]) -> bool:
-        holding = self._inside(batch) if batch.id in self._situation.holds else None
-        if holding:
-            ops = [ops[0]._replace(latest=min(ops[0].latest, holding.latest_vacated())), *ops[1:]]
-        for lookahead in self._lookaheads(ops):
-            for choice in self._choices(batch, ops):
-                tasks = find_route(self._problem.plant, choice, self._timelines, lookahead)
-                if tasks is None or self._risks_too_soon(route := self._problem.route(batch, tasks)):
-                    continue
-                for op, task in zip(ops, tasks, strict=True):
-                    timeline = self._timelines[task.unit]
-                    (timeline.update if op.fixed else timeline.add)(task)
-                if holding:
-                    holding.vacated = tasks[0].start
-                self._routes[batch.id] = route
-                return True
-        return False
+        ops = [ops[0]._replace(latest=min(ops[0].latest, self._latest_start(batch))), *ops[1:]]
+        ways = ((choice, lookahead) for lookahead in self._lookaheads(ops) for choice in self._choices(batch, ops))
+        return any(self._try(batch, *way) for way in ways)
+
+    def _holding(self, batch: Batch) -> Timeline | None:
+        """The timeline of the unit that the batch leaves only when it is taken out."""
+        return self._inside(batch) if self._problem.holds_unit(batch) else None
+
+    def _latest_start(self, batch: Batch) -> Seconds:
+        """Of its next task, given what is placed behind it."""
+        return holding.latest_vacated() if (holding := self._holding(batch)) else FOREVER
+
+    def _try(self, batch: Batch, ops: Sequence[Operation], lookahead: Lookahead) -> bool:
+        tasks = find_route(self._problem.plant, ops, self._timelines, lookahead)
+        if tasks is None or self._risks_too_soon(route := self._problem.route(batch, tasks)):
+            return False
+        for op, task in zip(ops, tasks, strict=True):
+            timeline = self._timelines[task.unit]
+            (timeline.update if op.fixed else timeline.add)(task)
+        if holding := self._holding(batch):
+            holding.vacated = tasks[0].start
+        self._routes[batch.id] = route
+        return True
 
     def _lookaheads(self, ops: Sequence[Operation]) -> list[Lookahead]:
         """A quick look, and then a thorough one."""
-        timelines = self._timelines.values() if self._problem.plant.calendars else ()
+        timelines = self._timelines.values() if self._problem.plant.calendars or self._problem.plant.books else ()
         last_work = max([ops[0].earliest, *(timeline.last_work for timeline in timelines)])
         return [Lookahead(_QUICK_GAPS, WEEK, last_work), Lookahead(FOREVER, LONGEST_CLOSURE, last_work)]
 
@@ -160,10 +174,10 @@ class Placement:
         awaited, review = self._situation.awaited, self._problem.review
         if self._strategy.shift_only:
             shifted = _on_planned_units(_no_earlier(ops))
-            yield from (shifted, [_not_before(op, review) for op in shifted])
+            yield from (shifted, [not_before(op, review) for op in shifted])
             return
         hold = self._situation.holds.get(batch.id)
-        if hold and self._inside(batch) and (awaited or hold.latest > hold.limit):
+        if hold and self._treatments[batch.id].mode is not Mode.RESTART and (awaited or hold.latest > hold.limit):
             in_time = ops[0]._replace(latest=min(ops[0].latest, hold.limit))
             yield [_without(op, awaited) for op in (in_time, *ops[1:])]
         if ops[-1].planned:
@@ -173,7 +187,7 @@ class Placement:
             yield no_earlier
         yield ops
         if awaited:
-            yield [_not_before(op, review) for op in ops]
+            yield [not_before(op, review) for op in ops]
             yield [_without(op, awaited) for op in ops]
 
     def _risks_too_soon(self, route: Sequence[Task]) -> bool:
@@ -191,14 +205,14 @@ class Placement:
 
 
 def _no_earlier(ops: Sequence[Operation]) -> list[Operation]:
-    return [_not_before(op, op.planned.start) if op.planned else op for op in ops]
+    return [not_before(op, op.planned.start) if op.planned else op for op in ops]
 
 
 def _on_planned_units(ops: Sequence[Operation]) -> list[Operation]:
     return [_without(op, set(op.units) - {op.planned.unit}) if op.planned else op for op in ops]
 
 
-def _not_before(op: Operation, instant: Seconds) -> Operation:
+def not_before(op: Operation, instant: Seconds) -> Operation:
     return op if op.fixed or instant <= op.earliest else op._replace(earliest=instant)
 
 

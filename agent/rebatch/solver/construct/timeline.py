@@ -1,12 +1,12 @@
 """The work placed on one unit so far, and the openings left between it."""
 
 from bisect import bisect_left, insort
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from operator import attrgetter
 from typing import NamedTuple
 
-from rebatch.domain.model import FOREVER, WEEK, Period, Seconds, Task, merged, round_down, without
-from rebatch.solver.problem.operations import Problem
+from rebatch.domain.model import FOREVER, WEEK, Period, Seconds, Step, Task, merged, round_down, without
+from rebatch.solver.problem.operations import Operation, Problem
 
 _start = attrgetter("start")
 
@@ -20,6 +20,16 @@ class Lookahead(NamedTuple):
     """How far into a gap to follow a calendar."""
     last_work: Seconds
     """When all that is placed on any unit is over. Calendars are followed around this instant too."""
+
+
+class Slot(NamedTuple):
+    """A way to run one operation, which the operations before it can reach."""
+
+    earliest_end: Seconds
+    latest_handover: Seconds
+    """The latest start of the next operation."""
+    unit: str
+    duration: Seconds
 
 
 class Timeline:
@@ -48,20 +58,43 @@ class Timeline:
         """Replace the task that has the same start."""
         self._tasks[bisect_left(self._tasks, task.start, key=_start)] = task
 
-    def openings(self, product: str, duration: Seconds, since: Seconds, lookahead: Lookahead) -> Iterator[Period]:
-        """The earliest start and latest leave of each place where a task of the product may fit, in order of time."""
+    def slots(self, op: Operation, reach: Sequence[Period], lookahead: Lookahead) -> Iterator[Slot]:
+        """``reach`` has the times at which the operation's batch can be ready for it."""
+        step, unit, since = op.step, self._unit, max(op.earliest, reach[0][0])
+        duration = step.times[unit]
+        if op.fixed:
+            openings = iter([(since, self._latest_leave(op.earliest))])
+        else:
+            openings = self._openings(op.batch.order.product, duration, since, lookahead)
+        for opens, closes in openings:
+            if closes - opens < duration:
+                continue
+            for reach_from, reach_to in reach:
+                first, last = max(opens, reach_from), min(closes - duration, op.latest, reach_to)
+                if first <= last:
+                    handover = min(closes, last + duration + step.waits[unit]) if step.blocking else FOREVER
+                    yield Slot(first + duration, handover, unit, duration)
+
+    def leave(self, step: Step, end: Seconds, following: Seconds) -> Seconds:
+        return following if step.blocking else end
+
+    def _places(self, duration: Seconds, since: Seconds, lookahead: Lookahead) -> list[int]:
+        """The indexes of the tasks before which a gap is worth a look."""
         tasks, count = self._tasks, len(self._tasks)
         first = bisect_left(tasks, since + duration, key=_start)
         near = min(first + lookahead.gaps, count + 1)
-        for index in (*range(first, near), *range(max(near, count + 1 - lookahead.gaps), count + 1)):
-            if 0 < index < count and tasks[index].start - tasks[index - 1].leave < duration:
-                continue
+        indexes = *range(first, near), *range(max(near, count + 1 - lookahead.gaps), count + 1)
+        return [it for it in indexes if not 0 < it < count or tasks[it].start - tasks[it - 1].leave >= duration]
+
+    def _openings(self, product: str, duration: Seconds, since: Seconds, lookahead: Lookahead) -> Iterator[Period]:
+        """The earliest start and latest leave of each place where a task of the product may fit, in order of time."""
+        for index in self._places(duration, since, lookahead):
             start, leave = max(self._ready(index, product), since), self._needed(index, product)
             if leave - start >= duration:
                 for opening in without([(start, leave)], self._downtime):
                     yield from self._in_shifts(*opening, lookahead) if self._calendar else [opening]
 
-    def latest_leave(self, start: Seconds) -> Seconds:
+    def _latest_leave(self, start: Seconds) -> Seconds:
         """Of the task placed at this start. It may keep what it has, even where that is too long."""
         index = bisect_left(self._tasks, start, key=_start)
         task = self._tasks[index]

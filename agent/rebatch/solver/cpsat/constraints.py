@@ -5,7 +5,9 @@ from itertools import pairwise
 
 from ortools.sat.python import cp_model
 
-from rebatch.solver.cpsat.hints import HintedModel, Layout
+from rebatch.domain.model import FOREVER
+from rebatch.solver.cpsat.bookings import BookingConstraints
+from rebatch.solver.cpsat.hints import HintedModel, Layout, ValueIn
 from rebatch.solver.cpsat.variables import BatchVars, TaskVars, Variables
 from rebatch.solver.problem.operations import Operation
 
@@ -19,6 +21,7 @@ class Constraints:
         self._problem = model.problem
         self._plant = model.problem.plant
         self._variables = variables
+        self._bookings = BookingConstraints(model, variables)
 
     def post(self) -> Iterator[None]:
         """Post every rule, pausing often so that the caller can give up when its time is out."""
@@ -37,6 +40,10 @@ class Constraints:
             self._one_batch_at_a_time(unit, tasks, vacated)
             self._kept_order(unit)
             yield from self._neighbours(unit, tasks, vacated)
+        if self._plant.books:
+            for name, batch in self._variables.batches.items():
+                self._bookings.tanks(batch, self._variables.vacated.get(name, 0))
+            yield from self._bookings.capacities()
 
     def _one_unit_in_each_stage(self, batch: BatchVars) -> None:
         """Equation 31."""
@@ -53,7 +60,11 @@ class Constraints:
         """Equations 29 and 30."""
         length, step = self._model.length, task.step
         self._cp.add(task.leave == task.start + task.stay)
+        if self._plant.books:
+            self._bookings.time_in_unit(task)
         for unit, flag in task.units.items():
+            if unit in self._plant.interruptible:
+                continue
             shortest, longest = length(step.times[unit]), length(step.times[unit] + step.waits[unit])
             self._cp.add_linear_constraint(task.stay, shortest, longest).only_enforce_if(flag)
 
@@ -68,15 +79,19 @@ class Constraints:
                 # An overstay is allowed to the batch that a slip holds up, and not to its remake.
                 for unit in task.units.keys() & op.units:
                     longest = self._model.length(op.step.times[unit] + op.step.waits[unit])
-                    self._cp.add(task.stay <= longest).only_enforce_if([chosen, task.units[unit]])
+                    waited = task.leave - task.end + self._model.length(op.step.times[unit])
+                    stay = waited if self._plant.books else task.stay
+                    self._cp.add(stay <= longest).only_enforce_if([chosen, task.units[unit]])
             for unit in task.units.keys() - op.units:
                 self._cp.add_implication(chosen, ~task.units[unit])
 
     def _stages_in_order(self, batch: BatchVars, ops: Sequence[Operation], chosen: cp_model.IntVar) -> None:
         """Equation 32."""
-        for task, following in pairwise(batch.tasks[op.step.stage] for op in ops):
+        for op, (task, following) in zip(ops, pairwise(batch.tasks[op.step.stage] for op in ops), strict=False):
             in_order = following.start == task.leave if task.step.blocking else following.start >= task.leave
             self._cp.add(in_order).only_enforce_if(chosen)
+            if op.step.hold < FOREVER:
+                self._cp.add(following.start <= task.end + self._model.length(op.step.hold)).only_enforce_if(chosen)
 
     def _connections(self, batch: BatchVars, ops: Sequence[Operation], chosen: cp_model.IntVar) -> None:
         for task, following in pairwise(batch.tasks[op.step.stage] for op in ops):
@@ -111,11 +126,24 @@ class Constraints:
         batch = self._variables.batches[occupant.id]
         vacated = model.number(0, model.ticks(model.scope.horizon), value_in)
         leave: cp_model.LinearExprT = model.ticks(problem.up(occupant.started[-1].leave))
-        if batch.tasks and occupant.id in problem.situation.holds:
-            leave = batch.tasks[self._plant.routes[occupant.order.product][len(occupant.started)].stage].start
+        if batch.tasks and problem.holds_unit(occupant):
+            step, following = self._plant.routes[occupant.order.product][len(occupant.started) - 1 :][:2]
+            leave, self._variables.vacated[occupant.id] = batch.tasks[following.stage].start, vacated
+            if step.tanks:
+                leave = self._into_tank(batch, batch.tasks[following.stage], value_in)
         for mode, chosen in batch.modes.items():
             self._cp.add(vacated == (0 if batch.aborts(mode) else leave)).only_enforce_if(chosen)
         return vacated
+
+    def _into_tank(self, batch: BatchVars, following: TaskVars, value_in: ValueIn) -> cp_model.IntVar:
+        """When a batch that is in a unit now leaves it, for a tank or for its next task."""
+        model, hold = self._model, self._problem.situation.holds[batch.batch.id]
+        leave = model.number(0, model.ticks(model.scope.horizon), value_in)
+        ready, out_by = max(self._problem.up(hold.task.end), self._problem.now), min(hold.out_by, model.scope.horizon)
+        for chosen in batch.flags(lambda mode: not batch.aborts(mode)):
+            self._cp.add_linear_constraint(leave, model.ticks(ready), model.ticks(out_by)).only_enforce_if(chosen)
+            self._cp.add(leave <= following.start).only_enforce_if(chosen)
+        return leave
 
     def _one_batch_at_a_time(self, unit: str, tasks: Sequence[TaskVars], vacated: cp_model.LinearExprT) -> None:
         """Equations 18 and 33, without the changeovers, and the unit's calendar."""
@@ -123,11 +151,13 @@ class Constraints:
         for task in tasks:
             self._cp.add(task.start >= vacated).only_enforce_if(task.units[unit])
         closed = self._problem.closures.between(unit, self._problem.now, model.scope.horizon)
+        if unit in self._plant.interruptible:
+            closed = [(max(a, self._problem.now), b) for a, b in self._problem.closures.outages_of(unit)]
         intervals = [self._cp.new_fixed_size_interval_var(model.ticks(a), model.length(b - a), "") for a, b in closed]
         self._cp.add_no_overlap([*intervals, *(self._interval(unit, task) for task in tasks)])
 
     def _interval(self, unit: str, task: TaskVars) -> cp_model.IntervalVar:
-        if task.step.waits[unit]:
+        if task.step.waits[unit] or unit in self._plant.interruptible:
             return self._cp.new_optional_interval_var(task.start, task.stay, task.leave, task.units[unit], "")
         length = self._model.length(task.step.times[unit])
         return self._cp.new_optional_fixed_size_interval_var(task.start, length, task.units[unit], "")
@@ -139,7 +169,8 @@ class Constraints:
 
     def _neighbours(self, unit: str, tasks: Sequence[TaskVars], vacated: cp_model.LinearExprT) -> Iterator[None]:
         """Equations 33 and 34: changeovers and forbidden pairs, which bind direct neighbours only."""
-        if not tasks or not (self._plant.changeovers[unit] or self._plant.forbidden[unit]):
+        booked = unit in self._plant.booked_units
+        if not tasks or not (self._plant.changeovers[unit] or self._plant.forbidden[unit] or booked):
             return
         arcs = [(0, 0, self._arc(unit, None, None))]
         turn = {key: number for number, key in enumerate(self._model.scope.kept.get(unit, ()))}
@@ -150,8 +181,11 @@ class Constraints:
                 apart = task.key in turn and following.key in turn and turn[following.key] != turn[task.key] + 1
                 if not apart and self._may_follow(unit, task, following):
                     arc = self._arc(unit, task, following)
-                    changeover = self._changeover(unit, task.product, following.product, arc)
-                    self._cp.add(following.start >= task.leave + changeover).only_enforce_if(arc)
+                    if booked:
+                        self._bookings.cleaning_between(unit, task, task.leave, following, arc)
+                    else:
+                        changeover = self._changeover(unit, task.product, following.product, arc)
+                        self._cp.add(following.start >= task.leave + changeover).only_enforce_if(arc)
                     arcs.append((node, other, arc))
             yield
         self._cp.add_circuit(arcs)
@@ -159,11 +193,14 @@ class Constraints:
     def _first_on_unit(self, unit: str, task: TaskVars, vacated: cp_model.LinearExprT) -> cp_model.IntVar:
         """The unit's last product is a neighbour too."""
         arc = self._arc(unit, None, task)
-        if (head := self._problem.heads.get(unit)) and unit not in self._model.scope.openers:
+        head = None if unit in self._model.scope.openers else self._problem.heads.get(unit)
+        if unit in self._plant.booked_units:
+            self._bookings.cleaning_between(unit, head, vacated, task, arc)
+        elif head:
             changeover = self._changeover(unit, head.product, task.product, arc)
             self._cp.add(task.start >= vacated + changeover).only_enforce_if(arc)
-            if self._plant.forbids(unit, head.product, task.product):
-                self._cp.add(arc == 0)
+        if head and self._plant.forbids(unit, head.product, task.product):
+            self._cp.add(arc == 0)
         return arc
 
     def _changeover(self, unit: str, before: str, after: str, arc: cp_model.IntVar) -> int:

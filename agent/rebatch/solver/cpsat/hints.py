@@ -6,9 +6,10 @@ from itertools import pairwise
 
 from ortools.sat.python import cp_model
 
-from rebatch.domain.model import Seconds, Task
+from rebatch.domain.model import LastUse, Seconds, Task, TaskKey
 from rebatch.domain.repair.batches import Batch
 from rebatch.domain.repair.solution import Solution
+from rebatch.domain.rules.cleaning import after_task
 from rebatch.solver.cpsat.scope import Scope
 from rebatch.solver.problem.operations import Mode, Problem
 
@@ -29,6 +30,12 @@ class Layout:
                     if task.key not in scope.remote:
                         queues[task.unit].append(task)
         self._neighbours: set[tuple[str, str | None, str | None]] = set()
+        self.uses: dict[TaskKey, LastUse] = {}
+        """Each unit that works in campaigns, as each of its tasks leaves it."""
+        for unit in problem.plant.campaigns:
+            use = problem.heads.get(unit)
+            for task in sorted(queues[unit], key=lambda task: task.start):
+                use = self.uses[task.key] = after_task(problem.plant, use, task, solution.cleanings.get(task.key))
         for unit in problem.plant.stage_of:
             batches = [task.batch for task in sorted(queues[unit], key=lambda task: task.start)]
             self._neighbours.update((unit, *pair) for pair in pairwise([None, *batches, None]))
@@ -76,9 +83,9 @@ class HintedModel:
         hint.vars.extend(list(self._values_in))
         hint.values.extend([int(value_in(layout)) for value_in in self._values_in.values()])
 
-    def total(self, terms: Terms, solution: Solution) -> int:
+    def total(self, terms: Terms, solution: Solution | Layout) -> int:
         """The value of a weighted sum in a solution."""
-        layout = Layout(self.problem, self.scope, solution)
+        layout = solution if isinstance(solution, Layout) else Layout(self.problem, self.scope, solution)
         return sum(weight * self._values_in[variable.index](layout) for weight, variable in terms)
 
     def _remember(self, variable: cp_model.IntVar, value_in: ValueIn) -> cp_model.IntVar:

@@ -93,9 +93,10 @@ class Objectives:
 
     def waiting(self) -> Terms:
         limited = (task for batch in self._batches for task in batch.tasks.values() if not task.step.patient)
+        wait = self._hold if self._situation.plant.books else self._wait
         holding = (batch for batch in self._batches if batch.last and batch.batch.id in self._situation.holds)
         present = (self._present_wait(batch) for batch in holding)
-        return [(1, wait) for wait in (*map(self._wait, limited), *present) if wait is not None]
+        return [(1, it) for it in (*map(wait, limited), *present) if it is not None]
 
     def completion(self) -> Terms:
         return [(1, self._finish(batch, batch.last)) for batch in self._batches if batch.last]
@@ -141,6 +142,19 @@ class Objectives:
         )
         for unit, chosen in task.units.items():
             self._cp.add(wait >= tick * task.stay - times[unit]).only_enforce_if(chosen)
+        return wait
+
+    def _hold(self, task: TaskVars) -> cp_model.IntVar:
+        """Like ``_wait``, but until the next task starts, wherever the batch is meanwhile."""
+        steps, tick = self._situation.plant.routes[task.product], self._model.problem.tick
+        following = self._by_id[task.batch.id].tasks[steps[[it.stage for it in steps].index(task.step.stage) + 1].stage]
+
+        def value_in(layout: Layout) -> int:
+            return layout.tasks[following.key].start - it.end if (it := task.task_in(layout)) else 0
+
+        wait = self._model.number(0, tick * self._horizon, value_in)
+        for chosen in task.units.values():
+            self._cp.add(wait >= tick * (following.start - task.end)).only_enforce_if(chosen)
         return wait
 
     def _present_wait(self, batch: BatchVars) -> cp_model.IntVar | None:

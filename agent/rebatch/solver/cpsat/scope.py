@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from rebatch.domain.model import WEEK, Period, Seconds, Task, TaskKey
+from rebatch.domain.model import FOREVER, WEEK, Period, Seconds, Task, TaskKey
 from rebatch.domain.repair.batches import Batch
 from rebatch.domain.repair.solution import Solution
 from rebatch.solver.problem.incumbent import Ranked
@@ -95,10 +95,14 @@ def horizon_of(problem: Problem, start: Solution) -> Seconds:
     instants += (batch.order.release or 0 for batch in situation.open_batches)
     instants += (batch.started[-1].leave for batch in situation.batches.values() if batch.started)
     cleaning = {unit: max(times.values(), default=0) for unit, times in plant.changeovers.items()}
+    cleaning |= {unit: max(cleaning[unit], campaign.clean) for unit, campaign in plant.campaigns.items()}
+    instants += (it.until if it.until < FOREVER else it.start for it in situation.underway.capacity_changes)
+    instants += (load.end for load in situation.underway.held)
+    instants += (use.vacated for use in problem.heads.values())
     work = sum(
         max(time + cleaning[unit] for unit, time in step.times.items())
         for batch in situation.open_batches
         for step in plant.routes[batch.order.product]
     )
     work += sum(task.delayed for batch in situation.open_batches for task in batch.planned)
-    return plant.on_grid(max(instants) + work + (WEEK if plant.calendars else 0))
+    return plant.on_grid(max(instants) + work + (WEEK if plant.has_shifts else 0))

@@ -122,6 +122,7 @@ def fits(problem: Problem, known: Ranked) -> bool:
     for batch in problem.situation.open_batches:
         for unit in plant.products[batch.order.product].times:
             tasks[unit] += 1
-    days = len(plant.calendars) * (horizon_of(problem, known.solution) - problem.now) // DAY
-    arcs = sum(n * (n if plant.changeovers[unit] or plant.forbidden[unit] else 10) for unit, n in tasks.items())
+    shifted = len(plant.calendars) + len(plant.resources) + sum(tasks[unit] for unit in plant.interruptible)
+    days = shifted * (horizon_of(problem, known.solution) - problem.now) // DAY
+    arcs = sum(n * (n if plant.gaps[unit] or unit in plant.booked_units else 10) for unit, n in tasks.items())
     return arcs + 10 * days <= _MOST_ARCS

@@ -29,6 +29,8 @@ class TaskVars:
         units = [unit for unit in step.times if any(unit in op.units for op in ops)]
         shortest = min(step.times[unit] for unit in units or step.times)
         longest = min(horizon - self.earliest, max(step.times[unit] + step.waits[unit] for unit in step.times))
+        plant = model.problem.plant
+        longest = horizon - self.earliest if plant.interruptible.intersection(units) else longest
 
         # A task that is absent rests at its earliest start, for its shortest time.
         def start(layout: Layout) -> Seconds:
@@ -44,16 +46,45 @@ class TaskVars:
             ticks(self.earliest + shortest), ticks(horizon), lambda it: ticks(start(it) + stay(it))
         )
         self.units = {unit: self._unit_flag(model, unit) for unit in units}
+        self.end = self.leave
+        """It is a variable of its own only in a plant with bookings. Elsewhere nothing reads it."""
+        if plant.books:
+            least = self.earliest + shortest
+            self.end = model.number(
+                ticks(least), ticks(horizon), lambda it: ticks(t.end if (t := self.task_in(it)) else least)
+            )
 
     def task_in(self, layout: Layout) -> Task | None:
         return layout.tasks.get(self.key)
 
     def read(self, model: HintedModel, value: Values) -> Task:
         unit = next(unit for unit, flag in self.units.items() if value(flag))
-        return self._op.task(unit, model.instant(value(self.start)), model.instant(value(self.leave)))
+        end = model.instant(value(self.end)) if model.problem.plant.books else 0
+        return self._op.task(unit, model.instant(value(self.start)), model.instant(value(self.leave)), end)
 
     def _unit_flag(self, model: HintedModel, unit: str) -> cp_model.IntVar:
         return model.flag(lambda layout: (task := self.task_in(layout)) is not None and task.unit == unit)
+
+
+class CleaningVars:
+    """The booked cleaning before a task, and the campaign that the task is then in. With none, its length is 0."""
+
+    def __init__(self, model: HintedModel, task: TaskVars) -> None:
+        ticks, horizon, heads = model.ticks, model.ticks(model.scope.horizon), model.problem.heads.values()
+
+        def period(layout: Layout) -> tuple[int, int]:
+            if found := layout.solution.cleanings.get(task.key):
+                return ticks(found.start), ticks(found.end)
+            return (ticks(it.start if (it := task.task_in(layout)) else task.earliest),) * 2
+
+        self.start = model.number(0, horizon, lambda it: period(it)[0])
+        self.length = model.number(0, horizon, lambda it: period(it)[1] - period(it)[0])
+        self.end = model.number(0, horizon, lambda it: period(it)[1])
+        self.wash = model.flag(lambda it: task.key in it.solution.cleanings and it.solution.cleanings[task.key].wash)
+        most = len(model.scope.batches) + max((it.batches for it in heads), default=0)
+        self.batches = model.number(0, most, lambda it: use.batches if (use := it.uses.get(task.key)) else 0)
+        first = min([0, *(ticks(it.since) for it in heads if it.batches)])
+        self.since = model.number(first, horizon, lambda it: ticks(use.since) if (use := it.uses.get(task.key)) else 0)
 
 
 class BatchVars:
@@ -98,6 +129,11 @@ class Variables:
             for task in batch.tasks.values():
                 for unit in () if task.key in model.scope.remote else task.units:
                     self.on_unit[unit].append(task)
+        booked = (task for unit in model.problem.plant.booked_units for task in self.on_unit[unit])
+        self.cleanings = {task.key: CleaningVars(model, task) for task in dict.fromkeys(booked)}
+        self.changeovers += ((1, it.length) for it in self.cleanings.values())
+        self.vacated: dict[str, cp_model.IntVar] = {}
+        """When each batch that is in a unit leaves it."""
 
     def read(self, value: Values, rest: Solution) -> Solution:
         """The batches that are not in the model are as in ``rest``."""
@@ -107,9 +143,13 @@ class Variables:
             mode = next(mode for mode, flag in it.modes.items() if value(flag))
             if mode:
                 tasks = [it.tasks[op.step.stage].read(self._model, value) for op in it.ops[mode]]
-                routes[it.batch.id] = self._model.problem.route(it.batch, tasks)
+                vacated = self.vacated.get(it.batch.id)
+                leave = None if vacated is None else self._model.instant(value(vacated))
+                routes[it.batch.id] = self._model.problem.route(it.batch, tasks, leave)
             if it.aborts(mode):
                 aborted.add(it.batch.id)
             if it.thaws(mode):
                 thawed.add(it.batch.id)
-        return Solution(routes, frozenset(aborted), frozenset(thawed))
+        times = {key: (value(it.start), value(it.length), bool(value(it.wash))) for key, it in self.cleanings.items()}
+        cleanings = self._model.problem.cleanings(routes, times)
+        return Solution(routes, frozenset(aborted), frozenset(thawed), cleanings=cleanings)

@@ -7,12 +7,12 @@ from math import gcd
 from typing import NamedTuple
 
 from rebatch.domain.execution.estimates import earliest_review
-from rebatch.domain.model import FOREVER, LastUse, Seconds, Step, Task, round_down, round_up
+from rebatch.domain.model import FOREVER, Cleaning, LastUse, Seconds, Step, Task, TaskKey, round_down, round_up
 from rebatch.domain.repair.batches import Batch, BatchClass
 from rebatch.domain.repair.objective import Evaluation
 from rebatch.domain.repair.situation import Situation
 from rebatch.domain.repair.solution import Solution
-from rebatch.domain.rules.cleaning import cleaned_from
+from rebatch.domain.rules.cleaning import cleaned_from, cleanings
 from rebatch.domain.rules.closures import Closures
 
 
@@ -52,8 +52,9 @@ class Operation(NamedTuple):
     def allows(self, task: Task) -> bool:
         return task.unit in self.units and self.earliest <= task.start <= self.latest
 
-    def task(self, unit: str, start: Seconds, leave: Seconds = 0) -> Task:
-        order, end = self.batch.order, start + self.step.times[unit]
+    def task(self, unit: str, start: Seconds, leave: Seconds = 0, end: Seconds = 0) -> Task:
+        """An ``end`` is needed only for a task that stops between shifts."""
+        order, end = self.batch.order, end or start + self.step.times[unit]
         times = start, end, max(end, leave)
         return Task(self.batch.id, order.id, order.product, self.step.stage, unit, *times, delayed=self.delayed)
 
@@ -72,7 +73,7 @@ class Problem:
         self.occupants = {
             batch.started[-1].unit: batch
             for batch in situation.open_batches
-            if batch.id in situation.holds or (batch.started and batch.started[-1].leave > self.now)
+            if self.holds_unit(batch) or (batch.started and batch.started[-1].leave > self.now)
         }
         """The open batch inside each unit. When it leaves is for the solver to say."""
         expected = {task.unit: task for task in reversed(situation.history.unstarted)}
@@ -83,6 +84,21 @@ class Problem:
         self._pins: dict[str, dict[str, Task]] = {}
         for pin in situation.pins.values():
             self._pins.setdefault(pin.batch, {})[pin.stage] = pin
+
+    def holds_unit(self, batch: Batch) -> bool:
+        return (hold := self.situation.holds.get(batch.id)) is not None and hold.inside
+
+    def in_tank(self, batch: Batch) -> bool:
+        """It is in one now, and stays there until its next task starts."""
+        hold = self.situation.holds.get(batch.id)
+        stored = hold and not hold.inside and self.plant.stage_of[hold.task.unit].tanks
+        return bool(stored and hold and hold.task.key not in self.situation.underway.put_aside)
+
+    def is_open(self, unit: str, start: Seconds, time: Seconds) -> bool:
+        """Whether the unit's shifts and outages let a task start then."""
+        if unit in self.plant.interruptible:
+            return self.closures.working_start(self.plant, unit, start, time, self.tick) == start
+        return not self.closures.between(unit, start, start + time)
 
     def usual_mode(self, batch: Batch) -> Mode:
         if batch.kind is BatchClass.UNAFFECTED:
@@ -134,35 +150,54 @@ class Problem:
             ops.append(op)
         return ops
 
-    def route(self, batch: Batch, placed: Sequence[Task]) -> tuple[Task, ...]:
-        """The batch's whole route, given a task for each of its operations."""
+    def route(self, batch: Batch, placed: Sequence[Task], leave: Seconds | None = None) -> tuple[Task, ...]:
+        """The batch's whole route, given a task for each operation, and any ``leave`` of its unit for a tank."""
         done = batch.started[: len(self.plant.routes[batch.order.product]) - len(placed)]
-        if done and batch.id in self.situation.holds:
-            return *done[:-1], done[-1].leaving_at(placed[0].start), *placed
+        if done and self.holds_unit(batch):
+            return *done[:-1], done[-1].leaving_at(leave or placed[0].start), *placed
         return *done, *placed
+
+    def cleanings(
+        self, routes: Mapping[str, Sequence[Task]], times: Mapping[TaskKey, tuple[int, int, bool]]
+    ) -> dict[TaskKey, Cleaning]:
+        """The booked ones, from each one's start and length in ticks and whether it is a wash."""
+        plant, booked = self.plant, {}
+        tasks = (
+            it for route in routes.values() for it in route if it.start >= self.now and it.unit in plant.booked_units
+        )
+        for changeover, task in cleanings(plant, self.heads, tasks) if times else ():
+            start, length, wash = times[task.key]
+            if length:
+                since = self.now + start * self.tick
+                booked[task.key] = changeover._replace(start=since, end=since + length * self.tick, wash=wash)
+        return booked
 
     def up(self, instant: Seconds) -> Seconds:
         return round_up(instant, self.tick)
+
+    def down(self, instant: Seconds) -> Seconds:
+        return round_down(instant, self.tick) if instant < FOREVER else FOREVER
 
     def _following(self, op: Operation, task: Task) -> Operation:
         hold = self.situation.holds.get(task.batch)
         return op._replace(
             units=tuple(unit for unit in op.units if self.plant.connects(task.unit, unit)),
-            earliest=max(op.earliest, self.up(task.end if hold else task.leave)),
-            latest=round_down(hold.latest, self.tick) if hold and hold.latest < FOREVER else FOREVER,
+            earliest=max(op.earliest, self.up(task.end if hold and hold.inside else task.leave)),
+            latest=self.down(hold.latest) if hold else FOREVER,
         )
 
     def _head(self, unit: str, last: LastUse, expected: Task | None) -> LastUse:
         if unit in self.occupants:
-            return LastUse(self.occupants[unit].order.product, self.now)
-        return LastUse(last.product, self.up(cleaned_from(self.plant, unit, last, expected, self.now).vacated))
+            return LastUse(self.occupants[unit].order.product, self.now, last.batches, last.since)
+        return replace(last, vacated=self.up(cleaned_from(self.plant, unit, last, expected, self.now).vacated))
 
 
 def _lengthened(step: Step, delayed: Seconds, overstay: Seconds) -> Step:
     if delayed:
         step = replace(step, times={unit: time + delayed for unit, time in step.times.items()})
     if overstay and not step.patient:
-        step = replace(step, waits={unit: wait + overstay for unit, wait in step.waits.items()})
+        waits = {unit: wait + overstay * (step.blocking or step.tanks) for unit, wait in step.waits.items()}
+        step = replace(step, waits=waits, hold=step.hold + overstay * (not step.blocking))
     return step
 
 
@@ -170,4 +205,8 @@ def _tick(situation: Situation) -> Seconds:
     """The plant's resolution, or a divisor of it where a schedule made elsewhere is off the grid."""
     planned = (task for batch in situation.open_batches for task in batch.planned)
     ends = (hold.task.end for hold in situation.holds.values() if not hold.task.actual)
-    return gcd(situation.plant.resolution, *ends, *(time for task in planned for time in (task.start, task.delayed)))
+    times = [time for task in planned for time in (task.start, task.delayed)]
+    if situation.plant.books:
+        times += (task.leave for batch in situation.open_batches for task in batch.planned)
+        times += (it.start for it in situation.underway.planned.values() if it.start >= situation.now)
+    return gcd(situation.plant.resolution, *ends, *times)

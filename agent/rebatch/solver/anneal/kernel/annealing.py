@@ -2,8 +2,7 @@
 
 from rebatch.solver.anneal.kernel.jit import below, entry, inlined, inner, seed_thread, slack
 from rebatch.solver.anneal.kernel.moves import random_move
-from rebatch.solver.anneal.kernel.placing import run_of, take_turn
-from rebatch.solver.anneal.kernel.queues import lay_fixed_ops, rewind
+from rebatch.solver.anneal.kernel.placing import rewind, run_of, start_over, take_turn
 from rebatch.solver.anneal.kernel.records import NONE, signed
 from rebatch.solver.anneal.kernel.scoring import score_trial
 from rebatch.solver.anneal.kernel.tables import KEPT, TRIAL, Tables
@@ -57,6 +56,6 @@ def anneal(tables: Tables, moves: int, seed: int) -> None:
 @entry
 def place_turns(tables: Tables, count: int) -> None:
     """Only the first so many."""
-    lay_fixed_ops(tables)
+    start_over(tables)
     for _ in range(count):
         take_turn(tables)

@@ -82,6 +82,6 @@ def loosen(tables: Tables, batch: Batch) -> None:
     outcome, afresh = tables.outcomes[batch.outcome], chance() < _NEW_UNITS
     passes = 1 + below(signed(3)) if chance() < _INTO_GAPS else 0
     for op in range(outcome.first_op, outcome.end_op):
-        tables.genes[op].not_before, tables.genes[op].passes = 0, passes
+        tables.genes[op].not_before, tables.genes[op].passes, tables.genes[op].wash = 0, passes, False
         if afresh:
             tables.genes[op].option = NONE

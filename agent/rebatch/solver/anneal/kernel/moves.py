@@ -24,6 +24,8 @@ _CHANGE_OUTCOMES = 0.05
 """It is rare, since it places the whole schedule anew."""
 _BACK_TO_PLAN, _BACK_TO_PLAN_TIDYING, _RESTORE = 0.05, 0.4, 0.7
 """Of a move that restores or releases tasks, and the share of those that restore."""
+_WASH = 0.05
+"""Of a move that puts a wash before a task, or takes that away."""
 _SQUEEZE_IN, _REASSIGN, _OVERTAKE, _OVERTAKE_TIDYING = 0.01, 0.45, 0.53, 0.7
 """Cumulative. The moves that are left change the order of whole batches."""
 _SWAP, _SWAP_UNITS, _RELEASE_NEARBY = 0.4, 0.4, 0.7
@@ -50,6 +52,8 @@ def _one_move(tables: Tables, position: int) -> tuple[int, int]:
         return change_outcomes(tables)
     if tables.rules[0].has_plan and chance() < (_BACK_TO_PLAN_TIDYING if tidying else _BACK_TO_PLAN):
         return restore(tables, position) if draw < _RESTORE else release(tables, position, later)
+    if tables.rules[0].campaigns and chance() < _WASH:
+        return wash(tables, position)
     if draw < _SQUEEZE_IN:
         return squeeze_in(tables, position)
     if draw < _REASSIGN:
@@ -108,6 +112,17 @@ def squeeze_in(tables: Tables, position: int) -> tuple[int, int]:
         gene.not_before, gene.passes = 0, below(signed(3))
         if afresh:
             gene.option = NONE
+    return position, position + 1
+
+
+@inlined
+def wash(tables: Tables, position: int) -> tuple[int, int]:
+    """A wash that is done early, while a unit is idle or needs cleaning anyway, may save one at a worse time."""
+    run = run_of(tables, tables.order[position])
+    if run.first_op == run.end_op:
+        return position, position
+    gene = tables.genes[signed(run.first_op) + below(signed(run.end_op - run.first_op))]
+    gene.wash = not gene.wash
     return position, position + 1
 
 

@@ -1,18 +1,33 @@
 """Takes one turn: places a run as early as it fits, under every rule of the plant."""
 
+from rebatch.solver.anneal.kernel.booking import book_fixed_ops, book_run, unbook
 from rebatch.solver.anneal.kernel.jit import inlined
-from rebatch.solver.anneal.kernel.queues import changeover, link, opening
+from rebatch.solver.anneal.kernel.queues import PER_TICK_TAKEN, changeover, lay_fixed_ops, link, opening, unlink
 from rebatch.solver.anneal.kernel.records import NEVER, NONE, signed
 from rebatch.solver.anneal.kernel.tables import FAULT, Run, Tables, Totals
-
-_PER_TICK_TAKEN = 0.01
-"""Of two units that end an operation together, the one that it takes less time from is the better."""
 
 
 @inlined
 def run_of(tables: Tables, turn: int) -> Run:
     batch = tables.batches[tables.turns[turn].batch]
     return tables.runs[tables.outcomes[batch.outcome].first_run + turn - batch.first_turn]
+
+
+@inlined
+def start_over(tables: Tables) -> None:
+    lay_fixed_ops(tables)
+    if tables.rules[0].books:
+        book_fixed_ops(tables)
+
+
+@inlined
+def rewind(tables: Tables, position: int) -> None:
+    """Take the turns from this position on off the units."""
+    cursor = tables.cursor[0]
+    if not cursor.stale and position < cursor.placed:
+        if tables.rules[0].books:
+            unbook(tables, signed(position))
+        unlink(tables, position)
 
 
 @inlined
@@ -24,7 +39,11 @@ def take_turn(tables: Tables) -> Totals:
     totals.placed, totals.loss, totals.makespan = before.placed, before.loss, before.makespan
     totals.completion, totals.penalty, totals.moved = before.completion, before.penalty, before.moved
     cursor.placed += 1
-    if run.first_op < run.end_op:
+    if tables.rules[0].books:
+        totals.claims = before.claims
+        if run.first_op < run.end_op:
+            book_run(tables, run, totals)
+    elif run.first_op < run.end_op:
         if _find_times(tables, run):
             _occupy(tables, run, totals)
         else:
@@ -79,7 +98,7 @@ def _choose(tables: Tables, index: int, since: int, until: int) -> bool:
             if start > op.latest:
                 continue
             value = max(start + option.time, until) + option.reluctance
-            value += _PER_TICK_TAKEN * (start + option.time - tables.nodes[before].leave)
+            value += PER_TICK_TAKEN * (start + option.time - tables.nodes[before].leave)
             if value < least:
                 least = value
                 node.option, node.unit, node.time, node.before = candidate, option.unit, option.time, before

@@ -6,6 +6,9 @@ from rebatch.solver.anneal.kernel.jit import inlined, inner
 from rebatch.solver.anneal.kernel.records import NEVER, NONE, Grid
 from rebatch.solver.anneal.kernel.tables import Node, Option, Tables, Unit
 
+PER_TICK_TAKEN = 0.01
+"""Of two units that end an operation together, the one that it takes less time from is the better."""
+
 
 @inlined
 def changeover(tables: Tables, unit: int, before: Node, after: Node) -> int:
@@ -66,11 +69,9 @@ def link(tables: Tables, index: int) -> None:
 
 
 @inlined
-def rewind(tables: Tables, position: int) -> None:
-    """Take the turns from this position on off the units."""
+def unlink(tables: Tables, position: int) -> None:
+    """Take the operations of the turns from this position on out of their queues."""
     cursor, nodes = tables.cursor[0], tables.nodes
-    if cursor.stale or cursor.placed <= position:
-        return
     for index in tables.trail[tables.running_totals[position].placed : tables.running_totals[cursor.placed].placed][
         ::-1
     ]:
@@ -117,7 +118,7 @@ def count_clashes(tables: Tables) -> int:
     """The fixed operations that may not follow what is now before them, or not so soon."""
     count = 0
     for index in tables.fixed:
-        if is_chosen(tables, index):
+        if is_chosen(tables, index) and not tables.units[tables.nodes[index].unit].booked:
             node = tables.nodes[index]
             before = tables.nodes[node.before]
             count += before.leave + changeover(tables, node.unit, before, node) > node.start

@@ -58,6 +58,6 @@ def indexes(values: Iterable[int] = ()) -> Indexes:
     return np.fromiter(values, np.uint32)
 
 
-def column(rows: Any, names: str | list[str]) -> Any:
+def column(rows: Any, names: str | list[str] | slice) -> Any:
     """Of a table. It is a view, so it can be assigned to."""
     return rows[names]

@@ -10,6 +10,9 @@ from typing import NamedTuple
 
 from rebatch.solver.anneal.kernel.records import Grid, Index, Indexes, Numbers
 
+MANY_TANKS = 4
+"""So many are seldom all full, and are taken as unlimited storage."""
+
 
 @dataclass(slots=True)
 class Option:
@@ -35,6 +38,8 @@ class Step:
     first_option: Index
     end_option: Index
     blocking: bool
+    tanks: Index
+    """After it, up to ``MANY_TANKS``. It is 0 where there is no storage, or storage with no limit of any kind."""
 
 
 @dataclass(slots=True)

@@ -1,8 +1,9 @@
 """Scores the order in the tables, and keeps the best schedule seen."""
 
 from rebatch.solver.anneal.kernel.jit import inlined, inner
-from rebatch.solver.anneal.kernel.placing import take_turn
-from rebatch.solver.anneal.kernel.queues import changeover, count_clashes, lay_fixed_ops, rewind
+from rebatch.solver.anneal.kernel.placing import rewind, start_over, take_turn
+from rebatch.solver.anneal.kernel.queues import changeover, count_clashes
+from rebatch.solver.anneal.kernel.records import NEVER
 from rebatch.solver.anneal.kernel.settling import pull_early, push_late
 from rebatch.solver.anneal.kernel.tables import BEST, FAULT, KEPT, TRIAL, Score, Tables
 
@@ -18,7 +19,7 @@ def score_trial(tables: Tables, first: int, allowed: float) -> bool:
     """
     cursor, settings, rules, kept = tables.cursor[0], tables.settings[0], tables.rules[0], tables.scores[KEPT]
     if cursor.stale:
-        lay_fixed_ops(tables)
+        start_over(tables)
     rewind(tables, first)
     totals, limit = tables.running_totals[cursor.placed], kept.energy + allowed
     per_makespan = 0.0 if rules.tardiness else rules.per_tick
@@ -46,7 +47,7 @@ def score_trial(tables: Tables, first: int, allowed: float) -> bool:
     if trial.loss > kept.loss or (trial.loss == kept.loss and trial.energy > limit):
         return False
     if trial.loss < FAULT and (settings.tidying or _beats_best(tables, trial)):
-        if rules.has_plan:
+        if rules.has_plan and not rules.books:
             push_late(tables, trial)
         if settings.tidying:
             trial.energy = trial.cost + settings.per_move * trial.moved + guide
@@ -62,7 +63,10 @@ def _score_ties(tables: Tables, score: Score, settled: bool) -> None:
         score.changeover = 0
         for step in range(tables.running_totals[len(tables.order)].placed):
             node = tables.nodes[tables.trail[step]]
-            score.changeover += changeover(tables, node.unit, tables.nodes[node.before], node)
+            if tables.units[node.unit].booked:
+                score.changeover += tables.bookings[tables.trail[step]].cleaning
+            else:
+                score.changeover += changeover(tables, node.unit, tables.nodes[node.before], node)
 
 
 @inner
@@ -84,10 +88,13 @@ def _tardiness(tables: Tables, settled: bool) -> float:
 def _offer(tables: Tables, trial: Score) -> None:
     if not _beats_best(tables, trial):
         return
-    has_plan = tables.rules[0].has_plan
-    if has_plan:
+    # Settling knows nothing of bookings. With those, it is the genes that keep tasks at their planned starts.
+    settles = tables.rules[0].has_plan and not tables.rules[0].books
+    if settles:
         pull_early(tables, trial)
-    _score_ties(tables, trial, has_plan)
+    elif tables.rules[0].has_plan:
+        trial.shift = _shift(tables)
+    _score_ties(tables, trial, settles)
     if not _beats_best(tables, trial):
         return
     tables.scores[BEST] = trial
@@ -96,7 +103,20 @@ def _offer(tables: Tables, trial: Score) -> None:
         batch.best_outcome = batch.outcome
     for step in range(tables.running_totals[len(tables.order)].placed):
         node, place = tables.nodes[tables.trail[step]], tables.best[tables.trail[step]]
-        place.option, place.start = node.option, node.settled if has_plan else node.start
+        place.option, place.start = node.option, node.settled if settles else node.start
+        if tables.rules[0].books:
+            booking = tables.bookings[tables.trail[step]]
+            place.end, place.leave, place.vacated = node.start + node.time, node.leave, booking.vacated
+            place.cleaning_start, place.cleaning, place.wash = booking.cleaning_start, booking.cleaning, booking.wash
+
+
+@inlined
+def _shift(tables: Tables) -> int:
+    total = 0
+    for step in range(tables.running_totals[len(tables.order)].placed):
+        planned = tables.ops[tables.trail[step]].planned_start
+        total += abs(tables.nodes[tables.trail[step]].start - planned) if planned < NEVER else 0
+    return total
 
 
 @inlined

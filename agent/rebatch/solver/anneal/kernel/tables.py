@@ -25,9 +25,12 @@ class Option:
     unit: Index
     time: int
     wait: int
+    """The longest from its end until the next operation of its run starts."""
     penalty: float
     reluctance: float
     """How many ticks sooner it must end, to be chosen over the planned unit."""
+    needs: int = 0
+    """A row of the table of needs."""
 
 
 @dataclass(slots=True)
@@ -41,12 +44,18 @@ class Operation:
     first_option: Index
     end_option: Index
     blocking: bool
+    linked: bool
+    """The next operation is in the same run."""
     first: bool
     last: bool
     sets_out: Index
     """From that one on, the batch cannot be halted before this one. It must wait if this uses an awaited unit."""
     vacates: Index = NONE
     """The head of the unit that the batch is held in until this operation starts."""
+    tanks: Index = NONE
+    """The profile of the tanks after it."""
+    most_stored: Index = NONE
+    """How many they are."""
     planned_option: Index = NONE
     planned_start: int = NEVER
     earlier: float = 0.0
@@ -76,7 +85,10 @@ class Outcome:
     """The unit that the batch is in."""
     inside_until: int = 0
     held: bool = False
-    """It stays there until its first operation starts."""
+    """It stays there until its first operation starts, or until it gets a tank."""
+    tanks: Index = NONE
+    """The profile of the tanks that the batch is in or may go to."""
+    out_by: int = NEVER
 
 
 @dataclass(slots=True)
@@ -112,6 +124,11 @@ class Gene:
     not_before: int = 0
     passes: int = 0
     """How many placed operations it may go ahead of, unless it has to wait or would otherwise find no place."""
+    wash: bool = False
+    """The unit is washed before it, even if its campaign could go on."""
+    clean_at: int = 0
+    leave_at: int = 0
+    """These two are from the schedule that was loaded. They count only together with ``not_before``."""
 
 
 @dataclass(slots=True)
@@ -139,11 +156,55 @@ class Node:
 
 
 @dataclass(slots=True)
+class Booking:
+    """What the node at the same index has booked, and the campaign that it leaves its unit in."""
+
+    batches: int = 0
+    since: int = 0
+    cleaned: int = 0
+    """Of a unit's head: the length of the cleaning that has begun."""
+    cleaning_start: int = 0
+    cleaning: int = 0
+    """Its length."""
+    wash: bool = False
+    vacated: int = 0
+    """When the batch leaves the unit that it is held in."""
+    claims: int = 0
+    """How many there were before its own."""
+    sealed_before: Index = NONE
+
+
+@dataclass(slots=True)
+class Profile:
+    """The rows of ``steps`` that say what is free of one resource, or of one stage's tanks. There is room for more."""
+
+    first_step: int
+    end_step: int
+
+
+@dataclass(slots=True)
+class Claim:
+    """An amount that has been taken from a profile."""
+
+    resource: int = 0
+    amount: int = 0
+    start: int = 0
+    end: int = 0
+
+
+@dataclass(slots=True)
 class Place:
     """Of an operation in the best schedule."""
 
     option: Index = NONE
     start: int = 0
+    end: int = 0
+    leave: int = 0
+    vacated: int = 0
+    cleaning_start: int = 0
+    cleaning: int = 0
+    wash: bool = False
+    """All but the first two are given only in a plant with bookings."""
 
 
 @dataclass(slots=True)
@@ -160,6 +221,19 @@ class Unit:
     awaited: bool
     holder: Index = NONE
     """The operation by which the batch inside leaves."""
+    first_break: Index = 0
+    end_break: Index = 0
+    """The times between an interruptible unit's shifts. They are rows of ``closed``, apart from its closures."""
+    booked: bool = False
+    """Its cleanings are."""
+    sealed: Index = NONE
+    """The last node whose cleaning is booked."""
+    cleaning_needs: Index = 0
+    """Where its table begins."""
+    max_batches: int = NEVER
+    max_run: int = NEVER
+    clean: int = NEVER
+    wash_needs: int = 0
 
 
 @dataclass(slots=True)
@@ -183,6 +257,7 @@ class Totals:
     completion: int = 0
     penalty: float = 0.0
     moved: int = 0
+    claims: int = 0
 
 
 @dataclass(slots=True)
@@ -218,6 +293,8 @@ class Rules:
     """Some unit has changeovers."""
     has_plan: bool
     piped: bool
+    books: bool
+    campaigns: bool
 
 
 @dataclass(slots=True)
@@ -247,6 +324,7 @@ class Cursor:
     focus: Index = 0
     """Where the next move is made."""
     improvements: int = 0
+    claims: int = 0
 
 
 TRIAL, KEPT, BEST = range(3)
@@ -287,3 +365,12 @@ class Tables(NamedTuple):
     best: Sequence[Place]
     settings: list[Settings]
     cursor: Sequence[Cursor]
+    bookings: Sequence[Booking]
+    needs: Grid
+    """The amount of each resource, for each distinct set of needs."""
+    cleaning_needs: Numbers
+    """Rows of ``needs``, laid out like the changeovers."""
+    profiles: Sequence[Profile]
+    steps: Grid
+    """Rows of an instant, and what is free from then on."""
+    claims: Sequence[Claim]

@@ -1,0 +1,160 @@
+"""The rules of resources, tanks, cleanings and campaigns. They bind only what has yet to start."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from itertools import groupby, pairwise
+from typing import NamedTuple
+
+from rebatch.domain.checker.violation import Rule, Violation
+from rebatch.domain.model import FOREVER, Cleaning, LastUse, Plant, Schedule, Seconds, Task, span, stamp
+
+
+class _Use(NamedTuple):
+    """A time in which something holds an amount of a resource, or a tank."""
+
+    start: Seconds
+    end: Seconds
+    amount: int
+    user: str
+    unstarted: bool
+    tasks: tuple[Task, ...] = ()
+
+
+def check_bookings(plant: Plant, schedule: Schedule) -> Iterator[Violation]:
+    yield from _resources(plant, schedule)
+    yield from _tanks(plant, schedule)
+    work: dict[str, list[Task | Cleaning]] = defaultdict(list)
+    for task in (*schedule.tasks, *(scrap.task for scrap in schedule.scrapped)):
+        work[task.unit].append(task)
+    for cleaning in schedule.cleanings:
+        work[cleaning.unit].append(cleaning)
+    for unit in plant.booked_units:
+        yield from _Unit(plant, schedule, unit).check(sorted(work[unit], key=lambda it: (it.start, it.end)))
+
+
+def _unstarted(schedule: Schedule, it: Task | Cleaning) -> bool:
+    return it.start >= (schedule.effective_at or 0) and not (isinstance(it, Task) and it.actual)
+
+
+def _resources(plant: Plant, schedule: Schedule) -> Iterator[Violation]:
+    uses: dict[str, list[_Use]] = defaultdict(list)
+    for task in (*schedule.tasks, *(scrap.task for scrap in schedule.scrapped)):
+        for name, amount in plant.needs(task.product, task.unit):
+            user, unstarted = f"{task.batch} on {task.unit}", _unstarted(schedule, task)
+            uses[name] += (
+                _Use(*it, amount, user, unstarted, (task,)) for it in plant.working(task.unit, task.start, task.end)
+            )
+    for it in schedule.cleanings:
+        for name, amount in plant.needs_of(it):
+            uses[name].append(_Use(it.start, it.end, amount, f"the cleaning of {it.unit}", _unstarted(schedule, it)))
+    for name, held in uses.items():
+        if coming := [it for it in held if it.unstarted]:
+            period = min(it.start for it in coming), max(it.end for it in coming)
+            steps = [(at, it) for at, _, it in plant.resources[name].capacities(schedule.capacity_changes, *period)]
+            for instant, capacity, present in _overloads(held, steps):
+                total, users = sum(it.amount for it in present), ", ".join(it.user for it in present)
+                message = f"at {stamp(instant)}, {name} has {capacity}, but {total} are needed by {users}"
+                yield Violation(Rule.RESOURCE, message, tuple(task for it in present for task in it.tasks))
+
+
+def _tanks(plant: Plant, schedule: Schedule) -> Iterator[Violation]:
+    since, stays = schedule.effective_at or 0, defaultdict[str, list[_Use]](list)
+    for route in schedule.routes.values():
+        for task, following in pairwise(route):
+            if max(task.leave, since) < following.start and not (task.key in schedule.put_aside and task.leave < since):
+                use = _Use(
+                    task.leave,
+                    following.start,
+                    1,
+                    task.batch,
+                    task.leave >= since and not following.actual,
+                    (task, following),
+                )
+                stays[task.stage].append(use)
+    for stage in (it for it in plant.stages if it.tanks):
+        for instant, _, present in _overloads(stays[stage.id], [(0, stage.tanks)]):
+            users, tanks = ", ".join(it.user for it in present), f"{stage.tanks} tank{'s' * (stage.tanks > 1)}"
+            message = f"at {stamp(instant)}, {users} are all in storage after stage {stage.id}, which has {tanks}"
+            yield Violation(Rule.TANKS, message, tuple(task for it in present for task in it.tasks))
+
+
+def _overloads(
+    uses: Sequence[_Use], capacities: Sequence[tuple[Seconds, int]]
+) -> Iterator[tuple[Seconds, int, list[_Use]]]:
+    """Each instant from which the uses add up to too much, and one of them has yet to start."""
+    moments = [(time, number) for number, it in enumerate(uses) if it.start < it.end for time in (it.start, it.end)]
+    changes, present, capacity = dict(capacities), dict[int, _Use](), FOREVER
+    for instant, group in groupby(sorted([*moments, *((time, -1) for time in changes)]), key=lambda it: it[0]):
+        before, capacity, grew = capacity, changes.get(instant, capacity), False
+        for _, number in group:
+            if number >= 0 and not present.pop(number, None):
+                present[number], grew = uses[number], True
+        too_much = sum(it.amount for it in present.values()) > capacity
+        if too_much and (grew or capacity < before) and any(it.unstarted for it in present.values()):
+            yield instant, capacity, [*present.values()]
+
+
+class _Unit:
+    """Follows one unit through its tasks and its booked cleanings."""
+
+    def __init__(self, plant: Plant, schedule: Schedule, unit: str) -> None:
+        self._plant = plant
+        self._schedule = schedule
+        self._unit = unit
+        self._campaign = plant.campaigns.get(unit)
+        self._archived = schedule.units.get(unit, LastUse("", 0))
+        self._last = self._archived
+        self._batches, self._since = self._archived.batches, self._archived.since
+        self._cleanings: list[Cleaning] = []
+
+    def check(self, work: Sequence[Task | Cleaning]) -> Iterator[Violation]:
+        for it in work:
+            if _unstarted(self._schedule, it):
+                yield from self._free(it)
+            if isinstance(it, Cleaning):
+                self._cleanings.append(it)
+                continue
+            if self._campaign and it.start >= self._archived.vacated:
+                if not self._batches or any(map(self._is_wash, self._cleanings)):
+                    self._batches, self._since = 0, it.start
+                self._batches += 1
+            if _unstarted(self._schedule, it):
+                yield from self._clean_for(it)
+            self._last = max(self._last, LastUse(it.product, it.leave), key=lambda use: use.recency)
+            self._cleanings = []
+
+    def _free(self, it: Task | Cleaning) -> Iterator[Violation]:
+        tasks = (it,) if isinstance(it, Task) else ()
+        what = it.batch if isinstance(it, Task) else "a cleaning"
+        if any(other.end > it.start for other in self._cleanings):
+            yield Violation(
+                Rule.CLEANING, f"{what} starts on {self._unit} at {stamp(it.start)}, during a cleaning", tasks
+            )
+        if isinstance(it, Cleaning) and (it.start < self._last.vacated or it.before != self._last.product):
+            message = f"the cleaning of {self._unit} at {stamp(it.start)} is not after {it.before} has left it"
+            yield Violation(Rule.CLEANING, message)
+
+    def _clean_for(self, task: Task) -> Iterator[Violation]:
+        unit, campaign = self._unit, self._campaign
+        needed = self._plant.changeover(unit, self._last.product, task.product)
+        # One that has yet to start must be for this product, or else it would be booked with the wrong needs.
+        serving = (it for it in self._cleanings if it.after == task.product or not _unstarted(self._schedule, it))
+        if needed > max((it.length for it in serving), default=0):
+            message = f"{task.batch} starts on {unit} at {stamp(task.start)} without its cleaning of {span(needed)}"
+            yield Violation(Rule.CLEANING, message, (task,))
+        if campaign and self._batches > campaign.max_batches:
+            most_batches = campaign.max_batches
+            message = f"{task.batch} is batch {self._batches} on {unit} since its last wash, of at most {most_batches}"
+            yield Violation(Rule.CAMPAIGN, message, (task,))
+        # A reported delay may make one task longer than any campaign.
+        elif campaign and task.end - self._since > max(
+            campaign.max_run, self._plant.worked(unit, task.start, task.end)
+        ):
+            run, most = span(task.end - self._since), span(campaign.max_run)
+            message = f"{task.batch} ends on {unit} after a run of {run} with no wash, and {most} is allowed"
+            yield Violation(Rule.CAMPAIGN, message, (task,))
+
+    def _is_wash(self, cleaning: Cleaning) -> bool:
+        """One that has begun may have been cut short by a reported start, and is taken at its word."""
+        long_enough = self._campaign is not None and cleaning.length >= self._campaign.clean
+        return cleaning.wash and (long_enough or not _unstarted(self._schedule, cleaning))

@@ -1,0 +1,221 @@
+"""A plan with its resources, tanks and cleanings booked, into which a batch is put only if everything still fits."""
+
+from bisect import bisect_left, insort
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import pairwise
+from operator import attrgetter
+from typing import NamedTuple
+
+from rebatch.domain.model import Cleaning, LastUse, Plant, Schedule, Seconds, Task, TaskKey, round_up
+from rebatch.domain.rules.cleaning import after_task, cleaning_due, in_order
+from rebatch.domain.rules.loads import Load, Loads, cleaning_loads, tank_loads, task_loads
+from rebatch.domain.rules.underway import Underway
+
+_start = attrgetter("start")
+
+
+class Misfit(NamedTuple):
+    """A task that does not fit, and what it lacks."""
+
+    task: Task
+    load: Load | None = None
+    """The resource or the tank that it finds no room in."""
+    cleaning: Cleaning | None = None
+    """The cleaning before it, as early as that could be done, which is too late."""
+
+
+@dataclass(slots=True)
+class _Entry:
+    """What one batch has booked."""
+
+    tasks: Sequence[Task] = ()
+    loads: Sequence[Load] = ()
+
+
+@dataclass(slots=True)
+class _Turn:
+    """One task's turn on a unit whose cleanings are booked."""
+
+    after: LastUse
+    """The unit as the task leaves it."""
+    cleaning: Cleaning | None = None
+    misfit: Misfit | None = None
+
+
+class Bookings:
+    """The unstarted work on each unit, and what it leaves free. A route may begin with a started task."""
+
+    def __init__(
+        self, plant: Plant, underway: Underway, heads: Mapping[str, LastUse], loads: Loads, now: Seconds
+    ) -> None:
+        """``loads`` has the work that is underway. The planned cleanings keep their times wherever they can."""
+        self.plant = plant
+        self.loads = loads
+        self.heads = dict(heads)
+        self.queues: dict[str, list[Task]] = {unit: [] for unit in plant.stage_of}
+        self.now = now
+        self.tick = loads.tick
+        self._first_heads = heads
+        self._put_aside = underway.put_aside
+        self._planned = underway.planned
+        self._entries: dict[str, _Entry] = {}
+        self._turns: dict[TaskKey, _Turn] = {}
+        self._undo: list[Callable[[], object]] = []
+
+    @property
+    def cleanings(self) -> dict[TaskKey, Cleaning]:
+        return {key: turn.cleaning for key, turn in self._turns.items() if turn.cleaning}
+
+    def use_before(self, unit: str, index: int) -> LastUse | None:
+        """The unit as the task at this place in its queue finds it."""
+        return self._turns[self.queues[unit][index - 1].key].after if index else self.heads.get(unit)
+
+    def cleaning_of(self, task: Task) -> Cleaning | None:
+        return turn.cleaning if (turn := self._turns.get(task.key)) else None
+
+    def put(self, route: Sequence[Task]) -> list[Misfit]:
+        """Book a batch whether or not it fits. Its cleanings are left to ``book_cleanings``."""
+        misfits = self._enter(route, route)
+        self._undo.clear()
+        return misfits
+
+    def reserve(self, tasks: Sequence[Task], stay: Sequence[Task] = ()) -> None:
+        """Like ``put``, for some of a batch's tasks. It takes a tank only between the two tasks of ``stay``."""
+        self._enter(tasks, stay)
+        self._undo.clear()
+
+    def withdraw(self, batch: str) -> None:
+        """Give up the batch's resources and tanks. Its tasks stay in their queues."""
+        if entry := self._entries.get(batch):
+            self.loads.release(entry.loads)
+            entry.loads = ()
+
+    def book_cleanings(self) -> list[Misfit]:
+        """First those that can stay as planned, and then the others around them. Gives the tasks that lack theirs."""
+        places = [(it.start, unit, n) for unit in self.plant.booked_units for n, it in enumerate(self.queues[unit])]
+        for as_planned in (True, False) if self._planned else (False,):
+            for _, unit, index in sorted(places):
+                self._take_turn(unit, index, as_planned=as_planned)
+        self._undo.clear()
+        return [turn.misfit for turn in self._turns.values() if turn.misfit]
+
+    def try_to_put(self, route: Sequence[Task]) -> Misfit | None:
+        """Book a batch in the place of what it had. If that leaves a task short that was not, nothing is changed."""
+        touched = [*self._entries.get(route[0].batch, _Entry()).tasks, *route]
+        misfit = next(iter(self._enter(route, route)), None)
+        for unit, first, end in [] if misfit else [*self._stretches(touched)]:
+            if misfit := self._mend(unit, first, end, batch=route[0].batch):
+                break
+        while misfit and self._undo:
+            self._undo.pop()()
+        self._undo.clear()
+        return misfit
+
+    def _enter(self, route: Sequence[Task], stays: Sequence[Task]) -> list[Misfit]:
+        batch, plant = route[0].batch, self.plant
+        old, unstarted = self._entries.get(batch, _Entry()), [task for task in route if task.start >= self.now]
+        self._set_entry(batch, _Entry())
+        wanted = [(task, load) for task in unstarted for load in task_loads(plant, task)]
+        for task, following in pairwise(stays):
+            if task.start >= self.now or task.key not in self._put_aside:
+                wanted += ((following, load) for load in tank_loads(plant, (task, following)))
+        misfits = [Misfit(task, load) for task, load in wanted if self.loads.shortage([load])]
+        self._set_entry(batch, _Entry(unstarted, [load for _, load in wanted]))
+        self._undo.append(partial(self._set_entry, batch, old))
+        if (first := route[0]).start < self.now <= first.leave and (head := self.heads.get(first.unit)):
+            vacated = max(round_up(first.leave, self.tick), self._first_heads[first.unit].vacated)
+            self.heads[first.unit] = replace(head, vacated=vacated)
+            self._undo.append(partial(self.heads.__setitem__, first.unit, head))
+        return misfits
+
+    def _set_entry(self, batch: str, entry: _Entry) -> None:
+        old = self._entries.get(batch, _Entry())
+        self.loads.release(old.loads)
+        for task in old.tasks:
+            queue = self.queues[task.unit]
+            del queue[queue.index(task, bisect_left(queue, task.start, key=_start))]
+        self.loads.book(entry.loads)
+        for task in entry.tasks:
+            insort(self.queues[task.unit], task, key=_start)
+        self._entries[batch] = entry
+
+    def _stretches(self, tasks: Iterable[Task]) -> Iterator[tuple[str, int, int]]:
+        """The places in each unit's queue at which these tasks are or were, and the one after."""
+        starts: dict[str, list[Seconds]] = {}
+        for task in tasks:
+            if task.unit in self.plant.booked_units:
+                starts.setdefault(task.unit, []).append(task.start)
+        for unit, times in starts.items():
+            first, last = (bisect_left(self.queues[unit], time, key=_start) for time in (min(times), max(times)))
+            yield unit, first, last + 2
+
+    def _mend(self, unit: str, first: int, end: int, batch: str) -> Misfit | None:
+        """Give the tasks of a stretch their cleanings, and go on for as long as that changes the campaign.
+
+        It stops at the first task that lacks its cleaning, unless that is another batch's and lacked it before.
+        """
+        queue = self.queues[unit]
+        for index in range(first, len(queue)):
+            task, old = queue[index], self._turns.get(queue[index].key)
+            if task.batch == batch and index + 1 < len(queue):
+                # The next task's cleaning will be booked anew, and must not stand in the way of this one's.
+                self._set_turn(following := queue[index + 1].key, replace(self._turns[following], cleaning=None))
+            turn = self._take_turn(unit, index)
+            if turn.misfit and (task.batch == batch or not (old and old.misfit)):
+                return turn.misfit
+            if index + 1 >= end and old and old.after == turn.after:
+                break
+        return None
+
+    def _take_turn(self, unit: str, index: int, *, as_planned: bool = False) -> _Turn:
+        task = self.queues[unit][index]
+        former = self.cleaning_of(task) or self._planned.get(task.key)
+        self._set_turn(task.key, None)
+        turn = self._turn(task, self.use_before(unit, index), former, as_planned=as_planned)
+        self._set_turn(task.key, turn)
+        return turn
+
+    def _turn(self, task: Task, use: LastUse | None, former: Cleaning | None, *, as_planned: bool) -> _Turn:
+        """A wash that was planned early is kept if it fits, since a later task may count on it."""
+        plant, due, found = self.plant, None, None
+        for wash in (True, False) if former and former.wash else (False,):
+            if (due := cleaning_due(plant, use, task, wash=wash)) is None:
+                continue
+            found = due.starting_at(former.start) if former and former.start >= due.start else None
+            if not (found and found.end <= task.start and not self.loads.shortage(cleaning_loads(plant, found))):
+                if as_planned:
+                    return _Turn(after_task(plant, use, task, due), None, Misfit(task, cleaning=due))
+                found = due.starting_at(self.loads.earliest(plant.needs_of(due), due.start, due.length))
+            if found.end <= task.start:
+                return _Turn(after_task(plant, use, task, found), found)
+        late = due is not None or (use is not None and use.vacated > task.start)
+        return _Turn(after_task(plant, use, task, due), None, Misfit(task, cleaning=due and found) if late else None)
+
+    def _set_turn(self, key: TaskKey, turn: _Turn | None) -> None:
+        self._undo.append(partial(self._replace_turn, key, self._turns.get(key)))
+        self._replace_turn(key, turn)
+
+    def _replace_turn(self, key: TaskKey, turn: _Turn | None) -> None:
+        if (old := self._turns.pop(key, None)) and old.cleaning:
+            self.loads.release(cleaning_loads(self.plant, old.cleaning))
+        if turn:
+            self._turns[key] = turn
+            self.loads.book(cleaning_loads(self.plant, turn.cleaning) if turn.cleaning else ())
+
+
+def with_cleanings(plant: Plant, schedule: Schedule) -> Schedule:
+    """A schedule that lists no cleanings, with the booked ones put where they first fit."""
+    tasks = (*schedule.tasks, *(scrap.task for scrap in schedule.scrapped))
+    if schedule.cleanings or not plant.booked_units or not all(task.unit in plant.stage_of for task in tasks):
+        return schedule
+    since = min([schedule.origin, *(task.start for task in tasks)])
+    underway = Underway(capacity_changes=[it for it in schedule.capacity_changes if it.resource in plant.resources])
+    heads = {unit: replace(use, vacated=max(use.vacated, since)) for unit, use in schedule.units.items()}
+    bookings = Bookings(plant, underway, heads, underway.loads(plant, since, 1), since)
+    for number, task in enumerate(tasks):
+        # A batch that is made again has two tasks in one stage.
+        bookings.put([replace(task, batch=str(number))])
+    bookings.book_cleanings()
+    return replace(schedule, cleanings=in_order(bookings.cleanings.values()))

@@ -1,0 +1,207 @@
+"""How much of each resource, and how many of each stage's tanks, are free at each instant."""
+
+from bisect import bisect_right
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+from rebatch.domain.model import (
+    FOREVER,
+    WEEK,
+    CapacityChange,
+    Cleaning,
+    Needs,
+    Period,
+    Plant,
+    Seconds,
+    Task,
+    round_down,
+    round_up,
+    tanks_of,
+)
+
+
+class Load(NamedTuple):
+    """An amount of a resource, or one tank, that is held for a time."""
+
+    resource: str
+    amount: int
+    start: Seconds
+    end: Seconds
+
+
+def task_loads(plant: Plant, task: Task) -> list[Load]:
+    """An interruptible task holds nothing between its shifts."""
+    needs = plant.needs(task.product, task.unit)
+    return [Load(*need, *it) for need in needs for it in plant.working(task.unit, task.start, task.end)]
+
+
+def cleaning_loads(plant: Plant, cleaning: Cleaning) -> list[Load]:
+    return [Load(*need, cleaning.start, cleaning.end) for need in plant.needs_of(cleaning)]
+
+
+def tank_loads(plant: Plant, route: Sequence[Task]) -> list[Load]:
+    """A batch is in a tank from leaving its unit until its next task starts."""
+    stays = ((task, following) for task, following in pairwise(route) if task.leave < following.start)
+    return [Load(tanks_of(it.stage), 1, it.leave, to.start) for it, to in stays if plant.stage_of[it.unit].tanks]
+
+
+class Profile:
+    """A step function: ``free[i]`` is what is free from ``times[i]`` until the next time."""
+
+    __slots__ = "free", "times"
+
+    def __init__(self) -> None:
+        self.times: list[Seconds] = [-FOREVER]
+        self.free = [0]
+
+    def add(self, start: Seconds, end: Seconds, amount: int) -> None:
+        if start >= end:
+            return
+        times, free = self.times, self.free
+        first, last = self._split(start), self._split(end)
+        for index in range(first, last):
+            free[index] += amount
+        for index in (last, first):
+            if free[index] == free[index - 1]:
+                del times[index], free[index]
+
+    def earliest(self, amount: int, start: Seconds, length: Seconds) -> Seconds:
+        times, free = self.times, self.free
+        for index in range(bisect_right(times, start) - 1, len(times) - 1):
+            if free[index] < amount:
+                start = times[index + 1]
+            elif times[index + 1] >= start + length:
+                return start
+        return FOREVER
+
+    def next_shortage(self, amount: int, since: Seconds) -> Seconds:
+        """At the latest, that is where the profile ends."""
+        index = bisect_right(self.times, since) - 1
+        while self.free[index] >= amount:
+            index += 1
+        return max(self.times[index], since)
+
+    def free_since(self, amount: int, until: Seconds, at_most_since: Seconds) -> Seconds:
+        """From when so much is free without a break until an instant."""
+        index = bisect_right(self.times, until - 1) - 1
+        while until > at_most_since and self.free[index] >= amount:
+            until, index = self.times[index], index - 1
+        return max(until, at_most_since)
+
+    def _split(self, instant: Seconds) -> int:
+        index = bisect_right(self.times, instant)
+        if self.times[index - 1] == instant:
+            return index - 1
+        self.times.insert(index, instant)
+        self.free.insert(index, self.free[index - 1])
+        return index
+
+
+class Loads:
+    """What is free from an instant on. Loads and drops in capacity are widened to multiples of ``tick``."""
+
+    def __init__(self, plant: Plant, changes: Iterable[CapacityChange], since: Seconds, tick: Seconds) -> None:
+        self._plant = plant
+        self._changes = tuple(changes)
+        self._since = since = round_down(since, tick)
+        self.tick = tick
+        self._profiles = {name: Profile() for name in plant.resources}
+        self._known_until = dict.fromkeys(plant.resources, since)
+        """Shifts go on for ever, so each resource's capacity is added to its profile only as far as it is asked for."""
+        self._busy_until: dict[str, Seconds] = defaultdict(int)
+        for it in self._changes:
+            self._busy_until[it.resource] = max(
+                self._busy_until[it.resource], it.until if it.until < FOREVER else it.start
+            )
+        for stage in plant.stages:
+            if stage.tanks:
+                self._profiles[tanks_of(stage.id)] = profile = Profile()
+                profile.add(since, FOREVER, stage.tanks)
+
+    def book(self, loads: Iterable[Load], sign: int = 1) -> None:
+        tick = self.tick
+        for resource, amount, start, end in loads:
+            if max(start, self._since) < end:
+                self._profiles[resource].add(max(start - start % tick, self._since), end + -end % tick, -sign * amount)
+                self._busy_until[resource] = max(self._busy_until[resource], end)
+
+    def release(self, loads: Iterable[Load]) -> None:
+        self.book(loads, -1)
+
+    def shortage(self, loads: Iterable[Load]) -> Load | None:
+        """The first of these loads for which there is no room, taken alone."""
+        for load in loads:
+            start = max(load.start, self._since)
+            if (
+                start < load.end
+                and self.profile(load.resource, load.end).free_since(load.amount, load.end, start) > start
+            ):
+                return load
+        return None
+
+    def earliest(self, needs: Needs, start: Seconds, length: Seconds) -> Seconds:
+        """The first start from which all the needs can be met for so long, or ``FOREVER``."""
+        if len(needs) == 1:
+            return self._earliest(*needs[0], start, length)
+        settled, index, give_up = 0, 0, max(start, self.busy_until(needs)) + 2 * WEEK
+        while settled < len(needs) and start < FOREVER:
+            found = self._earliest(*needs[index % len(needs)], start, length)
+            settled, start, index = (
+                settled + 1 if found == start else 1,
+                found if found <= give_up else FOREVER,
+                index + 1,
+            )
+        return start
+
+    def busy_until(self, needs: Needs) -> Seconds:
+        """From then on, the resources are the same week after week."""
+        return max([self._since, *(self._busy_until[resource] for resource, _ in needs)])
+
+    def free_until(self, needs: Needs, since: Seconds, at_most: Seconds) -> Seconds:
+        """Until when the needs can be met without a break."""
+        for resource, amount in needs:
+            at_most = min(at_most, self.profile(resource, at_most).next_shortage(amount, since))
+        return at_most
+
+    def into_tank(self, stage: str, end: Seconds, following: Seconds) -> Seconds:
+        """The first instant at which a batch that is done at ``end`` can go to a tank and stay until its next start."""
+        return self._profiles[tanks_of(stage)].free_since(1, following, end)
+
+    def steps(self, resource: str, until: Seconds) -> Iterator[tuple[Period, int]]:
+        """What is free, stretch by stretch."""
+        profile = self.profile(resource, until)
+        for (start, end), free in zip(pairwise([*profile.times, 2 * FOREVER]), profile.free, strict=True):
+            if self._since < end and start < until:
+                yield (max(start, self._since), min(end, until)), free
+
+    def profile(self, resource: str, until: Seconds) -> Profile:
+        """It is right at least until then. A resource that has shifts cannot be asked about ``FOREVER``."""
+        profile = self._profiles[resource]
+        while (known := self._known_until.get(resource, FOREVER)) < min(until, FOREVER):
+            self._known_until[resource] = self._add_capacity(resource, known)
+        return profile
+
+    def _earliest(self, resource: str, amount: int, start: Seconds, length: Seconds) -> Seconds:
+        profile = self.profile(resource, start + length)
+        give_up = max(start, self._busy_until[resource]) + length + 2 * WEEK
+        while (found := profile.earliest(amount, start, length)) >= FOREVER:
+            if (known := self._known_until[resource]) >= min(give_up, FOREVER):
+                break
+            start = max(start, round_down(known - length, self.tick))
+            self.profile(resource, known + 1)
+        return found
+
+    def _add_capacity(self, name: str, start: Seconds) -> Seconds:
+        resource, tick = self._plant.resources[name], self.tick
+        end = round_up(start + WEEK, tick) if resource.shifts else FOREVER
+        stretches = [*resource.capacities(self._changes, start, end)]
+        bounds = sorted({it for a, b, _ in stretches for time in (a, b) for it in _around(time, tick)})
+        for since, until in pairwise(bounds):
+            self._profiles[name].add(since, until, min(it for a, b, it in stretches if a < until and since < b))
+        return end
+
+
+def _around(instant: Seconds, tick: Seconds) -> tuple[Seconds, ...]:
+    return (FOREVER,) if instant >= FOREVER else (round_down(instant, tick), round_up(instant, tick))

@@ -1,0 +1,59 @@
+"""An order of work that is to be timed, and its times."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from rebatch.domain.model import Cleaning, LastUse, Plant, Seconds, Task, TaskKey
+from rebatch.domain.rules.closures import Closures
+from rebatch.domain.rules.underway import Underway
+
+
+@dataclass(frozen=True)
+class Work:
+    """What is still to be started, and what it must follow. The order must be one that cannot deadlock."""
+
+    plant: Plant
+    now: Seconds
+    """Nothing starts before this."""
+    tick: Seconds
+    """Every start is a multiple of this."""
+    queues: Mapping[str, Sequence[Task]]
+    """Each unit's unstarted tasks, in their order and with their planned times."""
+    begun: Mapping[str, Task]
+    """The latest started task of each batch that has begun. Unless it is left before ``now``, it holds its unit."""
+    last_use: Mapping[str, LastUse]
+    """Each unit's last product, and the instant that its changeover counts from."""
+    closures: Closures
+    earliest: Mapping[TaskKey, Seconds] = field(default_factory=dict)
+    fixed: Collection[TaskKey] = frozenset()
+    """These keep their planned start unless other work pushes them."""
+    buffers: Mapping[TaskKey, Seconds] = field(default_factory=dict)
+    """Idle time to leave on the unit before these tasks, as far as that makes no batch overstay."""
+    won: Mapping[TaskKey, Seconds] = field(default_factory=dict)
+    """How much earlier than planned these tasks may start. What follows them may start as much earlier as they do.
+
+    No other task starts before its planned time. To ignore the planned times, give every task ``FOREVER``.
+    """
+    no_waits: bool = False
+    """Each batch goes straight through its stages, whatever their policies. Nothing is booked."""
+    underway: Underway = field(default_factory=Underway)
+
+    @property
+    def holders(self) -> dict[str, str]:
+        """By unit, the batch that will leave it only by starting its next task."""
+        inside = (task for task in self.begun.values() if task.leave >= self.now)
+        return {it.unit: it.batch for it in inside if self.plant.step_of(it.product, it.stage).blocking}
+
+
+@dataclass(frozen=True)
+class Timing:
+    """The times for an order of work."""
+
+    routes: Mapping[str, Sequence[Task]]
+    """Each batch's unstarted tasks. One that has begun may wait past a limit; any other starts late enough not to."""
+    unfit: frozenset[str]
+    """The batches that no times suit in this order. Theirs ignore wait limits, closures and bookings."""
+    cleanings: Mapping[TaskKey, Cleaning] = field(default_factory=dict)
+    """The booked one before each of these tasks."""
+    leaves: Mapping[str, Seconds] = field(default_factory=dict)
+    """When each of these batches, which are in a unit, goes on from it to a tank or to its next task."""

@@ -1,0 +1,107 @@
+"""The resources, tanks and booked cleanings of a floor that is being followed. They go to whoever is ready first."""
+
+from collections import defaultdict
+from dataclasses import replace
+from functools import cached_property
+
+from rebatch.domain.execution.occupancy import Occupancy, Occupant
+from rebatch.domain.model import FOREVER, Cleaning, Plant, Schedule, Seconds, Task, TaskKey, round_up
+from rebatch.domain.rules.cleaning import cleaning_due, cleanings_by_task
+from rebatch.domain.rules.fitting import started_at
+from rebatch.domain.rules.loads import Loads, cleaning_loads, task_loads
+
+
+class FloorBookings:
+    """What the last revision took to have happened stands, whatever was free at the time."""
+
+    def __init__(self, plant: Plant, published: Schedule, units: Occupancy) -> None:
+        self._plant = plant
+        self._published = published
+        self._units = units
+        self._since = published.effective_at or published.origin
+        self._tick = published.tick(plant.resolution) if plant.books else 1
+        self.listed = [it for it in published.cleanings if it.unit in plant.booked_units] if plant.booked_units else []
+        self._after_stage: dict[str, dict[Occupant, None]] = defaultdict(dict)
+        """By stage with tanks, the batches that have started it and have not gone on."""
+        self._waiting: set[Occupant] = set()
+        """Those of them that have found all tanks full."""
+
+    @cached_property
+    def _loads(self) -> Loads:
+        return Loads(self._plant, self._published.capacity_changes, self._since, self._tick)
+
+    @cached_property
+    def _planned(self) -> dict[TaskKey, Cleaning]:
+        return cleanings_by_task(self.listed, self._published.tasks)
+
+    def next_cleaning(self, task: Task) -> Cleaning | None:
+        """The one that the task still needs. Its start is ``FOREVER`` while that cannot be told."""
+        if (due := self._due(task)) is None or due.start >= FOREVER:
+            return due
+        planned = self._planned.get(task.key)
+        start = max(round_up(due.start, self._tick), planned.start if planned else 0)
+        if start >= self._since:
+            start = self._loads.earliest(self._plant.needs_of(due), start, due.length)
+        return due.starting_at(start)
+
+    def begin(self, cleaning: Cleaning) -> bool:
+        loads = cleaning_loads(self._plant, cleaning)
+        if not self._units.can_clean(cleaning) or (cleaning.start >= self._since and self._loads.shortage(loads)):
+            return False
+        self._units.clean(cleaning)
+        self._loads.book(loads)
+        return True
+
+    def when_free(self, task: Task, start: Seconds) -> Seconds:
+        """From when the task has its resources. It cannot start while it lacks a cleaning."""
+        if task.unit in self._plant.booked_units and self._due(started_at(self._plant, task, start)):
+            return FOREVER
+        if start < self._since:
+            return start
+        length = self._tick if task.unit in self._plant.interruptible else task.end - task.start
+        return self._loads.earliest(self._plant.needs(task.product, task.unit), start, length)
+
+    def move_on(self, last: Occupant | None, task: Task) -> list[Occupant]:
+        """A batch is about to start a task. Gives the batches that are waiting for the tank which it may have left."""
+        planned, use = self._planned.get(task.key), self._units.last_use(task.unit)
+        if (
+            task.actual
+            and planned
+            and use
+            and (planned.unit, planned.before) == (task.unit, use.product)
+            and not use.cleaned
+        ):
+            # The floor must have done the cleaning at another time than was planned.
+            self._units.clean(planned.starting_at(max(use.vacated, task.start - planned.length)))
+        if last is None or last not in (others := self._after_stage[last.task.stage]):
+            return []
+        del others[last]
+        return [it for it in others if it in self._waiting]
+
+    def start(self, occupant: Occupant) -> None:
+        task = occupant.task
+        self._loads.book(task_loads(self._plant, task))
+        if self._plant.step_of(task.product, task.stage).tanks:
+            self._after_stage[task.stage][occupant] = None
+
+    def when_to_store(self, task: Task) -> Seconds:
+        """A batch that was to wait in its unit does, since the tank may be meant for another."""
+        planned = self._published.by_key.get(task.key)
+        return max(task.end, planned.leave if planned and planned.end < planned.leave else 0)
+
+    def store(self, occupant: Occupant, time: Seconds) -> bool:
+        task, planned = occupant.task, self._published.by_key.get(occupant.task.key)
+        stored = (it.task for it in self._after_stage[task.stage] if it.task.leave <= time)
+        full = sum(it.key not in self._published.put_aside for it in stored) >= self._plant.stage_of[task.unit].tanks
+        if full and not (planned and time == planned.leave < self._since):
+            self._waiting.add(occupant)
+            return False
+        occupant.task = replace(task, leave=time)
+        return True
+
+    def _due(self, task: Task) -> Cleaning | None:
+        planned, use = self._planned.get(task.key), self._units.last_use(task.unit)
+        if self._published.by_key.get(task.key, task).start >= self._since:
+            return cleaning_due(self._plant, use, task, wash=bool(planned and planned.wash))
+        undone = planned and use and planned.before == use.product and use.cleaned < planned.length
+        return planned.starting_at(use.vacated) if planned and use and undone else None

@@ -1,0 +1,86 @@
+"""The part of the tables that holds resources, tanks and what cleanings need."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from rebatch.domain.model import FOREVER, Needs, Seconds, joined_needs, tanks_of
+from rebatch.solver.anneal.kernel.records import NEVER, NONE, Grid, numbers, table
+from rebatch.solver.anneal.kernel.tables import Claim, Profile, Unit
+from rebatch.solver.anneal.unit_tables import UnitTables
+from rebatch.solver.problem.operations import Operation, Problem
+
+
+class BookingTables:
+    """Numbers the resources, and each distinct set of needs. Set 0 is empty."""
+
+    def __init__(self, problem: Problem, unit_tables: UnitTables) -> None:
+        self._problem = problem
+        self._plant = plant = problem.plant
+        self._unit_tables = unit_tables
+        self._resources = [*plant.largest_needs]
+        self._profiles = [*self._resources, *(tanks_of(stage.id) for stage in plant.stages if stage.tanks)]
+        self._needs: list[Needs] = [()]
+        self._rows: dict[tuple[Needs, Needs], int] = {((), ()): 0}
+        self._cleaning_needs: list[int] = []
+        self._tables: dict[tuple[int, Needs], int] = {}
+
+    def needs(self, needs: Needs, wash: Needs = ()) -> int:
+        """Its row. The next row has what a wash in the place of such a cleaning needs."""
+        if needs and (needs, wash) not in self._rows:
+            self._rows[needs, wash] = len(self._needs)
+            self._needs += needs, joined_needs(needs, wash)
+        return self._rows[needs, wash] if needs else 0
+
+    def tanks(self, stage: str) -> int:
+        return self._profiles.index(tanks_of(stage)) if tanks_of(stage) in self._profiles else NONE
+
+    def describe(self, name: str, unit: Unit) -> None:
+        """Add what a unit's row says of its cleanings."""
+        plant, length = self._plant, self._unit_tables.length
+        unit.booked = name in plant.booked_units
+        wash: Needs = ()
+        if campaign := plant.campaigns.get(name):
+            unit.max_batches, unit.max_run = min(campaign.max_batches, NEVER), length(campaign.max_run)
+            unit.clean, unit.wash_needs, wash = length(campaign.clean), self.needs(campaign.needs), campaign.needs
+        if unit.booked:
+            by_pair, kinds = plant.changeover_needs.get(name, {}), ["", *self._unit_tables.kinds]
+            key = id(by_pair) if by_pair else 0, wash
+            if key not in self._tables:
+                self._tables[key] = len(self._cleaning_needs)
+                self._cleaning_needs += (self.needs(by_pair.get((a, b), ()), wash) for a in kinds for b in kinds)
+            unit.cleaning_needs = self._tables[key]
+
+    def tables(self, ops: Sequence[Operation]) -> dict[str, Any]:
+        """By their names in ``Tables``."""
+        # An operation claims for its cleaning, and for each shift that it is worked on in.
+        stretches = sum(1 + self._most_shifts(op) for op in ops) + 1 if self._profiles else 0
+        steps: list[tuple[int, int]] = []
+        profiles = []
+        for name in self._profiles:
+            own = self._steps(name)
+            profiles.append(Profile(len(steps), len(steps) + len(own)))
+            steps += [*own, *[(0, 0)] * (2 * stretches + 2)]
+        widest = max(map(len, self._needs)) + 1
+        return {
+            "needs": self._grid(),
+            "cleaning_needs": numbers(self._cleaning_needs),
+            "profiles": table(Profile, profiles),
+            "steps": numbers(steps).reshape(-1, 2),
+            "claims": table(Claim, [Claim()] * (stretches * widest)),
+        }
+
+    def _grid(self) -> Grid:
+        amounts = [[dict(needs).get(name, 0) for name in self._resources] for needs in self._needs]
+        return numbers(amounts).reshape(len(self._needs), len(self._resources))
+
+    def _most_shifts(self, op: Operation) -> int:
+        return max(self._unit_tables.most_shifts(unit, op.step.times[unit]) for unit in op.units)
+
+    def _steps(self, name: str) -> list[tuple[int, int]]:
+        """Nothing is free before the start, nor past the horizon if there are shifts. A last step ends the rows."""
+        problem, resource = self._problem, self._plant.resources.get(name)
+        until: Seconds = self._unit_tables.horizon if resource and resource.shifts else FOREVER
+        loads = problem.situation.underway.loads(self._plant, problem.now, problem.tick)
+        steps = [(self._unit_tables.ticks(start), free) for (start, _), free in loads.steps(name, until)]
+        end = self._unit_tables.ticks(until) if until < FOREVER else NEVER
+        return [(-NEVER, -NEVER), *steps, (end, -NEVER), (4 * NEVER, 0)]
