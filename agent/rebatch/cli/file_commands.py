@@ -68,7 +68,7 @@ def plan(
     def views() -> dict[str, str]:
         return {"Plan": view_of(definition, message.time_zone, revision)}
 
-    with outputs.written_after(revision, summary.zone, views, quiet=as_json):
+    with outputs.written_after(revision, summary.zone, views, quiet=as_json, booked=bool(definition.booked_units)):
         if as_json:
             print_json(revision.to_json(indent=1))
         else:
@@ -112,7 +112,8 @@ def reschedule(
         }
         return {"Before": view_of(definition, message.time_zone, current), **after}
 
-    with outputs.written_after(result, reading.zone or ZoneInfo("UTC"), views, quiet=as_json):
+    booked = any(each.booked_units for each in (definition, *(it.situation.plant for it in revisions)))
+    with outputs.written_after(result, reading.zone or ZoneInfo("UTC"), views, quiet=as_json, booked=booked):
         if as_json:
             print_json(result.to_json(indent=1))
         else:

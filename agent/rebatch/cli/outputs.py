@@ -34,16 +34,18 @@ class Outputs:
         check_writable(paths, read)
 
     @contextmanager
-    def written_after(self, revision: Revision, zone: ZoneInfo, views: _Views, *, quiet: bool) -> Iterator[None]:
+    def written_after(
+        self, revision: Revision, zone: ZoneInfo, views: _Views, *, quiet: bool, booked: bool = True
+    ) -> Iterator[None]:
         """The block prints the result. The files are written even if its reader has gone, as ``head`` does."""
         try:
             yield
         finally:
-            self._write(revision, zone, views, quiet=quiet)
+            self._write(revision, zone, views, quiet=quiet, booked=booked)
 
-    def _write(self, revision: Revision, zone: ZoneInfo, views: _Views, *, quiet: bool) -> None:
+    def _write(self, revision: Revision, zone: ZoneInfo, views: _Views, *, quiet: bool, booked: bool) -> None:
         makers: dict[Path | None, Callable[[Path], bytes]] = {
-            self.schedule: lambda path: export_schedule(revision, zone, path),
+            self.schedule: lambda path: export_schedule(revision, zone, path, booked=booked),
             self.changes: lambda path: export_changes(revision, zone, path),
             self.chart: lambda _: render_chart(views()).encode(),
         }

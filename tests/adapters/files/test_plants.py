@@ -111,7 +111,7 @@ def test_all_of_a_workbooks_faults_come_at_once_by_their_cells(save, problems):
         "Processing times, cell C4: M1: must be a number, not 'slow'",
         "Processing times, cell D4: M2: must be greater than 0, not -2",
         "Processing times, cell F3: unknown unit 'M3'",
-        "Stages, cell C2: policy: must be 'UIS', 'NIS/UW', 'NIS/FW' or ",
+        "Stages, cell C2: policy: must be 'UIS', 'FIS', 'NIS/UW', 'NIS/",
         "settings, cell A9: unknown setting 'frezing'; did you mean 'fr",
     ]
 

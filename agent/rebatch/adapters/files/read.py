@@ -91,6 +91,9 @@ class InputFile:
                 skipped,
                 remedy,
             )
+        if not plant.time_zone and (timed := [it.id for it in plant.resources or () if it.shifts]):
+            remedy = "Give the plant a time_zone, such as Europe/Berlin"
+            log.warning("%s: the shifts of %s are taken to be in UTC. %s", self._source, ", ".join(timed), remedy)
         return plant
 
     def schedule(self) -> Schedule:

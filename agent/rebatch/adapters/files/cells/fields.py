@@ -27,6 +27,7 @@ _SYNONYMS = {
     "min": "mins minute minutes",
     "h": "hr hrs hour hours",
     "UIS": "storage",
+    "FIS": "tank tanks finitestorage",
     "NIS/UW": "uw unlimitedwait",
     "NIS/FW": "fw finitewait",
     "NIS/ZW": "zw zerowait",
@@ -49,6 +50,10 @@ _DURATIONS = (
     "min_gain",
     "archive_after",
     "times",
+    "max_hold",
+    "default",
+    "max_run",
+    "clean",
 )
 
 

@@ -59,8 +59,8 @@ class _Form(Generic[_M]):
 
     def __post_init__(self) -> None:
         self._places: dict[Location, str] = {}
-        self._keyed: set[Location] = set()
-        """The mappings whose keys are the users' own names."""
+        self._keyed: dict[Location, list[str]] = {}
+        """The mappings whose keys are the users' own names, with those keys."""
         self._root: list[Any] = [None]
         self._schema = _schema_of(self.raw.model)
         self._lay_out(self._root, 0, self.raw.tree, self._schema, ())
@@ -87,12 +87,17 @@ class _Form(Generic[_M]):
 
     def _note(self, location: Location, cause: str) -> None:
         place = next(self._places[location[:n]] for n in range(len(location), -1, -1) if location[:n] in self._places)
+        if location in self._keyed and cause.startswith("unknown "):
+            keys = (it for it in self._keyed[location] if cause.endswith(f" {it!r}"))
+            place = next((self._places.get((*location, it), place) for it in keys), place)
         names = [part for part in location if isinstance(part, str)]
         text = problem(place, path_of(names[-1:] if self.brief else location), cause)
         slot = self.slots.get(location)
         self.problems.setdefault(location if slot else text, text)
         if slot and (slot.field.is_number or "enum" in slot.field.schema):
-            slot.holder[slot.key] = slot.field.schema.get("enum", [1])[0]
+            # The largest capacity stands in for a bad one, so that no need is then blamed for exceeding it.
+            number = slot.field.schema["maximum"] if slot.field.names[-1:] == ("capacity",) else 1
+            slot.holder[slot.key] = slot.field.schema.get("enum", [number])[0]
 
     def _lay_out(self, holder: Any, key: str | int, node: Tree, schema: Schema, location: Location) -> None:
         schema = self._resolve(schema)
@@ -116,7 +121,7 @@ class _Form(Generic[_M]):
         members: dict[str, object] = {}
         others = schema.get("additionalProperties")
         if isinstance(others, dict):
-            self._keyed.add(location)
+            self._keyed[location] = [*node]
         for name, member in node.items():
             own = schema.get("properties", {}).get(name)
             if own and isinstance(member, Cell) and self._is_left_out(name, member, self._resolve(own)):

@@ -51,7 +51,8 @@ class Reading:
         if (plant := self.plant) is None:
             return {}
         stages, products = [it.id for it in plant.stages], [it.id for it in plant.products]
-        return {"plant": [plant.id], "unit": units_of(plant), "stage": stages, "product": products}
+        names = {"plant": [plant.id], "unit": units_of(plant), "stage": stages, "product": products}
+        return names | {"resource": [it.id for it in plant.resources or ()]}
 
     @cached_property
     def spellings(self) -> Mapping[str, Spellings]:

@@ -6,7 +6,12 @@ from collections.abc import Callable, Sequence
 from rebatch.adapters.files.cells.cell import Cell, Tree
 from rebatch.adapters.files.tables.columns import Columns
 
-SHIFTS = Columns(("days", "from", "until"), ("units",), {"day": "days", "to": "until", "unit": "units"})
+SHIFTS = Columns(
+    ("days", "from", "until"),
+    ("units",),
+    {"day": "days", "to": "until", "unit": "units"},
+    elsewhere=dict.fromkeys(("resource", "resources", "capacity"), "Resource shifts"),
+)
 HOLIDAYS = Columns(("date",), ("units",), {"holiday": "date", "day": "date", "unit": "units"})
 
 _Rows = Sequence[dict[str, Cell]]

@@ -23,6 +23,7 @@ _ONLY_A_UNIT = ("minutes", "mins", "hours", "hrs", "minuten", "stunden")
 """In the singular, such a heading is more likely a part of a date."""
 _PAST = ("creat", "enter", "entry", "order", "receiv", "modif", "updat", "chang", "report", "log", "export", "print")
 """How words begin that mark a column of dates as the record's own history."""
+_SIZES = ("batches", "quantity")
 _IDLE = re.compile(r"(?i)[(\[](optional|required|local|local time|hh?:mm)[)\]]| (of|the)(?= )")
 """What a heading means the same without."""
 
@@ -47,6 +48,12 @@ class Columns:
     """The fields whose heading may name a unit."""
     choosable: bool = False
     """``--column`` applies to this kind of table."""
+    incidental: Collection[str] = ()
+    """No column is suspected of being one of these, and a row that has nothing else is no record."""
+    elsewhere: Mapping[str, str] = field(default_factory=dict)
+    """By heading, the sheet on which such a column belongs."""
+    closed: bool = False
+    """A column that is not known is a fault, unless it is empty or has remarks."""
 
     def in_row(self, row: Row) -> dict[int, str]:
         keys = {column: fold(cell.label) for column, cell in row.cells.items()}
@@ -59,7 +66,8 @@ class Columns:
         for column in (it for it in keys if it not in found and (self.usual or self.instants or self.durations)):
             if (meant := self._meant_by(_words(row[column].label))) and meant not in taken:
                 found[column] = meant
-        return found
+        repeats = [column for column, name in found.items() if name == "customer"][1:]
+        return {column: name for column, name in found.items() if column not in repeats}
 
     def heading_in(self, sheet: Sheet) -> Row | None:
         """The first row with every required heading."""
@@ -78,18 +86,26 @@ class Columns:
         """
         there = {*map(field_of, found.values())}
         there |= {"until"} if {"end", "duration"} & there else set()
-        absent = {fold(name): name for name in self.optional if name not in there and name not in unused}
+        there |= {"quantity"} if "batches" in there else set()
+        absent = {fold(name): name for name in self.optional if name not in (*there, *unused, *self.incidental)}
+        sheets = {fold(name): sheet for name, sheet in self.elsewhere.items()}
         seen, ignored = dict[str, str](), []
         for column, cell in heading.cells.items():
+            filled = any(column in row.cells for row in rows)
             if name := found.get(column):
                 if name in seen:
                     yield problem(cell.place, self._twice(name, seen[name], cell.label))
                 seen[name] = cell.label
-            elif meant := fold(cell.label) not in REMARKS and self._suspected_in(
-                cell.label, [row[column] for row in rows], absent
-            ):
-                yield problem(cell.place, self._unknown(cell.label, meant))
-            elif fold(cell.label) not in REMARKS:
+            elif fold(cell.label) in REMARKS:
+                continue
+            elif filled and (sheet := sheets.get(fold(cell.label))):
+                yield problem(cell.place, f"the column {cell.label!r} belongs on the sheet {sheet}")
+            elif meant := self._suspected_in(cell.label, [row[column] for row in rows], absent):
+                yield problem(cell.place, self._unknown(cell.label, meant, absent.values()))
+            elif filled and self.closed:
+                known = ", ".join((*self.required, *self.optional))
+                yield problem(cell.place, f"unknown column {cell.label!r}; this sheet has {known}, and notes")
+            else:
                 ignored.append(repr(cell.label))
         if ignored:
             advice = ". To use one, give --column FIELD=HEADING" if self.choosable and absent else ""
@@ -126,7 +142,7 @@ class Columns:
             return absent[near[0]] if near else None
         dated = all(map(has_date, filled))
         for name, stems in self.doubtful.items():
-            fits = dated if name in self.instants else name != "batches" or all(cell.is_number for cell in filled)
+            fits = dated if name in self.instants else name not in _SIZES or all(cell.is_number for cell in filled)
             if fits and name in absent.values() and any(word.startswith(tuple(stems.split())) for word in words):
                 return name
         past = any(word.startswith(_PAST) for word in words)
@@ -138,10 +154,12 @@ class Columns:
         remedy = f'say which with --column "{name}=HEADING"' if self.choosable else "rename one"
         return f"{first!r} and {second!r} may each be {name!r}; {remedy}"
 
-    def _unknown(self, label: str, name: str) -> str:
+    def _unknown(self, label: str, name: str, absent: Collection[str]) -> str:
         if not self.choosable:
             return f"unknown column {label!r}; call it {name!r} if it is that, or else something else"
         use, pass_over = (f'--column "{it}={label}"' for it in (name, "note"))
+        others = (it for it in _SIZES if name in _SIZES and it != name and it in absent)
+        use += "".join(f', if it is {it!r}, give --column "{it}={label}"' for it in others)
         return f"unknown column {label!r}; if it is {name!r}, call it that or give {use}, and if not, give {pass_over}"
 
 

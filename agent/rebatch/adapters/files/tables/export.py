@@ -22,6 +22,7 @@ log = logging.getLogger(__name__)
 Table = Sequence[Sequence[object]]
 
 _PLACEMENT = fields_of(wire.Placement)
+_LISTING = [it for it in fields_of(wire.ListedOrder) if it not in fields_of(wire.Order)]
 _CHANGES = ["kind", "batch", "stage", *(f"{side}_{it}" for side in ("from", "to") for it in _PLACEMENT), "why"]
 
 
@@ -30,14 +31,16 @@ def check_suffix(path: Path | None, option: str, *suffixes: str) -> None:
         raise InputError([problem(option, f"{path} must end in {' or '.join(suffixes)}")])
 
 
-def export_schedule(revision: wire.Revision, zone: ZoneInfo, path: Path) -> bytes:
-    """In the format that the path's ending asks for."""
+def export_schedule(revision: wire.Revision, zone: ZoneInfo, path: Path, *, booked: bool = True) -> bytes:
+    """In the format that the path's ending asks for. ``booked`` is false for a plant known to book no cleanings."""
     if path.suffix.lower() == ".json":
         return revision.to_json(indent=1).encode() + b"\n"
     fields = revision.model_dump(exclude={"changes"})
     if path.suffix.lower() == ".xlsx":
         return encode(_sheets(revision, fields, zone), zone, path)
-    if lost := [name for name in (*LISTS, "units", "pending") if fields[name] and not name.startswith("replaced")]:
+    # Cleanings that are not booked follow from the tasks, and format 1 has no others.
+    spare = ("replaced",) if booked and revision.format_version > 1 else ("replaced", "cleanings")
+    if lost := [name for name in (*LISTS, "units", "pending") if fields[name] and not name.startswith(spare)]:
         log.warning("%s: CSV has no room for %s; to reschedule from it, write .xlsx or .json", path, ", ".join(lost))
     terms = {it["id"]: {name: it[name] for name in ORDER_TERMS} for it in fields["orders"]}
     rows = (fields | terms.get(task["order"], {}) | task for task in fields["tasks"])
@@ -74,13 +77,13 @@ def _sheets(revision: wire.Revision, fields: Mapping[str, object], zone: ZoneInf
         name.replace("_", " ").capitalize(): listing(model, getattr(revision, name) or ())
         for name, model in LISTS.items()
     } | {
-        "Last products": table(("unit", "product", "vacated"), last),
+        "Last products": table(("unit", *fields_of(wire.LastUse)), last),
         "Pending": table(("event",), ({"event": json.dumps(it)} for it in revision.pending or ())),
     }
     return {
         "Tasks": listing(wire.Task, revision.tasks),
         "Changes": _changes(revision, zone),
-        "Orders": table([*fields_of(wire.Order), "finish", "lateness", *fields_of(wire.ListedOrder)[6:]], orders),
+        "Orders": table([*fields_of(wire.Order), "finish", "lateness", *_LISTING], orders),
         **{name: rows for name, rows in rest.items() if len(rows) > 1},
         "About": [["setting", "value"], *([name, fields[name]] for name in HEADING), ["time_zone", zone.key]],
     }

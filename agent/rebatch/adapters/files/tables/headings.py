@@ -22,6 +22,7 @@ TERMS = [name for name in fields_of(Order) if name != "id"]
 
 _TERM_ALIASES = {"due date": "due", "release date": "release", "number of batches": "batches", "product id": "product"}
 _TERM_ALIASES |= dict.fromkeys(("product code", "item code", "sku"), "product")  # These come before a name.
+_TERM_ALIASES |= dict.fromkeys(("customer name", "client", "kunde", "cliente", "klant"), "customer")
 _ID_ALIASES = ("order id", "order", "order no", "order number")
 _ORDER_NAMES = (
     "order nr, order num, order ref, order reference, order code, order name, job, job id, job no, job number, wo,"
@@ -60,6 +61,7 @@ ORDERS = Columns(
     deadlines=("due",),
     instants=("release", "due"),
     choosable=True,
+    incidental=("customer",),
 )
 EVENTS = Columns(
     ("type",),
@@ -71,7 +73,7 @@ EVENTS = Columns(
     usual={
         "type": "kind, what",
         "time": "when, start, date time, event time, occurred, occurred at, reported at, zeitpunkt",
-        "unit": "unit id, unit name, machine, machine id, equipment, resource, asset, vessel, work center, work centre",
+        "unit": "unit id, unit name, machine, machine id, equipment, asset, vessel, work center, work centre",
         "until": "to, till, down until, expected end, back at, back by, expected back,"
         "eta, recovery, recovered at, restart, bis",
         "duration": "downtime, down for, length, lasts, for, repair time, stop duration, dauer,"
@@ -86,6 +88,7 @@ EVENTS = Columns(
     durations=("duration",),
     instants=("time", "from", "until", "end", "release", "due"),
     choosable=True,
+    incidental=("customer",),
 )
 
 

@@ -1,13 +1,30 @@
 """Lays a plant out as a workbook, with a word on each sheet and setting."""
 
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from typing import Any
 
+from rebatch.adapters.files.cells.sheets import fold
 from rebatch.adapters.files.tables.export import Table, table
+from rebatch.adapters.files.tables.needs import needs_text
 from rebatch.adapters.files.tables.plant_sheets import PLANT_SETTINGS
 from rebatch.messages.plant import Plant
 from rebatch.messages.plant_rules import units_of
 
-TEXT_COLUMNS = ("id", "product", "stage", "units", "unit", "from", "to", "order_id", "batch")
+TEXT_COLUMNS = (
+    "id",
+    "product",
+    "stage",
+    "units",
+    "unit",
+    "from",
+    "to",
+    "order_id",
+    "batch",
+    "resource",
+    "needs",
+    "customer",
+)
 
 _SHEETS = {
     "Settings": "Only id is required. Set time_zone to that of the plant's clocks.",
@@ -21,6 +38,20 @@ _SHEETS = {
     "Shifts": "When units work, such as mon-fri from 06:00 until 22:00. With none, they always do.",
     "Holidays": "Dates on which units do not work.",
 }
+_FURTHER_SHEETS = {
+    "Resources": "What units share, such as a crew or a cleaning skid, and how much of each there is.",
+    "Resource shifts": "Weekly times in which a resource has another capacity.",
+    "Product needs": "What a product needs on some units, in the place of its stage's needs. none is nothing.",
+    "Default changeovers": "The cleaning time between two different products that Changeovers does not list.",
+    "Campaigns": "Units are washed for the time under clean before they would pass max_batches or max_run.",
+}
+_FURTHER_COLUMNS = (
+    ("Stages", "Under the policy FIS, tanks is how many batches can wait after the stage outside their units."),
+    ("Stages", "max_hold is the longest until a batch's next start. An interruptible task stops between shifts."),
+    ("Times", "batch_size is the quantity in one batch, so that orders can give a quantity."),
+    ("Several", "needs is what the row's task or cleaning holds while it lasts, as in crew: 2, cip: 1."),
+)
+_FURTHER_STAGE_FIELDS = ("tanks", "max_hold", "needs", "interruptible")
 _MEANINGS = {
     "id": "The plant's name",
     "time_unit": "s, min or h. Every duration in this workbook is in it.",
@@ -46,7 +77,67 @@ _MEANINGS = {
 }
 
 
+_NeedsText = Callable[[Mapping[str, int] | None], str | None]
+
+
 def plant_tables(plant: Plant) -> dict[str, Table]:
+    """Only a plant that has resources, tanks, campaigns or the like gets the sheets and columns for those."""
+    tables = _basic_tables(plant)
+    return tables | _further_tables(plant, tables["Read me"]) if _has_further_rules(plant) else tables
+
+
+def _has_further_rules(plant: Plant) -> bool:
+    given = (
+        *(getattr(it, name) for it in plant.stages for name in _FURTHER_STAGE_FIELDS),
+        *(value for it in plant.products for value in (it.needs, it.batch_size)),
+        *(it.default for it in plant.changeovers),
+    )
+    return bool(plant.resources or plant.campaigns) or any(it is not None for it in given)
+
+
+def _further_tables(plant: Plant, read_me: Table) -> dict[str, Table]:
+    units, products, resources = units_of(plant), [it.id for it in plant.products], plant.resources or []
+    text = partial(needs_text, resources=[it.id for it in resources])
+    nothing = "{}" if any(fold(it.id) == "none" for it in resources) else "none"
+    stages = (it.model_dump() | {"stage": it.id, "needs": text(it.needs)} for it in plant.stages)
+    shifts = (shift.model_dump() | {"resource": it.id} for it in resources for shift in it.shifts or ())
+    campaigns = (
+        it.model_dump() | {"units": it.units or "all", "needs": text(it.needs)} for it in plant.campaigns or ()
+    )
+    return {
+        "Read me": [*read_me, *_FURTHER_SHEETS.items(), *_FURTHER_COLUMNS],
+        "Stages": table(("stage", "units", "policy", "max_wait", *_FURTHER_STAGE_FIELDS), stages),
+        "Times": [
+            ["product", "batch_size", *units],
+            *([it.id, it.batch_size, *map(it.times.get, units)] for it in plant.products),
+        ],
+        "Changeovers": [["units", "from", "needs", *products], *_changeover_rows(plant, text)],
+        "Resources": [["resource", "capacity"], *([it.id, it.capacity] for it in resources)],
+        "Resource shifts": table(("resource", "days", "from", "until", "capacity"), shifts),
+        "Product needs": [
+            ["product", "units", "needs"],
+            *([it.id, [unit], text(own) or nothing] for it in plant.products for unit, own in (it.needs or {}).items()),
+        ],
+        "Default changeovers": [
+            ["units", "time", "needs"],
+            *([it.units or "all", it.default, text(it.needs)] for it in plant.changeovers if it.default is not None),
+        ],
+        "Campaigns": table(("units", "max_batches", "max_run", "clean", "needs"), campaigns),
+    }
+
+
+def _changeover_rows(plant: Plant, text: _NeedsText) -> Iterator[list[object]]:
+    """Tables with the same units and needs become one, since a sheet may not give a time twice."""
+    rows: dict[tuple[tuple[str, ...], str, str | None], dict[str, float]] = {}
+    for it in plant.changeovers:
+        needs = text(dict(sorted((it.needs or {}).items())))
+        for before, times in it.times.items():
+            rows.setdefault((tuple(it.units or ()), before, needs), {}).update(times)
+    for (units, before, needs), times in rows.items():
+        yield [[*units] or "all", before, needs, *(times.get(it.id) for it in plant.products)]
+
+
+def _basic_tables(plant: Plant) -> dict[str, Table]:
     fields, units, products = plant.model_dump(), units_of(plant), [it.id for it in plant.products]
     rules = fields["rescheduling"]
     settings = {name: fields[name] for name in PLANT_SETTINGS} | rules | rules["penalties"]
@@ -62,11 +153,7 @@ def plant_tables(plant: Plant) -> dict[str, Table]:
         "Times": [["product", *units], *([it.id, *map(it.times.get, units)] for it in plant.products)],
         "Changeovers": [
             ["units", "from", *products],
-            *(
-                [it.units or "all", before, *map(row.get, products)]
-                for it in plant.changeovers
-                for before, row in it.times.items()
-            ),
+            *([*row[:2], *row[3:]] for row in _changeover_rows(plant, lambda _: None)),
         ],
         "Forbidden": table(("from", "to", "units"), fields["forbidden"]),
         "Waits": [

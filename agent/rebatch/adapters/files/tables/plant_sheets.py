@@ -3,15 +3,18 @@
 import logging
 import re
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from difflib import get_close_matches
 
 from rebatch.adapters.files.cells.cell import Cell, Tree
-from rebatch.adapters.files.cells.sheets import Sheet, fold
+from rebatch.adapters.files.cells.sheets import Sheet, fold, words_of
 from rebatch.adapters.files.cells.spellings import Spellings
 from rebatch.adapters.files.tables.calendar_sheets import HOLIDAYS, SHIFTS, calendars_of
 from rebatch.adapters.files.tables.columns import REMARKS, Columns
 from rebatch.adapters.files.tables.headings import fields_of
 from rebatch.adapters.files.tables.matrix import MatrixRow, read_matrix
+from rebatch.adapters.files.tables.needs import NeedsReader
+from rebatch.adapters.files.tables.resource_sheets import RESOURCE_SHIFTS, RESOURCES, resources_of
 from rebatch.adapters.files.tables.rows import read_table
 from rebatch.messages.decoding import problem
 from rebatch.messages.plant_fields import Penalties, Rescheduling
@@ -21,13 +24,40 @@ log = logging.getLogger(__name__)
 SETTINGS = Columns(("setting", "value"), aliases={"name": "setting", "field": "setting", "key": "setting"})
 PLANT_SETTINGS = ("id", "time_unit", "resolution", "time_zone", "due_time")
 
-_ALL = Cell(None, "", "")
+_BLANK = Cell(None, "", "")
 _UNITS = {"unit": "units"}
+_NEEDS = {"need": "needs"}
 _STAGES = Columns(
-    ("stage", "units"), ("policy", "max_wait"), {"id": "stage", "stage id": "stage", **_UNITS}, durations=("max_wait",)
+    ("stage", "units"),
+    ("policy", "max_wait", "tanks", "max_hold", "needs", "interruptible"),
+    {"id": "stage", "stage id": "stage", **_UNITS, **_NEEDS},
+    doubtful={"max_hold": "hold", "tanks": "tank", "interruptible": "interrupt paus preempt split"},
+    durations=("max_wait", "max_hold"),
+    elsewhere={"batch_size": "Times", **dict.fromkeys(("max_batches", "max_run"), "Campaigns")},
+)
+_PRODUCT_NEEDS = Columns(("product", "needs"), ("units",), {"stage": "units", **_UNITS, **_NEEDS}, closed=True)
+_DEFAULTS = Columns(
+    ("time",),
+    ("units", "needs"),
+    {"default": "time", "changeover": "time", **_UNITS, **_NEEDS},
+    durations=("time",),
+    closed=True,
+)
+_CAMPAIGNS = Columns(
+    ("clean",),
+    ("units", "max_batches", "max_run", "needs"),
+    {"wash": "clean", **_UNITS, **_NEEDS},
+    durations=("max_run", "clean"),
+    closed=True,
 )
 _PAIRS = Columns(("from", "to"), ("units",), _UNITS)
-_TIMED_PAIRS = Columns(("from", "to", "time"), ("units",), {"changeover": "time", **_UNITS}, durations=("time",))
+_TIMED_PAIRS = Columns(
+    ("from", "to", "time"),
+    ("units", "needs"),
+    {"changeover": "time", **_UNITS, **_NEEDS},
+    durations=("time",),
+    elsewhere={"default": "Default changeovers"},
+)
 _SHEETS = {
     "Settings": ("settings", "plant"),
     "Stages": ("stages", "units", "stagesandunits"),
@@ -37,6 +67,11 @@ _SHEETS = {
     "Connections": ("connections",),
     "Shifts": ("shifts",),
     "Holidays": ("holidays",),
+    "Resources": ("resources", "sharedresources"),
+    "Resource shifts": ("resourceshifts",),
+    "Product needs": ("productneeds", "needs"),
+    "Default changeovers": ("defaultchangeovers", "defaultchangeover", "changeoverdefaults", "changeoverdefault"),
+    "Campaigns": ("campaigns",),
 }
 _PASSED_OVER = (*REMARKS, "readme", "orders", "events")
 
@@ -63,7 +98,8 @@ class PlantSheets:
     def __init__(self, source: str, sheets: Sequence[Sheet], problems: list[str]) -> None:
         self._problems = problems
         self._sheets: dict[str, Sheet] = {}
-        self._changeovers = [it for it in sheets if "changeover" in fold(it.name) and it.rows]
+        listing = (it for it in sheets if fold(it.name) not in _SHEETS["Default changeovers"])
+        self._changeovers = [it for it in listing if "changeover" in fold(it.name) and it.rows]
         for sheet in (it for it in sheets if it.rows and it not in self._changeovers):
             self._sort(sheet, {fold(it.name) for it in sheets})
         self.complete = {"Settings", "Stages", "Times"} <= self._sheets.keys()
@@ -74,6 +110,8 @@ class PlantSheets:
         self._units: list[str] = []
         self._places = Spellings(())
         """The units and the stages."""
+        self._resources = self._table("Resources", RESOURCES)
+        self._needs = NeedsReader([row["resource"].label for row in self._resources], problems)
 
     def tree(self) -> Tree:
         rules, penalties = [it for it in fields_of(Rescheduling) if it != "penalties"], fields_of(Penalties)
@@ -84,13 +122,20 @@ class PlantSheets:
 
         stages = self._stages()
         products = self._products()
+        self._add_needs(products)
+        changeovers = [it for sheet in self._changeovers for it in self._changeover_tables(sheet, [*products])]
+        self._add_defaults(changeovers)
+        resources = resources_of(self._resources, self._table("Resource shifts", RESOURCE_SHIFTS), self._problems)
+        campaigns = [self._on_units(row) for row in self._table("Campaigns", _CAMPAIGNS)]
         return section(PLANT_SETTINGS) | {
             "stages": stages,
             "products": [*products.values()],
-            "changeovers": [it for sheet in self._changeovers for it in self._changeover_tables(sheet, [*products])],
+            "changeovers": [*changeovers],
             "forbidden": [self._on_units(row) for row in self._table("Forbidden", _PAIRS)],
             "connections": [dict(row) for row in self._table("Connections", Columns(("from", "to")))],
             "calendars": calendars_of(self._table("Shifts", SHIFTS), self._table("Holidays", HOLIDAYS), self._expand),
+            "resources": resources or _BLANK,
+            "campaigns": [*campaigns] or _BLANK,
             "rescheduling": section(rules) | {"penalties": section(penalties)},
         }
 
@@ -117,62 +162,110 @@ class PlantSheets:
     def _stages(self) -> list[Tree]:
         """A stage has one row, or one for each unit."""
         stages: dict[str, dict[str, Cell]] = {}
+        blanks: dict[str, dict[str, Cell]] = {}  # So that a fault for the lack of tanks names their cell.
         name = ""
-        for row in self._table("Stages", _STAGES):
+        for row in self._table("Stages", self._wary(_STAGES)):
             name = row["stage"].label or (name if row["stage"].value is None else row["stage"].place)
             stage = stages.setdefault(name, {"id": row["stage"]})
             self._units_of.setdefault(name, []).extend(row["units"].split())
-            for field in row.keys() & {"policy", "max_wait"}:
-                if not row[field].says_nothing and stage.setdefault(field, row[field]).value != row[field].value:
+            blanks.setdefault(name, {field: row[field] for field in row.keys() & {"tanks"}})
+            for field in (it for it in _STAGES.optional if it in row and not row[it].says_nothing):
+                if field == "needs" and stage["id"] is not row["stage"] and field not in stage:
+                    remedy = "put them on its first row, or for one unit on the sheet Product needs"
+                    self._fault(row[field].place, f"needs: hold for the whole stage; {remedy}")
+                elif stage.setdefault(field, row[field]).value != row[field].value:
                     self._fault(row[field].place, f"{field}: differs from that of the stage's first row")
         self._units = [unit.label for units in self._units_of.values() for unit in units]
         self._places = Spellings([*self._units, *self._units_of])
-        return [{**stage, "units": [*self._units_of[name]]} for name, stage in stages.items()]
+        return [
+            {**self._needs.in_row(blanks[name] | stage), "units": [*self._units_of[name]]}
+            for name, stage in stages.items()
+        ]
 
     def _products(self) -> dict[str, dict[str, Tree]]:
         products: dict[str, dict[str, Tree]] = {}
-        for product, _, times in read_matrix(self._sheets["Times"], self._units, "unit", self._problems):
+        for product, _, times, size in read_matrix(
+            self._sheets["Times"], self._units, "unit", self._problems, "batch_size"
+        ):
             # One that is there twice keeps both rows, for the plant's own rules to find.
             key = product.place if product.label in products or not product.label else product.label
-            products[key] = {"id": product, "times": times}
+            products[key] = {"id": product, "times": times, "batch_size": size or _BLANK}
         sheet, names = self._sheets.get("Waits"), Spellings(products)
-        for product, _, waits in read_matrix(sheet, self._units, "unit", self._problems) if sheet else ():
+        for product, _, waits, _ in read_matrix(sheet, self._units, "unit", self._problems) if sheet else ():
             if (name := names.find(product.label)) is None:
                 self._fault(product.place, f"unknown product {product.label!r}")
             elif waits and products[name].setdefault("max_wait", waits) is not waits:
                 self._fault(product.place, f"{product.label!r} is given twice")
         return products
 
-    def _changeover_tables(self, sheet: Sheet, products: list[str]) -> list[Tree]:
+    def _add_needs(self, products: dict[str, dict[str, Tree]]) -> None:
+        """A row with no units is for all that its product can use."""
+        names, by_product = Spellings(products), dict[str, dict[str, Tree]]()
+        for row in self._table("Product needs", _PRODUCT_NEEDS):
+            if (name := names.find(row["product"].label)) is None:
+                self._fault(row["product"].place, f"unknown product {row['product'].label!r}")
+                continue
+            if row["needs"].value is None:
+                self._fault(row["needs"].place, "needs: is required; write 'none' if the product needs nothing there")
+            own, needs = by_product.setdefault(name, {}), self._needs.read(row["needs"])
+            products[name]["needs"], times = own, products[name]["times"]
+            usable = [*map(row["product"].holding, times)] if isinstance(times, dict) else []
+            for unit in self._expand(row.get("units")) or usable:
+                if unit.label not in self._units:
+                    self._fault(unit.place, f"unknown unit {unit.label!r}")
+                elif unit.label in own:
+                    self._fault(unit.place, f"the needs of {name} on {unit.label} are given twice")
+                else:
+                    own[unit.label] = {**needs}
+
+    def _add_defaults(self, tables: list[dict[str, Tree]]) -> None:
+        """Each joins the table that has its units and needs, if there is one."""
+        for row in self._table("Default changeovers", _DEFAULTS):
+            rule, time = self._on_units({name: it for name, it in row.items() if name != "time"}), row["time"]
+            if time.says_nothing:
+                self._fault(time.place, "time: is required")
+            if alike := next((it for it in tables if "default" not in it and _scope(it) == _scope(rule)), None):
+                alike["default"] = time
+            else:
+                tables.append(rule | {"default": time})
+
+    def _changeover_tables(self, sheet: Sheet, products: list[str]) -> list[dict[str, Tree]]:
         """The units are in a column, or else in the sheet's name."""
         in_name = re.sub(r"(?i)change\W?overs?(\W+(times?|matrix|table)\b)?", "", sheet.name).strip(" ():_-")
         named = Cell(in_name or None, sheet.place, sheet.place)
         if _TIMED_PAIRS.heading_in(sheet):
-            pairs = read_table(sheet, _TIMED_PAIRS, self._problems)
-            entries = [MatrixRow(it["from"], it.get("units"), {it["to"].label: it["time"]}) for it in pairs]
+            pairs = read_table(sheet, self._wary(_TIMED_PAIRS), self._problems)
+            entries = [
+                MatrixRow(it["from"], it.get("units"), {it["to"].label: it["time"]}, it.get("needs")) for it in pairs
+            ]
         else:
-            entries = [row for row in read_matrix(sheet, products, "product", self._problems) if row.cells]
+            entries = [row for row in read_matrix(sheet, products, "product", self._problems, "needs") if row.cells]
         names = Spellings(products)
-        given = any(units and units.value is not None for _, units, _ in entries)
+        given = any(units and units.value is not None for _, units, _, _ in entries)
         titles = (it.first for it in sheet.rows if len(it.cells) == 1 and not (given or in_name))
         for title in (it for it in titles if it.label not in products and it.label in (*self._units, *self._units_of)):
             self._fault(title.place, "if the times under this are for it alone, put it in a column 'units'")
-        tables: dict[tuple[str, ...], tuple[list[Tree], dict[str, dict[str, Tree]]]] = {}
-        for before, units, times in entries:
+        tables: dict[object, tuple[dict[str, Tree], dict[str, dict[str, Tree]]]] = {}
+        for before, units, times, needs in entries:
             if given and units and units.value is None:
                 self._fault(units.place, "units: is required, since other rows have theirs; write them, or 'all'")
             elif (name := names.find(before.label)) is None:
                 self._fault(before.place, f"unknown product {before.label!r}")
             else:
-                cells = self._expand(units if given and units else named)
-                row = tables.setdefault(tuple(it.label for it in cells), ([*cells], {}))[1].setdefault(name, {})
+                rule = self._on_units({"units": units if given and units else named, "needs": needs or _BLANK})
+                row = tables.setdefault(_scope(rule), (rule, {}))[1].setdefault(name, {})
                 for after in row.keys() & times.keys():
                     self._fault(before.row, f"the time from {before.label} to {after} is given twice")
                 row |= times
-        return [{"times": dict(times), "units": units or _ALL} for units, times in tables.values()]
+        return [{"times": dict(times), **rule} for rule, times in tables.values()]
 
-    def _on_units(self, row: dict[str, Cell]) -> Tree:
-        return {**row, "units": [*self._expand(row.get("units"))] or _ALL}
+    def _wary(self, columns: Columns) -> Columns:
+        """A column that is named for a resource was most likely meant as its needs."""
+        stems = [word for name in self._needs.resources for word in words_of(name)[:1] if len(word) > 2]
+        return replace(columns, doubtful={**columns.doubtful, "needs": " ".join(("need requir resource", *stems))})
+
+    def _on_units(self, row: dict[str, Cell]) -> dict[str, Tree]:
+        return {**self._needs.in_row(row), "units": [*self._expand(row.get("units"))] or _BLANK}
 
     def _expand(self, cell: Cell | None) -> list[Cell]:
         """A stage stands for its units. All units are none."""
@@ -190,3 +283,14 @@ class PlantSheets:
 
     def _fault(self, place: str, cause: str) -> None:
         self._problems.append(problem(place, cause))
+
+
+def _scope(rule: dict[str, Tree]) -> object:
+    """What the rows of one table of changeovers have in common: their units and their needs."""
+
+    def plain(node: Tree) -> object:
+        if isinstance(node, dict):
+            return frozenset((name, plain(it)) for name, it in node.items())
+        return node.label if isinstance(node, Cell) else tuple(map(plain, node))
+
+    return plain(rule["units"]), plain(rule.get("needs", {}))

@@ -21,8 +21,8 @@ _THROUGH = re.compile("\\s*(?:-(?!feira)|[\N{EN DASH}\N{EM DASH}]|\\.\\.+)\\s*| 
 _ANY, _KEYS = "*", "keys"
 """In a path, any item or member, and the keys of a mapping."""
 _UNITS_AT = (
-    *(("products", _ANY, field, _KEYS) for field in ("times", "max_wait")),
-    *((rules, _ANY, "units") for rules in ("changeovers", "forbidden", "calendars")),
+    *(("products", _ANY, field, _KEYS) for field in ("times", "max_wait", "needs")),
+    *((rules, _ANY, "units") for rules in ("changeovers", "forbidden", "calendars", "campaigns")),
     *(("connections", _ANY, end) for end in ("from", "to")),
 )
 _PRODUCTS_AT = (
@@ -30,16 +30,27 @@ _PRODUCTS_AT = (
     ("changeovers", _ANY, "times", _ANY, _KEYS),
     *(("forbidden", _ANY, end) for end in ("from", "to")),
 )
+_RESOURCES_AT = (
+    *((users, _ANY, "needs", _KEYS) for users in ("stages", "changeovers", "campaigns")),
+    ("products", _ANY, "needs", _ANY, _KEYS),
+)
+_NAMES = {
+    ("stages", _ANY, "units"): _UNITS_AT,
+    ("products", _ANY, "id"): _PRODUCTS_AT,
+    ("resources", _ANY, "id"): _RESOURCES_AT,
+}
+"""By the place where names are defined, the places where they are used."""
 
 
 def tidy(plant: Tree) -> None:
     """Changes the tree in place. What cannot be made out is left for the plant's own rules to report."""
-    for defined, used in ((("stages", _ANY, "units"), _UNITS_AT), (("products", _ANY, "id"), _PRODUCTS_AT)):
+    for defined, used in _NAMES.items():
         names = Spellings(cell.label for holder in _holders(plant, defined) for cell in _items(holder[defined[-1]]))
         for path in used:
             for holder in _holders(plant, path):
                 _respell(holder, path[-1], names)
-    _spell_out_days([*_holders(plant, ("calendars", _ANY, "shifts", _ANY, "days"))])
+    weekly = ((owners, _ANY, "shifts", _ANY, "days") for owners in ("calendars", "resources"))
+    _spell_out_days([shift for path in weekly for shift in _holders(plant, path)])
 
 
 def _holders(node: Tree, path: Sequence[str]) -> Iterator[dict[str, Tree]]:

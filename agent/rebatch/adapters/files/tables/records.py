@@ -17,6 +17,7 @@ from rebatch.adapters.files.cells.sheets import Sheet, find_sheet, fold
 from rebatch.adapters.files.cells.spellings import without_decimals
 from rebatch.adapters.files.tables.columns import Columns
 from rebatch.adapters.files.tables.headings import EVENTS, ORDERS, TERMS, fields_of
+from rebatch.adapters.files.tables.order_terms import as_in, for_plant, is_filled, with_customers, with_quantities
 from rebatch.adapters.files.tables.rows import RowCells, read_table, says_total
 from rebatch.messages.decoding import problem, unknown_type
 from rebatch.messages.events import EVENT_MODELS, Event
@@ -26,12 +27,13 @@ log = logging.getLogger(__name__)
 
 
 _UNNAMED = "(unnamed)"
-_OTHER_ENDS = {"unit.failed": ("until", "end"), "downtime.planned": ("until", "end"), "task.delayed": ("end", "until")}
-"""By type, the field that says when it is over, and another that can only mean the same."""
-_BEGINNINGS = {"unit.failed": "time", "downtime.planned": "from"}
+_BEGINNINGS = {"unit.failed": "time", "resource.changed": "time", "downtime.planned": "from"}
 """By type, the field that a duration counts from."""
+_OTHER_ENDS = {**dict.fromkeys(_BEGINNINGS, ("until", "end")), "task.delayed": ("end", "until")}
+"""By type, the field that says when it is over, and another that can only mean the same."""
 _MISTAKEN: Mapping[str, Mapping[str, Sequence[str]]] = {
     "unit.failed": {"until": ("due",)},
+    "resource.changed": {"until": ("due",)},
     "task.delayed": {"end": ("duration",)},
     "order.created": {"due": ("until", "end"), "release": ("from",)},
 }
@@ -52,16 +54,27 @@ def sheet_with(sheets: Sequence[Sheet], name: str, columns: Columns, problems: l
 
 
 def order_trees(sheet: Sheet, reading: Reading, problems: list[str]) -> list[Tree]:
-    rows = _with_whole_ids([*_without_totals(read_table(sheet, ORDERS, problems))], "id", reading)
-    blank = [row["batches"] for row in rows if "batches" in row and row["batches"].value is None]
+    rows = [*_without_totals(read_table(sheet, for_plant(ORDERS, reading), problems))]
+    rows = with_quantities(with_customers(_with_whole_ids(rows, "id", reading)), reading, problems)
+    unsized = (row for row in rows if not is_filled(row, "quantity") and not is_filled(row, "batches"))
+    blank = [cell for row in unsized if (cell := row.get("batches") or row.get("quantity"))]
     if 0 < len(blank) < len(rows):
-        log.warning("%s: batches is blank, and so is 1%s", blank[0].place, _as_in(len(blank) - 1))
+        cause = "batches is blank, and so is 1"
+        if not any("batches" in row for row in rows):
+            cause = "the quantity is blank, and so the order is for 1 batch"
+        log.warning("%s: %s%s", blank[0].place, cause, as_in(len(blank) - 1))
     return [dict(row) for row in rows]
 
 
 def event_trees(sheet: Sheet, reading: Reading, problems: list[str]) -> list[Tree]:
     trees: list[Tree] = []
-    for row in _with_whole_ids(read_table(sheet, EVENTS, problems, _fields_that_matter), "order_id", reading):
+    rows = read_table(sheet, for_plant(EVENTS, reading), problems, _fields_that_matter)
+    rows = [*map(_with_its_subject, _with_whole_ids(rows, "order_id", reading))]
+    of_orders = [index for index, row in enumerate(rows) if "order" in _fields_used(row)]
+    orders = with_quantities(with_customers([rows[index] for index in of_orders]), reading, problems)
+    for index, order in zip(of_orders, orders, strict=True):
+        rows[index] = order
+    for row in rows:
         model, fields = EVENT_MODELS.get(choose(row["type"].label, EVENT_MODELS)), _fields_used(row)
         tree: dict[str, Tree] = {name: cell for name, cell in row.items() if name in fields and name not in TERMS}
         if "event_id" in row and "event_id" not in fields:
@@ -73,11 +86,21 @@ def event_trees(sheet: Sheet, reading: Reading, problems: list[str]) -> list[Tre
     return trees
 
 
+def _with_its_subject(row: RowCells) -> RowCells:
+    """Many programs call a unit a resource, and one column may serve for both."""
+    fields = _fields_used(row)
+    for own, other in (("unit", "resource"), ("resource", "unit")):
+        if own in fields and other in row and (own not in row or (row[own].value is None and is_filled(row, other))):
+            return row | {own: row[other]}
+    return row
+
+
 def _without_totals(rows: Sequence[RowCells]) -> Iterator[RowCells]:
-    """A row that is called a total, and names a product, is one only if its batches are the sum of those above it."""
+    """A row that is called a total, and names a product, is one only if its size is the sum of those above it."""
     sums = Counter[str | None]()
     for row in rows:
-        count = int(label) if (label := row.get("batches", row["id"]).label).isdecimal() and "batches" in row else 0
+        sizes = (row[name].label for name in ("batches", "quantity") if name in row)
+        count = next((int(it) for it in sizes if it.isdecimal()), 0)
         if not says_total(row["id"].label):
             sums.update({None: count, row["product"].label: count})
         elif count and count in (sums[None], sums[row["product"].label]):
@@ -97,8 +120,8 @@ def _fields_used(row: RowCells) -> list[str]:
 
 def _fields_that_matter(row: RowCells) -> list[str]:
     """An order counts from its arrival, whatever its time."""
-    fields = _fields_used(row)
-    return [name for name in fields if name != "time" or "order" not in fields]
+    fields, served = _fields_used(row), _with_its_subject(row).keys() - row.keys()
+    return [name for name in fields if name not in served and (name != "time" or "order" not in fields)]
 
 
 def _with_whole_ids(rows: list[RowCells], field: str, reading: Reading) -> list[RowCells]:
@@ -108,12 +131,8 @@ def _with_whole_ids(rows: list[RowCells], field: str, reading: Reading) -> list[
     if not whole or any(re.fullmatch(r"[0-9]+[.,][0-9]+", cell.label) for cell in ids if cell not in whole):
         return rows
     first = next(iter(whole))
-    log.warning("%s: the id %s is read as %s%s", first.place, first.label, whole[first].label, _as_in(len(whole) - 1))
+    log.warning("%s: the id %s is read as %s%s", first.place, first.label, whole[first].label, as_in(len(whole) - 1))
     return [row | {field: whole.get(row[field], row[field])} for row in rows]
-
-
-def _as_in(others: int) -> str:
-    return f", and likewise in {others} more row{'s' * (others > 1)}" if others else ""
 
 
 def _with_its_end(event: dict[str, Tree], kind: str) -> dict[str, Tree]:
@@ -138,7 +157,9 @@ def _misplaced(row: Mapping[str, Cell], kind: str, fields: Sequence[str]) -> Ite
             yield problem(row[other].place, f"{kind} has no {other!r}; put this under {own!r}, or clear it")
     if "order" in fields and not (row.get("order_id") and row["order_id"].value is not None):
         yield problem(row["type"].row, "order_id", "is required; 'id' is the event's own")
-    if kind == "order.changed" and "batches" not in filled:
+    if kind == "resource.changed" and "from" in filled and row["from"].value != row.get("time", row["type"]).value:
+        yield problem(row["from"].place, f"{kind} holds from its 'time'; put this there, or clear it")
+    if kind == "order.changed" and not {"batches", "quantity"} & filled:
         yield problem(row["type"].row, "batches", "is required, since a change gives the whole order anew")
 
 
@@ -197,7 +218,7 @@ def bad_names(trees: Sequence[Tree], reading: Reading) -> Iterator[str]:
     for cell in (it for it in ids if isinstance(it, Cell) and it.label and firsts[it.label] is not it):
         yield problem(cell.place, "id", f"order id {cell.label!r} is already in use")
     for name, cell in _cells(list(trees), "") if reading.plant else ():
-        if name in ("product", "unit") and cell.label and not reading.spellings[name].find(cell.label):
+        if name in ("product", "unit", "resource") and cell.label and not reading.spellings[name].find(cell.label):
             yield problem(cell.place, name, f"unknown {name} {cell.label!r}")
 
 

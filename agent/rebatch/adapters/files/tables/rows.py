@@ -52,7 +52,7 @@ def read_table(
             units |= {column: unit_in(words_of(row[column].label)) or unit for column, unit in units.items()}
         elif _is_no_record(row, blank, columns, last=row is sheet.rows[-1]):
             log.warning("%s: passed over, as a total or a footer", row.place)
-        elif any(cell.value is not None for cell in record.values()):
+        elif any(cell.value is not None for name, cell in record.items() if name not in columns.incidental):
             records.append(record)
     unused = {*columns.optional} - {name for record in records for name in needs(record)} if needs else ()
     problems += (*columns.faults_in(heading, rows, found, unused), *faults)

@@ -13,6 +13,7 @@ from rebatch.adapters.files.cells.reading import Reading
 from rebatch.adapters.files.cells.sheets import Sheet, find_sheet
 from rebatch.adapters.files.tables.columns import Columns
 from rebatch.adapters.files.tables.headings import ORDERS, fields_of
+from rebatch.adapters.files.tables.order_terms import with_customers
 from rebatch.adapters.files.tables.plant_sheets import settings_in
 from rebatch.adapters.files.tables.records import sheet_with
 from rebatch.adapters.files.tables.rows import read_table
@@ -24,6 +25,8 @@ ORDER_TERMS = ("release", "due", "priority")
 LISTS: Mapping[str, type[BaseModel]] = {
     "scrapped": wire.ScrappedTask,
     "outages": wire.Outage,
+    "cleanings": wire.Cleaning,
+    "capacity_changes": wire.CapacityChange,
     "recoveries": wire.Recovery,
     "unscheduled": wire.Unscheduled,
     "reports": wire.Report,
@@ -41,7 +44,13 @@ TASKS = Columns(
     instants=("start", "end", "leave"),
     choosable=True,
 )
-_LISTED_ORDERS = Columns(ORDERS.required, [*fields_of(wire.ListedOrder)[2:], "finish", "lateness"], ORDERS.aliases)
+_LISTED_ORDERS = Columns(
+    ORDERS.required,
+    [*fields_of(wire.ListedOrder)[2:], "finish", "lateness"],
+    ORDERS.aliases,
+    incidental=("quantity", "customer"),
+)
+_LAST_PRODUCTS = Columns(("unit", "product", "vacated"), ("campaign_batches", "campaign_start"))
 
 
 def read_schedule_sheets(
@@ -68,11 +77,9 @@ def read_schedule_sheets(
     tree["tasks"] = [
         {**row, "leave": row["end"] if row.get("leave", _BLANK).says_nothing else row["leave"]} for row in rows
     ]
-    tree["units"] = {
-        it["unit"].label: dict(it) for it in table("Last products", Columns(("unit", "product", "vacated")))
-    }
+    tree["units"] = {it["unit"].label: dict(it) for it in table("Last products", _LAST_PRODUCTS)}
     tree["pending"] = [it["event"] for it in table("Pending", Columns(("event",)))]
-    listed = table("Orders", _LISTED_ORDERS)
+    listed = with_customers(table("Orders", _LISTED_ORDERS))
     tree["orders"] = [{name: it for name, it in row.items() if name not in ("finish", "lateness")} for row in listed]
     if not listed:
         tree["orders"] = _orders_of(rows, problems)
@@ -121,7 +128,8 @@ def _orders_of(rows: Sequence[dict[str, Cell]], problems: list[str]) -> list[Tre
 
 def _waiting(tasks: Sequence[wire.Task], given: Sequence[bool], reading: Reading) -> list[wire.Task]:
     """Where ``leave`` is not given and there is no storage, a batch stays until its next task starts."""
-    blocking = {it.id for it in reading.plant.stages if it.policy != "UIS"} if reading.plant else set()
+    stages = reading.plant.stages if reading.plant else ()
+    blocking = {it.id for it in stages if it.policy != "UIS" and not it.tanks}
     starts = defaultdict(list)
     for task in tasks:
         starts[task.batch].append(task.start)
