@@ -34,6 +34,7 @@ nav:
   - Tutorials:
       - tutorials/first-plan.md
       - tutorials/repair.md
+      - tutorials/dairy.md
       - tutorials/live.md
   - How-to guides:
       - how-to/choose-settings.md

@@ -4,6 +4,7 @@ import re
 import shlex
 import subprocess
 import sys
+from itertools import pairwise
 from pathlib import Path
 
 import pytest
@@ -23,8 +24,11 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", (DOCS / page).read_text(), re.DOTALL | re.MULTILINE)
 
 
-def follow(page):
-    """Save each file that the page gives, run each of its commands, and find each output that it shows."""
+def follow(page, *solving):
+    """Save each file that the page gives, run each of its commands, and find each output that it shows.
+
+    ``solving`` are further options for the commands that search.
+    """
     steps = re.findall(r"(?:as `(\S+)`:\n\n)?^```(\w+)\n(.*?)^```", (DOCS / page).read_text(), re.DOTALL | re.MULTILINE)
     printed, shown = "", 0
     for name, language, text in steps:
@@ -34,7 +38,8 @@ def follow(page):
             assert [it for it in text.splitlines() if re.sub(r" \([\d.]+ s\)", "", it) not in printed] == []
             shown += 1
         elif text.startswith("rebatch "):
-            result = processes.rebatch(*shlex.split(text)[1:])
+            words = shlex.split(text)[1:]
+            result = processes.rebatch(*words, *(solving if words[0] in ("plan", "reschedule") else ()))
             assert "warning" not in result.stderr
             printed = result.stdout
     assert shown
@@ -56,6 +61,19 @@ def test_the_tutorial_of_one_repair():
         ("T-1", "Mixer", "09:45"),
         ("T-2", "Kettle-2", "09:45"),
         ("T-1", "Kettle-1", "10:15"),
+    ]
+
+
+def test_the_tutorial_of_a_dairy():
+    follow("tutorials/dairy.md", "--time-limit", "0")
+
+    plan, repair = (rebatch.read_schedule(it) for it in ("schedule.xlsx", "repaired.xlsx"))
+    [failure] = repair.capacity_changes
+    assert any(it.wash for it in plan.cleanings)
+    assert all(a.end <= b.start for a, b in pairwise(sorted(plan.cleanings, key=lambda it: it.start)))
+    assert [any(failure.from_ < it.start < failure.until for it in of.cleanings) for of in (plan, repair)] == [
+        True,
+        False,
     ]
 
 

@@ -288,11 +288,15 @@ def init(
     source: Annotated[
         Path | None, typer.Option("--from", metavar="PLANT", help="Write this plant as a workbook.")
     ] = None,
+    example: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Write another example: dairy has shared resources, tanks and campaigns."),
+    ] = None,
 ) -> None:
     """Write a filled-in plant, orders and events to start from."""
     from rebatch.cli import init
 
-    init.init(target, source, as_yaml=as_yaml)
+    init.init(target, source, as_yaml=as_yaml, example=example)
 
 
 @app.command()
