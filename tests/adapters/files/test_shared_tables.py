@@ -67,6 +67,18 @@ def test_a_blank_quantity_is_warned_of_and_a_total_is_no_order(orders, caplog):
     assert "cell C3: the quantity is blank" in caplog.text
 
 
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("id,product,quantity\n1,A,n/a", "'n/a' does not say how much"),
+        ("id,product,quantity\n1,A,9.000", "'9.000' may be 9 or 9000"),
+        ("id;product;quantity\n1;A;9,000", "'9,000' may be 9 or 9000"),
+    ],
+)
+def test_a_quantity_is_not_guessed(orders, problems, text, cause):
+    assert f"cell C2: quantity: {cause}" in problems(orders, text)[0]
+
+
 def test_no_customer_makes_a_file_fail(orders, caplog):
     names = ["Ann\nLtd", 7, date(2027, 1, 1), "#N/A", "x" * 300, "4.5E+11"]
     rows = [["id", "product", "Customer", "Customer"], [None, None, "North"]]

@@ -115,7 +115,8 @@ class FieldReader:
             return priority
         if name in _DURATIONS and (seconds := seconds_of(cell, self._numbers, time_unit)) is not None:
             return seconds / time_unit
-        return self._numbers.read(cell)
+        # Quantities are often in the thousands, so the file's separator is too weak a sign of what 9.000 means.
+        return self._numbers.read(cell, by_separator=name != "quantity")
 
     def _instant(self, cell: Cell, name: str) -> datetime:
         if name == "due" and self._due_dates and is_date_alone(cell):

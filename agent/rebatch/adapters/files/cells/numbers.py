@@ -28,21 +28,21 @@ class Numbers:
         self._mixed = len(points) > 1
         self._usual = {";": ",", ",": "."}.get(separator or "", "none")
 
-    def read(self, cell: Cell) -> int | float:
+    def read(self, cell: Cell, *, by_separator: bool = True) -> int | float:
         value = cell.value
         if isinstance(value, time | timedelta):
             raise CellError(f"is a time ({value}); write a plain number")
         if isinstance(value, bool) or not isinstance(value, int | float):
-            value = self._parse(cell.text if isinstance(value, CellError) else str(value))
+            value = self._parse(cell.text if isinstance(value, CellError) else str(value), by_separator=by_separator)
         return int(value) if abs(value) < 1e15 and value == int(value) else value
 
-    def _parse(self, text: str) -> float:
+    def _parse(self, text: str, *, by_separator: bool) -> float:
         readings = _readings(text)
         if not readings:
             raise CellError(f"must be a number, not {text!r}")
         if len(set(readings.values())) == 1:
             return next(iter(readings.values()))
-        if point := self._point or (self._usual if self._usual in text and not self._mixed else None):
+        if point := self._point or (self._usual if by_separator and self._usual in text and not self._mixed else None):
             return readings[point]
         small, large = sorted(readings.values(), key=abs)
         raise CellError(f"{text!r} may be {small:g} or {large:g}; write {text}0 or {large:g}")

@@ -36,7 +36,9 @@ def with_quantities(rows: Sequence[RowCells], reading: Reading, problems: list[s
         product = reading.spellings["product"].of(row["product"].label) if sizes and "product" in row else ""
         dropped = ""
         if not is_filled(row, "quantity"):
-            pass
+            if "quantity" in row and row["quantity"].value is not None and not is_filled(row, "batches"):
+                cause = f"{row['quantity'].label!r} does not say how much; give a number, or the order's batches"
+                problems.append(problem(row["quantity"].place, "quantity", cause))
         elif is_filled(row, "batches") and not sizes.get(product):
             passed_over.append(row[dropped := "quantity"])
         elif product in sizes and not sizes[product]:
@@ -64,7 +66,7 @@ def as_in(others: int) -> str:
 
 
 def _name_in(cell: Cell) -> str | None:
-    name = re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]+", " ", cell.label)
+    name = re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]+", " ", cell.label).strip()
     return name if 0 < len(name) <= _LONGEST_NAME else None
 
 
