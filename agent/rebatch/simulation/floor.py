@@ -1,20 +1,24 @@
 """A plant floor. It knows the plant and the lists that it is given, and nothing of how they were made.
 
-Each unit takes the tasks on its list in order. One starts when its batch is ready, and its unit is up, empty and clean.
-Operators also wait for the time on the list, but never keep a batch past its wait limit for it.
+Each unit takes the tasks on its list in order. One starts when its batch is ready, its needs are free, and its unit is
+up, empty and clean. Operators also wait for the time on the list, but never keep a batch past its wait limit for it.
 """
 
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from itertools import count
 from typing import Any
 
-from rebatch.domain.model import FOREVER, WEEK, LastUse, Seconds, Step, Task, TaskKey
-from rebatch.domain.rules.closures import LONGEST_CLOSURE
+from rebatch.domain.model import FOREVER, Cleaning, Seconds, Task, TaskKey
 from rebatch.messages import events
 from rebatch.messages.base import instant_of, seconds_down
+from rebatch.simulation import cleanings
+from rebatch.simulation.availability import Availability
+from rebatch.simulation.deadlock import Deadlocks
+from rebatch.simulation.record import Log, Record, Stay, Use
 from rebatch.simulation.scenario import Scenario
+from rebatch.simulation.state import Batch, Job, Unit
 
 
 @dataclass(frozen=True)
@@ -25,62 +29,25 @@ class Instructions:
     """In order of start. Those that the floor has already started are passed over."""
     remade: Collection[str] = ()
     """These batches are to be scrapped, if that has not been done, and begun again."""
-
-
-@dataclass
-class Record:
-    """What really happened."""
-
-    finishes: dict[str, Seconds] = field(default_factory=dict)
-    """By batch."""
-    stops: int = 0
-    scrapped: int = 0
-    last_event: Seconds = 0
-    overstays: list[Seconds] = field(default_factory=list)
-    """By how much each wait limit was passed."""
-
-
-@dataclass
-class _Batch:
-    """Where a batch really is."""
-
-    steps: Sequence[Step]
-    started: int = 0
-    """How many of its tasks."""
-    running: bool = False
-    unit: str = ""
-    end: Seconds = 0
-    """The unit and the true end of its latest task."""
-    spoilt: bool = False
-    """It is scrapped, and nobody has yet said when to make it again."""
-
-    @property
-    def wait_limit(self) -> Seconds:
-        step = self.steps[self.started - 1]
-        return self.end + step.wait_in(self.unit) if self.started and step.blocking else FOREVER
-
-
-@dataclass
-class _Unit:
-    """A unit's list of work, and what is really in it."""
-
-    listed: deque[Task] = field(default_factory=deque)
-    inside: str | None = None
-    last: LastUse | None = None
-    """While it is empty, ``vacated`` is when the cleaning for its next task is counted from."""
-    down_since: Seconds | None = None
+    cleanings: Sequence[Cleaning] = ()
+    """In order of start. The floor does any other that it needs as soon as it can."""
 
 
 class Floor:
     """Does the work that it is told to, in its own time, and reports it."""
 
-    def __init__(self, scenario: Scenario, factors: Mapping[TaskKey, float]) -> None:
-        self._plant = scenario.plant
+    def __init__(self, scenario: Scenario, factors: Mapping[TaskKey, float], log: Log | None = None) -> None:
+        self._plant = plant = scenario.plant
         self._eager = scenario.eager
         self._factors = factors
+        self._log = log
         self._coming = deque(scenario.events())
-        self._units = {unit: _Unit() for unit in self._plant.stage_of}
-        self._batches: dict[str, _Batch] = {}
+        self._units = {unit: Unit() for unit in plant.stage_of}
+        self._batches: dict[str, Batch] = {}
+        self._in_tanks = Counter[str]()
+        """By stage."""
+        self._availability = Availability(plant, self._units)
+        self._deadlocks = Deadlocks(plant, self._units, self._batches, self._ahead_of)
         self._ids = (f"floor-{number}" for number in count(1))
         self._reports: list[events.Event] = []
         self._now = scenario.start
@@ -94,107 +61,211 @@ class Floor:
                 del self._batches[name]
         lists: dict[str, deque[Task]] = {unit: deque() for unit in self._units}
         for task in instructions.tasks:
-            batch = self._batches.setdefault(task.batch, _Batch(self._plant.routes[task.product]))
+            batch = self._batches.setdefault(task.batch, Batch(self._plant.routes[task.product]))
             if not batch.spoilt and any(step.stage == task.stage for step in batch.steps[batch.started :]):
                 lists[task.unit].append(task)
+            elif batch.unit == task.unit:
+                batch.stays_until = self._stays_until(task)
+        listed_cleanings = cleanings.listed_before(instructions.tasks, instructions.cleanings)
         for unit, listed in lists.items():
             self._relist(unit, listed)
+            self._units[unit].cleanings = listed_cleanings.get(unit, {})
 
     def next_instant(self) -> Seconds:
         """When something next happens, unless new instructions come first."""
         instants = [seconds_down(self._coming[0].time)] if self._coming else []
-        instants += (min(self._next_finish(unit), self._next_start(unit)) for unit in self._units)
-        return min(instants)
+        kinds = self._next_put_down, self._next_resumption, self._next_start, self._next_storing
+        return min(instants + [kind(unit) for unit in self._units for kind in kinds])
 
     def advance(self, now: Seconds) -> list[events.Event]:
         """Do all that is due, and report it. ``now`` must not be past ``next_instant``."""
         self._now = now
         for unit in self._units:
-            if self._next_finish(unit) <= now:
-                self._finish(unit)
+            if self._next_put_down(unit) <= now:
+                self._end_work(unit)
         while self._coming and seconds_down(self._coming[0].time) <= now:
             self._meet(self._coming.popleft())
-        while ready := next((unit for unit in self._units if self._next_start(unit) <= now), None):
-            self._start(ready)
+        while self._act():
+            pass
         reports, self._reports = self._reports, []
         if reports:
             self.record.last_event = now
         return reports
 
-    def _next_finish(self, name: str) -> Seconds:
-        unit = self._units[name]
-        if unit.inside is None or unit.down_since is not None or not self._batches[unit.inside].running:
+    def _act(self) -> bool:
+        """Do one thing. A batch goes to a tank only after those further on, which may let it go straight on instead."""
+        now, units = self._now, self._units
+        if name := next((it for it in units if self._next_resumption(it) <= now), None):
+            self._take_up(name)
+        elif ready := [it for it in units if self._next_start(it) <= now]:
+            self._begin(min(ready, key=self._turn) if self._plant.books else ready[0])
+        elif ready := [it for it in units if self._next_storing(it) <= now]:
+            self._store(min(ready, key=self._turn_for_a_tank))
+        elif self._plant.books and self._deadlocks.break_one():
+            if self._log:
+                self._log.deadlocks.append(now)
+        else:
+            return False
+        return True
+
+    def _turn(self, name: str) -> Seconds:
+        cleaning = self._cleaning_due(name)
+        return cleaning.start if cleaning else self._units[name].listed[0].start
+
+    def _turn_for_a_tank(self, name: str) -> tuple[int, Seconds]:
+        inside = self._units[name].inside
+        return (-self._plant.stage_index[inside.stage], inside.leave) if inside else (0, 0)
+
+    def _next_put_down(self, name: str) -> Seconds:
+        job = self._units[name].job
+        return min(job.end, job.put_down) if job and job.taken_up is not None else FOREVER
+
+    def _next_resumption(self, name: str) -> Seconds:
+        job = self._units[name].job
+        if job is None or job.taken_up is not None or job.halted:
             return FOREVER
-        return self._batches[unit.inside].end
+        return self._availability.for_resuming(name, job.needs, self._now)
+
+    def _next_storing(self, name: str) -> Seconds:
+        unit = self._units[name]
+        if unit.inside is None or unit.job or not (batch := self._batches[unit.inside.batch]).step.tanks:
+            return FOREVER
+        stage = self._plant.stage_of[name]
+        return max(self._now, batch.stays_until) if self._in_tanks[stage.id] < stage.tanks else FOREVER
 
     def _next_start(self, name: str) -> Seconds:
+        """Of the unit's next task, or of the cleaning that it needs first."""
         unit = self._units[name]
-        if not unit.listed or unit.inside or unit.down_since is not None:
+        if not unit.listed or unit.inside or unit.job:
             return FOREVER
+        if (cleaning := self._cleaning_due(name)) is None:
+            return self._task_start(name)
         task = unit.listed[0]
         batch = self._batches[task.batch]
-        step = batch.steps[batch.started]
-        if batch.running or step.stage != task.stage:
+        latest = batch.wait_limit - cleaning.length if batch.is_next(task) and batch.wait_limit < FOREVER else FOREVER
+        told = cleaning.start if task.key in unit.cleanings and not self._eager else 0
+        if cleanings.ahead_of(self._plant, self._units, cleaning, self._now):
+            told = FOREVER
+        earliest = max(self._now, min(told, latest))
+        return self._availability.for_cleaning(self._plant.needs_of(cleaning), earliest, cleaning.length)
+
+    def _task_start(self, name: str) -> Seconds:
+        """Without regard to a cleaning that has a time of its own."""
+        unit = self._units[name]
+        task = unit.listed[0]
+        batch = self._batches[task.batch]
+        if unit.down or batch.running or not batch.is_next(task):
             return FOREVER
-        # However eager, nobody sends a batch towards a wait limit before its time.
-        told = 0 if self._eager and step.patient and batch.wait_limit >= FOREVER else min(task.start, batch.wait_limit)
-        clean = unit.last.vacated + self._cleaning(name, task) if unit.last else 0
-        return self._in_a_shift(name, max(self._now, told, clean), step.times[name])
+        earliest = max(self._now, self._told(task))
+        if unit.last and name not in self._plant.booked_units:
+            earliest = max(earliest, unit.last.vacated + self._changeover(task))
+        needs = self._plant.needs(task.product, name)
+        return self._availability.for_task(name, needs, earliest, batch.steps[batch.started].times[name])
 
-    def _in_a_shift(self, unit: str, earliest: Seconds, length: Seconds) -> Seconds:
-        calendar = self._plant.calendars.get(unit)
-        if calendar is None:
-            return earliest
-        for horizon in (WEEK, LONGEST_CLOSURE):
-            for opens, closes in calendar.working(earliest, earliest + length + horizon):
-                if closes - opens >= length:
-                    return opens
-        return FOREVER
+    def _told(self, task: Task) -> Seconds:
+        """However eager, nobody sends a batch towards a wait limit before its time."""
+        batch = self._batches[task.batch]
+        limit = batch.wait_limit if batch.is_next(task) else FOREVER
+        patient = self._plant.step_of(task.product, task.stage).patient
+        return 0 if self._eager and patient and limit >= FOREVER else min(task.start, limit)
 
-    def _cleaning(self, unit: str, task: Task) -> Seconds:
-        """A lost batch can leave a forbidden pair on a list. The unit's longest changeover then has to do."""
-        last = self._units[unit].last
-        if last and self._plant.forbids(unit, last.product, task.product):
-            return max(self._plant.changeovers[unit].values(), default=0)
-        return self._plant.changeover(unit, last.product, task.product) if last else 0
+    def _cleaning_due(self, name: str) -> Cleaning | None:
+        """On a unit whose cleanings have times of their own. How late the task is can decide whether it is a wash."""
+        unit = self._units[name]
+        if name not in self._plant.booked_units:
+            return None
+        start = self._task_start(name) if name in self._plant.campaigns else FOREVER
+        expected = start if start < FOREVER else max(self._now, self._told(unit.listed[0]))
+        return cleanings.needed(self._plant, unit, expected)
+
+    def _ahead_of(self, name: str) -> list[str]:
+        unit = self._units[name]
+        cleaning = self._cleaning_due(name) if unit.listed and not unit.inside else None
+        return cleanings.ahead_of(self._plant, self._units, cleaning, self._now) if cleaning else []
+
+    def _changeover(self, task: Task) -> Seconds:
+        return cleanings.changeover(self._plant, task.unit, self._units[task.unit].last, task.product)
+
+    def _stays_until(self, task: Task) -> Seconds:
+        return task.leave if task.end < task.leave and not self._eager else 0
+
+    def _begin(self, name: str) -> None:
+        unit = self._units[name]
+        if unit.last and (due := self._cleaning_due(name)):
+            cleaning = due.starting_at(self._now)
+            unit.job = Job(self._plant.needs_of(cleaning), cleaning.end, cleaning.length, self._now, self._now)
+            unit.last = cleanings.after_cleaning(unit.last, cleaning)
+            if self._log:
+                self._log.cleanings.append(cleaning)
+        else:
+            self._start(name)
+        unit.out_of_turn = False
 
     def _start(self, name: str) -> None:
-        unit, now = self._units[name], self._now
+        plant, unit, now = self._plant, self._units[name], self._now
         task = unit.listed.popleft()
         batch = self._batches[task.batch]
         if now > batch.wait_limit:
             self.record.overstays.append(now - batch.wait_limit)
         self._vacate(task.batch)
-        length = max(round(batch.steps[batch.started].times[name] * self._factors.get(task.key, 1)), 1)
-        batch.started, batch.running, batch.unit, batch.end = batch.started + 1, True, name, now + length
-        unit.inside, unit.last = task.batch, LastUse(task.product, now)
+        nominal = batch.steps[batch.started].times[name]
+        length = max(round(nominal * self._factors.get(task.key, 1)), 1)
+        batch.started, batch.running, batch.unit = batch.started + 1, True, name
+        batch.start, batch.end, batch.stays_until = now, plant.end_of(name, now, length), self._stays_until(task)
+        unit.inside, unit.last = task, cleanings.after_start(unit.last, task.product, now)
+        unit.job = Job(plant.needs(task.product, name), plant.end_of(name, now, nominal), length, now)
+        self._take_up(name)
         self._report(events.TaskStarted, batch=task.batch, stage=task.stage, unit=name)
 
-    def _finish(self, unit: str) -> None:
-        name = self._units[unit].inside or ""
+    def _take_up(self, name: str) -> None:
+        if job := self._units[name].job:
+            job.since = job.taken_up = self._now
+            job.put_down = self._availability.end_of_shift(name, self._now)
+
+    def _put_down(self, job: Job) -> None:
+        job.count_work(self._now)
+        if self._log and job.needs and job.taken_up is not None:
+            self._log.uses.append(Use(job.needs, job.taken_up, self._now, job.due))
+        job.taken_up = None
+
+    def _end_work(self, name: str) -> None:
+        """The unit's work is done, or its shift is over."""
+        unit = self._units[name]
+        if job := unit.job:
+            self._put_down(job)
+            unit.job = job if job.left else None
+        if unit.inside and not unit.job:
+            self._finish(unit.inside.batch)
+
+    def _finish(self, name: str) -> None:
         batch = self._batches[name]
-        step = batch.steps[batch.started - 1]
-        batch.running = False
-        if not step.blocking:
+        batch.running, batch.end = False, self._now
+        if not (batch.step.blocking or batch.step.tanks):
             self._vacate(name)
         if batch.started == len(batch.steps):
             self.record.finishes[name] = self._now
-        self._report(events.TaskFinished, batch=name, stage=step.stage)
+        self._report(events.TaskFinished, batch=name, stage=batch.step.stage)
+
+    def _store(self, name: str) -> None:
+        if task := self._units[name].inside:
+            self._vacate(task.batch)
+            self._batches[task.batch].in_tank_since = self._now
+            self._in_tanks[task.stage] += 1
 
     def _meet(self, event: events.Event) -> None:
         self._reports.append(event)
+        if not isinstance(event, events.UnitFailed | events.UnitRecovered):
+            return
+        unit = self._units[event.unit]
+        unit.down = isinstance(event, events.UnitFailed)
+        if unit.inside and unit.job:
+            unit.job.count_work(self._now)
+            unit.job.halted = unit.down
         if isinstance(event, events.UnitFailed):
-            unit = self._units[event.unit]
-            unit.down_since = self._now
             self.record.stops += 1
             if event.spoils and (lost := unit.inside):
-                self._scrap(lost)
-                self._report(events.BatchRejected, batch=lost)
-        elif isinstance(event, events.UnitRecovered):
-            unit = self._units[event.unit]
-            if unit.inside and self._batches[unit.inside].running:
-                self._batches[unit.inside].end += self._now - (unit.down_since or 0)
-            unit.down_since = None
+                self._scrap(lost.batch)
+                self._report(events.BatchRejected, batch=lost.batch)
 
     def _scrap(self, name: str) -> None:
         batch = self._batches[name]
@@ -204,17 +275,29 @@ class Floor:
         for unit, state in self._units.items():
             self._relist(unit, deque(task for task in state.listed if task.batch != name))
 
-    def _vacate(self, batch: str) -> None:
-        unit = self._units.get(self._batches[batch].unit)
-        if unit and unit.last and unit.inside == batch:
-            unit.inside, unit.last = None, LastUse(unit.last.product, self._now)
+    def _vacate(self, name: str) -> None:
+        """The batch leaves the unit or the tank that it is in."""
+        batch, now = self._batches[name], self._now
+        if batch.in_tank_since is not None:
+            self._in_tanks[batch.step.stage] -= 1
+            if self._log:
+                self._log.stays.append(Stay(batch.step.stage, batch.in_tank_since, now))
+            batch.in_tank_since = None
+        unit = self._units.get(batch.unit)
+        if unit and unit.last and unit.inside and unit.inside.batch == name:
+            if unit.job:
+                self._put_down(unit.job)
+            if self._log:
+                end = now if batch.running else batch.end
+                self._log.tasks.append(replace(unit.inside, start=batch.start, end=end, leave=now))
+            unit.inside, unit.job, unit.last = None, None, replace(unit.last, vacated=now)
 
     def _relist(self, name: str, listed: deque[Task]) -> None:
         """Only the cleaning for the task that was next has been done."""
         unit = self._units[name]
         if unit.last and not unit.inside:
-            expected = self._cleaning(name, unit.listed[0]) if unit.listed else 0
-            unit.last = LastUse(unit.last.product, max(unit.last.vacated, self._now - expected))
+            expected = self._changeover(unit.listed[0]) if unit.listed else 0
+            unit.last = replace(unit.last, vacated=max(unit.last.vacated, self._now - expected))
         unit.listed = listed
 
     def _report(self, kind: type[events.Event], **fields: Any) -> None:

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 from rebatch.domain.execution.overstays import SERIOUS_OVERSTAY
 from rebatch.domain.model import DAY, FOREVER
-from rebatch.messages.to_domain import to_order
-from rebatch.simulation.floor import Floor, Instructions, Record
+from rebatch.messages.to_domain import to_schedule
+from rebatch.simulation.floor import Floor, Instructions
 from rebatch.simulation.pace import draw_factors
 from rebatch.simulation.policies import Policy, Update
+from rebatch.simulation.record import Log, Record
 from rebatch.simulation.scenario import Scenario
 
 _HOUR = 3600
@@ -44,11 +45,13 @@ class Score:
     """The size of the largest revision."""
 
 
-def play(scenario: Scenario, policy: Policy, on_finished: Callable[[int], None] = lambda _: None) -> Score:
+def play(
+    scenario: Scenario, policy: Policy, on_finished: Callable[[int], None] = lambda _: None, log: Log | None = None
+) -> Score:
     """Until all that is ordered has been made, or nothing more can happen. ``on_finished`` hears of batches made."""
     tasks = [task for round_ in range(scenario.rounds) for task in scenario.tasks(round_)]
-    floor = Floor(scenario, draw_factors(scenario.pace, tasks, scenario.seed))
-    floor.follow(Instructions(scenario.tasks(0)), scenario.start)
+    floor = Floor(scenario, draw_factors(scenario.pace, tasks, scenario.seed), log)
+    floor.follow(Instructions(scenario.tasks(0), cleanings=to_schedule(scenario.first_plan).cleanings), scenario.start)
     updates: list[Update] = []
     while len(floor.record.finishes) < scenario.batches:
         now = min(floor.next_instant(), policy.next_instant())
@@ -65,7 +68,7 @@ def play(scenario: Scenario, policy: Policy, on_finished: Callable[[int], None] 
 
 def _score(scenario: Scenario, record: Record, updates: Sequence[Update]) -> Score:
     late = []
-    for order in (to_order(it) for round_ in range(scenario.rounds) for it in scenario.orders(round_)):
+    for order in (scenario.sized(it) for round_ in range(scenario.rounds) for it in scenario.orders(round_)):
         finish = max(record.finishes.get(batch, FOREVER) for batch in order.batch_ids)
         if (lateness := min(finish, scenario.end) - (order.due or FOREVER)) > 0:
             late.append(lateness)

@@ -40,7 +40,8 @@ class Update:
     @classmethod
     def of(cls, revision: wire.Revision) -> "Update":
         cancelled = (batch for batch, kind in revision.classes.items() if kind == "tbr")
-        return cls(Instructions(to_schedule(revision).tasks, [*cancelled, *revision.aborted]), revision.metrics)
+        schedule = to_schedule(revision)
+        return cls(Instructions(schedule.tasks, [*cancelled, *revision.aborted], schedule.cleanings), revision.metrics)
 
 
 class Policy(Protocol):
@@ -93,6 +94,8 @@ class KeepTheSequence:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
         self._tasks = [*scenario.tasks(0)]
+        self._cleanings = to_schedule(scenario.first_plan).cleanings
+        """Later work has none listed, since the first plan's washes would not suit the campaigns that it meets."""
         self._rounds = 1
         self._pending: list[Update] = []
         self._heard = 0
@@ -124,7 +127,7 @@ class KeepTheSequence:
                 shifts.append(cleaning(plant, task.unit, before, task.product).end - task.start)
         shift = max(shifts, default=0)
         self._tasks = [*self._tasks, *(task.starting_at(task.start + shift) for task in tasks)]
-        self._pending.append(Update(Instructions(self._tasks, remade)))
+        self._pending.append(Update(Instructions(self._tasks, remade, self._cleanings)))
 
 
 def _shift_right(situation: Situation) -> Revision:

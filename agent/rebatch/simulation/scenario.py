@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 from itertools import count
 from random import Random
 
+from rebatch.domain import model
 from rebatch.domain.model import DAY, Period, Plant, Seconds, Task, merged
 from rebatch.messages.base import instant_of, seconds_down
 from rebatch.messages.events import Event, OrderCreated, UnitFailed, UnitRecovered
 from rebatch.messages.schedule import Order, Revision
-from rebatch.messages.to_domain import to_schedule
+from rebatch.messages.to_domain import to_order, to_schedule
 from rebatch.simulation.pace import Pace
 
 _MEDIAN_STOP = 0.15
@@ -53,7 +54,11 @@ class Scenario:
 
     @property
     def batches(self) -> int:
-        return self.rounds * sum(order.batches for order in self.demand)
+        return self.rounds * sum(self.sized(order).batches for order in self.demand)
+
+    def sized(self, order: Order) -> model.Order:
+        """With enough whole batches, if it gives a quantity."""
+        return to_order(order).sized(self.plant.products[order.product].batch_size)
 
     def ordered_at(self, round_: int) -> Seconds:
         return self.start + round_ * self.every
