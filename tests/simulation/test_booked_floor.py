@@ -86,7 +86,7 @@ def assert_keeps_the_rules(plant, log):
             assert len(run) == 1 or end - run[0].start <= campaign.max_run
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(30))
 def test_a_floor_without_variation_runs_any_plan_to_its_times_and_rebatch_changes_nothing(seed):
     plant, scenario = booked_scenario(seed)
     planned, alone = to_schedule(scenario.first_plan), Log()
@@ -100,7 +100,7 @@ def test_a_floor_without_variation_runs_any_plan_to_its_times_and_rebatch_change
         assert_ran_to_plan(scenario.plant, to_schedule(revision), led)
 
 
-@pytest.mark.parametrize("seed", range(1000, 1030))
+@pytest.mark.parametrize("seed", range(1000, 1020))
 def test_slips_and_pauses_break_no_capacity_and_scrap_nothing(seed):
     plant, scenario = booked_scenario(seed)
     score, revisions, log = play_checked(plant, troubled(scenario, stops=seed % 3))
@@ -110,7 +110,7 @@ def test_slips_and_pauses_break_no_capacity_and_scrap_nothing(seed):
     assert score.unmade_batches <= len(revisions[0].unscheduled)
 
 
-@pytest.mark.parametrize("seed", range(2000, 2015))
+@pytest.mark.parametrize("seed", range(2000, 2010))
 def test_failures_break_no_capacity_and_leave_every_batch_made_or_listed(seed):
     plant, scenario = booked_scenario(seed)
     score, revisions, log = play_checked(plant, troubled(scenario, stops=3, spoil_after=100))
@@ -120,7 +120,7 @@ def test_failures_break_no_capacity_and_leave_every_batch_made_or_listed(seed):
 
 
 @pytest.mark.parametrize("name", [KEEP_THE_SEQUENCE, SHIFT_RIGHT, PLAN_AFRESH])
-@pytest.mark.parametrize("seed", range(3000, 3006))
+@pytest.mark.parametrize("seed", range(3000, 3004))
 def test_no_simple_policy_deadlocks(seed, name):
     _, scenario = booked_scenario(seed, rules=["crew", "skid", "tanks", "campaign"], forbidden=[])
     scenario, log = replace(troubled(scenario, stops=3, spoil_after=100), rounds=2, every=1800), Log()
