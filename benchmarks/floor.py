@@ -29,6 +29,8 @@ PLANTS = {
     "Unlimited wait": ("NIS/UW",) * 5,
     "Finite, then zero wait": ("NIS/FW", *("NIS/ZW",) * 4),
 }
+SHARED = "Crew, skid and tanks"
+"""A plant that only the part ``shared`` plays."""
 _PRODUCTS = (6, 7, 8, 9)
 """Each gives another generated plant, of 12 units in five stages, with 12 batches to make. Seeds take them in turn."""
 _TIME_LIMIT = 0.2
@@ -46,6 +48,7 @@ class Setting:
     min_gain: float | None = None
     """In mean processing times."""
     buffer: float = buffers.DEVIATIONS
+    searched: bool = True
 
 
 Pairs: TypeAlias = Sequence[tuple[Score, Score]]
@@ -54,24 +57,35 @@ Play: TypeAlias = Callable[[Setting], Pairs]
 
 
 def main() -> None:
-    parts = {"slips": _slips, "stops": _stops, "windows": _windows, "min-gain": _min_gains, "buffers": _buffers}
+    parts = {
+        "slips": _slips,
+        "stops": _stops,
+        "windows": _windows,
+        "min-gain": _min_gains,
+        "buffers": _buffers,
+        "shared": _shared,
+    }
     parser = argparse.ArgumentParser(prog="python -m benchmarks.floor", description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=[*parts])
     parser.add_argument("--seeds", type=int, default=20)
     parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--no-search", action="store_true", help="Every plan is a first repair.")
+    parser.add_argument("--workers", type=int, help="By default, there is one for each core.")
     arguments = parser.parse_args()
     seeds = range(arguments.first_seed, arguments.first_seed + arguments.seeds)
-    warm_up()
-    for policies, products in product(PLANTS.values(), _PRODUCTS):
-        _first_plan(policies, products)  # Before the workers are forked, so that all have the same.
-    with ProcessPoolExecutor() as pool:
-        run = cache(lambda setting: list(pool.map(play_both, [setting] * len(seeds), seeds)))
+    if searched := not arguments.no_search:
+        warm_up()
+    plants = {plant for part in arguments.only for plant in ([SHARED] if part == "shared" else PLANTS)}
+    for plant, products in product(plants, _PRODUCTS):
+        _first_plan(plant, products, searched=searched)  # Before the workers are forked, so that all have the same.
+    with ProcessPoolExecutor(arguments.workers) as pool:
+        run = cache(lambda it: list(pool.map(play_both, [replace(it, searched=searched)] * len(seeds), seeds)))
         for name in arguments.only:
             parts[name](run)
 
 
 def play_both(setting: Setting, seed: int) -> tuple[Score, Score]:
-    scenario, effort = scenario_of(setting, seed), Effort(_TIME_LIMIT, seed)
+    scenario, effort = scenario_of(setting, seed), Effort(_TIME_LIMIT if setting.searched else 0, seed)
     with patch.object(buffers, "DEVIATIONS", setting.buffer):
         led, left = (play(scenario, policy_named(name, scenario, effort)) for name in (REBATCH, KEEP_THE_SEQUENCE))
     if led.unmade_batches or left.unmade_batches:
@@ -80,7 +94,8 @@ def play_both(setting: Setting, seed: int) -> tuple[Score, Score]:
 
 
 def scenario_of(setting: Setting, seed: int) -> Scenario:
-    definition, demand, first_plan = _first_plan(PLANTS[setting.plant], _PRODUCTS[seed % len(_PRODUCTS)])
+    products = _PRODUCTS[seed % len(_PRODUCTS)]
+    definition, demand, first_plan = _first_plan(setting.plant, products, searched=setting.searched)
     rules = {"window": setting.window, "reporting": setting.reporting, "protect": "batches"}
     if setting.min_gain is not None:
         rules["min_gain"] = round(setting.min_gain * to_plant(definition).mean_time / 60)
@@ -103,10 +118,37 @@ def scenario_of(setting: Setting, seed: int) -> Scenario:
 
 
 @cache
-def _first_plan(policies: Sequence[str], products: int) -> tuple[rebatch.Plant, list[rebatch.Order], rebatch.Revision]:
-    plant, orders = generated_plant(12, products, 12, policies)
+def _first_plan(
+    name: str, products: int, *, searched: bool
+) -> tuple[rebatch.Plant, list[rebatch.Order], rebatch.Revision]:
+    plant, orders = _shared_plant(products) if name == SHARED else generated_plant(12, products, 12, PLANTS[name])
     first_round = round_of(orders, 0, due=int(START.timestamp()) + DAY)
-    return plant, orders, rebatch.plan(plant, first_round, start=START, time_limit=2)
+    return plant, orders, rebatch.plan(plant, first_round, start=START, time_limit=2 if searched else 0)
+
+
+def _shared_plant(products: int) -> tuple[rebatch.Plant, list[rebatch.Order]]:
+    """Three stages need one of the crew for each task, and the first two share a skid for their cleanings.
+
+    Each stage has one tank, and a batch may be held for four hours. The last stage is washed after three batches.
+    """
+    plant, orders = generated_plant(12, products, 12, PLANTS["Storage"])
+    fields = plant.model_dump(mode="json", exclude_none=True)
+    night = {
+        "days": ["mon", "tue", "wed", "thu", "fri", "sat", "sun"],
+        "from": "22:00",
+        "until": "06:00",
+        "capacity": 3,
+    }
+    resources = [{"id": "crew", "capacity": 4, "shifts": [night]}, {"id": "skid", "capacity": 1}]
+    for stage in fields["stages"][:-1]:
+        stage |= {"policy": "FIS", "tanks": 1, "max_hold": 240}
+    for stage in fields["stages"][::2]:
+        stage["needs"] = {"crew": 1}
+    for changeover in fields["changeovers"][:2]:
+        changeover["needs"] = {"skid": 1}
+    campaign = {"units": fields["stages"][-1]["units"], "max_batches": 3, "clean": 60, "needs": {"skid": 1}}
+    fields |= {"time_zone": "UTC", "resources": resources, "campaigns": [campaign]}
+    return rebatch.Plant.model_validate(fields), orders
 
 
 def _slips(run: Play) -> None:
@@ -137,6 +179,12 @@ def _min_gains(run: Play) -> None:
 def _buffers(run: Play) -> None:
     settings = (Setting([*PLANTS][-1], buffer=it) for it in (0, 0.2, buffers.DEVIATIONS, 1))
     _report("Buffers", run, settings, "buffer")
+
+
+def _shared(run: Play) -> None:
+    choices = product(("none", "pauses", "failures"), ("assumed", "complete"))
+    settings = (Setting(SHARED, stops=stops, reporting=reporting) for stops, reporting in choices)
+    _report("Shared resources", run, settings, "stops", "reporting")
 
 
 _HEAD = ("Time", "Worst", "Scrapped", "Overstays", "Revisions that resequence", "Resequenced tasks")
