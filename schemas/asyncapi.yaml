@@ -20,11 +20,12 @@ channels:
       plant.defined: {$ref: "#/components/messages/plant.defined"}
   unit-failures:
     address: rebatch.unit-failures
-    description: Units that are, or will be, out of use.
+    description: Units that are, or will be, out of use, and resources whose capacity has changed.
     messages:
       unit.failed: {$ref: "#/components/messages/unit.failed"}
       downtime.planned: {$ref: "#/components/messages/downtime.planned"}
       downtime.cancelled: {$ref: "#/components/messages/downtime.cancelled"}
+      resource.changed: {$ref: "#/components/messages/resource.changed"}
   unit-recoveries:
     address: rebatch.unit-recoveries
     description: Units that are back.
@@ -115,6 +116,7 @@ components:
                 - {id: bake, units: [Oven]}
               products:
                 - {id: rye, times: {K1: 15, K2: 18, Oven: 50}}
+              resources: [{id: crew, capacity: 3}]
               rescheduling: {window: 0.05}
             schedule:
               plant: bakery
@@ -172,6 +174,21 @@ components:
             plant: bakery
             time: "2026-03-02T06:00:00Z"
             downtime_id: service-12
+    resource.changed:
+      summary: A resource has another capacity, as when a skid fails or someone is off sick.
+      bindings: {$ref: "#/components/messageBindings/plant"}
+      payload:
+        schemaFormat: application/schema+json;version=draft-07
+        schema: {$ref: ./resource.changed.json}
+      examples:
+        - payload:
+            id: e4a
+            type: resource.changed
+            plant: bakery
+            time: "2026-03-02T06:00:00Z"
+            resource: crew
+            capacity: 2
+            until: "2026-03-02T14:00:00Z"
     unit.recovered:
       summary: A unit is back.
       bindings: {$ref: "#/components/messageBindings/plant"}

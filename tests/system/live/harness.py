@@ -23,13 +23,21 @@ TOPIC_OF = {
     kind: topic
     for topic, kinds in {
         "plants": "plant.defined",
-        "unit-failures": "unit.failed downtime.planned downtime.cancelled",
+        "unit-failures": "unit.failed downtime.planned downtime.cancelled resource.changed",
         "unit-recoveries": "unit.recovered",
         "orders": "order.created order.changed order.cancelled task.pinned task.unpinned",
         "progress": "task.started task.finished task.delayed batch.rejected event.retracted",
     }.items()
     for kind in kinds.split()
 }
+CREW_AND_TANK = {
+    "resources": [{"id": "crew", "capacity": 2}],
+    "stages": [
+        {"id": "mix", "units": ["M", "IDLE"], "policy": "FIS", "tanks": 1},
+        {"id": "fill", "units": ["F", "G"], "needs": {"crew": 1}},
+    ],
+}
+"""More fields for ``running_plant``."""
 SCHEMA_OF = {
     "schedules": "revision",
     "unit-schedules": "unit-schedule",
@@ -160,7 +168,7 @@ class PlantSystem:
     def answer_to(self, plant, event):
         return self.wait_for("schedules", plant, lambda revision: event in revision["events"])
 
-    def running_plant(self, plant=None, *, wait=True, **rescheduling):
+    def running_plant(self, plant=None, *, wait=True, more=None, **rescheduling):
         """Define a plant with a schedule in which a-1 is in F, and b-1 is in M and due on F or G. Gives its id."""
         plant = plant or f"plant-{uuid4()}"
         began = datetime.fromtimestamp(int(time.time()), UTC) - timedelta(minutes=30)
@@ -181,7 +189,8 @@ class PlantSystem:
                 task("b", "fill", "F", 40),
             ],
         }
-        event = self.send(plant, "plant.defined", definition=definition(plant, **rescheduling), schedule=schedule)
+        defined = definition(plant, **rescheduling) | (more or {})
+        event = self.send(plant, "plant.defined", definition=defined, schedule=schedule)
         if wait:
             self.answer_to(plant, event)
         return plant
