@@ -1,11 +1,20 @@
 """What is stored beside a plant's schedule so that any worker can say how it stands, without reading that."""
 
+from bisect import bisect_right
 from collections import Counter
+from dataclasses import replace
+from math import ceil
 from typing import Self
 
-from rebatch.domain.model import Plant
+from rebatch.domain.model import FOREVER, WEEK, Plant, Schedule
 from rebatch.messages.base import FORMAT_VERSION, FormatVersion, Instant, Message, Name
-from rebatch.messages.schedule import Outage, Revision
+from rebatch.messages.schedule import CapacityChange, Outage, Revision
+from rebatch.messages.usage import Level, usages
+
+_MOST_LEVELS = 4000
+"""Over all of a plant's resources and tanks, so that its status stays small whatever its schedule's length."""
+_WEEKS_OF_SHIFTS = 5
+"""For how long after a schedule's finish a resource's shifts are followed."""
 
 
 class Totals(Message):
@@ -29,6 +38,38 @@ class Totals(Message):
         )
 
 
+class Outlook(Message):
+    """The planned use and the capacity of a resource, or of a stage's tanks, while a revision is in force."""
+
+    kind: str
+    name: str
+    levels: list[tuple[int, int, int, int]]
+    """Each has the fields of a ``Level``."""
+    until: int | None = None
+    """Nothing is known from then on. Left out, the last level lasts."""
+
+    def at(self, now: float) -> Level | None:
+        if self.until is not None and now >= self.until:
+            return None
+        return Level(*self.levels[max(bisect_right(self.levels, now, key=lambda it: it[0]) - 1, 0)])
+
+
+def _outlooks(plant: Plant, schedule: Schedule, now: int) -> list[Outlook]:
+    """A capacity whose end is only estimated stands until another is reported."""
+    changes = tuple(replace(it, until=FOREVER) if it.estimated else it for it in schedule.capacity_changes)
+    last = max([now, schedule.finish, *(it.until for it in changes if it.until < now + 52 * WEEK)])
+    start, end = now - ceil(plant.rescheduling.window), last + _WEEKS_OF_SHIFTS * WEEK
+    found, outlooks = [*usages(plant, replace(schedule, capacity_changes=changes), start, end)], []
+    for it in found:
+        most = max(_MOST_LEVELS // len(found), 1)
+        goes_on = it.kind == "resource" and (
+            plant.resources[it.name].shifts or any(c.resource == it.name and end <= c.until < FOREVER for c in changes)
+        )
+        until = it.levels[most].start if len(it.levels) > most else end if goes_on else None
+        outlooks.append(Outlook(kind=it.kind, name=it.name, levels=[*it.levels[:most]], until=until))
+    return outlooks
+
+
 class Figures(Message):
     """Of one revision. Durations are in seconds."""
 
@@ -42,10 +83,20 @@ class Figures(Message):
     """They add up to the objective."""
     failures: list[Outage]
     totals: Totals
+    cleaning: dict[str, int] | None = None
+    """The time that is still to be spent on each kind of cleaning."""
+    outlooks: list[Outlook] | None = None
+    """An earlier release ignores these two, and leaves them out."""
 
     @classmethod
-    def of(cls, revision: Revision, plant: Plant, time_zone: str | None, before: "Figures | None") -> Self:
-        metrics = revision.metrics
+    def of(
+        cls, revision: Revision, schedule: Schedule, plant: Plant, time_zone: str | None, before: "Figures | None"
+    ) -> Self:
+        """``schedule`` is the revision as the domain has it."""
+        metrics, now = revision.metrics, schedule.effective_at or schedule.origin
+        cleaning = {"changeover": 0, "wash": 0}
+        for due in schedule.cleanings:
+            cleaning["wash" if due.wash else "changeover"] += max(due.end - max(due.start, now), 0)
         scale = float(plant.rescheduling.stability_weight) / metrics.worst_penalty if metrics.worst_penalty else 0
         terms = {
             "unit_change": scale * metrics.unit_change_penalty,
@@ -63,7 +114,14 @@ class Figures(Message):
             terms=terms | {"performance": metrics.objective - sum(terms.values())},
             failures=[it for it in lasting if not it.downtime_id],
             totals=(before.totals if before else Totals()).adding(revision),
+            cleaning=cleaning,
+            outlooks=_outlooks(plant, schedule, now) or None,
         )
+
+    def resources_reduced(self, now: float) -> dict[str, int]:
+        """The capacity of each that has less than usual."""
+        levels = ((it.name, it.at(now)) for it in self.outlooks or ())
+        return {name: level.capacity for name, level in levels if level and level.capacity < level.usual}
 
     def units_down(self, now: float) -> list[str]:
         down = (it for it in self.failures if it.estimated or it.from_.timestamp() <= now < it.until.timestamp())
@@ -82,3 +140,5 @@ class Announcement(Message):
     at_risk: list[Name]
     retiming: bool = False
     """It has only slips, so that most likely only times will move."""
+    capacity_changes: list[CapacityChange] | None = None
+    """Those that its events begin or end."""

@@ -10,6 +10,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 
 from rebatch.adapters.findings import Finding
 from rebatch.domain.repair.solution import Status
+from rebatch.messages.status import Outlook
 from rebatch.service.ports import PlantStatus
 
 _HELP = {
@@ -28,6 +29,12 @@ _HELP = {
     "late_orders": "Orders that will finish after they are due.",
     "unscheduled_batches": "Batches for which no place was found.",
     "units_down": "Units that have failed or are paused.",
+    "resource_capacity": "A resource's capacity now, with its shifts and any reported change.",
+    "resource_usual_capacity": "What its capacity would be now if no change had been reported.",
+    "resource_used": "How much of it the revision in force uses now.",
+    "tanks": "The tanks after a stage.",
+    "tanks_used": "How many of them the revision in force has a batch in now.",
+    "planned_cleaning_seconds": "The cleaning that was still to be done when the revision in force took effect.",
     "waiting_events": "Events that no revision has answered yet.",
     "outbox_age_seconds": "How long the plant's oldest unpublished message has waited.",
     "overdue_seconds": "For how long a revision that should be in effect has not been.",
@@ -83,3 +90,17 @@ class Readings:
         yield "units_down", {}, len(figures.units_down(self.now))
         if figures.finish:
             yield "finish_timestamp_seconds", {}, figures.finish.timestamp()
+        yield from (("planned_cleaning_seconds", {"kind": kind}, it) for kind, it in (figures.cleaning or {}).items())
+        for outlook in figures.outlooks or ():
+            yield from self._of_outlook(outlook)
+
+    def _of_outlook(self, outlook: Outlook) -> Iterator[_Sample]:
+        if (level := outlook.at(self.now)) is None:
+            return
+        if outlook.kind == "tanks":
+            yield "tanks", {"stage": outlook.name}, level.capacity
+            yield "tanks_used", {"stage": outlook.name}, level.used
+        elif outlook.kind == "resource":
+            yield "resource_capacity", {"resource": outlook.name}, level.capacity
+            yield "resource_usual_capacity", {"resource": outlook.name}, level.usual
+            yield "resource_used", {"resource": outlook.name}, level.used

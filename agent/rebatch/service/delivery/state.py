@@ -1,6 +1,6 @@
 """A plant's stored state, decoded."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from rebatch.domain.model import Plant, Schedule
@@ -39,10 +39,12 @@ class State:
     checkpoint: Checkpoint
     source: StoredState | None = None
     """What it was decoded from."""
+    decoded: Schedule | None = field(default=None, compare=False, repr=False)
+    """The revision's schedule, where that has been worked out already."""
 
     @cached_property
     def schedule(self) -> Schedule:
-        return to_schedule(self.revision)
+        return self.decoded or to_schedule(self.revision)
 
     @cached_property
     def encoded(self) -> StoredState:

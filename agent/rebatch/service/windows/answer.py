@@ -8,6 +8,7 @@ from rebatch.messages.events import PlantDefined
 from rebatch.messages.limits import MOST_REVISION_BYTES
 from rebatch.messages.schedule import Revision
 from rebatch.messages.status import Figures
+from rebatch.messages.to_domain import to_schedule
 from rebatch.service.delivery import outgoing
 from rebatch.service.delivery.state import Definition, State, StatePair
 from rebatch.service.intake.inbox import WaitingEvent
@@ -43,6 +44,8 @@ def prepare(
         (it.record.place, max(it.record.time, it.arrived) if it.record.time else None) for it in unlisted
     )
     before = standing.followed.checkpoint.figures if standing.followed else None
+    # A state that could not be read back would wedge its plant, so that is found out now.
+    schedule = to_schedule(revision)
     checkpoint = Checkpoint(
         revision=revision.revision,
         follows=standing.followed_number,
@@ -52,14 +55,13 @@ def prepare(
         waiting=list(waiting.values()),
         listed=[place for event, place in waiting.items() if event in standing.listed],
         alerted=[*alerted],
-        figures=Figures.of(revision, definition.plant, definition.message.time_zone, before),
+        figures=Figures.of(revision, schedule, definition.plant, definition.message.time_zone, before),
     )
 
     events = [event for event in revision.events if event not in standing.listed]
     based_on = standing.followed_number if standing.expired else None
-    state = State(definition, revision.model_copy(update={"events": events, "based_on": based_on}), checkpoint)
-    # A state that could not be read back would wedge its plant, so that is found out now.
-    _ = state.schedule
+    listing = revision.model_copy(update={"events": events, "based_on": based_on})
+    state = State(definition, listing, checkpoint, decoded=schedule)
     outbox = outgoing.for_state(state, standing.followed, standing.latest if standing.expired else None)
     if (size := len(state.encoded.schedule) + sum(map(len, outbox[0].headers.values()))) > MOST_REVISION_BYTES:
         raise OverflowError(f"the revision would have {size:,} bytes, and may have {MOST_REVISION_BYTES:,}")
