@@ -148,6 +148,7 @@ def _alert(kind: alerts.AlertKind, text: str, fields: _Fields, situation: Situat
 
 def announcement_of(situation: Situation) -> Announcement:
     known = set(situation.previous.outages)
+    changed = (it for it in situation.underway.capacity_changes if it not in situation.previous.capacity_changes)
     return Announcement.model_validate(
         {
             "closes": instant_of(situation.window.closes),
@@ -156,6 +157,7 @@ def announcement_of(situation: Situation) -> Announcement:
             "lost": [*situation.history.cancelled],
             "at_risk": [batch.id for batch in situation.open_batches if batch.affected],
             "retiming": situation.quiet and situation.slips.occurred,
+            "capacity_changes": [_capacity_change(it) for it in changed] or None,
         }
     )
 

@@ -92,6 +92,7 @@ class Screen:
             "id": status.plant,
             "revision": status.revision,
             "down": figures.units_down(now),
+            "reduced": [*figures.resources_reduced(now).items()],
             "rescheduling": status.window is not None,
             "overdue": status.overdue(now) > 0,
         }

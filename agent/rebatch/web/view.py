@@ -5,12 +5,13 @@ from collections import defaultdict
 from collections.abc import Iterator
 from functools import lru_cache
 
-from rebatch.domain.model import WEEK, Plant, Schedule
+from rebatch.domain.model import FOREVER, WEEK, Cleaning, Period, Plant, Schedule, Task, without
 from rebatch.domain.rules.cleaning import cleanings
 from rebatch.messages import plant as definitions
 from rebatch.messages import schedule as wire
-from rebatch.messages.to_domain import to_schedule
+from rebatch.messages.to_domain import to_schedule, to_schedule_of
 from rebatch.messages.to_plant import to_plant
+from rebatch.messages.usage import usages
 
 _MOST_WEEKS_OF_CALENDAR = 160
 """Three years, which keeps a view small whatever a schedule's length."""
@@ -18,14 +19,17 @@ _MOST_WEEKS_OF_CALENDAR = 160
 
 def view_of(plant: Plant, time_zone: str | None, message: wire.Schedule) -> str:
     """As JSON on one line."""
-    schedule = to_schedule(message)
+    schedule = to_schedule(message) if isinstance(message, wire.Revision) else to_schedule_of(plant, message)
     layout = {
         "time_zone": time_zone or "UTC",
         "time_unit": plant.time_unit,
         "tolerance": plant.rescheduling.tolerance,
         "products": [*plant.products],
         "stages": [*_stages(plant, schedule)],
-        "changeovers": [*_changeovers(plant, schedule)],
+        "cleanings": [*_cleanings(plant, schedule)],
+        "pauses": [*_pauses(plant, schedule)],
+        "needs": [*_needs(plant, schedule)],
+        "strips": [*_strips(plant, schedule)],
         "calendars": [*_calendars(plant, schedule)],
     }
     return f'{{"layout":{json.dumps(layout)},"schedule":{message.to_json()}}}'
@@ -46,32 +50,77 @@ def _stages(plant: Plant, schedule: Schedule) -> Iterator[dict[str, object]]:
         if task.unit not in placed:
             placed.add(task.unit)
             units.setdefault(task.stage, {})[task.unit] = None
-    policies, rules = {stage.id: stage.policy for stage in plant.stages}, plant.rescheduling
+    defined, rules = {stage.id: stage for stage in plant.stages}, plant.rescheduling
     for stage, names in units.items():
-        average = plant.average_time.get(stage, 0)
+        average, it = plant.average_time.get(stage, 0), defined.get(stage)
         yield {
             "id": stage,
-            "policy": policies.get(stage),
+            "policy": it and it.policy,
+            "tanks": it and it.tanks,
+            "max_hold": it.max_hold if it and it.max_hold < FOREVER else None,
             "units": [*names],
             "freeze": float(average * rules.freezing),
             "critical": float(average * (rules.freezing + rules.critical)),
         }
 
 
-def _changeovers(plant: Plant, schedule: Schedule) -> Iterator[dict[str, object]]:
-    """Each is shown as early as it can be: when the batch before has left."""
-    work = (it for it in (*schedule.tasks, *(scrap.task for scrap in schedule.scrapped)) if it.unit in plant.stage_of)
-    for it, task in cleanings(plant, schedule.units, work):
-        if (end := min(it.end, task.start)) > it.start:
-            yield {"unit": it.unit, "start": it.start, "leave": end, "before": it.before, "after": it.after}
+def _cleanings(plant: Plant, schedule: Schedule) -> Iterator[dict[str, object]]:
+    booked = set(plant.booked_units)
+    for it in (*schedule.cleanings, *_unlisted_changeovers(plant, schedule)):
+        if it.start < it.end:
+            shown = {"unit": it.unit, "start": it.start, "leave": it.end, "before": it.before, "after": it.after}
+            yield shown | {"wash": it.wash, "needs": plant.needs_of(it)} if it.unit in booked or it.wash else shown
+
+
+def _unlisted_changeovers(plant: Plant, schedule: Schedule) -> Iterator[Cleaning]:
+    """On a unit for which no cleaning is listed, each is shown as early as it can be."""
+    listed = {it.unit for it in schedule.cleanings}
+    units = {unit for unit, times in plant.changeovers.items() if times and unit not in listed}
+    work = (it for it in (*schedule.tasks, *(scrap.task for scrap in schedule.scrapped)) if it.unit in units)
+    return (it._replace(end=min(it.end, task.start)) for it, task in cleanings(plant, schedule.units, work))
+
+
+def _pauses(plant: Plant, schedule: Schedule) -> Iterator[dict[str, object]]:
+    """The times between shifts in which an interruptible task stands still."""
+    for task in (it for it in schedule.tasks if it.unit in plant.interruptible):
+        for start, end in without([(task.start, task.end)], plant.working(task.unit, task.start, task.end)):
+            yield {"batch": task.batch, "stage": task.stage, "start": start, "leave": end}
+
+
+def _needs(plant: Plant, schedule: Schedule) -> Iterator[dict[str, object]]:
+    """What the tasks of each product hold on each unit."""
+    for product, unit in sorted({(it.product, it.unit) for it in schedule.tasks}) if plant.resources else ():
+        if needs := plant.needs(product, unit):
+            yield {"product": product, "unit": unit, "needs": needs}
+
+
+def _strips(plant: Plant, schedule: Schedule) -> Iterator[dict[str, object]]:
+    start, end = _extent(schedule)
+    for it in usages(plant, schedule, start, end):
+        ends = [*(level.start for level in it.levels[1:]), end]
+        yield {
+            "kind": it.kind,
+            "name": it.name,
+            "levels": [level._asdict() | {"leave": leave} for level, leave in zip(it.levels, ends, strict=True)],
+            "holders": [
+                {"start": load.start, "leave": load.end, "amount": load.amount, "unit": holder.unit}
+                | ({"batch": holder.batch} if isinstance(holder, Task) else {"wash": holder.wash})
+                for load, holder in it.holders
+            ],
+        }
 
 
 def _calendars(plant: Plant, schedule: Schedule) -> Iterator[dict[str, object]]:
     sharing = defaultdict(list)
     for unit, calendar in plant.calendars.items():
         sharing[calendar].append(unit)
-    now = schedule.effective_at or schedule.origin
-    start = max(schedule.origin - WEEK, now - 4 * WEEK)
-    end = min(max(schedule.finish, now) + 5 * WEEK, start + _MOST_WEEKS_OF_CALENDAR * WEEK)
+    start, end = _extent(schedule)
     for calendar, units in sharing.items():
         yield {"units": units, "closed": [{"start": a, "leave": b} for a, b in calendar.closed(start, end)]}
+
+
+def _extent(schedule: Schedule) -> Period:
+    """The time for which shifts are drawn."""
+    now = schedule.effective_at or schedule.origin
+    start = max(min(schedule.origin, now) - WEEK, now - 4 * WEEK)
+    return start, min(max(schedule.finish, now) + 5 * WEEK, start + _MOST_WEEKS_OF_CALENDAR * WEEK)

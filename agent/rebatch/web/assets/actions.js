@@ -1,4 +1,4 @@
-// Forms that fail a unit, recover it, add an order or undo an event: for real, through the topics, or as a what-if.
+// Forms that fail or recover a unit, change a resource, add an order or undo an event: for real, or as a what-if.
 
 import { address, button, el, fill } from "./dom.js";
 import { ask } from "./server.js";
@@ -51,6 +51,36 @@ const FORMS = {
       return [field("Unit", choice("unit", down)), !down.length && el("p.quiet", {}, "No unit is down.")];
     },
     event: (it) => ({ type: "unit.recovered", unit: it.unit }),
+  },
+  "Change a resource": {
+    offered: ({ plan }) => plan?.resources.length > 0,
+    fields: ({ plan, now, capacities }) => {
+      const names = plan.resources.map((it) => it.name);
+      const resource = choice("resource", names);
+      const capacity = number("capacity", { min: 0, max: 1e6, required: true });
+      const standing = el("p.quiet");
+      // One that is down is most likely back, and any other has most likely lost one.
+      const suggest = () => {
+        const it = plan.resources[resource.selectedIndex].at(now, capacities);
+        capacity.value = it.reduced ? it.usual : Math.max(it.capacity - 1, 0);
+        fill(standing, `It has ${it.capacity} now. Its usual capacity at this time is ${it.usual}.`);
+      };
+      resource.value = plan.reduced(now, capacities)[0]?.name ?? names[0];
+      resource.addEventListener("change", suggest);
+      suggest();
+      return [
+        field("Resource", resource),
+        standing,
+        field("Capacity from now on", capacity),
+        field("Back to usual in, minutes", number("minutes", { min: 1, max: 1e6, placeholder: "Not known" })),
+      ];
+    },
+    event: (it, now) => ({
+      type: "resource.changed",
+      resource: it.resource,
+      capacity: +it.capacity,
+      until: it.minutes ? write(now + 60 * it.minutes) : null,
+    }),
   },
   "Add an order": {
     fields: ({ plan, now }) => [
@@ -173,10 +203,10 @@ export function actions(live, plant, onTried) {
     dialog.showModal();
   }
 
-  return el(
-    "div.actions",
-    {},
-    Object.entries(FORMS).map(([title, form]) => button(title, () => open(title, form))),
-    toast,
-  );
+  const buttons = Object.entries(FORMS).map(([title, form]) => {
+    const node = button(title, () => open(title, form), { hidden: !!form.offered });
+    if (form.offered) live.addEventListener("change", () => (node.hidden = !form.offered(live)));
+    return node;
+  });
+  return el("div.actions", {}, buttons, toast);
 }

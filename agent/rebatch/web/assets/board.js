@@ -11,6 +11,11 @@ const LEGEND = {
   overstay: "Overstay",
   overdue: "Overdue",
   changeover: "Changeover",
+  booked: "Needs a resource",
+  wash: "Wash",
+  pauses: "Paused",
+  load: "In use",
+  full: "All in use",
   changed: "Changed",
   ghost: "Old position",
   scrap: "Scrapped",
@@ -21,12 +26,20 @@ const LEGEND = {
   pinned: "Pinned",
 };
 
-const RARE = ["overstay", "overdue", "late", "pinned"];
+const RARE = ["overstay", "overdue", "late", "pinned", "pauses"];
 
-/** A rare mark is explained only while some task has it. */
+/** A rare mark is explained only while the chart has it. */
 function legendOf(plan) {
+  const { cleanings, strips } = plan.layout;
+  const drawn = {
+    ...Object.fromEntries(RARE.map((kind) => [kind, plan.tasks.some((task) => task[kind])])),
+    booked: cleanings.some((it) => !it.wash && it.needs?.length),
+    wash: cleanings.some((it) => it.wash),
+    load: strips.length > 0,
+    full: strips.length > 0,
+  };
   return Object.entries(LEGEND)
-    .filter(([kind]) => !RARE.includes(kind) || plan.tasks.some((task) => task[kind]))
+    .filter(([kind]) => drawn[kind] ?? true)
     .map(([kind, name]) => el("li", {}, el(`i.${kind}`), name));
 }
 
@@ -79,13 +92,13 @@ export class Board {
     );
   }
 
-  /** `now` is where the line stands. `alerted` are outages that the plan does not answer yet. */
-  show({ plan, now, nowLabel, alerted = [] }) {
+  /** `now` is where the line stands. `alerted` are outages, and `capacities` changes, that the plan does not answer yet. */
+  show({ plan, now, nowLabel, alerted = [], capacities = [] }) {
     const before = this.#scene;
     this.#scene = { plan, now, minute: Math.floor(now / 60) };
     const frozenFrom = plan.finish > now && plan.tasks.some((it) => it.start <= now || plan.number > 1) ? now : null;
-    this.#chart.show({ plan, now, nowLabel, alerted, frozenFrom });
-    refill(this.#figures, figures(plan, now, alerted));
+    this.#chart.show({ plan, now, nowLabel, alerted, capacities, frozenFrom });
+    refill(this.#figures, figures(plan, now, alerted, capacities));
     if (plan !== before.plan || plan.clock.day(now) !== plan.clock.day(before.now)) {
       const pick = (batch) => this.#pick(batch, true);
       fill(this.#legend, legendOf(plan));

@@ -1,8 +1,10 @@
 // The Gantt chart: its rows, the stretch of time in view, and what is under the pointer.
 
-import { address, el, fill, refill } from "./dom.js";
+import { address, count, el, fill, refill } from "./dom.js";
 import { listen } from "./gestures.js";
 import { AXIS, Painter, STAGE_STRIP } from "./paint.js";
+import { orderTerms } from "./plan.js";
+import { cleaningName, needsText } from "./strip.js";
 import { DAY, HOUR, span } from "./time.js";
 
 const POLICIES = { UIS: "storage", "NIS/UW": "may wait", "NIS/FW": "limited wait", "NIS/ZW": "zero wait" };
@@ -19,7 +21,7 @@ export class Chart {
   #scroller = el("div.scroller", { onscroll: () => this.#redraw() }, this.#labels, this.#canvas);
   #tip = el("div.tip", { hidden: true });
   #painter = new Painter(this.#canvas);
-  #scene = { ghosts: true, batch: null, alerted: [] };
+  #scene = { ghosts: true, batch: null, alerted: [], capacities: [] };
   #range = null;
   #following = true;
   #frame = null;
@@ -40,7 +42,7 @@ export class Chart {
     });
   }
 
-  /** Any of plan, now, nowLabel, frozenFrom, alerted, ghosts and batch. */
+  /** Any of plan, now, nowLabel, frozenFrom, alerted, capacities, ghosts and batch. */
   show(scene) {
     Object.assign(this.#scene, scene);
     this.#redraw();
@@ -97,8 +99,10 @@ export class Chart {
     this.#canvas.classList.toggle("over", !!found?.batch);
     if (!found) return;
     const { clock } = this.#scene.plan;
-    const times = `${clock.at(found.start, this.#scene.now)} – ${clock.at(found.end ?? found.leave, found.start)}`;
-    const lines = [`${found.unit}, ${times} (${span((found.end ?? found.leave) - found.start)})`, ...found.notes];
+    const { unit, start, end = found.leave } = found;
+    const place =
+      unit && `${unit}, ${clock.at(start, this.#scene.now)} – ${clock.at(end, start)} (${span(end - start)})`;
+    const lines = [place, ...found.notes];
     fill(
       this.#tip,
       el("strong", {}, found.title),
@@ -112,16 +116,19 @@ export class Chart {
   #at(x, y) {
     if (!this.#frame || y < AXIS) return null;
     const { plan, tops, rowHeight, from, to, width, ghosts, alerted } = this.#frame;
-    const row = [...plan.rows.values()].find((it) => y >= tops.get(it.unit) && y < tops.get(it.unit) + rowHeight);
-    if (!row) return null;
+    const within = (key) => y >= tops.get(key) && y < tops.get(key) + rowHeight;
     const instant = from + (x / width) * (to - from);
+    const row = [...plan.rows.values()].find((it) => within(it.unit));
+    if (!row) return plan.strips.find(within)?.describe(instant, plan.clock);
     const find = (things, describe) => {
       const it = things.find(({ start, leave }) => start <= instant && instant < leave);
       const [title, ...notes] = it ? describe(it) : [];
       return it && { ...it, title, notes };
     };
     const inLane = ghosts && y > tops.get(row.unit) + rowHeight - 9;
+    const above = y < tops.get(row.unit) + 6 ? row.overstays : [];
     return (
+      find(above, ({ task }) => [`${task.batch} in ${task.stored.place}`, overstayNote(task)]) ??
       find(inLane ? row.ghosts : [], (it) => [`Where ${it.batch} was`, it.change.why]) ??
       find(row.tasks, (it) => [`${it.batch} · ${it.product}`, ...notesOn(it, plan)]) ??
       find(row.scrapped, (it) => [`${it.batch} · scrapped`, it.reason]) ??
@@ -129,7 +136,7 @@ export class Chart {
         it.label,
         it.estimated && "The end is an estimate.",
       ]) ??
-      find(row.changeovers, (it) => ["Changeover", `From ${it.before} to ${it.after}`])
+      find(row.cleanings, (it) => [cleaningName(it), `From ${it.before} to ${it.after}`, needsNote(it)])
     );
   }
 
@@ -167,7 +174,10 @@ export class Chart {
     const { plan } = this.#scene;
     const { stages } = plan.layout;
     const height = this.#scroller.clientHeight;
-    const rowHeight = clamp(Math.floor((height - AXIS - stages.length * STAGE_STRIP) / plan.rows.size), 30, 60);
+    const bands = stages.map((stage) => [...stage.units, plan.tanksAfter(stage)].filter(Boolean));
+    if (plan.resources.length) bands.push(plan.resources);
+    const rows = plan.rows.size + plan.strips.length;
+    const rowHeight = clamp(Math.floor((height - AXIS - bands.length * STAGE_STRIP) / rows), 30, 60);
     this.#labels.style.setProperty("--row", `${rowHeight}px`);
     this.#label();
     const width = this.#scroller.clientWidth - this.#labels.offsetWidth;
@@ -175,9 +185,9 @@ export class Chart {
 
     const tops = new Map();
     let top = AXIS - this.#scroller.scrollTop;
-    for (const stage of stages) {
-      stage.units.forEach((unit, index) => tops.set(unit, top + STAGE_STRIP + index * rowHeight));
-      top += STAGE_STRIP + stage.units.length * rowHeight;
+    for (const band of bands) {
+      band.forEach((row, index) => tops.set(row, top + STAGE_STRIP + index * rowHeight));
+      top += STAGE_STRIP + band.length * rowHeight;
     }
     if (this.#following) this.#range = this.#aroundNow(width);
     if (!this.#frame) this.#painter.restyle();
@@ -193,7 +203,7 @@ export class Chart {
   }
 
   #label() {
-    const { plan, now, alerted } = this.#scene;
+    const { plan, now, alerted, capacities } = this.#scene;
     if (this.#frame?.plan === plan && this.#frame.now === now) return;
     const unitLabel = (unit) => {
       const outage = plan.outageOf(unit, now, alerted);
@@ -201,23 +211,52 @@ export class Chart {
       const tag = outage && el(outage.planned ? "b.tag" : "b.tag.bad", {}, outage.planned ? "Off" : outage.label);
       return el("a.unit", { href, title: unit }, el("span", {}, unit), tag);
     };
+    const stripLabel = (strip) => {
+      const { used, capacity, usual, reduced } = strip.at(now, capacities);
+      const state = reduced
+        ? el("b.tag.bad", {}, capacity ? `${capacity} of ${usual} left` : "Down")
+        : el("small", {}, `${used} of ${capacity} in use`);
+      return el("div.strip", { title: strip.title }, el("span", {}, strip.tanks ? "Tanks" : strip.name), state);
+    };
     const stageLabel = (stage, index, all) => [
       el(
         "div.stage",
         { title: stage.id },
         el("span", {}, stage.id),
-        index < all.length - 1 && el("small", {}, POLICIES[stage.policy]),
+        index < all.length - 1 && el("small", {}, policyOf(stage)),
       ),
       stage.units.map(unitLabel),
+      plan.tanksAfter(stage) && stripLabel(plan.tanksAfter(stage)),
     ];
-    refill(this.#labels, el("div.corner", {}, plan.clock.zone), plan.layout.stages.map(stageLabel));
+    refill(
+      this.#labels,
+      el("div.corner", {}, plan.clock.zone),
+      plan.layout.stages.map(stageLabel),
+      plan.resources.length > 0 && el("div.stage", {}, el("span", {}, "Resources")),
+      plan.resources.map(stripLabel),
+    );
   }
 }
 
+function policyOf({ policy, tanks, max_hold: hold }) {
+  const name = tanks ? count(tanks, "tank") : POLICIES[policy];
+  return hold == null || policy === "NIS/ZW" ? name : `${name}, ${span(hold)} at most`;
+}
+
+const needsNote = ({ needs }) => needs?.length > 0 && `It needs ${needsText(needs)}.`;
+const overstayNote = ({ overstay }) => overstay && `That is ${span(overstay.seconds)} past its wait limit.`;
+
 function notesOn(task, plan) {
+  const terms = orderTerms(plan.orders.get(task.order));
+  const paused = task.pauses?.reduce((sum, it) => sum + it.leave - it.start, 0);
   return [
+    terms && `Order ${task.order}, ${terms}.`,
+    needsNote(task),
+    paused && `It is paused for ${span(paused)} between shifts.`,
     task.leave > task.end && `Then it waits ${span(task.leave - task.end)} in the unit.`,
-    task.overstay && `That is ${span(task.overstay.seconds)} past its wait limit.`,
+    task.stored && `Then it waits ${span(task.stored.until - task.leave)} in ${task.stored.place}.`,
+    overstayNote(task),
+    task.holdUntil && `Its hold limit ends at ${plan.clock.at(task.holdUntil, task.start)}.`,
     task.overdue && `Its ${task.overdue.awaited} was due at ${plan.clock.time(task.overdue.due)}, and is not reported.`,
     task.actual && "Reported from the plant floor.",
     task.pinned && "Pinned.",

@@ -2,6 +2,7 @@
 
 import { el, refill } from "./dom.js";
 import { readOutage } from "./plan.js";
+import { readCapacityChange } from "./strip.js";
 import { WallClock, parse, span } from "./time.js";
 
 const UTC = new WallClock("UTC");
@@ -40,7 +41,19 @@ function announce(open, now, clock) {
   const describe = (it) => `${it.unit} is ${it.estimated || now < it.leave ? it.label.toLowerCase() : "back"}`;
   const list = (name, batches) =>
     batches?.length > 0 && `${name}: ${batches.slice(0, 8).join(", ")}${batches.length > 8 ? " …" : ""}`;
-  const news = [...open.outages.map(readOutage).map(describe), list("Lost", open.lost), list("At risk", open.at_risk)];
+  const latest = new Map((open.capacity_changes ?? []).map((it) => [it.resource, readCapacityChange(it)]));
+  const standing = (it) =>
+    !it.estimated && it.leave <= Math.max(now, it.start)
+      ? "is back"
+      : it.capacity
+        ? `has a capacity of ${it.capacity}`
+        : "is down";
+  const news = [
+    ...open.outages.map(readOutage).map(describe),
+    ...[...latest.values()].map((it) => `${it.resource} ${standing(it)}`),
+    list("Lost", open.lost),
+    list("At risk", open.at_risk),
+  ];
   return [
     el("strong", {}, left > 0 ? `New schedule in ${left < 120 ? `${left} s` : span(left)}` : "New schedule due now"),
     el(

@@ -2,6 +2,7 @@
 
 import { Plan, readOutage } from "./plan.js";
 import { askForToken, request } from "./server.js";
+import { readCapacityChange } from "./strip.js";
 
 const STALE_MS = 4000;
 const RETRY_MS = 1000;
@@ -39,6 +40,11 @@ export class Live extends EventTarget {
   /** Failures as the open window has them, and the plan does not yet. */
   get alerted() {
     return (this.pulse?.window?.outages ?? []).map(readOutage);
+  }
+
+  /** Changes to resources' capacities, likewise. */
+  get capacities() {
+    return (this.pulse?.window?.capacity_changes ?? []).map(readCapacityChange);
   }
 
   async #run(path) {

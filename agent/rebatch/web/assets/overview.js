@@ -3,6 +3,7 @@
 import { address, count, el, refill } from "./dom.js";
 import { frame } from "./frame.js";
 import { Live } from "./live.js";
+import { reductionText } from "./strip.js";
 import { WallClock, parse } from "./time.js";
 
 export function overviewPage() {
@@ -39,6 +40,7 @@ function plantCard(plant, now) {
       {},
       plant.overdue && el("span.tag.bad", {}, "Revision overdue"),
       plant.down.map((unit) => el("span.tag.bad", {}, `${unit} down`)),
+      plant.reduced.map((it) => el("span.tag.bad", {}, reductionText(...it))),
       plant.late_orders > 0 && el("span.tag.bad", {}, count(plant.late_orders, "late order")),
       plant.rescheduling && el("span.tag", {}, "Rescheduling"),
     ),

@@ -1,9 +1,12 @@
 // Paints one frame of the Gantt chart. Each kind of thing has a shape or a label of its own, as well as a colour.
 
+import { cleaningName, untilText } from "./strip.js";
+
 export const AXIS = 46;
 export const STAGE_STRIP = 22;
 const FONT = 'system-ui, -apple-system, "Segoe UI", sans-serif';
 const ON_BAR = "#14202e";
+const ON_WASH = "#ffffff";
 const FAINT = 0.18;
 const DETAILED = 26; // Pixels. A shorter bar is a plain box, since there may be thousands of them.
 
@@ -21,7 +24,7 @@ export class Painter {
   /** Take the colours from the style sheet. */
   restyle() {
     const style = getComputedStyle(this.#context.canvas);
-    const names = ["surface", "text", "muted", "line", "shade", "bad", "accent", "freeze"];
+    const names = ["surface", "text", "muted", "line", "shade", "bad", "accent", "freeze", "wash", "load", "full"];
     const ink = (this.#ink = Object.fromEntries(names.map((it) => [it, style.getPropertyValue(`--${it}`).trim()])));
     this.#hatches = {
       bad: this.#hatch(ink.bad, 9),
@@ -41,23 +44,32 @@ export class Painter {
     const ticks = plan.clock.ticks(frame.from, frame.to, 64 * seconds);
     const days = plan.clock.days(frame.from, frame.to, 90 * seconds);
     for (const stage of plan.layout.stages) this.#stage(stage);
+    if (plan.resources.length) this.#heading(tops.get(plan.resources[0]) - STAGE_STRIP);
     for (const { at } of ticks) this.#box(this.#ink.line, Math.round(this.#x(at)), 0, 1, height, 0.5);
     for (const { at } of days) this.#box(this.#ink.muted, Math.round(this.#x(at)), 0, 1, height, 0.5);
     for (const row of plan.rows.values()) {
       const top = tops.get(row.unit);
       if (top + rowHeight > AXIS && top < height) this.#row(row, top);
     }
+    for (const strip of plan.strips) {
+      const top = tops.get(strip);
+      if (top + rowHeight > AXIS && top < height) this.#strip(strip, top);
+    }
     if (frame.batch) this.#route(plan.routes.get(frame.batch) ?? []);
     this.#axis(ticks, days);
     this.#now();
   }
 
+  #heading(top) {
+    this.#box(this.#ink.shade, 0, top, this.#frame.width, STAGE_STRIP);
+    this.#box(this.#ink.line, 0, top, this.#frame.width, 1);
+  }
+
   #stage(stage) {
-    const { tops, rowHeight, width, frozenFrom } = this.#frame;
+    const { tops, rowHeight, frozenFrom } = this.#frame;
     const top = tops.get(stage.units[0]) - STAGE_STRIP;
     const height = STAGE_STRIP + rowHeight * stage.units.length;
-    this.#box(this.#ink.shade, 0, top, width, STAGE_STRIP);
-    this.#box(this.#ink.line, 0, top, width, 1);
+    this.#heading(top);
     if (frozenFrom == null) return;
     const intervals = [
       ["freeze", 0, stage.freeze, 0.2],
@@ -73,24 +85,88 @@ export class Painter {
   }
 
   #row(row, top) {
-    const { rowHeight, ghosts, batch, alerted } = this.#frame;
+    const { rowHeight, ghosts, alerted } = this.#frame;
     const [y, height] = [top + 4, rowHeight - 13];
     for (const [, x, length] of this.#seen(row.closed)) {
       this.#box(this.#ink.muted, x, top, length, rowHeight, 0.2);
       this.#label(["Closed"], x, y + height / 2, length, this.#ink.muted);
     }
-    for (const [, x, length] of this.#seen(row.changeovers)) {
-      const [fill, alpha] = length < 6 ? [this.#ink.line, 1] : [this.#hatches.changeover, 0.8];
-      if (length >= 1) this.#box(fill, x, y + height / 5, length, height * 0.6, batch ? FAINT : alpha);
-    }
+    for (const [cleaning, x, length] of this.#seen(row.cleanings)) this.#cleaning(cleaning, x, y, length, height);
     for (const [outage, x, length] of this.#seen(row.outages)) this.#outage(outage, x, top, length);
     for (const [task, x, length] of this.#seen(row.scrapped)) this.#scrap(task, x, y, length, height);
     for (const [task] of this.#seen(row.tasks)) this.#task(task, y, height);
+    for (const [{ task }, x, length] of this.#seen(row.overstays)) this.#storedTooLong(task, x, top, length);
     for (const [outage, x, length] of this.#seen(alerted.filter((it) => it.unit === row.unit))) {
       this.#box(this.#ink.surface, x, top + 1, length, rowHeight - 2, 0.6);
       this.#outage(outage, x, top, length);
     }
     for (const [ghost, x, length] of ghosts ? this.#seen(row.ghosts) : []) this.#ghost(ghost, x, y, length, height);
+  }
+
+  /** A wash is solid. A changeover is hatched, and has a border if it needs a resource. */
+  #cleaning(cleaning, x, y, length, height) {
+    const [top, size, faint] = [y + height / 5, height * 0.6, this.#frame.batch && FAINT];
+    if (!cleaning.wash && !cleaning.needs?.length) {
+      const [fill, alpha] = length < 6 ? [this.#ink.line, 1] : [this.#hatches.changeover, 0.8];
+      if (length >= 1) this.#box(fill, x, top, length, size, faint || alpha);
+      return;
+    }
+    this.#box(this.#ink.wash, x, top, Math.max(length - 1, 0.5), size, faint || 1);
+    if (faint) return;
+    if (cleaning.wash) {
+      this.#label([cleaningName(cleaning), "W"], x, y + height / 2 + 0.5, length, ON_WASH, "700 11px");
+      return;
+    }
+    for (const fill of [this.#ink.surface, this.#hatches.changeover]) {
+      this.#box(fill, x + 1.5, top + 1.5, length - 4, size - 3);
+    }
+  }
+
+  /** Above the bars, since the unit may have gone on to other work. */
+  #storedTooLong(task, x, top, length) {
+    const [from, excess] = this.#extent(task.overstay.from, task.overstay.until);
+    this.#box(this.#ink.bad, x, top + 2, length, 1, this.#alpha(task));
+    this.#box(this.#ink.bad, from, top, Math.max(excess, 3), 5, this.#alpha(task));
+  }
+
+  /** Use is filled in under the line of the capacity. What a change has taken away is hatched, as an outage is. */
+  #strip(strip, top) {
+    const { rowHeight, plan, now, batch, capacities } = this.#frame;
+    const ink = this.#ink;
+    const floor = top + rowHeight - 4;
+    const y = (amount) => Math.round(floor - (amount / strip.peak) * (rowHeight - 9));
+    const band = (fill, x, length, low, high, alpha) =>
+      high > low && this.#box(fill, x, y(high), length, y(low) - y(high), alpha);
+    const lost = (x, length, low, high) => {
+      band(ink.bad, x, length, low, high, 0.1);
+      band(this.#hatches.bad, x, length, low, high, 0.35);
+    };
+    const levels = [...this.#seen(strip.levels)];
+    levels.forEach(([{ used, capacity, usual }, x, length], index) => {
+      band(ink.muted, x, length, 0, capacity, 0.08);
+      lost(x, length, capacity, usual);
+      band(used < capacity ? ink.load : ink.full, x, length, 0, Math.min(used, capacity), batch ? 2 * FAINT : 1);
+      band(ink.bad, x, length, capacity, used, 0.7);
+      this.#box(ink.muted, x, y(capacity) - 1, length, 1);
+      const before = levels[index - 1]?.[0].capacity ?? capacity;
+      band(ink.muted, x, 1, Math.min(before, capacity), Math.max(before, capacity), 1);
+    });
+    for (const [, x, length] of batch ? this.#seen(strip.holders.filter((it) => it.batch === batch)) : []) {
+      this.#box(plan.colourOf(batch), x, floor, length, 3);
+    }
+    for (const [{ used, capacity }, x, length] of levels) {
+      if (used && length >= 28) this.#label([`${used}/${capacity}`], x, floor - 6, length, ink.text, "600 10px");
+    }
+    const told = strip.tanks ? [] : capacities.filter((it) => it.resource === strip.name);
+    const own = strip.changes.filter((it) => !told.some((other) => other.start === it.start));
+    for (const [change, x, length] of this.#seen([...own, ...told])) {
+      const { usual } = strip.at(Math.max(change.start, this.#frame.from));
+      if (told.includes(change)) lost(x, length, change.capacity, usual);
+      const down = change.capacity < usual;
+      const name = change.capacity ? `${down ? "Down" : "Set"} to ${change.capacity}` : "Down";
+      const texts = [`${name} ${untilText(change, plan.clock, now)}`, name];
+      this.#label(texts, x, top + 10, length, down ? ink.bad : ink.text, "700 11px", ink.surface);
+    }
   }
 
   #outage(outage, x, top, length) {
@@ -103,17 +179,42 @@ export class Painter {
   }
 
   #task(task, y, height) {
-    const context = this.#context;
-    const [x, length] = this.#extent(task.start, task.end);
     const alpha = this.#alpha(task);
     if (task.leave > task.end) {
       const [from, wait] = this.#extent(task.end, task.leave);
       this.#box(task.colour, from - 2, y + height * 0.36, wait + 1, height * 0.28, alpha);
     }
-    if (task.overstay) {
+    if (task.overstay && !task.stored) {
       const [from, excess] = this.#extent(task.overstay.from, task.overstay.until);
       this.#box(this.#ink.bad, from - 1, y + height * 0.25, Math.max(excess, 3), height * 0.5, alpha);
     }
+    let start = task.start;
+    for (const pause of task.pauses ?? []) {
+      this.#bar(task, start, pause.start, y, height);
+      this.#pause(task, pause, y, height);
+      start = pause.leave;
+    }
+    this.#bar(task, start, task.end, y, height);
+  }
+
+  /** The batch keeps its unit, so two rails join the parts of its bar. */
+  #pause(task, pause, y, height) {
+    const [x, length] = this.#extent(pause.start, pause.leave);
+    const alpha = this.#alpha(task);
+    if (length <= 0) return;
+    this.#box(this.#ink.surface, x, y, length, height);
+    this.#box(task.colour, x - 2, y, length + 3, height, 0.2 * alpha);
+    for (const top of [y, y + height - 2]) this.#box(task.colour, x - 3, top, length + 6, 2, alpha);
+    const texts = [`${task.batch} paused until ${this.#frame.plan.clock.at(pause.leave, pause.start)}`, "Paused"];
+    if (alpha === 1) this.#label(texts, x, y + height / 2, length, this.#ink.muted, "600 11px");
+  }
+
+  /** A stretch of time in which the task is worked on. */
+  #bar(task, start, end, y, height) {
+    const context = this.#context;
+    const [x, length] = this.#extent(start, end);
+    const alpha = this.#alpha(task);
+    if (task.pauses && length <= 0) return;
     if (length < DETAILED) {
       return this.#box(task.overdue ? this.#ink.bad : task.colour, x, y, Math.max(length - 1, 0.5), height, alpha);
     }

@@ -1,6 +1,8 @@
 // What stands beside the chart: the main figures, the changes and their causes, late orders, and one batch's route.
 
 import { button, count, el, groupBy } from "./dom.js";
+import { orderTerms } from "./plan.js";
+import { needsText, reductionText } from "./strip.js";
 import { parse, span } from "./time.js";
 
 const MOST_CHANGES = 40;
@@ -18,7 +20,8 @@ export function swatch(plan, batch) {
   return node;
 }
 
-export function figures(plan, now, alerted) {
+export function figures(plan, now, alerted, capacities) {
+  const reduced = plan.reduced(now, capacities).map((it) => reductionText(it.name, it.capacity));
   const { metrics } = plan.schedule;
   const down = [...plan.rows.keys()].filter((unit) => plan.outageOf(unit, now, alerted)?.planned === false);
   const before = metrics?.best_makespan && metrics.best_makespan - metrics.slip;
@@ -39,6 +42,7 @@ export function figures(plan, now, alerted) {
       shift || count(plan.routes.size, "batch", "batches"),
     ),
     figure("Units down", down.length, down.join(", "), down.length),
+    plan.resources.length > 0 && figure("Resources down", reduced.length, reduced.join(", "), reduced.length),
     figure("Late orders", plan.late.size, [...plan.late.keys()].slice(0, 9).join(", "), plan.late.size),
     metrics && figure("Batches lost", plan.lost.length, plan.lost.join(", "), plan.lost.length),
     metrics && figure("Resequenced", metrics.resequenced, effort(plan), metrics.resequenced, "loud"),
@@ -123,6 +127,7 @@ export function troublePanels(plan, now, pick) {
       name: it.order,
       tag: `${span(it.by)} late`,
       what: `Due ${clock.at(it.due, now)}, done ${clock.at(it.last.leave, now)}`,
+      why: orderTerms(plan.orders.get(it.order)).replace(/^./, (first) => first.toUpperCase()),
     }));
   const overdue = plan.tasks
     .filter((it) => it.overdue)
@@ -135,10 +140,10 @@ export function troublePanels(plan, now, pick) {
   const overstays = plan.tasks
     .filter((it) => it.overstay && plan.routes.get(it.batch).at(-1).leave > now)
     .sort((a, b) => b.overstay.seconds - a.overstay.seconds)
-    .map(({ batch, unit, overstay: { seconds, until } }) => ({
+    .map(({ batch, unit, stored, overstay: { seconds, until } }) => ({
       batch,
       tag: until > now ? "Will overstay" : "Overstayed",
-      what: `In ${unit}, ${span(seconds)} past its wait limit, until ${clock.at(until, now)}`,
+      what: `In ${stored ? `${stored.place} after ` : ""}${unit}, ${span(seconds)} past its wait limit, until ${clock.at(until, now)}`,
     }));
   const attention = [
     ...unscheduled.map((it) => ({ batch: it.batch, tag: "Unscheduled", why: plan.local(it.reason) })),
@@ -156,6 +161,8 @@ export function batchPanel(plan, now, batch, pick) {
   const scrap = plan.scrapped.findLast((it) => it.batch === batch);
   const order = plan.orders.get((tasks[0] ?? scrap)?.order);
   const due = order?.due ? `, due ${plan.clock.at(parse(order.due), now)}` : "";
+  const terms = orderTerms(order);
+  const at = (instant, from = now) => plan.clock.at(instant, from);
   const step = (task) =>
     el(
       task.leave <= now ? "li.done" : task.start <= now ? "li.running" : "li",
@@ -164,10 +171,18 @@ export function batchPanel(plan, now, batch, pick) {
         "div.line",
         {},
         el("b", {}, task.unit),
-        el("span", {}, `${plan.clock.at(task.start, now)} – ${plan.clock.time(task.end)}`),
+        el(
+          "span",
+          {},
+          `${plan.clock.at(task.start, now)} – ${task.pauses ? at(task.end, task.start) : plan.clock.time(task.end)}`,
+        ),
       ),
+      task.needs && el("small", {}, `Needs ${needsText(task.needs)}`),
+      task.pauses?.map((it) => el("small", {}, `Paused from ${at(it.start)} until ${at(it.leave)}`)),
       task.leave > task.end && el("small", {}, `Waits ${span(task.leave - task.end)} in the unit`),
+      task.stored && el("small", {}, `Waits ${span(task.stored.until - task.leave)} in ${task.stored.place}`),
       task.overstay && el("small.bad", {}, `That is ${span(task.overstay.seconds)} past its wait limit`),
+      task.holdUntil && el("small", {}, `Its hold limit ends at ${at(task.holdUntil)}`),
       task.overdue && el("small.bad", {}, `Its ${task.overdue.awaited} is overdue`),
       task.change?.from &&
         el(
@@ -185,7 +200,7 @@ export function batchPanel(plan, now, batch, pick) {
       el("h3", {}, swatch(plan, batch), batch),
       button("Show all", () => pick(null)),
     ),
-    order && el("p.quiet", {}, `${order.product}, order ${order.id}${due}`),
+    order && el("p.quiet", {}, `${order.product}, order ${order.id}${terms && `, ${terms}`}${due}`),
     scrap && el("p.bad", {}, `Scrapped at ${plan.clock.at(scrap.leave, now)}: ${scrap.reason}`),
     el("ol.route", {}, tasks.map(step)),
   );

@@ -1,6 +1,7 @@
 // A view, as `view.py` writes it, sorted into what the pages ask of it.
 
 import { groupBy } from "./dom.js";
+import { Strip, readCapacityChange } from "./strip.js";
 import { WallClock, parse } from "./time.js";
 
 // Light enough for dark text. Red is left for trouble.
@@ -55,6 +56,12 @@ export function readOutage(it) {
   };
 }
 
+/** What an order says besides its product and dates, such as "quantity 5,000 for Acme". */
+export function orderTerms(order) {
+  const quantity = order?.quantity?.toLocaleString("en-US", { maximumFractionDigits: 6 });
+  return [quantity && `quantity ${quantity}`, order?.customer && `for ${order.customer}`].filter(Boolean).join(" ");
+}
+
 export class Plan {
   #colours;
 
@@ -90,7 +97,11 @@ export class Plan {
     );
     this.#markTasks();
     this.#markSlips();
+    this.#markBookings();
     this.rows = this.#rows();
+    const capacityChanges = (schedule.capacity_changes ?? []).map(readCapacityChange);
+    this.strips = layout.strips.map((it) => new Strip(it, capacityChanges));
+    this.resources = this.strips.filter((it) => !it.tanks);
   }
 
   /** Grey for a batch that is no longer planned. */
@@ -109,6 +120,16 @@ export class Plan {
   outageOf(unit, now, newer = []) {
     const own = this.outages.filter((it) => !newer.some((other) => other.unit === it.unit && other.start === it.start));
     return [...newer, ...own].find((it) => it.unit === unit && it.start <= now && (it.estimated || now < it.leave));
+  }
+
+  /** The strip of the tanks after a stage, if it has any. */
+  tanksAfter(stage) {
+    return this.strips.find((it) => it.tanks && it.name === stage.id);
+  }
+
+  /** The resources that have less than their usual capacity at that instant, each with how it stands. */
+  reduced(now, newer = []) {
+    return this.resources.map((it) => ({ name: it.name, ...it.at(now, newer) })).filter((it) => it.reduced);
   }
 
   #lateOrders() {
@@ -146,6 +167,27 @@ export class Plan {
     }
   }
 
+  /** `pauses` are a task's breaks between shifts, and `stored` is its batch's wait in tanks or under a hold limit. */
+  #markBookings() {
+    const { pauses, needs, stages } = this.layout;
+    const limited = new Map(stages.filter((it) => it.tanks || it.max_hold != null).map((it) => [it.id, it]));
+    if (!pauses.length && !needs.length && !limited.size) return;
+    const pausesOf = groupBy(pauses, keyOf);
+    const needsOf = new Map(needs.map((it) => [`${it.product}\n${it.unit}`, it.needs]));
+    for (const route of this.routes.values()) {
+      route.forEach((task, index) => {
+        const [stage, next] = [limited.get(task.stage), route[index + 1]];
+        task.pauses = pausesOf.get(keyOf(task));
+        task.needs = needsOf.get(`${task.product}\n${task.unit}`);
+        if (!stage || !next) return;
+        if (stage.max_hold != null) task.holdUntil = task.end + stage.max_hold;
+        if (next.start > task.leave) {
+          task.stored = { until: next.start, place: stage.tanks && !task.put_aside ? "a tank" : "storage" };
+        }
+      });
+    }
+  }
+
   #rows() {
     const byUnit = (items) => groupBy([...items].sort(byStart), (it) => it.unit);
     const ghosts = this.changes.filter((it) => it.from && it.kind !== "held" && !it.retiming);
@@ -154,7 +196,12 @@ export class Plan {
       scrapped: byUnit(this.scrapped),
       outages: byUnit(this.outages),
       ghosts: byUnit(ghosts.map((change) => ({ ...change.from, batch: change.batch, change }))),
-      changeovers: byUnit(this.layout.changeovers),
+      cleanings: byUnit(this.layout.cleanings),
+      overstays: byUnit(
+        this.tasks
+          .filter((it) => it.overstay && it.stored)
+          .map((task) => ({ unit: task.unit, start: task.leave, leave: task.stored.until, task })),
+      ),
     });
     const rows = new Map();
     for (const stage of this.layout.stages) {

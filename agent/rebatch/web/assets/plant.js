@@ -70,7 +70,10 @@ export function plantPage(plant) {
       ],
     );
     if (aside?.plan) board.show({ plan, now: plan.effectiveAt, nowLabel: "From" });
-    else if (plan) board.show({ plan, now: Math.floor(live.now), nowLabel: "Now", alerted: live.alerted });
+    else if (plan) {
+      const { alerted, capacities } = live;
+      board.show({ plan, now: Math.floor(live.now), nowLabel: "Now", alerted, capacities });
+    }
   }
 
   const page = [frame(live, el("h1", {}, plant), stepper, forms), notice, nothing, board.node];
@@ -80,14 +83,18 @@ export function plantPage(plant) {
 }
 
 function tried(plan, event) {
-  const { unit, order } = event;
+  const { unit, order, resource } = event;
   const finish =
     order && plan.tasks.filter((it) => it.order === order.id).reduce((last, it) => Math.max(last, it.leave), 0);
   const whole = order && plan.schedule.deliveries.some((it) => it.order === order.id && it.finish);
   const done = whole
     ? `Order ${order.id} could be done by ${plan.clock.at(finish, plan.effectiveAt)}.`
     : "The order could not be placed.";
-  const happening = unit ? `${unit} ${event.type === "unit.failed" ? "failed" : "came back"}` : "it were taken back";
+  const happening = unit
+    ? `${unit} ${event.type === "unit.failed" ? "failed" : "came back"}`
+    : resource
+      ? `${resource} had a capacity of ${event.capacity}`
+      : "it were taken back";
   const text = order ? done : `This is what would follow if ${happening} now.`;
   return { plan, title: "What if: nothing has been changed", text };
 }
