@@ -16,7 +16,7 @@ from rebatch.messages.schedule import Order
 from rebatch.service.delivery.state import State
 from rebatch.service.order_sync import Differences, OrderBook
 
-_TERMS = ("batches", "release", "due", "priority")
+_TERMS = ("quantity", "batches", "release", "due", "priority", "customer")
 
 
 def events_to_sync(
@@ -30,7 +30,7 @@ def events_to_sync(
             [problem("--sync", f"takes only orders for {plant.id}; send anything else with a separate command")]
         )
     differences = OrderBook(state, order_events(settings, plant.id), time.time()).differences(orders)
-    for line in _lines(differences, ZoneInfo(plant.time_zone or "UTC")):
+    for line in describe(differences, ZoneInfo(plant.time_zone or "UTC")):
         console.print(line)
 
     def event(source: str, kind: str, **fields: object) -> Sourced[Event]:
@@ -45,19 +45,21 @@ def events_to_sync(
     ]
 
 
-def _lines(differences: Differences, zone: ZoneInfo) -> Iterator[str]:
+def describe(differences: Differences, zone: ZoneInfo) -> Iterator[str]:
+    """One line for each difference, and one that counts them."""
+
     def shown(order: Order, term: str) -> str:
         value = getattr(order, term)
-        return (
-            f"{value.astimezone(zone):%F %R}"
-            if isinstance(value, datetime)
-            else "none"
-            if value is None
-            else f"{value:g}"
-        )
+        if isinstance(value, datetime):
+            return f"{value.astimezone(zone):%F %R}"
+        return "none" if value is None else value if isinstance(value, str) else f"{value:.15g}"
 
     def described(order: Order) -> str:
-        return f"{order.id}: {order.batches} of {order.product}" + (f", due {shown(order, 'due')}" if order.due else "")
+        size = f"{order.batches} of {order.product}"
+        if order.quantity:
+            size = f"{shown(order, 'quantity')} of {order.product} in {order.batches} batch{'es' * (order.batches > 1)}"
+        terms = size, order.customer and f"for {order.customer}", f"due {shown(order, 'due')}" if order.due else ""
+        return f"{order.id}: {', '.join(filter(None, terms))}"
 
     yield from (f"Create  {described(order)}" for _, order in differences.create)
     for old, (_, new) in differences.change:

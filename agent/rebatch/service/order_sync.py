@@ -44,9 +44,8 @@ class OrderBook:
         given = {name for _, order in wanted for name in order.model_fields_set}
         for source, row in wanted:
             old = self._open.get(row.id)
-            # A term that no row of the list gives is not the list's to change.
-            order = row.model_copy(update=old.model_dump(include=Order.model_fields.keys() - given)) if old else row
-            if cause := self._obstacle(order, listed):
+            order = self._sized(_completed(row, old, given) if old else row)
+            if cause := self._obstacle(order, listed) or self._misfit(row):
                 problems.append(problem(source, cause))
             elif old and not _same(old, order):
                 result.change.append((old, Sourced(source, order)))
@@ -64,11 +63,24 @@ class OrderBook:
 
     def _note(self, event: Event, orders: dict[str, Order]) -> None:
         if isinstance(event, OrderCreated | OrderChanged):
-            orders[event.order.id] = event.order
+            orders[event.order.id] = self._sized(event.order)
             self._finished -= {event.order.id} if orders is self._open else set()
         elif isinstance(event, OrderCancelled):
             orders.pop(event.order_id, None)
             self._cancelled |= {event.order_id} if orders is self._open else set()
+
+    def _sized(self, order: Order) -> Order:
+        """With the batches that its quantity takes, as a schedule lists it."""
+        if not (order.quantity and (product := self._products.get(order.product))):
+            return order
+        return order.model_copy(update={"batches": to_order(order).sized(product.batch_size).batches})
+
+    def _misfit(self, row: Order) -> str | None:
+        if row.quantity and self._products[row.product].batch_size is None:
+            return f"order {row.id} has a quantity, but {row.product} has no batch_size: give it one, or order batches"
+        if row.batches not in (1, needed := self._sized(row).batches):
+            return f"order {row.id} has {row.batches} batches, but its quantity takes {needed}: give only one of them"
+        return None
 
     def _obstacle(self, order: Order, listed: set[str]) -> str | None:
         if order.id in listed:
@@ -80,6 +92,14 @@ class OrderBook:
         if (old := self._open.get(order.id)) and old.product != order.product:
             return f"order {order.id} is for {old.product}, and its product cannot change; give it another id"
         return None
+
+
+def _completed(row: Order, old: Order, given: set[str]) -> Order:
+    """A term that no row of the list gives is not the list's to change, but other batches replace a quantity."""
+    kept = Order.model_fields.keys() - given
+    if "batches" in given and row.batches != old.batches:
+        kept -= {"quantity"}
+    return row.model_copy(update=old.model_dump(include=kept))
 
 
 def _same(one: Order, other: Order) -> bool:

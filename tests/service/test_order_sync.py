@@ -1,0 +1,52 @@
+"""A list of orders with quantities and customers, held against a plant's."""
+
+from zoneinfo import ZoneInfo
+
+import pytest
+
+import rebatch
+from rebatch.cli.sync import describe
+from rebatch.messages.checkpoint import Checkpoint
+from rebatch.messages.decoding import InputError, Sourced
+from rebatch.service.delivery.state import Definition, State
+from rebatch.service.order_sync import OrderBook
+from tests.builders import START, make_plant
+
+PRODUCTS = [{"id": "A", "times": {"M": 10}, "batch_size": 1_000_000}, {"id": "B", "times": {"M": 10}}]
+PLANT = make_plant([["M"]], {}, more={"products": PRODUCTS})
+
+
+def differences(**row):
+    orders = [rebatch.Order(id="a", product="A", quantity=2_500_000, customer="Acme")]
+    state = State(Definition(PLANT), rebatch.plan(PLANT, orders, start=START, time_limit=0), Checkpoint())
+    wanted = [Sourced("row", rebatch.Order(**{"id": "a", "product": "A"} | row))]
+    return [*describe(OrderBook(state, [], START.timestamp()).differences(wanted), ZoneInfo("UTC"))][:-1]
+
+
+@pytest.mark.parametrize(
+    ("row", "lines"),
+    [
+        ({}, []),
+        ({"quantity": 2_500_000}, []),
+        ({"batches": 3}, []),
+        ({"quantity": 2_500_001}, ["Change  a: quantity from 2500000 to 2500001"]),
+        ({"quantity": 3_500_000}, ["Change  a: quantity from 2500000 to 3500000, batches from 3 to 4"]),
+        ({"batches": 1}, ["Change  a: quantity from 2500000 to none, batches from 3 to 1"]),
+        ({"customer": "Bolt"}, ["Change  a: customer from Acme to Bolt"]),
+        (
+            {"id": "n", "quantity": 0.5},
+            ["Create  n: 0.5 of A in 1 batch", "Cancel  a: 2500000 of A in 3 batches, for Acme"],
+        ),
+    ],
+)
+def test_quantities_and_customers_are_compared_and_shown(row, lines):
+    assert differences(**row) == lines
+
+
+@pytest.mark.parametrize(
+    ("row", "cause"),
+    [({"id": "n", "product": "B", "quantity": 5}, "no batch_size"), ({"quantity": 5, "batches": 2}, "takes 1")],
+)
+def test_a_quantity_that_the_agent_would_refuse_is_refused_first(row, cause):
+    with pytest.raises(InputError, match=cause):
+        differences(**row)
