@@ -187,7 +187,13 @@ def what_if(
     plant: options.PlantId,
     *,
     fail: Annotated[list[str] | None, typer.Option(metavar="UNIT", help="What if this unit failed now?")] = None,
-    until: Annotated[str | None, typer.Option(metavar="INSTANT", help="When the failed unit would be back.")] = None,
+    resource: Annotated[
+        str | None, typer.Option(metavar="NAME", help="What if this resource had another capacity from now on?")
+    ] = None,
+    capacity: Annotated[int | None, typer.Option(metavar="N", min=0, help="The resource's new capacity.")] = None,
+    until: Annotated[
+        str | None, typer.Option(metavar="INSTANT", help="When the unit or the resource would be back.")
+    ] = None,
     order: Annotated[str | None, typer.Option(metavar="PRODUCT", help="When could an order for this be done?")] = None,
     batches: Annotated[int, typer.Option(help="The order's size.")] = 1,
     due: Annotated[str | None, typer.Option(metavar="INSTANT", help="The order's due date.")] = None,
@@ -196,15 +202,19 @@ def what_if(
     prefix: options.Prefix = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """Try a failure or an order on a live plant, and change nothing."""
+    """Try a failure, a resource's capacity or an order on a live plant, and change nothing."""
     from rebatch.adapters.settings import load_settings
     from rebatch.cli import live_commands
 
     events: list[dict[str, object]] = [{"type": "unit.failed", "unit": unit, "until": until} for unit in fail or ()]
+    if (resource is None) != (capacity is None):
+        raise typer.BadParameter("give --resource NAME and --capacity N together")
+    if resource is not None:
+        events.append({"type": "resource.changed", "resource": resource, "capacity": capacity, "until": until})
     if order:
         events.append({"type": "order.created", "order": {"product": order, "batches": batches, "due": due}})
     if not events:
-        raise typer.BadParameter("give --fail UNIT or --order PRODUCT")
+        raise typer.BadParameter("give --fail UNIT, --resource NAME or --order PRODUCT")
     live_commands.what_if(load_settings(redis=redis, prefix=prefix), plant, events, time_limit, as_json=as_json)
 
 

@@ -68,6 +68,7 @@ class Summary:
                     f"{outage.unit}, from {self._time(outage.from_)} until {until}",
                     "yellow",
                 )
+        yield from self._capacities()
         yield from self._fates()
         yield from self._slips()
         if self._revision.revision > 1:
@@ -82,6 +83,16 @@ class Summary:
             yield "Late", _names([f"{order} by {span(int(by.total_seconds()))}" for order, by in late]), "yellow"
         if self._revision.changes and not self._only_retimes():
             yield "Search", f"{_STATUS[self._revision.status]} ({self._revision.metrics.solve_seconds:.1f} s)", ""
+
+    def _capacities(self) -> Iterator[tuple[str, str, str]]:
+        for it in self._revision.capacity_changes or ():
+            if it.estimated or it.until is None or it.until > max(it.from_, self._revision.effective_at):
+                until = f"{'about ' if it.estimated else ''}{self._time(it.until)}" if it.until else "further notice"
+                yield (
+                    "Capacity",
+                    f"{it.resource} has {it.capacity}, from {self._time(it.from_)} until {until}",
+                    "yellow",
+                )
 
     def _fates(self) -> Iterator[tuple[str, str, str]]:
         removed = {it.batch: it.why for it in self._revision.changes if it.kind == "removed"}

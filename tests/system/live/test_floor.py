@@ -5,7 +5,7 @@ import time
 
 import rebatch
 from tests import processes
-from tests.system.live.harness import TOKEN, definition, epoch, from_now
+from tests.system.live.harness import CREW_AND_TANK, TOKEN, definition, epoch, from_now
 
 
 def task(revision, batch, stage):
@@ -120,3 +120,19 @@ def test_past_revisions_can_be_read_back(system, agent, redis):
     assert processes.rebatch("show", plant, "--revision", 1, "--json", redis=redis).stdout.strip() == first[1]
     assert "revision 2" in processes.rebatch("show", plant, redis=redis).stdout
     assert "has revisions 1 to 2" in processes.rebatch("show", plant, "--revision", 9, redis=redis, expect=2).stderr
+
+
+def test_what_if_a_resource_had_another_capacity(system, redis):
+    asking = "what-if", system.running_plant(more=CREW_AND_TANK), "--time-limit", 0, "--resource"
+
+    def answer(*options, expect=0):
+        result = processes.rebatch(*asking, *options, redis=redis, expect=expect)
+        return result.stdout + result.stderr
+
+    said = answer("crew", "--capacity", 0, "--until", from_now(7200))
+    assert "Capacity    crew has 0, from" in said
+    assert "it waits for crew" in said
+    assert "until further notice" in answer("crew", "--capacity", 1)
+    assert "Capacity" not in answer("crew", "--capacity", 2)
+    assert "unknown resource 'steam'" in answer("steam", "--capacity", 1, expect=2)
+    assert "--capacity N together" in answer("crew", expect=2)
