@@ -6,6 +6,7 @@ import psutil
 import pytest
 
 import rebatch
+from rebatch.cli.story import with_skid
 from tests.builders import SAMPLE
 from tests.processes import COMMAND, environment, eventually
 
@@ -40,12 +41,15 @@ def test_the_demo_plays_its_story_on_loopback_and_ends_by_itself():
     assert (demo.returncode, errors) == (0, "")
     assert {it.laddr.ip for it in sockets if it.status == psutil.CONN_LISTEN} == {"127.0.0.1"}
     assert all(map(gone, children))
-    plan, repair, recovery = revisions = [rebatch.Revision(**json.loads(it)) for it in (first_line + rest).splitlines()]
+    revisions = [rebatch.Revision(**json.loads(it)) for it in (first_line + rest).splitlines()]
+    plan, repair, recovery, skid = revisions
     assert len({task.batch for task in plan.tasks}) == 12
     assert (repair.events, repair.metrics.cancelled, recovery.events) == (["failure", "rush-order"], 1, ["recovery"])
     assert recovery.outages[0].until < repair.outages[0].until
+    assert (skid.events, [it.capacity for it in skid.capacity_changes]) == (["skid"], [0])
+    assert skid.cleanings != recovery.cleanings
     for revision in revisions:
-        assert rebatch.check(rebatch.read_plant(SAMPLE / "plant.json"), revision) == []
+        assert rebatch.check(with_skid(rebatch.read_plant(SAMPLE / "plant.json")), revision) == []
 
 
 @pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 0), (signal.SIGTERM, 0), (signal.SIGKILL, -9)])

@@ -37,7 +37,7 @@ def test_from_the_demo_to_a_repair_in_the_browser(page, tmp_path):
             press(page, "Send")
 
             expect(page.locator(".countdown")).to_contain_text("Filler-1 is down")
-            expect(page.locator(".number")).to_have_text("Revision 5")
+            expect(page.locator(".number")).to_have_text("Revision 6")
             expect(page.locator(".figure", has_text="Units down")).to_contain_text("Filler-1")
             forged = page.request.post(f"{page.url.partition('?')[0]}api/events", form={"as": "from another site"})
             assert forged.status == 403

@@ -1,9 +1,10 @@
-"""The demo's story: a failure, a rush order inside the same window, and an early recovery."""
+"""The demo's story: a failure, a rush order inside the same window, an early recovery, and a failed skid."""
 
 import asyncio
 import time
 from datetime import datetime, timedelta
 from importlib.resources import as_file, files
+from math import ceil
 
 from rich.text import Text
 
@@ -14,7 +15,7 @@ from rebatch.cli import watch
 from rebatch.cli.console import out, print_json
 from rebatch.cli.summary import Summary
 from rebatch.messages.base import instant_of
-from rebatch.messages.events import Event, OrderCreated, PlantDefined, UnitFailed, UnitRecovered
+from rebatch.messages.events import Event, OrderCreated, PlantDefined, ResourceChanged, UnitFailed, UnitRecovered
 from rebatch.messages.plant import Plant
 from rebatch.messages.schedule import Order, Revision, Task
 from rebatch.messages.topics import Topic
@@ -22,11 +23,21 @@ from rebatch.service.delivery.outgoing import for_event
 from rebatch.service.ports import Publisher, UnavailableError
 
 PATIENCE_SECONDS = 90
-STORY_SECONDS = 6 * 3600
+STORY_SECONDS = 7 * 3600
 """On the plant's clock, with time to spare."""
 _SPEED = 100
 """The sample plant's window of ten minutes lasts six seconds."""
 _HOUR = timedelta(hours=1)
+_SKID = "CIP-skid"
+
+
+def with_skid(plant: Plant) -> Plant:
+    """The sample plant, with one cleaning skid that the changeovers of all its kettles need."""
+    fields, kettles = plant.model_dump(), plant.stages[1].units
+    table = next(it for it in fields["changeovers"] if kettles[0] in it["units"])
+    fields["changeovers"].append(table | {"units": kettles, "needs": {_SKID: 1}})
+    table["units"] = [unit for unit in table["units"] if unit not in kettles]
+    return Plant.model_validate(fields | {"resources": [{"id": _SKID, "capacity": 1}]})
 
 
 class Story:
@@ -38,7 +49,7 @@ class Story:
         self._clock = clock
         self._as_json = as_json
         with as_file(files("rebatch") / "sample") as folder:
-            self.plant = api.read_plant(folder / "plant.json")
+            self.plant = with_skid(api.read_plant(folder / "plant.json"))
             self._orders = api.read_orders(folder / "orders.json")
 
     async def play(self) -> None:
@@ -56,7 +67,9 @@ class Story:
         self._skip_to(failed := victim.start + (victim.end - victim.start) / 2)
         await self._fail(victim, rush_after=timedelta(minutes=2))
         self._skip_to(failed + 2 * _HOUR)
-        await self._recover(victim.unit, "four hours early")
+        recovered = await self._recover(victim.unit, "four hours early")
+        self._skip_to(self._lull(recovered))
+        await self._fail_skid(recovered)
 
     async def hand_over(self) -> None:
         """Leave the plant at the present, with work ahead and a window that nobody minds waiting for."""
@@ -82,15 +95,20 @@ class Story:
             it.model_copy(update={name: getattr(it, name) + shift for name in ("start", "end", "leave")})
             for it in plan.tasks
         ]
-        running = api.Schedule(plant=plan.plant, origin=plan.origin + shift, orders=plan.orders, tasks=tasks)
+        cleanings = [
+            it.model_copy(update={"start": it.start + shift, "end": it.end + shift}) for it in plan.cleanings or ()
+        ]
+        running = api.Schedule(
+            plant=plan.plant, origin=plan.origin + shift, orders=plan.orders, tasks=tasks, cleanings=cleanings
+        )
         await self._send(
             f"The plant {self.plant.id} is defined, some hours into its plan.",
             PlantDefined(id="definition", plant=plan.plant, time=self._now(), definition=self.plant, schedule=running),
         )
         await self._revision_answering("definition")
         await self._fail(victim, rush_after=timedelta(seconds=2))
-        await self._wait(timedelta(seconds=10))
-        await self._recover(victim.unit, "far sooner than expected")
+        await self._wait(timedelta(seconds=3))
+        await self._fail_skid(await self._recover(victim.unit, "far sooner than expected"))
 
     async def show_next(self) -> Revision | None:
         message = self._subscriber.poll(0)
@@ -115,10 +133,34 @@ class Story:
         )
         await self._revision_answering("rush-order")
 
-    async def _recover(self, unit: str, when: str) -> None:
+    async def _recover(self, unit: str, when: str) -> Revision:
         recovery = UnitRecovered(id="recovery", plant=self.plant.id, time=self._now(), unit=unit)
         await self._send(f"{unit} is back, {when}.", recovery)
-        await self._revision_answering("recovery")
+        return await self._revision_answering("recovery")
+
+    async def _fail_skid(self, plan: Revision) -> None:
+        """For whole hours, until well after a kettle was next to be cleaned."""
+        now, kettles = self._now(), self.plant.stages[1].units
+        due = (it.end for it in plan.cleanings or () if it.unit in kettles and it.start > now + _HOUR / 4)
+        hours = ceil((min(due, default=now) - now) / _HOUR + 0.5)
+        await self._send(
+            f"The kettles' one cleaning skid fails. It will be back in {hours} hour{'s' * (hours > 1)}.",
+            ResourceChanged(
+                id="skid", plant=self.plant.id, time=now, resource=_SKID, capacity=0, until=now + hours * _HOUR
+            ),
+        )
+        await self._revision_answering("skid")
+
+    def _lull(self, plan: Revision) -> datetime:
+        """When, within the hour, the skid can fail without stranding a batch that has begun. Otherwise it is now."""
+        now, kettles = self._now(), self.plant.stages[1].units
+        begins = {it.batch: it.start for it in sorted(plan.tasks, key=lambda it: it.start, reverse=True)}
+        risks = []
+        for cleaning in (it for it in plan.cleanings or () if it.unit in kettles):
+            following = (begins[it.batch] for it in plan.tasks if it.unit == cleaning.unit and it.start >= cleaning.end)
+            risks.append((min(following, default=cleaning.start) - _HOUR / 4, cleaning.start))
+        times = (now + timedelta(minutes=it) for it in range(60))
+        return next((it for it in times if not any(since <= it <= until for since, until in risks)), now)
 
     def _victim(self, plan: Revision) -> Task:
         """A task in the second stage, once the plant has filled and with plenty still to come."""

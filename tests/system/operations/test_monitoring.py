@@ -13,7 +13,7 @@ import yaml
 from rebatch.adapters.embedded import HOST, embedded_redis, free_port
 from tests.processes import eventually, program, rebatch
 from tests.system.faults.promise import kept
-from tests.system.live.harness import from_now
+from tests.system.live.harness import CREW_AND_TANK, from_now
 from tests.system.operations.files import DASHBOARDS, PROMETHEUS, ROOT, RULES, read
 
 
@@ -51,7 +51,7 @@ def test_every_dashboard_query_has_an_answer_and_a_plants_figures_outlive_its_wo
     agents = [new_agent().start(wait=False), new_agent().start()]
     system = system_of(agents[1])
     with prometheus(request.config, tmp_path, agents) as query:
-        plant = system.running_plant()
+        plant = system.running_plant(more=CREW_AND_TANK)
         system.send(plant, "unit.failed", unit="F", until=from_now(7200))
         system.send(plant, "order.created", order={"id": "late", "product": "A", "due": from_now()})
         *_, repair = kept(system, plant)
@@ -95,6 +95,9 @@ def test_every_dashboard_query_has_an_answer_and_a_plants_figures_outlive_its_wo
         "status",
         "cause",
         "term",
+        "kind",
+        "resource",
+        "stage",
     }
     manual = (ROOT / "docs/reference/metrics.md").read_text()
     assert [it for it in re.findall(r"# TYPE rebatch_(\w+)", page) if f"`{it}`" not in manual] == []
@@ -127,5 +130,6 @@ def test_the_demo_plays_to_an_agent_that_is_running(new_agent, kafka):
 
     lines = rebatch("demo", "--kafka", kafka, "--json", prefix=agent.settings["prefix"]).stdout.splitlines()
 
-    assert [json.loads(it)["events"] for it in lines] == [["definition"], ["failure", "rush-order"], ["recovery"]]
+    answered = [json.loads(it)["events"] for it in lines]
+    assert answered == [["definition"], ["failure", "rush-order"], ["recovery"], ["skid"]]
     assert json.loads(lines[1])["metrics"]["cancelled"] == 1
