@@ -7,7 +7,7 @@ from benchmarks import plans, repairs, speed
 from benchmarks.runs import Results
 from rebatch.solver.improve import warm_up
 
-PARTS = ("speed", "repairs", "plans", "peers")
+PARTS = ("speed", "repairs", "plans", "peers", "tanks", "shared")
 
 
 def main() -> None:
@@ -32,6 +32,11 @@ def main() -> None:
         plans.report(results, arguments.data)
     if "peers" in arguments.only:
         plans.compare(results, arguments.data, arguments.out / "quality.svg")
+    if "tanks" in arguments.only:
+        plans.report_tanks(results, arguments.data)
+    if "shared" in arguments.only:
+        speed.report_shared()
+        plans.compare_shared(results, arguments.data)
 
 
 if __name__ == "__main__":

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from statistics import fmean
 
-from benchmarks.public import Instance, read_sets
+from benchmarks.public import Instance, read_sets, shared_plants
 from benchmarks.runs import ONE_SHOT, PEER_SECONDS, PEER_WORKERS, PYJOBSHOP, REBATCH, Result, Results, Run
 from benchmarks.situations import first_plan
 from benchmarks.tables import print_table
@@ -21,7 +21,7 @@ def report(results: Results, data: Path) -> None:
     instances = list(read_sets(data))
     bands: dict[tuple[str, str], list[Instance]] = {}
     for it in instances:
-        if it.best_known:
+        if it.best_known and it.group != "one tank":
             bands.setdefault((it.group, "up to 50" if len(it.plant.products) <= 50 else "100 to 200"), []).append(it)
 
     def gaps(members: Sequence[Instance], limit: float) -> list[float]:
@@ -39,6 +39,34 @@ def report(results: Results, data: Path) -> None:
         if not it.best_known
     ]
     print_table("Makespan in 10 s", ("Plant", "By seed"), rows)
+
+
+def report_tanks(results: Results, data: Path) -> None:
+    lines = [it for it in read_sets(data) if it.group == "one tank"]
+    gaps = {
+        limit: [_gap(_run(results, it, REBATCH, limit).makespan, it.best_known or 0) for it in lines]
+        for limit in (1, 10)
+    }
+    rows = [
+        (limit, f"{fmean(it):.2f}%", f"{max(it):.2f}%", sum(gap < 0 for gap in it)) for limit, it in gaps.items() if it
+    ]
+    print_table("One tank between machines, above the published values", ("Seconds", "Mean", "Worst", "Beaten"), rows)
+
+
+def compare_shared(results: Results, data: Path) -> None:
+    """Each peer with whichever number of workers is better."""
+    rows = []
+    for it in shared_plants(data):
+        own = ", ".join(f"{_run(results, it, REBATCH, 1, seed=seed).makespan:.1f}" for seed in range(_SEEDS))
+        cells = []
+        for peer in (PYJOBSHOP, ONE_SHOT):
+            able = peer == ONE_SHOT or "skid" not in it.name
+            runs = [_run(results, it, peer, PEER_SECONDS, workers) for workers in PEER_WORKERS] if able else []
+            best = min(runs, key=lambda run: run.makespan or math.inf, default=None)
+            cells.append(f"{best.makespan or math.inf:.1f} ({best.run.workers})" if best else "cannot state it")
+        rows.append((it.name, own, *cells))
+    head = ("Plant", f"{REBATCH}, 1 s, by seed", *(f"{it}, {PEER_SECONDS} s (workers)" for it in (PYJOBSHOP, ONE_SHOT)))
+    print_table("Hours, with a crew and a skid", head, rows)
 
 
 def compare(results: Results, data: Path, plot: Path) -> None:

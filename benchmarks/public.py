@@ -10,6 +10,8 @@ from typing import Any
 import rebatch
 
 _PHARMA_STAGES = (range(1, 3), range(3, 6), range(6, 9), range(9, 12), range(12, 15), range(15, 18))
+_CREW = 6
+"""One for each stage, and so about one for every three units."""
 
 
 @dataclass(frozen=True)
@@ -32,9 +34,33 @@ def read_sets(data: Path) -> Iterator[Instance]:
         yield Instance("changeovers", path.stem, read_flow_shop(path, "UIS"), best)
     for path, best in _listed(data / "naderi-hybrid-flowshop"):
         yield Instance("parallel units", path.stem, read_hybrid_flow_shop(path), best)
+    for path, best in _listed(data / "reeves-buffers", "permutation buffer 1"):
+        yield Instance("one tank", path.stem, read_line_with_tanks(path), best)
     if (folder := data / "kopanos-pharma").is_dir():
         for name, policy in (("pharma-uis", "UIS"), ("pharma-zw", "NIS/ZW")):
             yield Instance("pharmaceutical", name, read_pharma(folder, policy))
+
+
+def shared_plants(data: Path) -> Iterator[Instance]:
+    """The pharmaceutical plant with a crew of which each task needs one, and then also with one cleaning skid."""
+    if not (folder := data / "kopanos-pharma").is_dir():
+        return
+    fields = read_pharma(folder, "UIS").model_dump(exclude_none=True)
+    fields["stages"] = [stage | {"needs": {"crew": 1}} for stage in fields["stages"]]
+    fields["resources"] = [{"id": "crew", "capacity": _CREW}, {"id": "skid", "capacity": 1}]
+    yield Instance("shared", "pharma-crew", rebatch.Plant.model_validate(fields))
+    fields["changeovers"] = [table | {"needs": {"skid": 1}} for table in fields["changeovers"]]
+    yield Instance("shared", "pharma-crew-skid", rebatch.Plant.model_validate(fields))
+
+
+def read_line_with_tanks(path: Path) -> rebatch.Plant:
+    """Jobs, machines, and a row for each job with the number and the time of each machine."""
+    numbers = map(int, path.read_text().split())
+    jobs, machines = islice(numbers, 2)
+    times = [row[1::2] for row in _rows(numbers, jobs, 2 * machines)]
+    fields = _shop(path.stem, times, [1] * machines, "UIS", []).model_dump(exclude_none=True)
+    fields["stages"] = [stage | {"policy": "FIS", "tanks": 1} for stage in fields["stages"]]
+    return rebatch.Plant.model_validate(fields)
 
 
 def read_flow_shop(path: Path, policy: str) -> rebatch.Plant:

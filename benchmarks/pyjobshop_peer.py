@@ -1,4 +1,8 @@
-"""A first plan by PyJobShop's own CP-SAT model. It knows what the public sets need: no finite waits and no floor."""
+"""A first plan by PyJobShop's own CP-SAT model.
+
+It knows what the public sets need: no finite waits and no floor. It can state a crew, but a setup time cannot hold a
+resource, so it cannot state a skid.
+"""
 
 from itertools import pairwise, permutations
 
@@ -9,7 +13,7 @@ from pyjobshop.solvers.ortools import CPModel
 from rebatch.domain.repair.situation import Situation
 from rebatch.domain.repair.solution import Solution
 from rebatch.solver.problem.incumbent import Budget, OnImproved
-from rebatch.solver.problem.operations import Leg, Mode, Problem
+from rebatch.solver.problem.operations import Mode, Operation, Problem
 
 
 def solve(situation: Situation, budget: Budget, workers: int, on_improved: OnImproved) -> None:
@@ -20,11 +24,11 @@ def solve(situation: Situation, budget: Budget, workers: int, on_improved: OnImp
     class Listener(cp_model.CpSolverSolutionCallback):
         def on_solution_callback(self) -> None:
             routes = {}
-            for (leg, unit, index), chosen in zip(modes, variables.mode_vars, strict=True):
+            for (op, unit, index), chosen in zip(modes, variables.mode_vars, strict=True):
                 if self.value(chosen):
                     task = variables.task_vars[index]
                     start, leave = (situation.now + self.value(it) for it in (task.start, task.end))
-                    routes[leg.batch.id] = (*routes.get(leg.batch.id, ()), leg.task(unit, start, leave))
+                    routes[op.batch.id] = (*routes.get(op.batch.id, ()), op.task(unit, start, leave))
             on_improved(Solution(routes))
 
     solver = cp_model.CpSolver()
@@ -34,22 +38,25 @@ def solve(situation: Situation, budget: Budget, workers: int, on_improved: OnImp
     solver.solve(compiled.model, Listener())
 
 
-def _model(problem: Problem) -> tuple[Model, list[tuple[Leg, str, int]]]:
-    """With the leg, the unit and the task's index for each of its modes."""
+def _model(problem: Problem) -> tuple[Model, list[tuple[Operation, str, int]]]:
+    """With the operation, the unit and the task's index for each of its modes."""
     plant, model, modes = problem.plant, Model(), []
     machines = {unit: model.add_machine() for unit in plant.stage_of}
+    shared = {name: model.add_renewable(it.capacity) for name, it in plant.resources.items()}
     visitors = {unit: [] for unit in plant.stage_of}
     for batch in problem.situation.open_batches:
         job, route = model.add_job(), []
-        for leg in problem.legs(batch, Mode.RESTART):
-            task = model.add_task(job, allow_idle=any(leg.step.waits.values()))
-            route.append((leg, task))
-            for unit, time in leg.step.times.items():
-                model.add_mode(task, machines[unit], time)
-                modes.append((leg, unit, len(model.tasks) - 1))
+        for op in problem.ops(batch, Mode.RESTART):
+            task = model.add_task(job, allow_idle=any(op.step.waits.values()))
+            route.append((op, task))
+            for unit, time in op.step.times.items():
+                needs = plant.needs(batch.order.product, unit)
+                resources = [machines[unit], *(shared[name] for name, _ in needs)]
+                model.add_mode(task, resources, time, [0, *(amount for _, amount in needs)])
+                modes.append((op, unit, len(model.tasks) - 1))
                 visitors[unit].append((batch.order.product, task))
-        for (leg, task), (_, following) in pairwise(route):
-            (model.add_end_at_start if leg.step.blocking else model.add_end_before_start)(task, following)
+        for (op, task), (_, following) in pairwise(route):
+            (model.add_end_at_start if op.step.blocking else model.add_end_before_start)(task, following)
     for unit, tasks in visitors.items():
         for (product, task), (next_product, following) in permutations(tasks, 2):
             if changeover := plant.changeover(unit, product, next_product):

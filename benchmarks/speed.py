@@ -46,6 +46,21 @@ def report(results: Results) -> None:
     print_table("Size", head, rows)
 
 
+def report_shared() -> None:
+    """First repairs, where each task needs one of a crew and each changeover one of the skids."""
+    rows = []
+    for batches, units in ((30, 12), (100, 12), (500, 12), (500, 40)):
+        plain, orders = generated_plant(batches, 50, units)
+        fields = plain.model_dump(exclude_none=True)
+        fields["resources"] = [{"id": "crew", "capacity": units * 2 // 3}, {"id": "skid", "capacity": units // 6}]
+        fields["stages"] = [stage | {"needs": {"crew": 1}} for stage in fields["stages"]]
+        fields["changeovers"] = [table | {"needs": {"skid": 1}} for table in fields["changeovers"]]
+        plant = rebatch.Plant.model_validate(fields)
+        situations = first_plan(plant, orders), disrupted(plant, rebatch.plan(plant, orders, start=START, time_limit=0))
+        rows.append((batches, units, *(f"{1000 * timed(partial(first_repair, it), 3):.0f}" for it in situations)))
+    print_table("First repairs with a crew and skids, ms", ("Batches", "Units", "Plan", "Repair"), rows)
+
+
 def _report_commands() -> None:
     sample = files("rebatch") / "sample"
     plan = ["plan", sample / "plant.json", sample / "orders.json", "--start", START.isoformat(), "--time-limit", "1"]

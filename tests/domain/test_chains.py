@@ -214,7 +214,24 @@ def test_searched_repairs(seed):
 def test_first_repairs_on_the_plant_floor(first_seed):
     answered = [play_the_floor(seed, time_limit=0) for seed in range(first_seed, first_seed + 50)]
 
+    assert set().union(*answered) == TOPIC_OF_EVENT.keys() - {"resource.changed"}
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_first_repairs_with_bookings(seed):
+    play(seed, time_limit=0, booked=True)
+
+
+@pytest.mark.parametrize("first_seed", range(0, 80, 40))
+def test_first_repairs_with_bookings_on_the_plant_floor(first_seed):
+    answered = [play_the_floor(seed, time_limit=0, booked=True) for seed in range(first_seed, first_seed + 40)]
+
     assert set().union(*answered) == TOPIC_OF_EVENT.keys()
+
+
+@pytest.mark.parametrize("seed", range(1000, 1012))
+def test_searched_repairs_with_bookings_on_the_plant_floor(seed):
+    assert play_the_floor(seed, time_limit=0.2, booked=True)
 
 
 @pytest.mark.parametrize("seed", range(1000, 1030))

@@ -4,10 +4,11 @@ It knows nothing of the solvers. The checker says what is valid, and the objecti
 """
 
 from dataclasses import replace
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import NamedTuple
 
-from rebatch.domain.model import Task
+from rebatch.domain.checker.schedule import check_schedule
+from rebatch.domain.model import Cleaning, Scrap, Task
 from rebatch.domain.repair.batches import BatchClass
 from rebatch.domain.repair.checker import check_repair
 from rebatch.domain.repair.objective import broken_pins, evaluate
@@ -39,15 +40,18 @@ def best_rank(situation, horizon, at_most):
         # Placing more batches can only raise each field, once those still to come are not counted as left out.
         evaluation = evaluate(situation, solution)
         # But for the changeovers, since a batch that comes between two others may shorten them.
-        rank = (evaluation if len(chosen) == len(batches) else replace(evaluation, changeover=0)).rank
+        final = len(chosen) == len(batches) and not situation.plant.booked_units
+        rank = (evaluation if final else replace(evaluation, changeover=0)).rank
         to_come = [situation.batches[batch] for batch in batches[len(chosen) :]]
         pins_to_come = sum(pin.batch in batches[len(chosen) :] for pin in broken_pins(situation, solution))
         rank = (rank[0] - sum(_is_wanted(situation, batch) for batch in to_come), rank[1] - pins_to_come, *rank[2:])
         if rank > at_most or (best is not None and rank >= best):
             return
         if len(chosen) == len(batches):
-            if not check_repair(situation, solution, revised_schedule(situation, solution)):
-                best = rank
+            for cleaned in _with_any_cleanings(situation, solution):
+                rank = evaluate(situation, cleaned).rank
+                if rank <= at_most and (best is None or rank < best) and _is_valid(situation, cleaned):
+                    best = rank
             return
         placed = settled + [task for option in chosen.values() for task in option.route]
         batch = batches[len(chosen)]
@@ -60,6 +64,42 @@ def best_rank(situation, horizon, at_most):
 
     extend({})
     return best
+
+
+def _is_valid(situation, solution):
+    """A running task holds its resources to its end even if its batch is aborted, which no schedule shows."""
+    revised = revised_schedule(situation, solution)
+    whole = [Scrap(situation.batches[it].started[-1], "") for it in solution.aborted]
+    running = replace(revised, scrapped=(*situation.history.scrapped, *whole))
+    short = [it for it in check_schedule(situation.plant, running) if it.rule == "resource"] if whole else []
+    return not short and not check_repair(situation, solution, revised)
+
+
+def _with_any_cleanings(situation, solution):
+    """On each unit whose cleanings are booked: none, a changeover or a wash before each task, at every minute."""
+    plant, last, choices = situation.plant, dict(situation.history.last_use), {}
+    leaves = {unit: use.vacated for unit, use in last.items()}
+    for batch in situation.open_batches:
+        if batch.started and batch.started[-1].leave >= situation.now:
+            done = None if batch.id in solution.aborted else solution.routes[batch.id][len(batch.started) - 1]
+            leaves[batch.started[-1].unit] = done.leave if done else situation.now
+    for task in sorted((it for route in solution.routes.values() for it in route), key=lambda it: it.start):
+        if task.start >= situation.now and task.unit in plant.booked_units:
+            if task.unit in last:
+                since = plant.on_grid(max(leaves[task.unit], situation.now))
+                choices[task.key] = [None, *_cleanings(plant, last[task.unit].product, task, since)]
+            last[task.unit], leaves[task.unit] = task, task.leave
+    for chosen in product(*choices.values()):
+        yield replace(solution, cleanings={key: it for key, it in zip(choices, chosen, strict=True) if it})
+
+
+def _cleanings(plant, before, task, since):
+    changeover, campaign = plant.changeover(task.unit, before, task.product), plant.campaigns.get(task.unit)
+    for length in {changeover, max(changeover, campaign.clean if campaign else 0)} - {0}:
+        wash = bool(campaign) and length >= campaign.clean
+        cleaning = Cleaning(task.unit, before, task.product, since, since + length, wash=wash)
+        starts = range(since, task.start - length + 1, MINUTE)
+        yield from map(cleaning.starting_at, starts if plant.needs_of(cleaning) else starts[:1])
 
 
 def _is_wanted(situation, batch):
@@ -101,21 +141,36 @@ def _keeps_freeze(situation):
 def _routes(situation, batch, done, horizon):
     steps, now = situation.plant.routes[batch.order.product], situation.now
     if len(done) == len(steps):
-        route = [
-            task.leaving_at(following.start) if step.blocking and task.leave >= now else task
+        leaves = [
+            _leaves(situation, step, task, following)
             for step, (task, following) in zip(steps, pairwise(done), strict=False)
         ]
-        route.append(done[-1])
-        if not any(it.overlaps(task) for it in situation.units.outages for task in route if task.start >= now):
-            yield tuple(route)
+        for route in product(*leaves, done[-1:]):
+            if not any(it.overlaps(task) for it in situation.units.outages for task in route if task.start >= now):
+                yield route
         return
     earliest, latest = max(now, done[-1].end if done else batch.order.release or 0), horizon
     if done and (before := steps[len(done) - 1]).blocking and done[-1].leave >= now:
         limit = situation.plant.on_grid(done[-1].end) + before.wait_in(done[-1].unit)
         latest = min(latest, max(limit, done[-1].leave))
+    elif done and not before.blocking and done[-1].start >= now:
+        latest = min(latest, done[-1].end + before.hold + 10 * MINUTE * bool(batch.started))
     step = steps[len(done)]
     delay = planned.delayed if (planned := batch.plan_for(step.stage)) else 0
     for unit, time in step.times.items():
         for start in range(situation.plant.on_grid(earliest), min(latest, horizon - time - delay) + 1, MINUTE):
-            names, end = (batch.id, batch.order.id, batch.order.product, step.stage, unit), start + time + delay
+            names, end = (
+                (batch.id, batch.order.id, batch.order.product, step.stage, unit),
+                situation.plant.end_of(unit, start, time + delay),
+            )
+            if end > horizon:
+                break
             yield from _routes(situation, batch, (*done, Task(*names, start, end, end, delayed=delay)), horizon)
+
+
+def _leaves(situation, step, task, following):
+    """The task with each leave that it may have."""
+    if task.leave < situation.now or not (step.blocking or step.tanks):
+        return [task]
+    first = following.start if step.blocking else situation.plant.on_grid(max(task.end, situation.now))
+    return [task.leaving_at(it) for it in range(first, following.start + 1, MINUTE)]

@@ -9,18 +9,35 @@ from rebatch.solver.construct.first_repair import first_repair
 from rebatch.solver.cpsat.solve import solve_whole
 from rebatch.solver.problem.incumbent import Budget, Incumbent
 from tests.builders import START, at, every_revision
-from tests.generate import Size, random_event, random_floor_event, random_orders, random_plant, with_floor_features
+from tests.generate import (
+    BOOKED_RULES,
+    Size,
+    random_event,
+    random_floor_event,
+    random_orders,
+    random_plant,
+    with_booked_rules,
+    with_floor_features,
+)
 from tests.solver.brute_force import MINUTE, best_rank
 
 SIZE = Size(stages=2, units=2, products=3, batches=4, longest=3)
+MIXTURES = [
+    *((it,) for it in BOOKED_RULES),
+    ("tanks", "hold"),
+    ("crew", "skid", "campaign"),
+    ("crew", "interruptible"),
+    BOOKED_RULES,
+]
 
 
-def tiny_situations(seed, floor):
+def tiny_situations(seed, floor, rules=()):
     """Each with two or three batches to place, and a reason to move some."""
     rng = Random(seed)
     while True:
         plant = random_plant(rng, SIZE)
         plant = with_floor_features(rng, plant, SIZE) if floor else plant
+        plant = with_booked_rules(rng, plant, SIZE, rules) if rules else plant
         plan = rebatch.plan(plant, random_orders(rng, plant, SIZE), start=START, time_limit=0)
         time, names = rng.randint(0, 4), [f"n{number}" for number in range(rng.randint(1, 3))]
         events = [
@@ -36,16 +53,26 @@ def tiny_situations(seed, floor):
                     yield situation
 
 
-@pytest.mark.parametrize("floor", [False, True])
-@pytest.mark.parametrize("seed", range(80))
-def test_cp_sats_optimum_equals_brute_force_in_every_field_of_the_rank(seed, floor):
-    for situation in tiny_situations(seed, floor):
+def assert_cp_sats_optimum_equals_brute_force(situations):
+    for situation in situations:
         found = [first_repair(situation)]
         assert solve_whole(Incumbent(situation, found[0], found.append), Budget(60))
         finish = max([situation.now, *(route[-1].leave for solution in found for route in solution.routes.values())])
-        # Brute force cannot follow a solution into the next day's shift.
-        if finish < at(120).timestamp():
+        # Brute force cannot follow a solution into the next day's shift, and with bookings not far at all.
+        if finish < (situation.now + 12 * MINUTE if situation.plant.books else at(120).timestamp()):
             break
     rank = evaluate(situation, found[-1]).rank
 
     assert best_rank(situation, finish + SIZE.longest * MINUTE, at_most=rank) == rank
+
+
+@pytest.mark.parametrize("floor", [False, True])
+@pytest.mark.parametrize("seed", range(80))
+def test_cp_sats_optimum_equals_brute_force_in_every_field_of_the_rank(seed, floor):
+    assert_cp_sats_optimum_equals_brute_force(tiny_situations(seed, floor))
+
+
+@pytest.mark.parametrize("rules", MIXTURES, ids="+".join)
+@pytest.mark.parametrize("seed", range(8))
+def test_cp_sats_optimum_equals_brute_force_under_each_booked_rule_and_their_mixtures(seed, rules):
+    assert_cp_sats_optimum_equals_brute_force(tiny_situations(seed, seed % 2, rules))

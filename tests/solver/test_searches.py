@@ -19,8 +19,8 @@ from rebatch.solver.problem.bounds import least_finish
 from rebatch.solver.problem.incumbent import Budget, Incumbent
 from rebatch.solver.problem.operations import Problem
 from tests.builders import START, every_revision, situation_of_plan
-from tests.generate import Size, random_floor_event, random_orders, random_plant, with_floor_features
-from tests.solver.test_optimum import tiny_situations
+from tests.generate import Size, random_floor_event, random_orders, random_plant, with_booked_rules, with_floor_features
+from tests.solver.test_optimum import MIXTURES, tiny_situations
 
 SIZE = Size(stages=4, units=3, products=4, batches=12, longest=20)
 
@@ -44,11 +44,12 @@ class Slices(Budget):
 
 
 @cache
-def busy_situation(seed):
-    """Some method into a chain of events of all types, with work to place."""
+def busy_situation(seed, booked=False):
+    """Some way into a chain of events of all types, with work to place."""
     rng = Random(seed)
     while True:
         plant = with_floor_features(rng, random_plant(rng, SIZE), SIZE)
+        plant = with_booked_rules(rng, plant, SIZE) if booked else plant
         plan = rebatch.plan(plant, random_orders(rng, plant, SIZE), start=START, time_limit=0)
         times = sorted(rng.randint(0, 40) for _ in range(rng.randint(1, 5)))
         events = [random_floor_event(rng, plant, SIZE, time, f"n{number}", plan) for number, time in enumerate(times)]
@@ -70,9 +71,10 @@ def annealer_for(situation, seed):
     return annealer
 
 
+@pytest.mark.parametrize("booked", [False, True])
 @pytest.mark.parametrize("seed", range(150))
-def test_whatever_the_kernel_reports_is_valid_and_better_than_what_it_reported_before(seed):
-    situation = busy_situation(seed)
+def test_whatever_the_kernel_reports_is_valid_and_better_than_what_it_reported_before(seed, booked):
+    situation = busy_situation(seed, booked)
     annealer, found = annealer_for(situation, seed), []
 
     def hear():
@@ -94,15 +96,16 @@ def test_whatever_the_kernel_reports_is_valid_and_better_than_what_it_reported_b
     assert ranks == sorted(ranks, reverse=True)
 
 
-@pytest.mark.parametrize("floor", [False, True])
-def test_the_kernel_reaches_cp_sats_optimum_on_nearly_all_tiny_problems_and_never_passes_it(floor):
+@pytest.mark.parametrize(("floor", "booked"), [(False, False), (True, False), (False, True), (True, True)])
+def test_the_kernel_reaches_cp_sats_optimum_on_nearly_all_tiny_problems_and_never_passes_it(floor, booked):
     reached = 0
     for seed in range(60):
-        situation = next(tiny_situations(seed, floor))
+        situation = next(tiny_situations(seed, floor, MIXTURES[seed % len(MIXTURES)] if booked else ()))
         optimum, annealer = Incumbent(situation, first_repair(situation)), annealer_for(situation, seed)
         assert solve_whole(optimum, Budget(60))
         annealer.anneal(Slices(7), Cooling(1, 0.01))
         found, best = checked(situation, annealer.news()), optimum.best.evaluation
+        checked(situation, optimum.best.solution)
         through_cost = best.criteria.index("cost") + 1
 
         assert found.rank >= best.rank

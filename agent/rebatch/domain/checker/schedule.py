@@ -150,7 +150,7 @@ def _duration(plant: Plant, schedule: Schedule, task: Task) -> Iterator[Violatio
     pauses = [
         it for it in schedule.outages if it.unit == task.unit and not it.spoils and task.start < it.start < task.end
     ]
-    paused = plant.on_grid(sum(pause.until - pause.start for pause in pauses))
+    paused = plant.on_grid(sum(plant.worked(task.unit, pause.start, pause.until) for pause in pauses))
     if any(pause.recorded_only for pause in pauses):
         paused = task.paused
     needed = product.times[task.unit] + paused + task.delayed

@@ -201,5 +201,5 @@ def with_pauses(plant: Plant, task: Task, report: Report, pauses: Iterable[Outag
         if task.start < pause.start < plant.end_of(task.unit, end, plant.on_grid(stopped)):
             if pause.recorded_only:
                 return task
-            stopped += pause.until - pause.start
+            stopped += plant.worked(task.unit, pause.start, pause.until)
     return replace(task, end=plant.end_of(task.unit, end, plant.on_grid(stopped)), paused=plant.on_grid(stopped))

@@ -49,6 +49,7 @@ class BookedGraph(Graph):
         self._cleanings: dict[Node, Cleaning | None] = {}
         self._uses: dict[Node, LastUse] = {}
         """Each booked unit as a task leaves it."""
+        self._freed_sooner = dict(work.freed_sooner)
         self._work_of = {node: node.time for nodes in self._nodes.values() for node in nodes}
         for node in self._work_of:
             node.wait = self._step(node).wait_in(node.task.unit)
@@ -65,6 +66,25 @@ class BookedGraph(Graph):
     def _step(self, node: Node) -> Step:
         return self._plant.step_of(node.task.product, node.task.stage)
 
+    def _follow_the_plan(self, run: Run) -> None:
+        """A task that was waiting for a resource, or whose cleaning was, gains what the last to hold it has."""
+        for node in run.nodes:
+            task, cleaning = node.task, self._work.underway.planned.get(node.task.key)
+            awaited = [(name, task.start) for name, _ in self._plant.needs(task.product, task.unit)]
+            if cleaning:
+                awaited += ((name, cleaning.start) for name, _ in self._plant.needs_of(cleaning))
+            node.won = max([node.won, *(self._freed_sooner.get(it, 0) for it in awaited)])
+        super()._follow_the_plan(run)
+
+    def _note_gains(self, run: Run) -> None:
+        for node in run.nodes:
+            task, planned = node.task, self._work.underway.planned.get(node.task.key)
+            ends = [(self._plant.needs(task.product, task.unit), task.end, node.start + node.time)]
+            if planned and (cleaning := self._cleanings.get(node)):
+                ends.append((self._plant.needs_of(planned), planned.end, cleaning.end))
+            for needs, was, end in ends:
+                self._freed_sooner.update({(name, was): was - end for name, _ in needs if end < was})
+
     def _place(self, run: Run) -> bool:
         give_up = None
         while True:
@@ -75,6 +95,7 @@ class BookedGraph(Graph):
                 return False
             if self._keep_wait_limits(run):
                 self._leave_present_place(run)
+                self._note_gains(run)
                 return True
 
     def _go_forwards(self, run: Run) -> Seconds:

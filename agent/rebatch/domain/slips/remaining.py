@@ -39,6 +39,7 @@ def remaining_work(
         closures=Closures(outages, plant.calendars),
         earliest=dict(_earliest_starts(plant, published, progress, outages, now)),
         fixed=pins,
+        freed_sooner=dict(_freed_sooner(plant, published, progress)),
         underway=work_underway(plant, published, progress.started, progress.cleanings, now),
     )
     won = dict(_time_won(published, progress, following, outages))
@@ -63,6 +64,14 @@ def _earliest_starts(
         if order.release and order.release > now:
             routes = (published.routes.get(it) for it in order.batch_ids if it not in progress.started)
             yield from ((route[0].key, max(order.release, review if paused else 0)) for route in routes if route)
+
+
+def _freed_sooner(
+    plant: Plant, published: Schedule, progress: FloorState
+) -> Iterator[tuple[tuple[str, Seconds], Seconds]]:
+    for task in (task for route in progress.started.values() for task in route) if plant.resources else ():
+        if (end := published.by_key.get(task.key, task).end) > task.end:
+            yield from (((name, end), end - task.end) for name, _ in plant.needs(task.product, task.unit))
 
 
 def _time_won(

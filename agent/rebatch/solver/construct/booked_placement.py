@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+from rebatch.domain.execution.estimates import runs_at_risk
 from rebatch.domain.model import FOREVER, WEEK, Seconds, Task, tanks_of
 from rebatch.domain.repair.batches import Batch
 from rebatch.domain.repair.solution import Solution
@@ -85,6 +86,24 @@ class BookedPlacement(Placement):
         return [quick, thorough if holidays else thorough._replace(shifts=2 * WEEK)]
 
     def _try(self, batch: Batch, ops: Sequence[Operation], lookahead: Lookahead) -> bool:
+        later = self._setting_out_late(ops, lookahead) if self._situation.awaited else ops
+        return (later != ops and self._book(batch, later, lookahead)) or self._book(batch, ops, lookahead)
+
+    def _setting_out_late(self, ops: Sequence[Operation], lookahead: Lookahead) -> Sequence[Operation]:
+        """Setting out for an awaited unit extends its estimate, so a batch puts that off by up to a repair time."""
+        plant = self._problem.plant
+        if (tasks := find_route(plant, ops, self._timelines, lookahead)) is None:
+            return ops
+        problem, starts = self._problem, dict[str, Seconds]()
+        for run in runs_at_risk(plant, self._route(ops[0].batch, tasks), self._situation.awaited):
+            coming = [task for task in run if task.start >= problem.now]
+            for index, task in enumerate(coming):
+                straight_through = run[-1].start - sum(it.end - it.start for it in coming[index:-1])
+                latest = min(straight_through, problem.now + plant.rescheduling.repair_time)
+                starts.setdefault(task.stage, problem.down(latest))
+        return [not_before(op, min(starts.get(op.step.stage, 0), op.latest)) for op in ops]
+
+    def _book(self, batch: Batch, ops: Sequence[Operation], lookahead: Lookahead) -> bool:
         for number in range(_TRIES):
             if number == _TRIES_IN_GAPS:
                 ops = [not_before(op, self._problem.up(lookahead.last_work)) for op in ops]

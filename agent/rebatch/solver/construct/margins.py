@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import replace
 
+from rebatch.domain.execution.estimates import runs_at_risk
 from rebatch.domain.model import Task
 from rebatch.domain.repair.situation import Situation
 from rebatch.domain.repair.solution import Solution
@@ -57,6 +58,9 @@ def _with_booked_margins(situation: Situation, solution: Solution, new: Collecti
     if [misfit for route in routes.values() for misfit in bookings.put(route)] or bookings.book_cleanings():
         return solution
     planned = (task.key for batch, route in routes.items() if batch not in new for task in route)
-    timed = with_least_waits(bookings, problem.closures, routes, {*planned, *situation.pins})
+    # Setting out for an awaited unit extends its estimate, so a batch that is free to move does that as late as it can.
+    free = (route for it, route in solution.routes.items() if situation.batches[it].affected or it in solution.thawed)
+    at_risk = {task.key for route in free for run in runs_at_risk(plant, route, situation.awaited) for task in run}
+    timed = with_least_waits(bookings, problem.closures, routes, {*planned} - at_risk | situation.pins.keys())
     whole = {batch: (*route[: past[batch]], *timed[batch]) for batch, route in solution.routes.items()}
     return replace(solution, routes=whole, cleanings=bookings.cleanings)

@@ -71,7 +71,8 @@ def _find_times(tables: Tables, run: Run) -> bool:
             nodes[index].settled = tables.rules[0].review
         elif index > first and not _can_wait(tables, index - 1, node.start):
             index -= 1
-        elif (index := index + 1) < run.end_op:
+        elif index + 1 < run.end_op:
+            index += 1
             tables.bookings[index].claims = tables.cursor[0].claims
         else:
             return True
@@ -194,7 +195,8 @@ def _stay(tables: Tables, index: int, since: int, until: int) -> bool:
     unit, end = tables.units[node.unit], node.start + node.time
     sealed = signed(unit.sealed)
     while unit.booked and tables.nodes[sealed].start < node.start:
-        if not _seal(tables, sealed := signed(tables.nodes[sealed].after)):
+        sealed = signed(tables.nodes[sealed].after)
+        if not _seal(tables, sealed):
             return False
     node.handover = max(end, min(_needed(tables, signed(node.unit), index, signed(node.after)), node.closes))
     connected = tables.ops[index].first or tables.pipes[tables.nodes[index - 1].unit, node.unit] != 0

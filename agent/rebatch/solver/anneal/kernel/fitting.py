@@ -24,10 +24,12 @@ def book_cleaning(tables: Tables, unit_index: int, before: int, index: int, wash
     start = max(last.leave, 0)
     if length:
         # A cleaning that was loaded with its schedule keeps its time, unless that would hold its task up.
-        kept = gene.not_before and start <= gene.clean_at <= wanted_by - length
+        kept = gene.not_before != 0 and start <= gene.clean_at <= wanted_by - length
         if kept and past_shortages(tables, needs, gene.clean_at, gene.clean_at + length) == gene.clean_at:
             start = gene.clean_at
-        elif (start := first_fit(tables, needs, start, length)) >= NEVER:
+        else:
+            start = first_fit(tables, needs, start, length)
+        if start >= NEVER:
             return NEVER
         claim_all(tables, needs, start, start + length)
     booking.cleaning_start, booking.cleaning = start, length
@@ -55,7 +57,8 @@ def fit(tables: Tables, option: Option, start: int, least_end: int, out: int) ->
     while start < NEVER:
         if unit.first_closed < unit.end_closed:
             start, closes = when_open(tables.closed, unit, start, option.time, out)
-        if start >= NEVER or (free := past_shortages(tables, option.needs, start, start + option.time)) == start:
+        free = past_shortages(tables, option.needs, start, start + option.time) if start < NEVER else start
+        if free == start:
             break
         start = free
     return start, start + option.time, closes
@@ -81,11 +84,12 @@ def work_through_breaks(tables: Tables, option: Option, start: int) -> tuple[int
     pause = _next_break(tables, unit, start)
     while True:
         until = since + rest if pause >= unit.end_break else min(since + rest, tables.closed[pause, 0])
-        if (past := past_shortages(tables, option.needs, since, until)) > since:
-            free = past
-        if not (rest := rest - until + since):
+        past = past_shortages(tables, option.needs, since, until)
+        free, rest = past if past > since else free, rest - until + since
+        if not rest:
             return until, pause, free
-        if (since := tables.closed[pause, 1]) >= NEVER:
+        since = tables.closed[pause, 1]
+        if since >= NEVER:
             return NEVER, pause, NEVER
         pause += 1
 

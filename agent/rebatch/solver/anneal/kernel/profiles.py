@@ -108,7 +108,10 @@ def past_shortages(tables: Tables, needs: int, start: int, end: int) -> int:
 @inlined
 def first_fit(tables: Tables, needs: int, start: int, length: int) -> int:
     """The first start from which the needs can be met for so long, or ``NEVER``."""
-    while start < NEVER and (free := past_shortages(tables, needs, start, start + length)) > start:
+    while start < NEVER:
+        free = past_shortages(tables, needs, start, start + length)
+        if free == start:
+            break
         start = free
     return start
 
