@@ -77,6 +77,7 @@ def to_plant(message: Plant) -> plant.Plant:
         rescheduling=_rescheduling(message, resolution),
         resources={it.id: _resource(message, it) for it in message.resources or ()},
         changeover_needs=changeover_needs,
+        format_version=_format_of(message),
         campaigns={
             unit: resources.Campaign(
                 it.max_batches or FOREVER, _limit(message, it.max_run, resolution), duration(it.clean), _needs(it.needs)
@@ -85,6 +86,14 @@ def to_plant(message: Plant) -> plant.Plant:
             for unit in it.units or units_of(message)
         },
     )
+
+
+def _format_of(message: Plant) -> int:
+    later: list[object] = [message.resources, message.campaigns]
+    later += (field for it in message.stages for field in (it.tanks, it.max_hold, it.needs, it.interruptible))
+    later += (field for it in message.products for field in (it.needs, it.batch_size))
+    later += (field for it in message.changeovers for field in (it.default, it.needs))
+    return 1 if all(field is None for field in later) else 2
 
 
 def _limit(message: Plant, amount: float | None, resolution: Seconds) -> Seconds:

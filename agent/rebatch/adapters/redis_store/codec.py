@@ -1,9 +1,10 @@
 """How entries, states and outgoing messages are laid out in Redis. Each carries the format's version."""
 
 import json
+import re
 from collections.abc import Mapping
 
-from rebatch.messages.base import FORMAT_VERSION
+from rebatch.messages.base import FORMAT_VERSION, LATEST_FORMAT
 from rebatch.messages.topics import Topic
 from rebatch.service.bookmarks import Bookmark, Bookmarks, Partition
 from rebatch.service.ports import Entry, Outgoing, Publishing, Record, StoredState
@@ -11,12 +12,15 @@ from rebatch.service.ports import Entry, Outgoing, Publishing, Record, StoredSta
 Fields = Mapping[bytes, bytes]
 FlatFields = list[str | bytes | int | float]
 
+_SCHEDULE_FORMAT = re.compile(rb'^\{\s*"format_version":\s*(\d+)')
+"""It is a schedule's first field."""
+
 
 class NewerFormatError(RuntimeError):
     """Something in Redis was stored by a later release, and must be left as it is."""
 
     def __init__(self, version: int) -> None:
-        super().__init__(f"Redis holds format {version}, from a newer Rebatch; this one reads {FORMAT_VERSION}")
+        super().__init__(f"Redis holds format {version}, from a newer Rebatch; this one reads {LATEST_FORMAT}")
 
 
 def encode_entry(event_id: str, record: Record, arrived: float) -> FlatFields:
@@ -32,7 +36,9 @@ def decode_entry(position: bytes, fields: Fields) -> Entry:
 
 
 def encode_state(state: StoredState) -> FlatFields:
-    return _flat(vars(state))
+    """It is in its schedule's format, so that a worker which cannot read that leaves the plant alone."""
+    version = _SCHEDULE_FORMAT.search(state.schedule)
+    return _flat({**vars(state), "format": int(version[1]) if version else FORMAT_VERSION})
 
 
 def decode_state(fields: Fields) -> StoredState:
@@ -93,5 +99,5 @@ def _flat(fields: Mapping[str, object]) -> FlatFields:
 
 
 def _check_version(version: int) -> None:
-    if version > FORMAT_VERSION:
+    if version > LATEST_FORMAT:
         raise NewerFormatError(version)

@@ -142,6 +142,8 @@ class Plant:
     """By unit, then by the products before and after. A unit whose changeovers need nothing has no entry."""
     campaigns: Mapping[str, Campaign] = field(default_factory=dict)
     """By unit."""
+    format_version: int = field(default=1, compare=False)
+    """The oldest format that has all the fields of its definition."""
 
     @cached_property
     def booked_units(self) -> tuple[str, ...]:

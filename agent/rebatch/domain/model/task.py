@@ -74,7 +74,8 @@ class Cleaning(NamedTuple):
         return FOREVER if self.forbidden else self.end
 
     def starting_at(self, start: Seconds) -> "Cleaning":
-        return self if start == self.start else self._replace(start=start, end=start + self.length)
+        end = start + self.end - self.start
+        return self if start == self.start else Cleaning(*self[:3], start, end, self.forbidden, self.wash)
 
 
 def routes_of(tasks: Iterable[Task]) -> dict[str, tuple[Task, ...]]:

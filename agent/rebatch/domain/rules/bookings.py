@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from rebatch.domain.model import Cleaning, LastUse, Plant, Schedule, Seconds, Task, TaskKey, round_up
 from rebatch.domain.rules.cleaning import after_task, cleaning_due, in_order
-from rebatch.domain.rules.loads import Load, Loads, cleaning_loads, tank_loads, task_loads
+from rebatch.domain.rules.loads import Load, Loads, tank_loads, task_loads
 from rebatch.domain.rules.underway import Underway
 
 _start = attrgetter("start")
@@ -38,9 +38,12 @@ class _Entry:
 class _Turn:
     """One task's turn on a unit whose cleanings are booked."""
 
+    task: Task
+    before: LastUse | None
     after: LastUse
-    """The unit as the task leaves it."""
+    """These two are the unit as the task finds it and as it leaves it."""
     cleaning: Cleaning | None = None
+    loads: Sequence[Load] = ()
     misfit: Misfit | None = None
 
 
@@ -95,8 +98,9 @@ class Bookings:
     def book_cleanings(self) -> list[Misfit]:
         """First those that can stay as planned, and then the others around them. Gives the tasks that lack theirs."""
         places = [(it.start, unit, n) for unit in self.plant.booked_units for n, it in enumerate(self.queues[unit])]
-        for as_planned in (True, False) if self._planned else (False,):
-            for _, unit, index in sorted(places):
+        places.sort()
+        for as_planned in (True, False) if self._planned and not self._turns else (False,):
+            for _, unit, index in places:
                 self._take_turn(unit, index, as_planned=as_planned)
         self._undo.clear()
         return [turn.misfit for turn in self._turns.values() if turn.misfit]
@@ -132,6 +136,8 @@ class Bookings:
 
     def _set_entry(self, batch: str, entry: _Entry) -> None:
         old = self._entries.get(batch, _Entry())
+        if not (old.tasks or old.loads or entry.tasks or entry.loads):
+            return
         self.loads.release(old.loads)
         for task in old.tasks:
             queue = self.queues[task.unit]
@@ -161,7 +167,10 @@ class Bookings:
             task, old = queue[index], self._turns.get(queue[index].key)
             if task.batch == batch and index + 1 < len(queue):
                 # The next task's cleaning will be booked anew, and must not stand in the way of this one's.
-                self._set_turn(following := queue[index + 1].key, replace(self._turns[following], cleaning=None))
+                following = self._turns[queue[index + 1].key]
+                self._set_turn(
+                    following.task.key, _Turn(task, None, following.after, following.cleaning, (), following.misfit)
+                )
             turn = self._take_turn(unit, index)
             if turn.misfit and (task.batch == batch or not (old and old.misfit)):
                 return turn.misfit
@@ -170,11 +179,14 @@ class Bookings:
         return None
 
     def _take_turn(self, unit: str, index: int, *, as_planned: bool = False) -> _Turn:
-        task = self.queues[unit][index]
-        former = self.cleaning_of(task) or self._planned.get(task.key)
-        self._set_turn(task.key, None)
-        turn = self._turn(task, self.use_before(unit, index), former, as_planned=as_planned)
-        self._set_turn(task.key, turn)
+        task, use = self.queues[unit][index], self.use_before(unit, index)
+        old = self._turns.get(key := task.key)
+        if old and old.task is task and not old.misfit and (old.before is use or old.before == use):
+            return old
+        if old:
+            self._set_turn(key, None)
+        turn = self._turn(task, use, (old and old.cleaning) or self._planned.get(key), as_planned=as_planned)
+        self._set_turn(key, turn)
         return turn
 
     def _turn(self, task: Task, use: LastUse | None, former: Cleaning | None, *, as_planned: bool) -> _Turn:
@@ -183,26 +195,29 @@ class Bookings:
         for wash in (True, False) if former and former.wash else (False,):
             if (due := cleaning_due(plant, use, task, wash=wash)) is None:
                 continue
-            found = due.starting_at(former.start) if former and former.start >= due.start else None
-            if not (found and found.end <= task.start and not self.loads.shortage(cleaning_loads(plant, found))):
+            needs = plant.needs_of(due)
+            start = former.start if former and due.start <= former.start <= task.start - due.length else None
+            if start is None or self.loads.earliest(needs, start, due.length) > start:
                 if as_planned:
-                    return _Turn(after_task(plant, use, task, due), None, Misfit(task, cleaning=due))
-                found = due.starting_at(self.loads.earliest(plant.needs_of(due), due.start, due.length))
-            if found.end <= task.start:
-                return _Turn(after_task(plant, use, task, found), found)
+                    return _Turn(task, use, after_task(plant, use, task, due), misfit=Misfit(task, cleaning=due))
+                start = self.loads.earliest(needs, due.start, due.length)
+            if (found := due.starting_at(start)).end <= task.start:
+                loads = [Load(name, amount, start, found.end) for name, amount in needs]
+                return _Turn(task, use, after_task(plant, use, task, found), found, loads)
         late = due is not None or (use is not None and use.vacated > task.start)
-        return _Turn(after_task(plant, use, task, due), None, Misfit(task, cleaning=due and found) if late else None)
+        misfit = Misfit(task, cleaning=due and found) if late else None
+        return _Turn(task, use, after_task(plant, use, task, due), misfit=misfit)
 
     def _set_turn(self, key: TaskKey, turn: _Turn | None) -> None:
         self._undo.append(partial(self._replace_turn, key, self._turns.get(key)))
         self._replace_turn(key, turn)
 
     def _replace_turn(self, key: TaskKey, turn: _Turn | None) -> None:
-        if (old := self._turns.pop(key, None)) and old.cleaning:
-            self.loads.release(cleaning_loads(self.plant, old.cleaning))
+        if (old := self._turns.pop(key, None)) and old.loads:
+            self.loads.release(old.loads)
         if turn:
             self._turns[key] = turn
-            self.loads.book(cleaning_loads(self.plant, turn.cleaning) if turn.cleaning else ())
+            self.loads.book(turn.loads)
 
 
 def with_cleanings(plant: Plant, schedule: Schedule) -> Schedule:

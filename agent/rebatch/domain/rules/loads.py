@@ -60,12 +60,22 @@ class Profile:
         if start >= end:
             return
         times, free = self.times, self.free
-        first, last = self._split(start), self._split(end)
+        first = bisect_right(times, start) - 1
+        if times[first] < start:
+            first += 1
+            times.insert(first, start)
+            free.insert(first, free[first - 1])
+        last = bisect_right(times, end, first) - 1
+        if times[last] < end:
+            last += 1
+            times.insert(last, end)
+            free.insert(last, free[last - 1])
         for index in range(first, last):
             free[index] += amount
-        for index in (last, first):
-            if free[index] == free[index - 1]:
-                del times[index], free[index]
+        if free[last] == free[last - 1]:
+            del times[last], free[last]
+        if free[first] == free[first - 1]:
+            del times[first], free[first]
 
     def earliest(self, amount: int, start: Seconds, length: Seconds) -> Seconds:
         times, free = self.times, self.free
@@ -90,14 +100,6 @@ class Profile:
             until, index = self.times[index], index - 1
         return max(until, at_most_since)
 
-    def _split(self, instant: Seconds) -> int:
-        index = bisect_right(self.times, instant)
-        if self.times[index - 1] == instant:
-            return index - 1
-        self.times.insert(index, instant)
-        self.free.insert(index, self.free[index - 1])
-        return index
-
 
 class Loads:
     """What is free from an instant on. Loads and drops in capacity are widened to multiples of ``tick``."""
@@ -121,11 +123,13 @@ class Loads:
                 profile.add(since, FOREVER, stage.tanks)
 
     def book(self, loads: Iterable[Load], sign: int = 1) -> None:
-        tick = self.tick
+        tick, since, busy_until = self.tick, self._since, self._busy_until
         for resource, amount, start, end in loads:
-            if max(start, self._since) < end:
-                self._profiles[resource].add(max(start - start % tick, self._since), end + -end % tick, -sign * amount)
-                self._busy_until[resource] = max(self._busy_until[resource], end)
+            if start < end > since:
+                self._profiles[resource].add(
+                    start - start % tick if start > since else since, end + -end % tick, -sign * amount
+                )
+                busy_until[resource] = max(busy_until[resource], end)
 
     def release(self, loads: Iterable[Load]) -> None:
         self.book(loads, -1)
@@ -184,6 +188,8 @@ class Loads:
         return profile
 
     def _earliest(self, resource: str, amount: int, start: Seconds, length: Seconds) -> Seconds:
+        if self._known_until[resource] >= FOREVER:
+            return self._profiles[resource].earliest(amount, start, length)
         profile = self.profile(resource, start + length)
         give_up = max(start, self._busy_until[resource]) + length + 2 * WEEK
         while (found := profile.earliest(amount, start, length)) >= FOREVER:

@@ -22,6 +22,7 @@ class BookedTimeline(Timeline):
         self._loads = bookings.loads
         self._plant = problem.plant
         self._booked = unit in problem.plant.booked_units
+        self._shifted = problem.plant.has_shifts
         self._tasks = bookings.queues[unit]
 
     @property
@@ -64,7 +65,7 @@ class BookedTimeline(Timeline):
             return
         for index in self._places(time, since, lookahead):
             start, leave = self._ready(index, product), self._needed(index, product)
-            if self._booked and start < FOREVER:
+            if self._booked and leave - max(start if index else 0, since) >= time and start < FOREVER:
                 start = self._clean_at(index, op, since)
             if leave - (start := max(start, since)) >= time:
                 yield start, leave
@@ -75,10 +76,12 @@ class BookedTimeline(Timeline):
             return self._problem.now
         if (due := cleaning_due(self._plant, use, op.task(self._unit, max(since, use.vacated)))) is None:
             return use.vacated
-        booked = self._bookings.cleaning_of(self._tasks[index]) if index < len(self._tasks) else None
-        self._loads.release(loads := cleaning_loads(self._plant, booked) if booked else [])
-        start = self._loads.earliest(self._plant.needs_of(due), due.start, due.length)
-        self._loads.book(loads)
+        start = self._loads.earliest(needs := self._plant.needs_of(due), due.start, due.length)
+        late = start > max(due.start, since - due.length) and index < len(self._tasks)
+        if late and (booked := self._bookings.cleaning_of(self._tasks[index])):
+            self._loads.release(loads := cleaning_loads(self._plant, booked))
+            start = self._loads.earliest(needs, due.start, due.length)
+            self._loads.book(loads)
         return start + due.length
 
     def _starts(
@@ -101,7 +104,7 @@ class BookedTimeline(Timeline):
 
     def _free_until(self, needs: Needs, end: Seconds, out: Seconds, enough: Seconds) -> Seconds:
         """Shifts go on for ever, so they are followed only as far as is ``enough``."""
-        endless = any(self._plant.resources[name].shifts for name, _ in needs)
+        endless = self._shifted and any(self._plant.resources[name].shifts for name, _ in needs)
         return self._problem.down(self._loads.free_until(needs, end, min(out, max(enough, end)) if endless else out))
 
     def _handover(self, step: Step, end: Seconds, out: Seconds) -> Seconds:

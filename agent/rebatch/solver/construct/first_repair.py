@@ -13,6 +13,11 @@ from rebatch.solver.construct.booked_placement import BookedPlacement
 from rebatch.solver.construct.placement import Placement, Strategy, Treatment
 from rebatch.solver.problem.operations import Mode, Problem
 
+_MANY_BATCHES = 50
+"""With bookings, a pass over more than so many is slow. A strategy is then first tried on the committed ones."""
+
+_Fallbacks = dict[str, list[Treatment]]
+
 
 def first_repair(situation: Situation) -> Solution:
     """Batches that are not affected stay as planned, unless moving them would save one that is."""
@@ -21,23 +26,49 @@ def first_repair(situation: Situation) -> Solution:
     if situation.quiet or not (gentle.aborted or gentle.thawed or situation.pins or situation.awaited):
         return gentle
     styles = [Strategy(), Strategy(thaw=True)] if rules.protect_batches or situation.spares_batches else [Strategy()]
-    repairs = [gentle, *(repair_in_strategy(problem, strategy) for strategy in styles)]
-    if all(repair.aborted for repair in repairs):
-        repairs.append(repair_in_strategy(problem, Strategy(drain=True)))
-    return min(repairs, key=lambda repair: evaluate(situation, repair).rank)
+    repairs = [gentle, *(repair_in_strategy(problem, it) for it in styles if _may_lose_less(problem, it, gentle))]
+    if all(repair.aborted for repair in repairs) and _may_lose_less(problem, drain := Strategy(drain=True), gentle):
+        repairs.append(repair_in_strategy(problem, drain))
+    return min(repairs, key=lambda repair: evaluate(situation, repair).rank) if repairs[1:] else gentle
 
 
 def repair_in_strategy(problem: Problem, strategy: Strategy) -> Solution:
     fallbacks = {batch.id: _treatments(problem, strategy, batch) for batch in problem.situation.open_batches}
-    while True:
-        placement = (BookedPlacement if problem.plant.books else Placement)(
-            problem, strategy, {batch: treatments[0] for batch, treatments in fallbacks.items()}
+    if front := _front(problem):
+        # A treatment that fails among the committed batches is not tried again among all of them.
+        _settle(
+            front, strategy, {it.id: fallbacks[it.id] for it in front.situation.open_batches if it.affected}, fallbacks
         )
-        failed = placement.place_all(lambda batch: len(fallbacks[batch]) > 1) or placement.clashing()
+    return _settle(problem, strategy, fallbacks, fallbacks)
+
+
+def _settle(problem: Problem, strategy: Strategy, kept: _Fallbacks, fallbacks: _Fallbacks) -> Solution:
+    """Make passes until one works. The treatments that failed are taken off the lists in ``kept``."""
+    lists = {batch.id: kept.get(batch.id) or [*fallbacks[batch.id]] for batch in problem.situation.open_batches}
+    while True:
+        kind = BookedPlacement if problem.plant.books else Placement
+        placement = kind(problem, strategy, {batch: treatments[0] for batch, treatments in lists.items()})
+        failed = placement.place_all(lambda batch: len(lists[batch]) > 1) or placement.clashing()
         if not failed:
             return placement.solution()
         for batch in failed:
-            del fallbacks[batch][0]
+            del lists[batch][0]
+
+
+def _front(problem: Problem) -> Problem | None:
+    situation = problem.situation
+    many = (
+        problem.plant.books and not (situation.idle or situation.quiet) and len(situation.open_batches) > _MANY_BATCHES
+    )
+    return Problem(problem.committed_part()) if many else None
+
+
+def _may_lose_less(problem: Problem, strategy: Strategy, than: Solution) -> bool:
+    if (front := _front(problem)) is None:
+        return True
+    known = evaluate(problem.situation, than)
+    losses = slice(1, known.criteria.index("cost"))
+    return evaluate(front.situation, repair_in_strategy(front, strategy)).rank[losses] < known.rank[losses]
 
 
 def _treatments(problem: Problem, strategy: Strategy, batch: Batch) -> list[Treatment]:

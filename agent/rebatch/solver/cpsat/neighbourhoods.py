@@ -1,7 +1,6 @@
 """Neighbourhood search: the model, again and again, on a part of the best solution that is small enough to solve."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from random import Random
 
 from rebatch.domain.model import Task, TaskKey
@@ -80,8 +79,7 @@ def rescue(incumbent: Incumbent, budget: Budget) -> Solution | None:
     All other batches can go after them, so that this small model settles what must be lost in a plant of any size.
     """
     problem, known = Problem(incumbent.situation), incumbent.best.evaluation
-    batches = incumbent.situation.batches.items()
-    front = replace(incumbent.situation, batches={name: it for name, it in batches if problem.committed(it)})
+    front = problem.committed_part()
     problem, rescued = Problem(front), Incumbent(front, first_repair(front))
     if not fits(problem, rescued.best):
         return None

@@ -132,6 +132,11 @@ class Problem:
         frozen = (task.start <= self.situation.freeze_end[task.stage] for task in batch.planned)
         return bool(batch.started) or batch.id in self._pins or any(frozen)
 
+    def committed_part(self) -> Situation:
+        """The situation with the committed batches alone. It settles what must be lost, as all others can go after."""
+        batches = self.situation.batches.items()
+        return replace(self.situation, batches={name: it for name, it in batches if self.committed(it)})
+
     def ops(self, batch: Batch, mode: Mode) -> list[Operation]:
         done = () if mode is Mode.RESTART else batch.started
         release = self.now if done else self.up(max(self.now, batch.order.release or 0))

@@ -1,20 +1,19 @@
 """What is free of each resource over time. Claims are made on a stack, so that they can be taken back in turn."""
 
-from rebatch.solver.anneal.kernel.jit import inlined
-from rebatch.solver.anneal.kernel.records import NEVER, signed
-from rebatch.solver.anneal.kernel.tables import Tables
+from rebatch.solver.anneal.kernel.jit import inlined, inner
+from rebatch.solver.anneal.kernel.records import NEVER, Grid, signed
+from rebatch.solver.anneal.kernel.tables import Profile, Tables
 
 _TIME, _FREE = range(2)
 """The columns of ``steps``."""
 
 
 @inlined
-def _step_at(tables: Tables, resource: int, instant: int) -> int:
-    profile = tables.profiles[resource]
+def _step_at(steps: Grid, profile: Profile, instant: int) -> int:
     first, end = profile.first_step, profile.end_step
     while end - first > 1:
         middle = (first + end) // 2
-        if tables.steps[middle, _TIME] <= instant:
+        if steps[middle, _TIME] <= instant:
             first = middle
         else:
             end = middle
@@ -22,9 +21,8 @@ def _step_at(tables: Tables, resource: int, instant: int) -> int:
 
 
 @inlined
-def _split(tables: Tables, resource: int, step: int, instant: int) -> int:
+def _split(steps: Grid, profile: Profile, step: int, instant: int) -> int:
     """Gives the step that begins at the instant, which lies in the given one."""
-    steps, profile = tables.steps, tables.profiles[resource]
     if steps[step, _TIME] == instant:
         return step
     for later in range(profile.end_step, step, -1):
@@ -35,26 +33,25 @@ def _split(tables: Tables, resource: int, step: int, instant: int) -> int:
 
 
 @inlined
-def _join(tables: Tables, resource: int, step: int) -> None:
+def _join(steps: Grid, profile: Profile, step: int) -> None:
     """With the step before, if that has as much free."""
-    steps, profile = tables.steps, tables.profiles[resource]
     if steps[step, _FREE] == steps[step - 1, _FREE]:
         profile.end_step -= 1
         for later in range(step, profile.end_step):
             steps[later, _TIME], steps[later, _FREE] = steps[later + 1, _TIME], steps[later + 1, _FREE]
 
 
-@inlined
-def _add(tables: Tables, resource: int, start: int, end: int, amount: int) -> None:
+@inner
+def _add(steps: Grid, profile: Profile, start: int, end: int, amount: int) -> None:
     """Each profile begins before any instant, and ends with a step after every one."""
-    first = last = _split(tables, resource, _step_at(tables, resource, start), start)
-    while tables.steps[last + 1, _TIME] <= end:
+    first = last = _split(steps, profile, _step_at(steps, profile, start), start)
+    while steps[last + 1, _TIME] <= end:
         last += 1
-    last = _split(tables, resource, last, end)
+    last = _split(steps, profile, last, end)
     for step in range(first, last):
-        tables.steps[step, _FREE] += amount
-    _join(tables, resource, last)
-    _join(tables, resource, first)
+        steps[step, _FREE] += amount
+    _join(steps, profile, last)
+    _join(steps, profile, first)
 
 
 @inlined
@@ -64,7 +61,7 @@ def claim(tables: Tables, resource: int, amount: int, start: int, end: int) -> N
         row = tables.claims[cursor.claims]
         row.resource, row.amount, row.start, row.end = resource, amount, start, end
         cursor.claims += 1
-        _add(tables, resource, start, end, -amount)
+        _add(tables.steps, tables.profiles[resource], start, end, -amount)
 
 
 @inlined
@@ -80,13 +77,13 @@ def take_back(tables: Tables, keeping: int) -> None:
     while cursor.claims > keeping:
         cursor.claims -= 1
         row = tables.claims[cursor.claims]
-        _add(tables, row.resource, row.start, row.end, row.amount)
+        _add(tables.steps, tables.profiles[row.resource], row.start, row.end, row.amount)
 
 
-@inlined
-def past_shortage(tables: Tables, resource: int, amount: int, start: int, end: int) -> int:
+@inner
+def _past_shortage(steps: Grid, profile: Profile, amount: int, start: int, end: int) -> int:
     """The end of the last shortage between two instants, or the first of them if there is none."""
-    steps, step = tables.steps, _step_at(tables, resource, end - 1)
+    step = _step_at(steps, profile, end - 1)
     while steps[step, _FREE] >= amount:
         if steps[step, _TIME] <= start:
             return start
@@ -101,7 +98,7 @@ def past_shortages(tables: Tables, needs: int, start: int, end: int) -> int:
         for resource in range(len(tables.needs[needs])):
             amount = tables.needs[needs, resource]
             if amount:
-                free = max(free, past_shortage(tables, resource, amount, start, end))
+                free = max(free, _past_shortage(tables.steps, tables.profiles[resource], amount, start, end))
     return free
 
 
@@ -119,4 +116,6 @@ def first_fit(tables: Tables, needs: int, start: int, length: int) -> int:
 @inlined
 def into_tank(tables: Tables, tanks: int, end: int, following: int) -> int:
     """When a batch that is done at ``end`` can leave its unit, if its next task starts at ``following``."""
-    return min(past_shortage(tables, tanks, signed(1), end, following), following) if end < following else end
+    if following <= end:
+        return end
+    return min(_past_shortage(tables.steps, tables.profiles[tanks], signed(1), end, following), following)
