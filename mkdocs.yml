@@ -53,6 +53,7 @@ nav:
       - reference/messages.md
       - reference/events.md
       - reference/slips.md
+      - reference/resources.md
       - reference/model.md
       - reference/simulation.md
       - reference/python.md

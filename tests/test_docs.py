@@ -65,7 +65,7 @@ def test_the_tutorial_of_one_repair():
 
 
 def test_the_tutorial_of_a_dairy():
-    follow("tutorials/dairy.md", "--time-limit", "0")
+    follow("tutorials/dairy.md", "--time-limit", "1")
 
     plan, repair = (rebatch.read_schedule(it) for it in ("schedule.xlsx", "repaired.xlsx"))
     [failure] = repair.capacity_changes
@@ -77,10 +77,11 @@ def test_the_tutorial_of_a_dairy():
     ]
 
 
-def test_the_plant_in_the_reference_is_valid():
-    Path("plant.json").write_text(blocks("reference/messages.md", "json")[0])
+@pytest.mark.parametrize(("page", "plant"), [("messages", "bakery"), ("resources", "dairy")])
+def test_the_plants_in_the_reference_are_valid(page, plant):
+    Path("plant.json").write_text(blocks(f"reference/{page}.md", "json")[0])
 
-    assert rebatch.read_plant("plant.json").id == "bakery"
+    assert rebatch.read_plant("plant.json").id == plant
 
 
 def test_the_python_example_runs():

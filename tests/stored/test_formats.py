@@ -10,10 +10,12 @@ from redis import Redis
 import rebatch
 from rebatch.adapters.embedded import embedded_broker, embedded_redis
 from rebatch.adapters.redis_store import RedisStore
+from rebatch.adapters.redis_store.codec import encode_state
 from rebatch.adapters.settings import Settings
 from rebatch.messages.base import FORMAT_VERSION
 from rebatch.messages.decoding import decode_event
 from rebatch.service.delivery.state import StatePair
+from rebatch.service.ports import StoredState
 from tests.builders import order, repair
 from tests.processes import eventually
 from tests.stored import redis_dump
@@ -119,3 +121,19 @@ def test_an_agent_takes_over_from_the_release_and_loses_no_event(redis, tmp_path
         (2, "F", 2),
         (4, "F", 3),
     ]
+
+
+def test_a_plant_of_format_1_goes_on_in_format_2_once_it_gets_a_crew_and_a_campaign():
+    folder = HERE / "format-1" / "files" / "running"
+    plant = rebatch.read_plant(folder / "plant.xlsx")
+    schedule = rebatch.read_schedule(folder / "schedule.json", plant=plant)
+    fields = plant.model_dump(exclude_none=True)
+    fields["stages"] = [stage | {"needs": {"crew": 1}} for stage in fields["stages"]]
+    fields |= {"resources": [{"id": "crew", "capacity": 2}], "campaigns": [{"max_batches": 2, "clean": 30}]}
+    defined = rebatch.PlantDefined(id="new", plant=plant.id, time=schedule.effective_at, definition=fields)
+    revision = repair(plant, schedule, defined, time_limit=0)
+
+    assert [it.id for it in revision.orders] == [it.id for it in schedule.orders]
+    for version, it in ((1, schedule), (2, revision)):
+        stored = encode_state(StoredState(b"", it.to_json().encode(), it.revision, b""))
+        assert (it.format_version, stored[stored.index("format") + 1]) == (version, version)

@@ -38,7 +38,7 @@ class _Progress:
         if not warm_up.cache_info().currsize:
             # The time limit does not run until the search is loaded.
             self._began = time.monotonic()
-            return Text("Preparing the search, which takes about a minute the first time")
+            return Text("Preparing the search, which takes a minute or two the first time")
         text = f"Searching, {time.monotonic() - self._began:.0f} of {self._time_limit:g} s"
         if self._latest:
             best = evaluate(*self._latest)

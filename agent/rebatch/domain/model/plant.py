@@ -86,7 +86,9 @@ class Step:
 
     def wait_in(self, unit: str) -> Seconds:
         """The wait limit after a task on the unit. On one that the product does not list, it is the shortest."""
-        return self.waits.get(unit, min(self.waits.values())) if self.blocking else self.hold
+        if not self.blocking:
+            return self.hold
+        return self.waits[unit] if unit in self.waits else min(self.waits.values())
 
 
 @dataclass(frozen=True)

@@ -83,7 +83,11 @@ class Timeline:
         tasks, count = self._tasks, len(self._tasks)
         first = bisect_left(tasks, since + duration, key=_start)
         near = min(first + lookahead.gaps, count + 1)
-        indexes = *range(first, near), *range(max(near, count + 1 - lookahead.gaps), count + 1)
+        indexes = (
+            range(first, near)
+            if near > count
+            else (*range(first, near), *range(max(near, count + 1 - lookahead.gaps), count + 1))
+        )
         return [it for it in indexes if not 0 < it < count or tasks[it].start - tasks[it - 1].leave >= duration]
 
     def _openings(self, product: str, duration: Seconds, since: Seconds, lookahead: Lookahead) -> Iterator[Period]:
