@@ -72,7 +72,7 @@ def annealer_for(situation, seed):
 
 
 @pytest.mark.parametrize("booked", [False, True])
-@pytest.mark.parametrize("seed", range(150))
+@pytest.mark.parametrize("seed", [*range(150), 381, 469])  # The last two have a wash just after a begun cleaning.
 def test_whatever_the_kernel_reports_is_valid_and_better_than_what_it_reported_before(seed, booked):
     situation = busy_situation(seed, booked)
     annealer, found = annealer_for(situation, seed), []

@@ -16,7 +16,7 @@ def book_cleaning(tables: Tables, unit_index: int, before: int, index: int, wash
     if length >= NEVER:
         return NEVER
     length = length if length > state.cleaned else 0
-    needs = tables.cleaning_needs[unit.cleaning_needs + last.row + node.kind] if length else 0
+    needs = tables.cleaning_needs[unit.cleaning_needs + last.row + node.kind]
     booking.wash = length >= unit.clean
     if not booking.wash and state.batches and (wash or state.batches >= unit.max_batches):
         booking.wash, length, needs = True, unit.clean, needs + 1 if needs else unit.wash_needs
