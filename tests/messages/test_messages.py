@@ -48,7 +48,10 @@ def test_decimal_durations_round_up_without_float_noise(hours, seconds):
     [
         ({"stages": [STAGE | {"polcy": "UIS"}]}, "stages[0].polcy: unknown field; did you mean 'policy'?"),
         ({"rescheduling": {"windw": 1}}, "rescheduling.windw: unknown field; did you mean 'window'?"),
-        ({"stages": [STAGE | {"policy": "ZW"}]}, "stages[0].policy: must be 'UIS', 'NIS/UW', 'NIS/FW' or 'NIS/ZW'"),
+        (
+            {"stages": [STAGE | {"policy": "ZW"}]},
+            "stages[0].policy: must be 'UIS', 'FIS', 'NIS/UW', 'NIS/FW' or 'NIS/ZW'",
+        ),
         ({"stages": [STAGE | {"max_wait": 3}]}, "stages[0].policy: is required beside max_wait"),
         ({"stages": [STAGE, {"id": "b", "units": ["M"]}]}, "stages[1].units: unit 'M' is defined twice"),
         ({"stages": []}, "stages: list should have at least 1 item"),

@@ -25,6 +25,7 @@ from rebatch.domain.repair import alerts, changes, revision
 from rebatch.domain.repair.batches import BatchClass
 from rebatch.domain.repair.situation import Situation
 from rebatch.domain.repair.slip_alerts import SlipAlert
+from rebatch.messages import schedule as wire
 from rebatch.messages.base import instant_of
 from rebatch.messages.notices import Alert
 from rebatch.messages.schedule import Metrics, Revision
@@ -217,9 +218,10 @@ def _last_use(it: schedule.LastUse) -> _Fields:
     return {"product": it.product, "vacated": instant_of(it.vacated), **campaign}
 
 
-def _cleaning(it: Cleaning) -> _Fields:
+def _cleaning(it: Cleaning) -> wire.Cleaning:
+    """Each is validated by itself, since other plants' threads cannot run while a whole revision is."""
     times = {"start": instant_of(it.start), "end": instant_of(it.end), "wash": it.wash or None}
-    return {"unit": it.unit, "from": it.before, "to": it.after, **times}
+    return wire.Cleaning.model_validate({"unit": it.unit, "from": it.before, "to": it.after, **times})
 
 
 def _capacity_change(it: CapacityChange) -> _Fields:

@@ -19,7 +19,8 @@ def define(system, plant, batches, units, window):
     """Send a generated plant and its orders."""
     definition, orders = generated_plant(batches, 20, units)
     fields = json.loads(definition.to_json()) | {"id": plant, "resolution": 1 / 60}
-    fields["rescheduling"]["window"] = window / 60
+    # Thousands of tasks and their cleanings take more than the default second to publish on a busy machine.
+    fields["rescheduling"] |= {"window": window / 60, "notice": window / 5 / 60 if batches >= 5000 else None}
     system.send(plant, "plant.defined", definition=fields)
     for product in {it.product for it in orders}:
         count = sum(it.product == product for it in orders)

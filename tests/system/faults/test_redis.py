@@ -119,6 +119,8 @@ def test_at_its_memory_limit_events_wait_on_kafka(new_agent, system_of, tmp_path
         agent = new_agent(redis=redis.url).start()
         system = system_of(agent)
         plant = system.running_plant()
+        # The definition leaves the inbox just after its revision is published.
+        eventually(lambda: redis.client.xlen(f"{system.prefix}inbox:{plant}") == 0)
         redis.client.config_set("maxmemory", 1)
         system.send(plant, "order.created", order=order("waits"))
         eventually(lambda: unready(agent, "redis") and "maxmemory" in agent.log.read_text())
