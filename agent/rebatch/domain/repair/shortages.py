@@ -16,7 +16,7 @@ def shortages(
     if not plant.books:
         return {}
     heads = {unit: replace(use, vacated=max(use.vacated, now)) for unit, use in history.last_use.items()}
-    bookings, causes = Bookings(plant, underway, heads, underway.loads(plant, now, 1), now), dict[str, str]()
+    bookings, causes = Bookings(plant, underway, heads, now, 1), dict[str, str]()
     routes = (it for batch, it in schedule.routes.items() if batch not in history.cancelled)
     for planned in sorted(routes, key=lambda route: route[0].start):
         batch, started = planned[0].batch, history.started.get(planned[0].batch, ())

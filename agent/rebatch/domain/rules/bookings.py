@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from rebatch.domain.model import Cleaning, LastUse, Plant, Schedule, Seconds, Task, TaskKey, round_up
 from rebatch.domain.rules.cleaning import after_task, cleaning_due, in_order
-from rebatch.domain.rules.loads import Load, Loads, tank_loads, task_loads
+from rebatch.domain.rules.loads import Load, tank_loads, task_loads
 from rebatch.domain.rules.underway import Underway
 
 _start = attrgetter("start")
@@ -51,15 +51,15 @@ class Bookings:
     """The unstarted work on each unit, and what it leaves free. A route may begin with a started task."""
 
     def __init__(
-        self, plant: Plant, underway: Underway, heads: Mapping[str, LastUse], loads: Loads, now: Seconds
+        self, plant: Plant, underway: Underway, heads: Mapping[str, LastUse], now: Seconds, tick: Seconds
     ) -> None:
-        """``loads`` has the work that is underway. The planned cleanings keep their times wherever they can."""
+        """The planned cleanings keep their times wherever they can."""
         self.plant = plant
-        self.loads = loads
+        self.loads = underway.loads(plant, now, tick)
         self.heads = dict(heads)
         self.queues: dict[str, list[Task]] = {unit: [] for unit in plant.stage_of}
         self.now = now
-        self.tick = loads.tick
+        self.tick = tick
         self._first_heads = heads
         self._put_aside = underway.put_aside
         self._planned = underway.planned
@@ -228,7 +228,7 @@ def with_cleanings(plant: Plant, schedule: Schedule) -> Schedule:
     since = min([schedule.origin, *(task.start for task in tasks)])
     underway = Underway(capacity_changes=[it for it in schedule.capacity_changes if it.resource in plant.resources])
     heads = {unit: replace(use, vacated=max(use.vacated, since)) for unit, use in schedule.units.items()}
-    bookings = Bookings(plant, underway, heads, underway.loads(plant, since, 1), since)
+    bookings = Bookings(plant, underway, heads, since, 1)
     for number, task in enumerate(tasks):
         # A batch that is made again has two tasks in one stage.
         bookings.put([replace(task, batch=str(number))])

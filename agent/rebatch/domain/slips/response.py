@@ -136,8 +136,7 @@ def _with_least_waits(work: Work, timing: Timing) -> Timing:
     heads = {
         unit: replace(use, vacated=round_up(max(use.vacated, now), work.tick)) for unit, use in work.last_use.items()
     }
-    loads = work.underway.loads(plant, now, work.tick)
-    bookings = Bookings(plant, replace(work.underway, planned=timing.cleanings), heads, loads, now)
+    bookings = Bookings(plant, replace(work.underway, planned=timing.cleanings), heads, now, work.tick)
     if timing.unfit or [it for route in routes.values() for it in bookings.put(route)] or bookings.book_cleanings():
         return timing
     # A batch that is to overstay keeps its times, and with them the marks that say by how much.

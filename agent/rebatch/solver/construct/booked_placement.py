@@ -22,9 +22,7 @@ class BookedPlacement(Placement):
     """A route is found on the timelines, and stands only if the bookings then have room for it and its cleanings."""
 
     def __init__(self, problem: Problem, strategy: Strategy, treatments: Mapping[str, Treatment]) -> None:
-        underway = problem.situation.underway
-        loads = underway.loads(problem.plant, problem.now, problem.tick)
-        self._bookings = Bookings(problem.plant, underway, problem.heads, loads, problem.now)
+        self._bookings = Bookings(problem.plant, problem.situation.underway, problem.heads, problem.now, problem.tick)
         self._overloading: set[str] = set()
         super().__init__(problem, strategy, treatments)
 

@@ -5,6 +5,8 @@ treatment. A batch that finds no place, or ends up behind a neighbour that it ma
 and the pass is made again. The lists are finite and the last treatment may leave a batch out, so this ends.
 """
 
+from collections.abc import Mapping
+
 from rebatch.domain.repair.batches import Batch, BatchClass
 from rebatch.domain.repair.objective import evaluate
 from rebatch.domain.repair.situation import Situation
@@ -15,8 +17,6 @@ from rebatch.solver.problem.operations import Mode, Problem
 
 _MANY_BATCHES = 50
 """With bookings, a pass over more than so many is slow. A strategy is then first tried on the committed ones."""
-
-_Fallbacks = dict[str, list[Treatment]]
 
 
 def first_repair(situation: Situation) -> Solution:
@@ -36,15 +36,14 @@ def repair_in_strategy(problem: Problem, strategy: Strategy) -> Solution:
     fallbacks = {batch.id: _treatments(problem, strategy, batch) for batch in problem.situation.open_batches}
     if front := _front(problem):
         # A treatment that fails among the committed batches is not tried again among all of them.
-        _settle(
-            front, strategy, {it.id: fallbacks[it.id] for it in front.situation.open_batches if it.affected}, fallbacks
-        )
-    return _settle(problem, strategy, fallbacks, fallbacks)
+        # That holds only for directly affected batches, so the others are given copies of their lists.
+        batches = front.situation.open_batches
+        _settle(front, strategy, {it.id: fallbacks[it.id] if it.affected else [*fallbacks[it.id]] for it in batches})
+    return _settle(problem, strategy, fallbacks)
 
 
-def _settle(problem: Problem, strategy: Strategy, kept: _Fallbacks, fallbacks: _Fallbacks) -> Solution:
-    """Make passes until one works. The treatments that failed are taken off the lists in ``kept``."""
-    lists = {batch.id: kept.get(batch.id) or [*fallbacks[batch.id]] for batch in problem.situation.open_batches}
+def _settle(problem: Problem, strategy: Strategy, lists: Mapping[str, list[Treatment]]) -> Solution:
+    """Make passes until one works. The treatments that failed are taken off their batches' lists."""
     while True:
         kind = BookedPlacement if problem.plant.books else Placement
         placement = kind(problem, strategy, {batch: treatments[0] for batch, treatments in lists.items()})

@@ -16,7 +16,7 @@ from rebatch.solver.problem.operations import Problem
 
 
 def with_margins(situation: Situation, solution: Solution) -> Solution:
-    """No batch finishes later, and no task that had a plan moves, so the solution ranks no worse."""
+    """No batch finishes later. No task that had a plan moves, unless it has bookings and counts on an awaited unit."""
     plant, batches = situation.plant, situation.batches
     new = {name for name in solution.routes if batches[name].afresh or name in solution.aborted}
     if plant.books:
@@ -49,9 +49,8 @@ def _with_booked_margins(situation: Situation, solution: Solution, new: Collecti
     problem, plant = Problem(situation), situation.plant
     if all(step.patient and not step.tanks for route in plant.routes.values() for step in route):
         return solution
-    loads = situation.underway.loads(plant, problem.now, problem.tick)
     bookings = Bookings(
-        plant, replace(situation.underway, planned=solution.cleanings), problem.heads, loads, problem.now
+        plant, replace(situation.underway, planned=solution.cleanings), problem.heads, problem.now, problem.tick
     )
     past = {it: 0 if it in new else max(len(situation.batches[it].started) - 1, 0) for it in solution.routes}
     routes = {batch: route[past[batch] :] for batch, route in solution.routes.items()}
