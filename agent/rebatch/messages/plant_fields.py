@@ -21,6 +21,8 @@ def _of_a_unit(needs: object) -> object:
     return needs
 
 
+_Policy = Literal["UIS", "FIS", "NIS/UW", "NIS/FW", "NIS/ZW"]
+_Transfer = Amount | Literal["whole"]
 _Factor = Annotated[Amount, Field(le=1000)]
 
 
@@ -28,8 +30,9 @@ class Stage(ClosedMessage):
     """One step of production, and the units that can do it."""
 
     id: Name
-    units: list[Name] = Field(min_length=1)
-    policy: Literal["UIS", "FIS", "NIS/UW", "NIS/FW", "NIS/ZW"] = "UIS"
+    units: list[Name] = []
+    """A stage with none, such as a laboratory test, takes any number of batches at once, as far as its needs allow."""
+    policy: _Policy = "UIS"
     """After this stage a batch goes to storage or a tank, or waits in its unit without limit, a while or not at all."""
     max_wait: Amount | None = None
     """The longest wait under NIS/FW, where the product gives none."""
@@ -39,6 +42,8 @@ class Stage(ClosedMessage):
     """The longest from a task's end until its batch's next start, wherever the batch waits."""
     min_hold: Amount | None = None
     """The least time from a task's end until its batch's next start, as for cooling or quarantine."""
+    transfer: _Transfer | None = None
+    """For how much of its next task a batch still occupies the unit or the tank that it waited in."""
     needs: _Needs | None = None
     """How much of each resource a task holds from its start to its end."""
     interruptible: StrictBool | None = None
@@ -47,12 +52,32 @@ class Stage(ClosedMessage):
     """Whether a failure spoils the batch inside, unless the failure says. Left out, it does but under practical."""
 
 
+class Step(ClosedMessage):
+    """One task of a product's recipe. A rule that it gives takes the place of its stage's."""
+
+    id: Name
+    times: dict[Name, PositiveAmount] = Field(min_length=1)
+    """Processing time by unit, or by stage for all of its units. They are all in one stage."""
+    after: list[Name] | None = None
+    """The steps that must end first. Left out, it is the step before it in the list."""
+    collects: StrictBool | None = None
+    """Its unit takes in the output of each earlier step that has no storage, as it comes."""
+    policy: _Policy | None = None
+    max_wait: Amount | None = None
+    max_hold: Amount | None = None
+    min_hold: Amount | None = None
+    transfer: _Transfer | None = None
+    needs: _Needs | None = None
+
+
 class Product(ClosedMessage):
     """Something that the plant makes."""
 
     id: Name
-    times: dict[Name, PositiveAmount] = Field(min_length=1)
-    """Processing time by unit. The product skips a stage in which it has no unit."""
+    times: dict[Name, PositiveAmount] = Field({}, exclude_if=lambda it: not it)
+    """Processing time by unit, or by stage for all of its units. The product skips a stage in which it has none."""
+    steps: list[Step] | None = Field(None, min_length=1)
+    """In the place of ``times``, for a product that visits stages in another order, returns, divides or joins."""
     max_wait: dict[Name, Amount] = {}
     """The longest wait under NIS/FW, by unit."""
     needs: dict[Name, Annotated[_Needs, BeforeValidator(_of_a_unit)]] | None = None
@@ -82,6 +107,10 @@ class Campaign(ClosedMessage):
     max_batches: Annotated[int, Field(ge=1, le=1_000_000, strict=True)] | None = None
     max_run: PositiveAmount | None = None
     """From the first start to the last end."""
+    dirty_hold: Amount | None = None
+    """Within this time after a unit is vacated, either a wash or its next task starts."""
+    clean_hold: Amount | None = None
+    """Within this time after a wash has ended, the unit's next task starts. Otherwise it is washed again first."""
     clean: PositiveAmount
     """The length of a wash. A changeover that is at least as long counts as one."""
     needs: _Needs | None = None

@@ -92,12 +92,13 @@ def _repeats(plant: PlantFields) -> _Faults:
 
 def _unknown_names(plant: PlantFields) -> _Faults:
     known = {"unit": set(units_of(plant)), "product": {product.id for product in plant.products}}
+    stages, unlimited = {it.id for it in plant.stages}, {it.id for it in plant.stages if not it.units}
 
     def unknown(what: str, names: Iterable[str] | None, *location: str | int) -> _Faults:
         return ((location, f"unknown {what} {name!r}") for name in names or () if name not in known[what])
 
     for index, product in enumerate(plant.products):
-        yield from unknown("unit", product.times, "products", index, "times")
+        yield from unknown("unit", [it for it in product.times if it not in stages], "products", index, "times")
         yield from unknown("unit", product.max_wait, "products", index, "max_wait")
         yield from unknown("unit", product.needs, "products", index, "needs")
     for index, campaign in enumerate(plant.campaigns or ()):
@@ -108,7 +109,9 @@ def _unknown_names(plant: PlantFields) -> _Faults:
         for before, row in table.times.items():
             yield from unknown("product", row, "changeovers", index, "times", before)
     for index, calendar in enumerate(plant.calendars):
-        yield from unknown("unit", calendar.units, "calendars", index, "units")
+        yield from unknown(
+            "unit", [it for it in calendar.units or () if it not in unlimited], "calendars", index, "units"
+        )
     for index, connection in enumerate(plant.connections):
         yield from unknown("unit", [connection.from_], "connections", index, "from")
         yield from unknown("unit", connection.to, "connections", index, "to")
@@ -181,7 +184,7 @@ def _too_long(plant: PlantFields) -> _Faults:
     durations["rescheduling", "window"] = plant.rescheduling.window
     durations["rescheduling", "repair_time"] = plant.rescheduling.repair_time
     for index, product in enumerate(plant.products):
-        durations["products", index, "times"] = max(product.times.values())
+        durations["products", index, "times"] = max(product.times.values(), default=0)
     for index, table in enumerate(plant.changeovers):
         times = (time for row in table.times.values() for time in row.values())
         durations["changeovers", index, "times"] = max(times, default=0)
@@ -218,7 +221,7 @@ def _connections(plant: PlantFields) -> _Faults:
         for unit in connection.to:
             if {connection.from_, unit} <= stage_of.keys():
                 pipes.add((connection.from_, unit))
-                if stage_of[unit] <= stage_of[connection.from_]:
+                if stage_of[unit] <= stage_of[connection.from_] and not any(it.steps for it in plant.products):
                     yield ("connections", index, "to"), f"{unit} is not in a later stage than {connection.from_}"
     piped = {(stage_of[before], stage_of[after]) for before, after in pipes}
     for index, product in enumerate(plant.products if pipes else ()):
@@ -257,8 +260,8 @@ def _needs(plant: PlantFields) -> _Faults:
 def _campaigns(plant: PlantFields) -> _Faults:
     campaigns, resolution = plant.campaigns or [], resolution_of(plant)
     for index, campaign in enumerate(campaigns):
-        if campaign.max_batches is None and campaign.max_run is None:
-            yield ("campaigns", index), "needs max_batches or max_run, or both"
+        if {campaign.max_batches, campaign.max_run, campaign.dirty_hold, campaign.clean_hold} == {None}:
+            yield ("campaigns", index), "needs a limit: max_batches, max_run, dirty_hold or clean_hold"
     for unit, indexes in rules_by_unit(plant, campaigns).items():
         if len(indexes) > 1:
             yield ("campaigns", indexes[1], "units"), f"{unit} has a campaign already"

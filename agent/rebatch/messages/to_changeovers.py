@@ -46,7 +46,8 @@ def to_changeovers(plant: plant_fields.PlantFields, duration: Callable[[float], 
         needs = joined_needs(*(needs_of(rule.needs) for rule in given))
         return Changeovers(tables, duration(given[0].default or 0), needs, products)
 
-    return {unit: changeovers(*groups) for unit, groups in groups_of.items()}
+    unlimited = {stage.id: Changeovers() for stage in plant.stages if not stage.units}
+    return {unit: changeovers(*groups) for unit, groups in groups_of.items()} | unlimited
 
 
 def _size(rule: _Rule) -> int:

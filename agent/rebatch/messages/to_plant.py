@@ -8,16 +8,15 @@ from functools import cache
 from zoneinfo import ZoneInfo
 
 from rebatch.domain import model
-from rebatch.domain.model import DAY, FOREVER, WEEK, Seconds, calendar, plant, resources, round_down, round_up
+from rebatch.domain.model import DAY, FOREVER, Seconds, calendar, plant, resources, round_down, round_up
 from rebatch.messages.base import exact
 from rebatch.messages.plant import Plant
 from rebatch.messages.plant_fields import Calendar, Resource, Stage
 from rebatch.messages.plant_rules import TIME_UNITS, needs_of, resolution_of, to_seconds, units_of
 from rebatch.messages.to_changeovers import to_changeovers
+from rebatch.messages.to_products import Recipes, to_limit
 from rebatch.messages.weekly_hours import ROUND_THE_CLOCK, periods_of
 
-_NO_LIMIT = 1000 * WEEK
-"""A longer limit is as good as none."""
 DEFAULT_SLACK = 0.4
 """docs/explanation/results.md compares it with others."""
 DEFAULT_WINDOW = 10
@@ -36,34 +35,23 @@ def to_plant(message: Plant) -> plant.Plant:
     def duration(amount: float) -> Seconds:
         return max(round_up(to_seconds(message, amount), resolution), resolution if amount else 0)
 
-    stage_waits = {unit: it.max_wait or 0 for it in message.stages for unit in it.units}
-    stage_needs = {unit: needs_of(it.needs) for it in message.stages if it.needs for unit in it.units}
-    products = [
-        plant.Product(
-            it.id,
-            times={unit: duration(time) for unit, time in it.times.items()},
-            max_wait={
-                unit: round_down(to_seconds(message, it.max_wait.get(unit, stage_waits[unit])), resolution)
-                for unit in it.times
-            },
-            needs=stage_needs | {unit: needs_of(needs) for unit, needs in it.needs.items()}
-            if it.needs
-            else stage_needs,
-            batch_size=None if it.batch_size is None else exact(it.batch_size),
-        )
-        for it in message.products
-    ]
-
+    products = map(Recipes(message, duration).product, message.products)
     is_practical = message.rescheduling.preset == "practical"
     compiled = plant.Plant(
         id=message.id,
         time_unit=TIME_UNITS[message.time_unit],
         resolution=resolution,
         stages=tuple(
-            model.Stage(it.id, tuple(it.units), it.tanks or 0, bool(it.interruptible), spoils(message, it))
+            model.Stage(
+                it.id,
+                tuple(it.units or [it.id]),
+                it.tanks or 0,
+                bool(it.interruptible),
+                spoils(message, it),
+                not it.units,
+            )
             for it in message.stages
         ),
-        storage={it.id: _storage(message, it, resolution) for it in message.stages},
         products={product.id: product for product in products},
         changeovers=to_changeovers(message, duration),
         calendars=_calendars(message),
@@ -74,9 +62,11 @@ def to_plant(message: Plant) -> plant.Plant:
         campaigns={
             unit: resources.Campaign(
                 it.max_batches or FOREVER,
-                _limit(message, it.max_run, resolution),
+                to_limit(message, it.max_run),
                 duration(it.clean),
                 needs_of(it.needs),
+                to_limit(message, it.dirty_hold),
+                to_limit(message, it.clean_hold),
             )
             for it in message.campaigns or ()
             for unit in it.units or units_of(message)
@@ -95,7 +85,10 @@ def spoils(message: Plant, stage: Stage) -> bool:
 def _format_of(message: Plant) -> int:
     rules = message.rescheduling
     latest: list[object] = [rules.preset, rules.scrap, rules.lead_time, rules.max_freeze]
-    latest += (field for it in message.stages for field in (it.min_hold, it.spoils))
+    latest += (field for it in message.stages for field in (it.min_hold, it.spoils, it.transfer))
+    latest += (it.steps for it in message.products)
+    latest += (it for it in message.stages if not it.units)
+    latest += (field for it in message.campaigns or () for field in (it.dirty_hold, it.clean_hold))
     if any(field is not None for field in (*latest, *(it.overtime for it in message.calendars))):
         return 3
     later: list[object] = [message.resources, message.campaigns]
@@ -104,18 +97,6 @@ def _format_of(message: Plant) -> int:
     later += (field for it in message.products for field in (it.needs, it.batch_size))
     later += (field for it in message.changeovers for field in (it.default, it.needs))
     return 1 if all(field is None for field in later) else 2
-
-
-def _limit(message: Plant, amount: float | None, resolution: Seconds) -> Seconds:
-    seconds = FOREVER if amount is None else to_seconds(message, amount)
-    return round_down(seconds, resolution) if seconds < _NO_LIMIT else FOREVER
-
-
-def _storage(message: Plant, it: Stage, resolution: Seconds) -> plant.Storage:
-    policy = plant.Policy.UNLIMITED_WAIT if it.tanks == 0 else plant.Policy(it.policy)
-    return plant.Storage(
-        policy, _limit(message, it.max_hold, resolution), round_up(to_seconds(message, it.min_hold or 0), resolution)
-    )
 
 
 def _resource(message: Plant, it: Resource) -> resources.Resource:
@@ -131,7 +112,8 @@ def _calendars(message: Plant) -> dict[str, calendar.Calendar]:
     for it in (*round_the_clock, *sorted(message.calendars, key=lambda it: it.units is not None)):
         overtime = round_down(to_seconds(message, it.overtime or 0), resolution_of(message))
         calendars |= dict.fromkeys(
-            it.units or units_of(message), replace(_calendar(it, zone, holidays), overtime=overtime)
+            it.units or (unit for stage in message.stages for unit in stage.units or [stage.id]),
+            replace(_calendar(it, zone, holidays), overtime=overtime),
         )
     return calendars
 

@@ -4,15 +4,39 @@ from rebatch.domain.model.calendar import Calendar
 from rebatch.domain.model.durations import Duration, Pace
 from rebatch.domain.model.equipment import Equipment, Load, resource_behind, tanks_of
 from rebatch.domain.model.hours import Stage
-from rebatch.domain.model.instructions import GRACE, Acceptance, Decision, DecisionKind, ExtraShift, Hold, Pin
-from rebatch.domain.model.network import Link, Network, Step
+from rebatch.domain.model.instructions import (
+    GRACE,
+    Acceptance,
+    Decision,
+    DecisionKind,
+    ExtraShift,
+    Hold,
+    LostBranch,
+    Pin,
+)
+from rebatch.domain.model.network import Network
 from rebatch.domain.model.order import Order
 from rebatch.domain.model.outage import Outage, Recovery
-from rebatch.domain.model.plant import Plant, Policy, Product, Storage
+from rebatch.domain.model.plant import Plant
+from rebatch.domain.model.recipe import Policy, Product, RecipeStep, Storage
 from rebatch.domain.model.resources import Campaign, CapacityChange, Needs, Resource, joined_needs
 from rebatch.domain.model.schedule import Awaited, Fact, LastUse, Overdue, Report, Schedule, Scrap, Term
 from rebatch.domain.model.settings import Penalty, Rescheduling
-from rebatch.domain.model.task import Cleaning, StepId, Task, TaskKey, predecessors, routes_of
+from rebatch.domain.model.steps import Link, Step
+from rebatch.domain.model.task import (
+    Cleaning,
+    StepId,
+    Task,
+    TaskKey,
+    filling_of,
+    finish_of,
+    is_filling,
+    other_tasks,
+    predecessors,
+    routes_of,
+    start_of,
+    stated_step,
+)
 from rebatch.domain.model.timing import (
     DAY,
     FOREVER,
@@ -30,8 +54,9 @@ from rebatch.domain.model.timing import (
 __all__ = [
     "DAY", "FOREVER", "GRACE", "WEEK", "Acceptance", "Awaited", "Calendar", "Campaign", "CapacityChange", "Cleaning",
     "Decision", "DecisionKind", "Duration", "Equipment", "ExtraShift", "Fact", "Hold", "LastUse", "Link", "Load",
-    "Needs", "Network", "Order", "Outage", "Overdue", "Pace", "Penalty", "Period", "Pin", "Plant", "Policy", "Product",
-    "Recovery", "Report", "Rescheduling", "Resource", "Schedule", "Scrap", "Seconds", "Stage", "Step", "StepId",
-    "Storage", "Task", "TaskKey", "Term", "joined_needs", "merged", "predecessors", "resource_behind", "round_down",
-    "round_up", "routes_of", "span", "stamp", "tanks_of", "without",
+    "LostBranch", "Needs", "Network", "Order", "Outage", "Overdue", "Pace", "Penalty", "Period", "Pin", "Plant",
+    "Policy", "Product", "RecipeStep", "Recovery", "Report", "Rescheduling", "Resource", "Schedule", "Scrap", "Seconds",
+    "Stage", "Step", "StepId", "Storage", "Task", "TaskKey", "Term", "filling_of", "finish_of", "is_filling",
+    "joined_needs", "merged", "other_tasks", "predecessors", "resource_behind", "round_down", "round_up", "routes_of",
+    "span", "stamp", "start_of", "stated_step", "tanks_of", "without",
 ]  # fmt: skip

@@ -27,6 +27,8 @@ class Stage:
     """True if a task stops when its unit's shift ends, and goes on in the next."""
     spoils: bool = True
     """True if a failure spoils the batch inside, unless the failure says otherwise."""
+    is_unlimited: bool = False
+    """True if it has no real units, and takes any number of batches at once. Its own id stands in for a unit."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,6 +44,11 @@ class WorkingHours:
     def stage_of(self) -> Mapping[str, Stage]:
         """Give each unit's stage, with the units in the plant's own order."""
         return {unit: stage for stage in self.stages for unit in stage.units}
+
+    @cached_property
+    def unlimited(self) -> frozenset[str]:
+        """The ids that stand in for a unit in the stages that have none. Nothing queues for them."""
+        return frozenset(stage.id for stage in self.stages if stage.is_unlimited)
 
     @cached_property
     def interruptible(self) -> frozenset[str]:

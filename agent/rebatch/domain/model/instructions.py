@@ -57,12 +57,25 @@ class ExtraShift:
     """The other resources have what they usually have at that time."""
 
 
+@dataclass(frozen=True, slots=True)
+class LostBranch:
+    """The steps that a failure has taken from a batch which had divided. The rest of the batch goes on."""
+
+    batch: str
+    product: str
+    steps: tuple[StepId, ...]
+    unit: str
+    time: Seconds
+    """These two are of the failure."""
+
+
 class DecisionKind(StrEnum):
     """Why somebody must say whether a batch goes on."""
 
     OVERSTAY = "overstay"
     STOPPED = "stopped"
     NO_WAY_ON = "no_way_on"
+    BRANCH_LOST = "branch_lost"
 
 
 @dataclass(frozen=True, slots=True)

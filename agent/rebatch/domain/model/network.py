@@ -1,70 +1,19 @@
-"""A plant as timing and the solvers read it: steps, and the links between them. It knows nothing of policies."""
+"""A plant as timing and the solvers read it: the equipment, and each product's steps and links."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
+from itertools import pairwise
 
 from rebatch.domain.model.equipment import Equipment
 from rebatch.domain.model.hours import Stage
 from rebatch.domain.model.outage import Outage
 from rebatch.domain.model.resources import Needs, joined_needs
 from rebatch.domain.model.settings import Rescheduling
-from rebatch.domain.model.task import StepId, Task
-from rebatch.domain.model.timing import FOREVER, WEEK, Period, Seconds, merged
-
-_LONG_WAIT = 4 * WEEK
-
-
-@dataclass(frozen=True)
-class Link:
-    """What holds between the end of one step and the start of the next: where the batch waits, and for how long."""
-
-    after: StepId | None
-    """The step that follows. After a batch's last step there is none, and the batch goes to storage."""
-    max_stay: Mapping[str, Seconds]
-    """How long the batch may stay in each unit after its task ends."""
-    blocking: bool = False
-    """True if the batch leaves its unit only by starting its next task."""
-    tanks: bool = False
-    """True if the batch leaves its unit for one of a limited number of tanks, or else by starting its next task."""
-    max_hold: Seconds = FOREVER
-    """Where there is storage, this is the longest time from the task's end until the next start."""
-    min_hold: Seconds = 0
-    """The least time from the task's end until the next start. It is never more than a wait limit."""
-
-    @property
-    def constrains_next_start(self) -> bool:
-        """True if a late start of the next task holds this one up, so that both are in one block."""
-        return self.blocking or self.tanks or self.max_hold < FOREVER
-
-    @property
-    def may_wait_long(self) -> bool:
-        """True if the batch may wait for its next unit so long that nothing need be done to spare it a wait."""
-        return (max(self.max_stay.values()) if self.blocking else self.max_hold) >= _LONG_WAIT
-
-    def max_wait(self, unit: str) -> Seconds:
-        """Give the wait limit after a task on the unit. On a unit that the step does not list, it is the shortest."""
-        if not self.blocking:
-            return self.max_hold
-        return self.max_stay[unit] if unit in self.max_stay else min(self.max_stay.values())
-
-    def lengthened(self, overstay: Seconds) -> "Link":
-        """Give the link of a batch that a slip allows to wait so much longer."""
-        in_unit, in_storage = overstay * (self.blocking or self.tanks), overstay * (not self.blocking)
-        stays = {unit: min(stay + in_unit, FOREVER) for unit, stay in self.max_stay.items()}
-        return replace(self, max_stay=stays, max_hold=min(self.max_hold + in_storage, FOREVER))
-
-
-@dataclass(frozen=True)
-class Step:
-    """One task of a recipe: the units that can do it, and the link to what follows."""
-
-    id: StepId
-    stage: str
-    times: Mapping[str, Seconds]
-    """The processing time on each unit that can do it."""
-    link: Link
+from rebatch.domain.model.steps import Link, Step
+from rebatch.domain.model.task import StepId, Task, is_filling
+from rebatch.domain.model.timing import FOREVER, Period, Seconds, merged
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,19 +21,78 @@ class Network(Equipment):
     """The equipment, and the recipes that run on it. ``Plant.network`` compiles it."""
 
     routes: Mapping[str, tuple[Step, ...]]
-    """The steps of each product, in their order. All batches of a product share them."""
-    task_needs: Mapping[str, Mapping[str, Needs]]
-    """By product and unit, the resources that a task holds."""
+    """The steps of each product. Each comes after those that it follows."""
     rescheduling: Rescheduling
+    shortened: Mapping[str, tuple[Step, ...]] = field(default_factory=dict)
+    """The steps that are left to each batch that has lost a branch."""
+
+    def steps(self, product: str, batch: str) -> tuple[Step, ...]:
+        return self.shortened.get(batch) or self.routes[product]
 
     def step_of(self, task: Task) -> Step:
+        if task.batch in self.shortened:
+            return self._steps_left.get((task.batch, task.step)) or self._steps[task.product, task.step]
         return self._steps[task.product, task.step]
 
-    def link_after(self, task: Task) -> Link:
-        return self._steps[task.product, task.step].link
+    def has_step(self, task: Task) -> bool:
+        """A task that was planned under a former definition may have none."""
+        return (task.product, task.step) in self._steps
 
-    def needs(self, product: str, unit: str) -> Needs:
-        return self.task_needs[product].get(unit, ()) if product in self.task_needs else ()
+    def needs(self, task: Task) -> Needs:
+        step = self._steps.get((task.product, task.step)) if self.resources else None
+        return step.needs.get(task.unit, ()) if step else ()
+
+    def links(self, route: Sequence[Task]) -> Iterator[tuple[Link, Task, Task]]:
+        """Give each link between two of these tasks of one batch, with the task before it and the one after."""
+        by_step = {task.step: task for task in route}
+        for task in route:
+            for link in self.step_of(task).links if (task.product, task.step) in self._steps else ():
+                if following := by_step.get(link.after):
+                    yield link, task, following
+
+    def links_into(self, task: Task, route: Iterable[Task]) -> list[tuple[Link, Task]]:
+        """Give the links to a task from others of its batch, each with the task that it comes from."""
+        inlets = self.step_of(task).inlets
+        return [(link, other) for other in route for link in inlets if link.before == other.step]
+
+    def links_from(self, task: Task, route: Iterable[Task]) -> list[tuple[Link, Task]]:
+        """Give the links from a task to others of its batch, each with the task that it leads to."""
+        links = self.step_of(task).links
+        return [(link, other) for other in route for link in links if link.after == other.step]
+
+    def open_links(self, started: Sequence[Task]) -> list[tuple[Link, Task]]:
+        """Give the links on which a batch is waiting, or will wait: those from these tasks to its other steps."""
+        done = {task.step for task in started}
+        return [(link, task) for task in started for link in self.step_of(task).links if link.after not in done]
+
+    def is_whole(self, route: Sequence[Task]) -> bool:
+        """Say whether these are all of a batch's tasks."""
+        return len(route) == len(self.steps(route[0].product, route[0].batch))
+
+    def joins(self, link: Link, unit: str, next_unit: str) -> bool:
+        """Say whether a batch can go along the link from one unit to the other."""
+        return unit == next_unit or (not link.same_unit and self.connects(unit, next_unit))
+
+    def drained(self, link: Link, task: Task, following: Task, stopped: Seconds = 0) -> Seconds:
+        """Say when the following task has taken its share out of the unit or the tank that the batch waited in.
+
+        A transfer that has been ``stopped`` for some working time takes that much longer.
+        """
+        moves = max(task.end, following.start) if link.pours else following.start
+        if not link.transfer or (link.blocking and task.unit == following.unit):
+            return moves
+        if link.pours:
+            return moves + link.transfer
+        rest = link.transfer + stopped
+        for start, end in self.work_periods(following.unit, moves, following.end) if rest < FOREVER else ():
+            if (rest := rest - end + start) <= 0:
+                return end + rest
+        return following.end
+
+    def emptied(self, task: Task, route: Iterable[Task]) -> Seconds:
+        """Say when the last of these tasks has taken the batch out of where it waits after this one."""
+        taking = (pair for pair in self.links_from(task, route) if pair[0].blocking or pair[0].tanks)
+        return max([task.end, *(self.drained(link, task, following) for link, following in taking)])
 
     def lent(self, task: Task, outages: Iterable[Outage]) -> list[Period]:
         """Give the times in which a stopped task lends its needs. With no stated end, it first keeps them a while."""
@@ -100,32 +108,68 @@ class Network(Equipment):
 
     @cached_property
     def straight_through(self) -> "Network":
-        """Give the same network as the paper's scales see it: no batch waits, and only changeovers hold a unit up."""
+        """Give the same network as the paper's scales see it: no batch waits, and only changeovers hold a unit up.
+
+        Only the steps of a line can follow each other at once. Any other recipe is given storage instead.
+        """
         plain = {id(changeovers): changeovers.without_needs() for changeovers in self.changeovers.values()}
 
-        def without_wait(step: Step) -> Step:
-            return replace(step, link=Link(step.link.after, dict.fromkeys(step.times, 0), bool(step.link.after)))
+        def without_waits(product: str) -> Iterator[Step]:
+            steps, is_line = self.routes[product], self.is_line(product)
+            waits = {step.id: dict.fromkeys(step.times, 0 if is_line else FOREVER) for step in steps}
+            for number, step in enumerate(steps):
+                links, inlets = (
+                    tuple(Link(it.before, it.after, waits[it.before], blocking=is_line) for it in links)
+                    for links in (step.links, step.inlets)
+                )
+                yield Step(step.id, step.stage, step.times, {}, links, inlets, 0 if is_line else number)
 
         return replace(
             self,
-            stages=tuple(Stage(stage.id, stage.units) for stage in self.stages),
-            routes={product: tuple(map(without_wait, route)) for product, route in self.routes.items()},
+            stages=tuple(Stage(stage.id, stage.units, is_unlimited=stage.is_unlimited) for stage in self.stages),
+            routes={product: tuple(without_waits(product)) for product in self.routes},
+            shortened={},
             changeovers={unit: plain[id(changeovers)] for unit, changeovers in self.changeovers.items()},
             calendars={},
             resources={},
             campaigns={},
         )
 
+    def is_chain(self, product: str) -> bool:
+        """Say whether each of the product's steps follows the one before it, and no other."""
+        steps = self.routes[product]
+        return all([link.after for link in step.links] == [following.id] for step, following in pairwise(steps))
+
+    def is_line(self, product: str) -> bool:
+        """Say whether the product's steps are a chain that goes through the plant's stages in their order."""
+        places = (self.stage_index[step.stage] for step in self.routes[product])
+        return self.is_chain(product) and all(a < b for a, b in pairwise(places))
+
+    @cached_property
+    def may_deadlock(self) -> bool:
+        """True if batches can come to wait for each other's units, since some go back without storage."""
+        for product, route in self.routes.items():
+            for step in route:
+                for link in step.links:
+                    goes_back = self.stage_index[self._steps[product, link.after].stage] <= self.stage_index[step.stage]
+                    if goes_back and (link.blocking or link.tanks) and not link.same_unit:
+                        return True
+        return False
+
+    @cached_property
+    def has_transfers(self) -> bool:
+        return any(link.transfer for step in self._steps.values() for link in step.links)
+
     @cached_property
     def shares_capacity(self) -> bool:
         """True if work on different units can compete for a resource or a tank, or if any cleaning is booked."""
-        has_tanks = any(step.link.tanks for route in self.routes.values() for step in route)
-        return bool(has_tanks or self.largest_needs or self.booked_units)
+        return bool(any(step.tanks for step in self._steps.values()) or self.largest_needs or self.booked_units)
 
     @cached_property
     def largest_needs(self) -> Mapping[str, int]:
         """Give the most that any one activity needs of each resource."""
-        of_tasks = {needs for by_unit in self.task_needs.values() for needs in by_unit.values()}
+        steps = self._steps.values() if self.resources else ()
+        of_tasks = {step.needs_on(unit) for step in steps for unit in step.times}
         of_cleanings = {
             *(table.largest_needs for table in self.changeovers.values()),
             *(campaign.needs for campaign in self.campaigns.values()),
@@ -136,8 +180,8 @@ class Network(Equipment):
     def average_time(self) -> Mapping[str, Fraction]:
         """Give the mean processing time of each stage that some product uses (apt_s)."""
         times: dict[str, list[Seconds]] = {}
-        for route in self.routes.values():
-            for step in route:
+        for step in self._steps.values():
+            if not is_filling(step.id):
                 times.setdefault(step.stage, []).extend(step.times.values())
         return {stage: Fraction(sum(values), len(values)) for stage, values in times.items()}
 
@@ -149,3 +193,7 @@ class Network(Equipment):
     @cached_property
     def _steps(self) -> Mapping[tuple[str, StepId], Step]:
         return {(product, step.id): step for product, route in self.routes.items() for step in route}
+
+    @cached_property
+    def _steps_left(self) -> Mapping[tuple[str, StepId], Step]:
+        return {(batch, step.id): step for batch, route in self.shortened.items() for step in route}

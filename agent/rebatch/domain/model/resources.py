@@ -100,3 +100,7 @@ class Campaign:
     clean: Seconds
     """The length of a wash."""
     needs: Needs = ()
+    dirty_hold: Seconds = FOREVER
+    """Within this time after the unit is vacated, a wash or its next task starts."""
+    clean_hold: Seconds = FOREVER
+    """Within this time after a wash has ended, the next task starts, or else the unit is washed again."""

@@ -9,11 +9,11 @@ from typing import TypeAlias
 
 from rebatch.domain.model.durations import Duration, Pace
 from rebatch.domain.model.events import Progress, Retractable, TaskDelayed, TaskFinished, TaskStarted
-from rebatch.domain.model.instructions import Acceptance, Decision, ExtraShift, Hold, Pin
+from rebatch.domain.model.instructions import Acceptance, Decision, ExtraShift, Hold, LostBranch, Pin
 from rebatch.domain.model.order import Order
 from rebatch.domain.model.outage import Outage, Recovery
 from rebatch.domain.model.resources import CapacityChange
-from rebatch.domain.model.task import Cleaning, Task, TaskKey, routes_of
+from rebatch.domain.model.task import Cleaning, Task, TaskKey, finish_of, routes_of
 from rebatch.domain.model.timing import Seconds
 
 
@@ -129,7 +129,7 @@ class Schedule:
     effective_at: Seconds | None = None
     orders: tuple[Order, ...] = ()
     tasks: tuple[Task, ...] = ()
-    """Those of each batch are in the order of its route."""
+    """Each comes after those of its batch that it follows."""
     scrapped: tuple[Scrap, ...] = ()
     units: Mapping[str, LastUse] = field(default_factory=dict)
     """Each unit's last use, where that work is no longer listed."""
@@ -160,6 +160,7 @@ class Schedule:
     holds: Mapping[str, Hold] = field(default_factory=dict)
     decisions: tuple[Decision, ...] = ()
     acceptances: tuple[Acceptance, ...] = ()
+    lost_branches: tuple[LostBranch, ...] = ()
 
     @cached_property
     def by_key(self) -> Mapping[TaskKey, Task]:
@@ -190,8 +191,8 @@ class Schedule:
         if any(hold.open_ended for hold in holds):
             return None
         routes = [batch not in self.unscheduled and self.routes.get(batch) for batch in order.batch_ids]
-        last = (*(route[-1] for route in routes if route), *(task for task in self.former if task.order == order.id))
-        ends = (*(task.leave for task in last), *(hold.until for hold in holds))
+        former = (task.leave for task in self.former if task.order == order.id)
+        ends = (*(finish_of(route) for route in routes if route), *former, *(hold.until for hold in holds))
         return max(ends, default=None) if all(routes) else None
 
     @property

@@ -1,7 +1,8 @@
 """What a unit does: a task, which is one batch's time in it, or a cleaning."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from operator import attrgetter
 from typing import NamedTuple, NewType, TypeAlias, TypeVar, dataclass_transform
 
 from rebatch.domain.model.timing import FOREVER, Seconds
@@ -10,7 +11,28 @@ StepId = NewType("StepId", str)
 """Names a step within its recipe. It has a type of its own, so that a stage cannot be taken for it."""
 TaskKey: TypeAlias = tuple[str, StepId]
 """A batch and a step."""
+_FILLING = "\nfilling"
+"""No id has a line break, so no step of a recipe ends with this."""
 _T = TypeVar("_T")
+_start: Callable[["Task"], Seconds] = attrgetter("start")
+_leave: Callable[["Task"], Seconds] = attrgetter("leave")
+
+
+def filling_of(step: StepId) -> StepId:
+    """Name the task that holds a collecting step's unit from when the first output comes in, until the step starts.
+
+    A filling has no processing time, and messages do not list it: its start is the ``enter`` of the step's own task.
+    """
+    return StepId(step + _FILLING)
+
+
+def is_filling(step: StepId) -> bool:
+    return step.endswith(_FILLING)
+
+
+def stated_step(step: StepId) -> StepId:
+    """Give the step as the recipe names it. For a filling, that is the step that it is for."""
+    return StepId(step.removesuffix(_FILLING))
 
 
 @dataclass_transform(frozen_default=True)
@@ -29,6 +51,7 @@ class Task:
     step: StepId
     stage: str
     unit: str
+    """In a stage that has no units, this is the stage's id."""
     start: Seconds
     end: Seconds
     leave: Seconds
@@ -65,7 +88,9 @@ class Cleaning(NamedTuple):
     forbidden: bool = False
     """No cleaning will do, as the second product may not follow the first."""
     wash: bool = False
-    """It ends the unit's campaign."""
+    """It ends the unit's campaign. One that is done only because the unit may not stand dirty has no ``after``."""
+    late: Seconds = 0
+    """How long after the end of the unit's dirty hold it starts."""
 
     @property
     def length(self) -> Seconds:
@@ -78,7 +103,7 @@ class Cleaning(NamedTuple):
 
     def starting_at(self, start: Seconds) -> "Cleaning":
         end = start + self.end - self.start
-        return self if start == self.start else Cleaning(*self[:3], start, end, self.forbidden, self.wash)
+        return self if start == self.start else Cleaning(*self[:3], start, end, *self[5:])
 
 
 def routes_of(tasks: Iterable[Task]) -> dict[str, tuple[Task, ...]]:
@@ -87,6 +112,22 @@ def routes_of(tasks: Iterable[Task]) -> dict[str, tuple[Task, ...]]:
     for task in tasks:
         routes.setdefault(task.batch, []).append(task)
     return {batch: tuple(route) for batch, route in routes.items()}
+
+
+def start_of(route: Iterable[Task]) -> Seconds:
+    """Say when a batch with these tasks begins."""
+    return min(map(_start, route))
+
+
+def finish_of(route: Iterable[Task]) -> Seconds:
+    """Say when a batch with these tasks has left its last unit."""
+    return max(map(_leave, route))
+
+
+def other_tasks(route: Sequence[Task], started: Sequence[Task]) -> Sequence[Task]:
+    """Give the tasks of a route that are of other steps than these."""
+    done = {task.step for task in started}
+    return tuple(task for task in route if task.step not in done) if done else route
 
 
 def predecessors(tasks: Iterable[Task]) -> dict[TaskKey, tuple[str, str | None]]:
