@@ -84,7 +84,9 @@ class _Portfolio:
         reserve = self._overhead * (_LAST_REPORT if self._many and situation.idle else 1)
         self._budget = budget.part(at_most=budget.remaining - reserve)
 
-        tasks = sum(len(situation.network.routes[it.order.product]) - len(it.started) for it in situation.open_batches)
+        tasks = sum(
+            len(situation.network.steps(it.order.product, it.id)) - len(it.started) for it in situation.open_batches
+        )
         self._small = tasks <= _FEW_TASKS and fits(problem, incumbent.best)
         finish = _SHORT_FINISH if self._small or (situation.idle and not self._late()) else _LONG_FINISH
         self._annealing = self._budget.part(1 - finish)
@@ -123,7 +125,7 @@ class _Portfolio:
         else:
             # Any method after the beam search would get the credit for its plan.
             beam: list[Method] = [BeamSearch] * self._suits_a_beam(rounds)
-            self._try_out(rounds, beam if self._huge else [*rounds.methods()[::2], *beam])
+            self._try_out(rounds, beam or [None] if self._huge else [*rounds.methods()[::2], *beam])
             self._go_on_with_best(rounds, thread=0)
         self._finish(rounds.tidy)
 
@@ -163,7 +165,9 @@ class _Portfolio:
         """A line, and parallel units with neither changeovers nor waits, have searches of their own that go further."""
         network = self._problem.network
         steps = [step for route in network.routes.values() for step in route]
-        awkward = network.has_changeovers or any(step.link.blocking for step in steps)
+        if network.unlimited or not all(map(network.is_line, network.routes)):
+            return False
+        awkward = network.has_changeovers or any(step.blocking for step in steps)
         hard = awkward and any(len(step.times) > 1 for step in steps)
         return self._many or (hard and rounds.ample_seconds > self._budget.seconds)
 
@@ -208,11 +212,8 @@ class _Portfolio:
         return _POLISH_ON_A_LINE if pays and rounds.ample_seconds < _POLISH_HASTE * self._budget.seconds else 0
 
     def _has_storage(self) -> bool:
-        return any(
-            not step.link.constrains_next_start
-            for route in self._problem.network.routes.values()
-            for step in route[:-1]
-        )
+        steps = (step for route in self._problem.network.routes.values() for step in route)
+        return any(not link.constrains_next_start for step in steps for link in step.links)
 
     def _best_method(self) -> Method:
         scores = self._scores.copy()

@@ -3,11 +3,25 @@
 Work that has yet to start can make way, so only what has begun, what is pinned and when units are closed count here.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from operator import attrgetter
 
-from rebatch.domain.model import FOREVER, Needs, Order, Pin, Plant, Schedule, Seconds, Step, Task, TaskKey, span, stamp
+from rebatch.domain.model import (
+    FOREVER,
+    Needs,
+    Order,
+    Pin,
+    Plant,
+    Schedule,
+    Seconds,
+    Step,
+    StepId,
+    Task,
+    TaskKey,
+    span,
+    stamp,
+)
 from rebatch.domain.model.cause import worded
 from rebatch.domain.rules.closures import Closures
 from rebatch.domain.rules.earliest import Activity, Start, activity_of, earliest_start
@@ -37,7 +51,7 @@ class Move:
         )
 
     def broken_rule(self, order: Order) -> str | None:
-        needs = self._plant.needs(self._task.product, self._task.unit)
+        needs = self._plant.network.needs(self._task)
         rules = self._too_late(order), self._held_up(()), self._taken(), self._own_route(order), self._held_up(needs)
         return next((cause for rule in rules for cause in rule), None)
 
@@ -46,7 +60,7 @@ class Move:
         plant, task = self._plant, self._schedule.by_key[pin.key]
         if pin.is_kept_by(task) or (pin is self._schedule.pins.get(pin.key)):
             return task
-        time = plant.products[task.product].times.get(pin.unit, 0) if task.product in plant.products else 0
+        time = step.times.get(pin.unit, 0) if (step := plant.recipe_step(task)) else 0
         end = plant.end_of(pin.unit, pin.start, time + task.delayed)
         return replace(task, unit=pin.unit, start=pin.start, end=end, leave=end, paused=0, overstay=0)
 
@@ -55,8 +69,9 @@ class Move:
 
     def _too_late(self, order: Order) -> Iterator[str]:
         task, planned = self._task, self._schedule.by_key[self._task.key]
-        if task.unit not in self._plant.products[task.product].times:
-            yield f"{task.unit} does not accept {task.product}"
+        if task.unit not in self._plant.network.step_of(task).times:
+            step = f"step {task.step} of " * self._plant.products[task.product].names_its_steps
+            yield f"{task.unit} does not accept {step}{task.product}"
         if self._has_begun(planned):
             yield f"stage {task.step} of {task.batch} starts at {stamp(planned.start)}, before a move can take effect"
         if task.start < self._now:
@@ -81,13 +96,17 @@ class Move:
         """A third batch might go between two that need a long changeover, so the shortest way counts."""
         task, unit = self._task, self._task.unit
         begun = sorted((other for other in self._begun if other.unit == unit), key=_start)
-        for other in (*begun[-1:], *(pin for pin in self._pins.values() if pin.unit == unit)):
+        for other in (
+            ()
+            if unit in self._plant.unlimited
+            else (*begun[-1:], *(it for it in self._pins.values() if it.unit == unit))
+        ):
             first, second = (other, task) if other.start <= task.start else (task, other)
             state = f"{other.batch} is {'on' if other in begun else 'pinned to'} {unit}"
             place = f"{state} from {stamp(other.start)} until {stamp(other.end)}"
             if (gap := second.start - first.end) < 0:
                 yield place
-            elif gap < min(
+            elif other.batch != task.batch and gap < min(
                 time for product in self._plant.products if (time := self._via(first, product, second)) is not None
             ):
                 yield f"{place}, which leaves too little time for the changeover between them"
@@ -95,7 +114,9 @@ class Move:
     def _via(self, first: Task, product: str, second: Task) -> Seconds | None:
         """The least time between two tasks if the next on their unit after the first is of this product."""
         plant, unit = self._plant, first.unit
-        if (time := plant.products[product].times.get(unit)) is None:
+        if (
+            time := min((it.times[unit] for it in plant.products[product].steps if unit in it.times), default=None)
+        ) is None:
             return None
         return plant.changeover(unit, first.product, product) + (0 if product == second.product else time)
 
@@ -104,37 +125,46 @@ class Move:
         plant, task = self._plant, self._task
         route = {other.step: other for other in self._schedule.routes[task.batch] if self._has_begun(other)}
         route |= {step: pin for (batch, step), pin in self._pins.items() if batch == task.batch} | {task.step: task}
-        ready, latest, before = max(self._now, order.release or 0), FOREVER, None
-        for step in plant.network.routes[task.product]:
+        ends: dict[StepId, tuple[Seconds, Seconds, list[Task]]] = {}
+        """By step, its earliest and its latest end, and the tasks with a place that those follow from."""
+        for step in plant.network.steps(task.product, task.batch):
+            ready, latest, before = max(self._now, order.release or 0), FOREVER, list[Task]()
+            for link in (link for link in step.inlets if not link.pours):
+                soonest, last, earlier = ends[link.before]
+                fixed = route.get(link.before)
+                wait = link.max_wait(fixed.unit) + fixed.overstay if fixed else max(link.max_waits.values())
+                ready, before = max(ready, soonest + link.min_hold), before + earlier
+                latest = min(latest, FOREVER if link.may_wait_long and not fixed else last + wait)
             if (fixed := route.get(step.id)) is None:
-                ready, latest = self._soonest_end(step, ready) + step.link.min_hold, latest + self._longest(step)
+                ends[step.id] = self._soonest_end(step, ready), latest + self._longest(step), before
                 continue
-            if task in (fixed, before):
+            if fixed is task or task in before:
                 yield from self._out_of_reach(before, fixed, ready, latest)
-            wait = min(step.link.max_wait(fixed.unit) + fixed.overstay, FOREVER)
-            ready, latest, before = max(fixed.end + step.link.min_hold, self._now), fixed.end + wait, fixed
+            ends[step.id] = fixed.end, fixed.end, [fixed]
 
-    def _out_of_reach(self, before: Task | None, task: Task, ready: Seconds, latest: Seconds) -> Iterator[str]:
+    def _out_of_reach(self, before: Sequence[Task], task: Task, ready: Seconds, latest: Seconds) -> Iterator[str]:
         pinned = "" if task is self._task else f", where it is pinned at {stamp(task.start)}"
         if task.start < ready:
             when = f"before {stamp(ready)}" if ready < FOREVER else "at all"
             yield f"{task.batch} cannot be ready for stage {task.step} {when}{pinned}"
         if before and task.start > latest:
             yield f"{task.batch} may wait for stage {task.step} only until {stamp(latest)}{pinned}"
-        adjacent = before and self._plant.network.link_after(before).after == task.step
-        if before and adjacent and not self._plant.connects(before.unit, task.unit):
-            yield f"{before.unit} is not connected to {task.unit}"
+        for link, earlier in self._plant.network.links_into(task, before):
+            if link.same_unit and earlier.unit != task.unit:
+                yield f"{task.batch} is already being collected in {earlier.unit}"
+            elif not self._plant.network.joins(link, earlier.unit, task.unit):
+                yield f"{earlier.unit} is not connected to {task.unit}"
 
     def _soonest_end(self, step: Step, ready: Seconds) -> Seconds:
         plant, ends = self._plant, [FOREVER]
         for unit, time in step.times.items() if ready < FOREVER else ():
-            busy = (task.end for task in self._begun if task.unit == unit)
+            busy = (task.end for task in self._begun if task.unit == unit not in plant.unlimited)
             start = self._earliest(Activity(unit, time), ready, *busy).at
             ends.append(plant.end_of(unit, start, time))
         return min(ends)
 
     def _longest(self, step: Step) -> Seconds:
-        if step.link.may_wait_long or not self._plant.interruptible.isdisjoint(step.times):
+        if not self._plant.interruptible.isdisjoint(step.times):
             return FOREVER
         delayed = self._schedule.by_key.get((self._task.batch, step.id), self._task).delayed
-        return max(time + delayed + step.link.max_wait(unit) for unit, time in step.times.items())
+        return max(step.times.values()) + delayed

@@ -2,21 +2,28 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from itertools import groupby, pairwise
+from itertools import groupby
 from typing import NamedTuple
 
+from rebatch.domain.checker.recipes import drained
 from rebatch.domain.checker.violation import Rule, Violation
 from rebatch.domain.model import (
     FOREVER,
+    WEEK,
+    Campaign,
     Cleaning,
     LastUse,
     Plant,
+    Policy,
     Schedule,
     Seconds,
     Task,
+    is_filling,
+    merged,
     resource_behind,
     span,
     stamp,
+    without,
 )
 
 
@@ -50,7 +57,7 @@ def _unstarted(schedule: Schedule, it: Task | Cleaning) -> bool:
 def _resources(plant: Plant, schedule: Schedule) -> Iterator[Violation]:
     uses: dict[str, list[_Use]] = defaultdict(list)
     for task in (*schedule.tasks, *(scrap.task for scrap in schedule.scrapped)):
-        if needs := plant.needs(task.product, task.unit):
+        if needs := step.needs.get(task.unit) if (step := plant.recipe_step(task)) else ():
             user, unstarted = f"{task.batch} on {task.unit}", _unstarted(schedule, task)
             lent = plant.network.lent(task, schedule.outages)
             for name, amount, start, end in plant.loads_of(task.unit, needs, task.start, task.end, lent):
@@ -72,21 +79,20 @@ def _resources(plant: Plant, schedule: Schedule) -> Iterator[Violation]:
 
 def _tanks(plant: Plant, schedule: Schedule) -> Iterator[Violation]:
     since, stays = schedule.effective_at or 0, defaultdict[str, list[_Use]](list)
-    for route in schedule.routes.values():
-        for task, following in pairwise(route):
-            if max(task.leave, since) < following.start and not (task.key in schedule.put_aside and task.leave < since):
-                use = _Use(
-                    task.leave,
-                    following.start,
-                    1,
-                    task.batch,
-                    task.leave >= since and not following.actual,
-                    (task, following),
-                )
-                stays[task.stage].append(use)
-    for *_, task in filter(None, map(schedule.routes.get, schedule.unscheduled)):
-        if task.leave < since and task.key not in schedule.put_aside:
-            stays[task.stage].append(_Use(task.leave, FOREVER, 1, task.batch, False, (task,)))  # noqa: FBT003
+    for task in schedule.tasks if any(stage.tanks for stage in plant.stages) else ():
+        step = plant.recipe_step(task)
+        if not (step and step.storage.policy is Policy.TANKS) or (
+            task.key in schedule.put_aside and task.leave < since
+        ):
+            continue
+        names = plant.recipe(task.product, task.batch).followers.get(step.id, ())
+        takers = [it for name in names if (it := schedule.by_key.get((task.batch, name)))]
+        emptied = max((drained(plant, step, task, following) for following in takers), default=0)
+        if len(takers) < len(names) and task.leave < since:
+            emptied = FOREVER
+        if max(task.leave, since) < emptied:
+            unstarted = task.leave >= since and any(_unstarted(schedule, following) for following in takers)
+            stays[task.stage].append(_Use(task.leave, emptied, 1, task.batch, unstarted, (task, *takers)))
     for stage in (it for it in plant.stages if it.tanks):
         for instant, _, present in _overloads(stays[stage.id], [(0, stage.tanks)]):
             users, tanks = ", ".join(it.user for it in present), f"{stage.tanks} tank{'s' * (stage.tanks > 1)}"
@@ -122,6 +128,7 @@ class _Unit:
         self._last = self._archived
         self._batches, self._since = self._archived.batches, self._archived.since
         self._cleanings: list[Cleaning] = []
+        self._before: Task | None = None
 
     def check(self, work: Sequence[Task | Cleaning]) -> Iterator[Violation]:
         for it in work:
@@ -130,14 +137,44 @@ class _Unit:
             if isinstance(it, Cleaning):
                 self._cleanings.append(it)
                 continue
+            is_own = self._before is not None and self._schedule.is_one_attempt(self._before, it)
+            yield from self._holds(it)
             if self._campaign and it.start >= self._archived.vacated:
                 if not self._batches or any(map(self._is_wash, self._cleanings)):
                     self._batches, self._since = 0, it.start
-                self._batches += 1
-            if _unstarted(self._schedule, it):
-                yield from self._clean_for(it)
-            self._last = max(self._last, LastUse(it.product, it.leave), key=lambda use: use.recency)
-            self._cleanings = []
+                self._batches += not (is_own and self._batches)
+            if _unstarted(self._schedule, it) and not (is_own and it.start <= self._last.vacated):
+                yield from self._clean_for(it, is_own=is_own)
+            use = LastUse(it.product, it.leave)
+            self._last = use if is_filling(it.step) else max(self._last, use, key=lambda use: use.recency)
+            self._cleanings, self._before = [], it
+        yield from self._holds(None)
+
+    def _holds(self, task: Task | None) -> Iterator[Violation]:
+        """Check the time before a task, or after the unit's last, for how long the unit stands dirty or clean."""
+        campaign, unit, washes = self._campaign, self._unit, [*filter(self._is_wash, self._cleanings)]
+        if campaign is None or (task and not _unstarted(self._schedule, task)):
+            return
+        limit = self._plant.on_grid(self._last.vacated) + campaign.dirty_hold if self._batches else FOREVER
+        left = f"is left dirty at {stamp(self._last.vacated)}, and may stand so for {span(campaign.dirty_hold)}"
+        if washes and _unstarted(self._schedule, washes[0]) and washes[0].start > limit + washes[0].late:
+            yield Violation(Rule.CAMPAIGN, f"{unit} {left}, but its wash starts at {stamp(washes[0].start)}")
+        elif not washes and limit < FOREVER and (task.start > limit if task else self._can_be_washed(campaign)):
+            yield Violation(Rule.CAMPAIGN, f"{unit} {left}, but is not washed", (task,) if task else ())
+        if task and washes and (idle := task.start - self._plant.on_grid(washes[-1].end)) > campaign.clean_hold:
+            allowed = span(campaign.clean_hold)
+            message = f"{task.batch} starts on {unit} {span(idle)} after its last wash, and {allowed} is allowed"
+            yield Violation(Rule.CAMPAIGN, message, (task,))
+
+    def _can_be_washed(self, campaign: Campaign) -> bool:
+        """It cannot while a batch with no way on is inside, nor if what a wash needs is never there for long enough."""
+        schedule, changes = self._schedule, self._schedule.capacity_changes
+        since = max(self._last.vacated, schedule.finish, schedule.effective_at or 0, *(it.start for it in changes))
+        period = since, since + campaign.clean + 2 * WEEK
+        capacities = ((self._plant.capacities(name, changes, *period), amount) for name, amount in campaign.needs)
+        short = merged((start, end) for steps, amount in capacities for start, end, free in steps if free < amount)
+        is_stranded = self._before and self._before.batch in schedule.unscheduled and self._before in schedule.tasks
+        return not is_stranded and any(end - start >= campaign.clean for start, end in without([period], short))
 
     def _free(self, it: Task | Cleaning) -> Iterator[Violation]:
         tasks = (it,) if isinstance(it, Task) else ()
@@ -150,15 +187,15 @@ class _Unit:
             message = f"the cleaning of {self._unit} at {stamp(it.start)} is not after {it.before} has left it"
             yield Violation(Rule.CLEANING, message)
 
-    def _clean_for(self, task: Task) -> Iterator[Violation]:
+    def _clean_for(self, task: Task, *, is_own: bool) -> Iterator[Violation]:
         unit, campaign = self._unit, self._campaign
-        needed = self._plant.changeover(unit, self._last.product, task.product)
+        needed = 0 if is_own else self._plant.changeover(unit, self._last.product, task.product)
         # One that has yet to start must be for this product, or else it would be booked with the wrong needs.
-        serving = (it for it in self._cleanings if it.after == task.product or not _unstarted(self._schedule, it))
+        serving = (it for it in self._cleanings if it.after in (task.product, "") or not _unstarted(self._schedule, it))
         if needed > max((it.length for it in serving), default=0):
             message = f"{task.batch} starts on {unit} at {stamp(task.start)} without its cleaning of {span(needed)}"
             yield Violation(Rule.CLEANING, message, (task,))
-        if campaign and self._batches > campaign.max_batches:
+        if campaign and self._batches > campaign.max_batches and not is_own:
             most_batches = campaign.max_batches
             message = f"{task.batch} is batch {self._batches} on {unit} since its last wash, of at most {most_batches}"
             yield Violation(Rule.CAMPAIGN, message, (task,))

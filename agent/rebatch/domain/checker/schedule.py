@@ -2,11 +2,12 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
 
 from rebatch.domain.checker.bookings import check_bookings
+from rebatch.domain.checker.exchanges import exchanges
+from rebatch.domain.checker.recipes import check_route
 from rebatch.domain.checker.violation import Rule, Violation
-from rebatch.domain.model import Order, Plant, Policy, Schedule, Seconds, Stage, StepId, Task, span, stamp
+from rebatch.domain.model import Order, Plant, Schedule, StepId, Task, is_filling, span, stamp, stated_step
 
 
 def check_schedule(plant: Plant, schedule: Schedule) -> list[Violation]:
@@ -20,7 +21,16 @@ def check_schedule(plant: Plant, schedule: Schedule) -> list[Violation]:
             violations += _availability(plant, schedule, task)
     if not any(it.rule is Rule.REFERENCE for it in violations):
         violations += check_bookings(plant, schedule)
+        violations += _exchanges(plant, schedule)
     return violations
+
+
+def _exchanges(plant: Plant, schedule: Schedule) -> Iterator[Violation]:
+    can_return = any(product.names_its_steps for product in plant.products.values())
+    for tasks in exchanges(plant.network, schedule.routes.values(), schedule.effective_at or 0) if can_return else ():
+        moves = " and ".join(dict.fromkeys(f"{task.batch} to {task.unit}" for task in tasks))
+        message = f"at {stamp(tasks[0].start)}, {moves} each wait for a place that another has yet to leave"
+        yield Violation(Rule.DEADLOCK, message, tuple(tasks))
 
 
 def _references(plant: Plant, schedule: Schedule) -> Iterator[Violation]:
@@ -69,14 +79,16 @@ def _batches(plant: Plant, schedule: Schedule) -> Iterator[Violation]:
 
 
 def _batch(plant: Plant, schedule: Schedule, order: Order, tasks: Sequence[Task]) -> Iterator[Violation]:
-    times, first = plant.products[order.product].times, tasks[0]
-    batch = first.batch
+    first = min(tasks, key=lambda task: task.start)
+    batch, recipe = first.batch, plant.recipe(order.product, first.batch)
     for task in tasks:
         if (task.order, task.product) != (order.id, order.product):
             message = f"{batch} is {order.product} of order {order.id}, not {task.product} of order {task.order}"
             yield Violation(Rule.REFERENCE, message)
-        if task.unit not in times and not task.actual:
-            yield Violation(Rule.ROUTE, f"{batch} uses {task.unit}, which does not accept {order.product}", (task,))
+        step = recipe.by_id.get(task.step)
+        if task.unit not in (step or recipe).times and not task.actual:
+            what = f"step {stated_step(task.step)} of " * recipe.names_its_steps + order.product
+            yield Violation(Rule.ROUTE, f"{batch} uses {task.unit}, which does not accept {what}", (task,))
         if not task.start <= task.end <= task.leave and task.actual:
             yield Violation(
                 Rule.DURATION, f"the actual start, end and leave of {batch} on {task.unit} are out of order"
@@ -93,72 +105,12 @@ def _batch(plant: Plant, schedule: Schedule, order: Order, tasks: Sequence[Task]
                 Rule.HOLD, f"{batch} starts on {task.unit} at {stamp(task.start)}, while it is held", (task,)
             )
     is_stranded = batch in schedule.unscheduled and not _unstarted(schedule, tasks[-1])
-    yield from _route(plant, order, tasks, whole=not is_stranded)
-
-
-def _route(plant: Plant, order: Order, tasks: Sequence[Task], *, whole: bool) -> Iterator[Violation]:
-    """A batch that has no way on lists only the tasks that it has started."""
-    times, batch = plant.products[order.product].times, tasks[0].batch
-    stages = [stage for stage in plant.stages if not times.keys().isdisjoint(stage.units)]
-    stages, by_stage = (
-        stages if whole else stages[: min(len(tasks), len(stages) - 1)],
-        {task.stage: task for task in tasks},
-    )
-    if len(tasks) != len(stages) or any(stage.id not in by_stage for stage in stages):
-        counts, expected = Counter(task.stage for task in tasks), Counter(stage.id for stage in stages)
-        for name in dict.fromkeys([*expected, *counts]):
-            if counts[name] != expected[name]:
-                message = f"{batch} has {counts[name]} tasks in stage {name}, not {expected[name]}"
-                yield Violation(Rule.ROUTE, message, tuple(tasks))
-        return
-
-    route = [by_stage[stage.id] for stage in stages]
-    for stage, (task, following) in zip(stages, pairwise(route), strict=False):
-        if not following.actual:
-            yield from _transfer(plant, stage, task, following)
-    if route[-1].leave != route[-1].end and not route[-1].actual and whole:
-        message = f"{batch} does not leave its last unit, {route[-1].unit}, when it ends"
-        yield Violation(Rule.STORAGE, message, (route[-1],))
-
-
-def _transfer(plant: Plant, stage: Stage, task: Task, following: Task) -> Iterator[Violation]:
-    def broken(message: str) -> Violation:
-        return Violation(Rule.STORAGE, f"{task.batch} {message} (stage {stage.id} is {policy})", (task, following))
-
-    storage = plant.storage[stage.id]
-    policy = storage.policy
-    wait = 0 if task.actual else task.leave - task.end
-    if wait < 0:
-        yield broken(f"leaves {task.unit} {span(-wait)} before it ends")
-    elif (policy is Policy.STORAGE and wait > 0) or (policy is Policy.ZERO_WAIT and wait > task.overstay):
-        yield broken(f"stays in {task.unit} for {span(wait)} after it ends")
-    elif policy is Policy.FINITE_WAIT and wait > (limit := _max_wait(plant, task)) + task.overstay:
-        yield broken(f"waits in {task.unit} for {span(wait)}, but may wait {span(limit)}")
-
-    gap = following.start - task.leave
-    if gap < 0:
-        yield broken(f"starts on {following.unit} {span(-gap)} before it leaves {task.unit}")
-    elif gap > 0 and policy not in (Policy.STORAGE, Policy.TANKS) and not task.actual:
-        yield broken(f"has nowhere to be for {span(gap)} between {task.unit} and {following.unit}")
-    if not task.actual and (held := following.start - task.end) > storage.max_hold + task.overstay:
-        yield broken(f"is held for {span(held)} after {task.unit}, but may be held for {span(storage.max_hold)}")
-    if storage.min_hold and (held := following.start - task.end) < storage.min_hold:
-        yield broken(f"is held for {span(held)} after {task.unit}, but must be held for {span(storage.min_hold)}")
-
-    pipes = plant.connections.get((task.stage, following.stage))
-    if pipes is not None and (task.unit, following.unit) not in pipes:
-        message = f"{task.batch} goes from {task.unit} to {following.unit}, which are not connected"
-        yield Violation(Rule.CONNECTION, message, (following,))
-
-
-def _max_wait(plant: Plant, task: Task) -> Seconds:
-    product = plant.products.get(task.product)
-    return product.max_wait.get(task.unit, 0) if product else 0
+    yield from check_route(plant, schedule, recipe, tasks, whole=not is_stranded)
 
 
 def _duration(plant: Plant, schedule: Schedule, task: Task) -> Iterator[Violation]:
-    product = plant.products.get(task.product)
-    if product is None or task.unit not in product.times:
+    step = plant.recipe_step(task)
+    if step is None or task.unit not in step.times:
         return
     if (plant.rescheduling.learn or schedule.durations) and not _unstarted(schedule, task):
         return  # It keeps the duration that was in use when it started.
@@ -169,7 +121,7 @@ def _duration(plant: Plant, schedule: Schedule, task: Task) -> Iterator[Violatio
     if pauses:
         stopped = plant.on_grid(sum(plant.working_time(task.unit, pause.start, pause.until) for pause in pauses))
         paused = task.paused if any(pause.recorded_only for pause in pauses) else stopped
-    needed = product.times[task.unit] + paused + task.delayed
+    needed = step.times[task.unit] + paused + task.delayed
     if (taken := plant.worked(task.unit, task.start, task.end)) != needed:
         message = f"{task.batch} takes {span(taken)} on {task.unit}, not {span(needed)}"
         yield Violation(Rule.DURATION, message, (task,))
@@ -212,7 +164,7 @@ def _units(plant: Plant, schedule: Schedule) -> Iterator[Violation]:
     work: dict[str, list[Task]] = defaultdict(list)
     for task in (*schedule.tasks, *(scrap.task for scrap in schedule.scrapped)):
         work[task.unit].append(task)
-    for unit, stage in plant.stage_of.items():
+    for unit, stage in (item for item in plant.stage_of.items() if not item[1].is_unlimited):
         use = schedule.units.get(unit)
         if use:
             times = use.vacated, use.vacated, use.vacated
@@ -222,33 +174,44 @@ def _units(plant: Plant, schedule: Schedule) -> Iterator[Violation]:
             for task in work[unit]:
                 if task.start < use.vacated < task.leave and _unstarted(schedule, task):
                     yield from _neighbours(plant, archived, task)
-        tasks = sorted(work[unit], key=lambda task: (task.start, bool(task.order), task.actual, task.leave))
-        for violation in _sequence(plant, tasks):
+        tasks = sorted(
+            work[unit],
+            key=lambda task: (
+                task.start,
+                bool(task.order),
+                task.start < task.end or task.actual,
+                task.actual,
+                task.leave,
+            ),
+        )
+        for violation in _sequence(plant, schedule, tasks):
             # Archived work may have stood between two tasks that are older than it.
             if not use or violation.tasks[1].start >= use.vacated or violation.rule is Rule.OVERLAP:
                 yield violation
 
 
-def _sequence(plant: Plant, tasks: Sequence[Task]) -> Iterator[Violation]:
+def _sequence(plant: Plant, schedule: Schedule, tasks: Sequence[Task]) -> Iterator[Violation]:
     if not tasks:
         return
     before = tasks[0]
     for task in tasks[1:]:
         if not task.actual:
-            yield from _neighbours(plant, before, task)
-        if (task.leave, task.product) >= (before.leave, before.product):
+            is_own = before.batch == task.batch and schedule.is_one_attempt(before, task)
+            yield from _neighbours(plant, before, task, is_own=is_own)
+        if (task.leave, task.product) >= (before.leave, before.product) or is_filling(task.step):
             before = task
 
 
-def _neighbours(plant: Plant, before: Task, task: Task) -> Iterator[Violation]:
+def _neighbours(plant: Plant, before: Task, task: Task, *, is_own: bool = False) -> Iterator[Violation]:
+    """No changeover lies between two tasks of one batch."""
     unit, gap = task.unit, task.start - before.leave
-    needed = plant.changeover(unit, before.product, task.product)
+    needed = 0 if is_own else plant.changeover(unit, before.product, task.product)
     if gap < 0:
         message = f"{task.batch} starts on {unit} at {stamp(task.start)}, {span(-gap)} before {before.batch} leaves"
         yield Violation(Rule.OVERLAP, message, (before, task))
     elif gap < needed:
         message = f"{task.batch} starts on {unit} {span(gap)} after {before.batch}, but needs {span(needed)}"
         yield Violation(Rule.CHANGEOVER, message, (before, task))
-    if plant.forbids(unit, before.product, task.product):
+    if plant.forbids(unit, before.product, task.product) and not is_own:
         message = f"{task.batch} ({task.product}) may not follow {before.batch} ({before.product}) on {unit}"
         yield Violation(Rule.FORBIDDEN_PAIR, message, (before, task))

@@ -30,6 +30,7 @@ class Rule(StrEnum):
     RESOURCE = "resource"
     TANKS = "tanks"
     CAMPAIGN = "campaign"
+    DEADLOCK = "deadlock"
 
 
 BOOKED_RULES = frozenset((Rule.RESOURCE, Rule.TANKS, Rule.CAMPAIGN, Rule.CLEANING))

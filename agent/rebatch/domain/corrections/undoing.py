@@ -6,7 +6,6 @@ revision, the result may break rules, and is left for the retiming and the repai
 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
-from itertools import pairwise
 from typing import NamedTuple
 
 from rebatch.domain.corrections.unit_facts import outages_anew
@@ -124,6 +123,8 @@ class _Undoing:
         self._book = Book(plant, schedule)
         if isinstance(fact.event, Instruction):
             schedule = self._without_instruction(schedule)
+        if isinstance(fact.event, UnitFailed):
+            schedule = _with_branches_back(schedule, fact.event)
         self._plant = plant.as_of(schedule)
         if (former := plant.as_of(self._book.schedule)).extra_shifts != schedule.extra_shifts:
             schedule = replace(
@@ -327,19 +328,21 @@ class _Undoing:
     def _can_go_back(self, batch: str, tasks: Sequence[Task]) -> bool:
         """A batch that the fact only held up keeps its times, once it has gone on from there."""
         schedule, route = self._schedule, self._routes.get(batch, ())
-        steps, attempt = [task.step for task in route], self._attempts.last_lost(batch)
+        attempt = self._attempts.last_lost(batch)
         if not self._book.orders.owner(batch) or (attempt and attempt[-1].task.leave > tasks[0].start):
             return False
         restored = _overlaid(route, tasks)
         if not (fits := _fits(self._plant, restored, whole=len(restored) != len(route))) or not route:
             return fits
-        if any(after.start < task.start for task, after in pairwise(restored) if after.actual):
+        links = [(task, after) for link, task, after in self._plant.network.links(restored) if not link.pours]
+        if any(after.start < task.start for task, after in links if after.actual):
             return False  # They are of an attempt that has since been rejected and archived.
-        if tasks[-1].step not in steps:
+        present, last = {task.step: task for task in route}, tasks[-1]
+        if last.step not in present or len(restored) != len(route):
             return True
-        index = steps.index(tasks[-1].step)
-        gone_on = any(task.start < (schedule.effective_at or 0) for task in route[index + 1 : index + 2])
-        return not gone_on or tasks[-1].end >= route[index].end
+        followers = self._plant.network.links_from(last, route)
+        gone_on = any(task.start < (schedule.effective_at or 0) for link, task in followers if not link.pours)
+        return not gone_on or last.end >= present[last.step].end
 
     def _restore(self, batch: str, tasks: Sequence[Task]) -> None:
         route = _overlaid(self._routes.get(batch, ()), tasks)
@@ -350,13 +353,29 @@ class _Undoing:
 
     def _hand_down(self, tasks: Sequence[Task]) -> None:
         """What later facts replaced had this one in it. Should they be retracted too, it must not come back."""
-        batch, stages = tasks[0].batch, self._plant.stage_index
+        batch = tasks[0].batch
+        places = {step.id: index for index, step in enumerate(self._plant.network.routes.get(tasks[0].product, ()))}
         for name, fact in self._later.items():
             others = [task for task in fact.tasks if task.batch != batch]
             if (len(others) < len(fact.tasks) and batch not in fact.lost) or _is_of(fact, batch):
                 own = {task.key: task for task in (*fact.tasks, *tasks) if task.batch == batch}
-                route = sorted(own.values(), key=lambda task: stages.get(task.stage, 0))
+                route = sorted(own.values(), key=lambda task: places.get(task.step, 0))
                 self._later[name] = replace(fact, tasks=(*others, *route))
+
+
+def _with_branches_back(schedule: Schedule, failure: UnitFailed) -> Schedule:
+    """Forget that the failure cost any batch a branch. The fact has those batches' former tasks."""
+    branches = [it for it in schedule.lost_branches if (it.unit, it.time) == (failure.unit, failure.time)]
+    keys = {(branch.batch, step) for branch in branches for step in branch.steps}
+    return replace(
+        schedule,
+        lost_branches=tuple(branch for branch in schedule.lost_branches if branch not in branches),
+        scrapped=tuple(
+            it
+            for it in schedule.scrapped
+            if it.task.key not in keys or it.task.start < schedule.routes[it.task.batch][0].start
+        ),
+    )
 
 
 def _after(schedule: Schedule, fact: Fact) -> Iterator[Fact]:
@@ -380,13 +399,14 @@ def _overlaid(route: Sequence[Task], tasks: Sequence[Task]) -> list[Task]:
 
 def _fits(plant: Plant, route: Sequence[Task], *, whole: bool = True) -> bool:
     """Say whether the plant, which may have been redefined since, could still have this route."""
-    steps = plant.network.routes.get(route[0].product, ())
     if misfit(plant, route, whole=whole):
         return False
-    planned = ((step, task) for step, task in zip(steps, route, strict=False) if not task.actual)
+    network = plant.network
     timed = all(
         step.times.get(it.unit) == plant.worked(it.unit, it.start, it.end) - it.paused - it.delayed
         or (plant.rescheduling.learn and it.unit in step.times)
-        for step, it in planned
+        for step, it in ((network.step_of(task), task) for task in route if not task.actual)
     )
-    return timed and all(after.actual or plant.connects(task.unit, after.unit) for task, after in pairwise(route))
+    return timed and all(
+        after.actual or network.joins(link, task.unit, after.unit) for link, task, after in network.links(route)
+    )

@@ -8,7 +8,19 @@ from rebatch.domain.execution.order_book import in_order
 from rebatch.domain.execution.outages import Availability
 from rebatch.domain.execution.redefinition import misfit
 from rebatch.domain.execution.replay import History
-from rebatch.domain.model import DAY, Cleaning, ExtraShift, LastUse, Order, Plant, Schedule, Seconds, Task, routes_of
+from rebatch.domain.model import (
+    DAY,
+    Cleaning,
+    ExtraShift,
+    LastUse,
+    Order,
+    Plant,
+    Schedule,
+    Seconds,
+    Task,
+    finish_of,
+    routes_of,
+)
 from rebatch.domain.rules.cleaning import after_task
 
 _Work = tuple[Task, ...]
@@ -29,24 +41,25 @@ class Archive:
         self._now = now
         self._cutoff = now - plant.rescheduling.archive_after
         finished = [
-            route
-            for route in history.started.values()
-            if len(route) == len(old.network.routes[route[0].product]) and route[-1].leave <= now
+            route for route in history.started.values() if old.network.is_whole(route) and finish_of(route) <= now
         ]
         scrapped = [(scrap.task,) for scrap in history.scrapped]
         delivered = [route for route in finished if route[0].batch not in held]
         everything = [task for work in (*history.started.values(), *scrapped) for task in work]
-        gone = _oldest_first([work for work in (*delivered, *scrapped) if work[-1].leave <= self._cutoff], everything)
+        gone = _oldest_first(
+            [work for work in (*delivered, *scrapped) if finish_of(work) <= self._cutoff],
+            [task for task in everything if task.unit not in old.unlimited],
+        )
         # A batch that waits in storage for weeks must not hold back all that follows it.
         overdue = now - 2 * plant.rescheduling.archive_after
-        gone += (work for work in (*delivered, *scrapped) if work[-1].leave <= overdue)
+        gone += (work for work in (*delivered, *scrapped) if finish_of(work) <= overdue)
         misfits = [*routes_of(former).values()]
         if plant is not old:
             due = {*gone}
             gone += (newly := [work for work in finished if work not in due and misfit(plant, work, whole=True)])
             gone += (work for work in scrapped if not can_name(plant, *work))
             misfits += newly
-        self.former = tuple(task for work in misfits if work[-1].leave > self._cutoff for task in work)
+        self.former = tuple(task for work in misfits if finish_of(work) > self._cutoff for task in work)
         self._tasks = {task for work in gone for task in work}
         self.batches = frozenset(route[0].batch for route in finished if route[0] in self._tasks)
         listed = (*self.former, *(task for task in everything if task not in self._tasks))
@@ -57,7 +70,7 @@ class Archive:
 
     def schedule(self, schedule: Schedule) -> Schedule:
         uses, former = dict(schedule.units), {task.batch for task in self.former}
-        for task in self._tasks:
+        for task in (task for task in self._tasks if task.unit not in self._plant.unlimited):
             use = LastUse(task.product, task.leave)
             uses[task.unit] = max(use, uses.get(task.unit, use), key=lambda it: it.recency)
         for unit in self._plant.campaigns.keys() & uses.keys():

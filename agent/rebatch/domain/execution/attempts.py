@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from enum import Enum, auto
 
-from rebatch.domain.model import Plant, Report, Schedule, Scrap, stamp
+from rebatch.domain.model import Plant, Report, Schedule, Scrap, StepId, Task, stamp
 from rebatch.domain.model.events import Progress, TaskFinished, TaskStarted
 
 
@@ -26,30 +26,45 @@ class Attempts:
         self._schedule = schedule
         self._lost: dict[str, list[Scrap]] = defaultdict(list)
         self._remade: set[str] = set()
+        self._branches = {(branch.batch, step) for branch in schedule.lost_branches for step in branch.steps}
         for scrap in sorted(schedule.scrapped, key=lambda scrap: scrap.task.start):
+            if (
+                scrap.task.key in self._branches
+                and scrap.task.start >= schedule.routes.get(scrap.task.batch, [scrap.task])[0].start
+            ):
+                continue
             attempt = self._lost[scrap.task.batch]
-            if attempt and plant.stage_index[attempt[-1].task.stage] >= plant.stage_index[scrap.task.stage]:
+            if any(self._is_no_earlier(earlier.task, scrap.task) for earlier in attempt):
                 attempt.clear()
             attempt.append(scrap)
+
+    def _is_no_earlier(self, one: Task, other: Task) -> bool:
+        """Say whether a task's step is another's, or is in a later stage of a product that goes through them in order."""
+        product, stages = self._plant.products.get(one.product), self._plant.stage_index
+        return (
+            one.step == other.step if product and product.names_its_steps else stages[one.stage] >= stages[other.stage]
+        )
 
     def last_lost(self, batch: str) -> Sequence[Scrap]:
         return self._lost.get(batch, ())
 
     def subject_of(self, event: Progress) -> Subject:
         lost, remake = self.last_lost(event.batch), self._schedule.routes.get(event.batch, ())
-        if not lost:
-            return Subject.CURRENT
-        last, steps = lost[-1].task, [step.id for step in self._plant.network.routes[lost[-1].task.product]]
+        if not lost or event.key in self._branches:
+            return Subject.LOST if event.key in self._branches else Subject.CURRENT
+        last = max(reversed([scrap.task for scrap in lost]), key=lambda task: task.leave)
+        before = {step.id: step.after for step in self._plant.products[last.product].steps}
+        done = {scrap.task.step for scrap in lost}
         remade = event.batch in self._remade or any(task.actual for task in remake)
         if event.time > last.leave:
-            begins = isinstance(event, TaskStarted) and event.step == steps[0]
+            begins = isinstance(event, TaskStarted) and before.get(event.step) == ()
             if remade or begins or (remake and remake[0].start <= event.time):
                 self._remade.add(event.batch)
                 return Subject.CURRENT
-        intact = [scrap.task.step for scrap in lost] == steps[: len(lost)] and not lost[-1].rejected
+        intact = all(done.issuperset(before.get(step, ())) for step in done) and not lost[-1].rejected
         unbegun = remake and not remade and remake[0].start >= (self._schedule.effective_at or 0)
         if isinstance(event, TaskStarted) and intact and unbegun:
-            further = event.step in steps[len(lost) :]
+            further = event.step in before.keys() - done
             if further or (event.step == last.step and event.unit != last.unit):
                 return Subject.SURVIVOR
         return Subject.LOST
@@ -98,15 +113,17 @@ class Reported:
 
     def out_of_order(self, product: str, batch: str, event: Progress | None = None) -> str | None:
         """How the batch would have ended or gone on before it began, with the event noted too."""
-        began, began_in = 0, ""
-        for step in self._plant.network.routes.get(product, ()):
+        latest: dict[StepId, tuple[int, str]] = {}
+        for step in self._plant.products[product].steps if product in self._plant.products else ():
             report = self.reports.get((batch, step.id), Report())
             if event and step.id == event.step:
                 report = report.noting(event)
+            began, began_in = max((latest[earlier] for earlier in step.after), default=(0, ""))
             for what, time in (("start", report.started), ("finish", report.finished or report.expected_end)):
                 if time is not None and time < began:
                     cause = f"stage {step.id} of {batch} would {what} at {stamp(time)},"
                     return f"{cause} before the reported start of stage {began_in} at {stamp(began)}"
                 if what == "start" and time is not None:
                     began, began_in = time, step.id
+            latest[step.id] = began, began_in
         return None

@@ -75,7 +75,5 @@ def _ended(resource: Resource, change: CapacityChange, instant: Seconds) -> Capa
 
 def _against_a_limit(plant: Plant, route: Sequence[Task], now: Seconds) -> bool:
     """Say whether the batch has begun, and will be lost if its next task is put off for too long."""
-    waiting = [task.step for task, following in pairwise(route) if task.start < now <= following.start]
-    return any(
-        step.id in waiting and not step.link.may_wait_long for step in plant.network.routes.get(route[0].product, ())
-    )
+    links = plant.network.links(route) if route[0].start < now else ()
+    return any(task.start < now <= following.start and not link.may_wait_long for link, task, following in links)

@@ -19,19 +19,16 @@ def units_paused_until_confirmed(outages: Iterable[Outage]) -> frozenset[str]:
 def as_outage(network: Network, schedule: Schedule, hold: Hold) -> Outage:
     """To other work, a unit with a held batch inside is as good as down. If the batch takes up none, none is named."""
     begun = [task for task in schedule.routes.get(hold.batch, ()) if task.actual or task.start < hold.since]
-    is_inside = begun and begun[-1].product in network.routes and network.link_after(begun[-1]).blocking
-    return Outage(begun[-1].unit if is_inside else "", hold.since, hold.until, estimated=True, spoils=False)
+    waiting = network.open_links(begun) if all(map(network.has_step, begun)) else ()
+    units = ["", *(task.unit for link, task in waiting if link.blocking)]
+    return Outage(units[-1], hold.since, hold.until, estimated=True, spoils=False)
 
 
 def blocks_at_risk(network: Network, route: Sequence[Task], awaited: Collection[str]) -> Iterator[Sequence[Task]]:
     """Each block of a batch's tasks that ends on an awaited unit and cannot be halted without limit once begun."""
-    steps = network.routes[route[0].product]
-    for last, task in enumerate(route):
-        if task.unit in awaited:
-            first = last
-            while first and not steps[first - 1].link.may_wait_long:
-                first -= 1
-            yield route[first : last + 1]
+    for task in route:
+        if task.unit in awaited and network.has_step(task):
+            yield network.leading_to(task, route, lambda link: not link.may_wait_long)
 
 
 def doubtful_time(network: Network, outages: Iterable[Outage], now: Seconds) -> Seconds:
@@ -82,6 +79,17 @@ def _extension_for_units(network: Network, schedule: Schedule) -> Seconds | None
         if task.start >= since[block[-1].unit]
     ]
     starts += (task.end for stop in stops for task in schedule.tasks if stop.overlaps(task) and task.end > stop.until)
+    for stop in stops if network.has_transfers else ():
+        sources = (task for task in schedule.tasks if task.start < stop.start and stop.overlaps(task))
+        drawing = (
+            it
+            for task in sources
+            for link, it in network.links_from(task, schedule.routes[task.batch])
+            if link.transfer and it.start < task.leave
+        )
+        starts += (
+            task.start if task.start >= since[stop.unit] else task.end for task in drawing if task.end > stop.until
+        )
     return round_down(min(starts), network.resolution) if starts else None
 
 

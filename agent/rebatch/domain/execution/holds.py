@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 from rebatch.domain.execution.estimates import as_outage, extend_estimates
-from rebatch.domain.model import Hold, Network, Order, Schedule, Seconds
+from rebatch.domain.model import Hold, Network, Order, Schedule, Seconds, finish_of
 from rebatch.domain.model.cause import Cause, CauseKind
 from rebatch.domain.model.events import Event, OrderChanged
 
@@ -34,5 +34,5 @@ def put_off(
     for order in orders:
         if order.id in told and (order.release or 0) > max(before.get(order.id, 0), now):
             for route in filter(None, map(retimed.routes.get, order.batch_ids)):
-                if route[0].start < now and told[order.id] < route[-1].leave and not any(it.actual for it in route):
+                if route[0].start < now and told[order.id] < finish_of(route) and not any(it.actual for it in route):
                     yield route[0].batch, order, told[order.id] - route[0].start > _JUST_BEGUN

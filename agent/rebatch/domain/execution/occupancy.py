@@ -2,10 +2,21 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 
-from rebatch.domain.model import FOREVER, Cleaning, LastUse, Network, Schedule, Seconds, Task
+from rebatch.domain.model import (
+    FOREVER,
+    Cleaning,
+    LastUse,
+    Network,
+    Schedule,
+    Seconds,
+    StepId,
+    Task,
+    TaskKey,
+    is_filling,
+)
 from rebatch.domain.model.cause import Cause, CauseKind
 from rebatch.domain.rules.cleaning import after_cleaning, after_task, cleaning_due
 from rebatch.domain.rules.earliest import Start, after_use
@@ -24,28 +35,35 @@ class Occupant:
     """A started task, whose times the replay may still correct."""
 
     task: Task
+    is_lost: bool = False
 
 
-def known_starts(schedule: Schedule, now: Seconds) -> dict[str, int]:
-    """Say how many of each batch's tasks are known to have started."""
-    return {
-        batch: max((n for n, task in enumerate(route, start=1) if task.actual and task.start < now), default=0)
-        for batch, route in schedule.routes.items()
-    }
+def known_starts(network: Network, schedule: Schedule, now: Seconds) -> dict[str, Mapping[StepId, Task]]:
+    """Give each batch's tasks that are known to have started, in order of start. So have all that lead to one."""
+    known: dict[str, Mapping[StepId, Task]] = defaultdict(dict)
+    for batch in {task.batch: None for task in schedule.tasks if task.actual and task.start < now}:
+        route, steps = schedule.routes[batch], set[StepId]()
+        for task in reversed(route):
+            if task.actual and task.start < now and task.step not in steps:
+                steps.update(it.step for it in network.leading_to(task, route, lambda link: not link.pours))
+        known[batch] = {task.step: task for task in route if task.step in steps}
+    return known
 
 
 class Occupancy:
     """The batches in each unit, at the instant that a replay has reached."""
 
-    def __init__(self, network: Network, schedule: Schedule, known: Mapping[str, int]) -> None:
+    def __init__(self, network: Network, schedule: Schedule, known: Mapping[str, Mapping[StepId, Task]]) -> None:
         self._network = network
         self._schedule = schedule
-        self._claims: dict[str, dict[str, Seconds]] = defaultdict(dict)
-        """The starts that show a unit to have been a batch's: those reported, and each batch's latest known one."""
-        for batch, count in known.items():
-            for number, task in enumerate(schedule.routes[batch][:count], start=1):
-                if number == count or schedule.report_of(task).started is not None:
-                    self._claims[task.unit][batch] = task.start
+        self._claims: dict[str, dict[TaskKey, Seconds]] = defaultdict(dict)
+        """The starts that show a unit to have been a batch's: those reported, and each batch's latest known ones."""
+        for task in (task for tasks in known.values() for task in tasks.values()):
+            is_latest = not any(
+                link.after in known[task.batch] and not link.pours for link in network.step_of(task).links
+            )
+            if (is_latest or schedule.report_of(task).started is not None) and task.unit not in network.unlimited:
+                self._claims[task.unit][task.key] = task.start
         self._occupants: dict[str, list[Occupant]] = defaultdict(list)
         """By unit, the last to enter and any that had not left by then. Only reports put two in one unit."""
         self._campaigns: dict[str, LastUse] = {
@@ -68,18 +86,24 @@ class Occupancy:
     def clean(self, cleaning: Cleaning) -> None:
         self._cleaned[cleaning.unit].append(cleaning)
 
-    def enter(self, task: Task) -> Occupant:
+    def enter(self, task: Task, *, is_lost: bool = False) -> Occupant:
+        if task.unit in self._network.unlimited:
+            return Occupant(task, is_lost)
         if task.unit in self._network.booked_units:
-            self._end_cleanings(task)
+            self._end_cleanings(task, is_lost=is_lost)
         occupants = [occupant for occupant in self._occupants[task.unit] if occupant.task.leave >= task.start]
-        self._occupants[task.unit] = [*occupants, Occupant(task)]
+        self._occupants[task.unit] = [*occupants, Occupant(task, is_lost)]
         return self._occupants[task.unit][-1]
+
+    def leaving(self, unit: str, time: Seconds) -> list[Occupant]:
+        """Give those that are to leave the unit at this very instant."""
+        return [occupant for occupant in self._occupants[unit] if occupant.task.leave == time]
 
     def inside(self, unit: str, time: Seconds) -> list[Occupant]:
         return [occupant for occupant in self._occupants[unit] if occupant.task.start < time < occupant.task.leave]
 
     def displaced_by(self, task: Task) -> list[Occupant]:
-        if task.batch not in self._claims[task.unit]:
+        if task.key not in self._claims[task.unit]:
             return []
         return [occupant for occupant in self._occupants[task.unit] if occupant.task.leave > task.start]
 
@@ -88,23 +112,26 @@ class Occupancy:
         task = occupant.task
         if not task.actual:
             return False
-        route = self._schedule.routes[task.batch]
-        following = [other.start for other in route[[other.step for other in route].index(task.step) + 1 :][:1]]
-        return occupant is not self._occupants[task.unit][-1] or any(task.leave < start for start in following)
+        takers = (it for link, it in self._network.links_from(task, self._schedule.routes[task.batch]) if link.empties)
+        return occupant is not self._occupants[task.unit][-1] or any(task.leave < it.start for it in takers)
 
     def claimant(self, task: Task) -> str | None:
         """Give the batch that is known to have taken the unit too soon for this task to have run there."""
         claims, nearly_done = self._claims[task.unit].items(), nearly_done_at(task)
-        return next((batch for batch, start in claims if task.start <= start < nearly_done), None)
+        return next((batch for (batch, _), start in claims if task.start <= start < nearly_done), None)
 
-    def free_for(self, task: Task) -> Start:
+    def free_for(self, task: Task, *, is_lost: bool = False) -> Start:
         """Say when the task's unit is empty, and clean for it. After a forbidden product, that is ``FOREVER``."""
         network, unit, use = self._network, task.unit, self._neighbour_of(task)
-        last = max((occupant.task for occupant in self._occupants[unit]), key=lambda task: task.leave, default=None)
+        occupant = self._last_occupant(unit)
+        last = occupant and occupant.task
         if use is None:
             return Start(last.leave, Cause(CauseKind.UNIT_BUSY, unit, last.batch)) if last else Start(0)
-        was_last = last and (last.leave, last.product) == use.recency
-        ready = after_use(network, last if last and was_last else use, task, task.start)
+        if not (occupant and last and (last.leave, last.product) == use.recency):
+            ready = after_use(network, use, task, task.start)
+        else:
+            is_own = (last.batch, occupant.is_lost) == (task.batch, is_lost) and last.step != task.step
+            ready = after_use(network, last, task, task.start, is_own=is_own)
         if unit not in network.booked_units or ready.at >= FOREVER:
             return ready
         cleaned = self.last_use(unit) or use
@@ -121,10 +148,10 @@ class Occupancy:
         if (use := self._last_use(unit)) is None or unit not in self._network.booked_units:
             return use
         campaign = self._campaigns.get(unit)
-        use = LastUse(use.product, use.vacated, *(campaign.batches, campaign.since) if campaign else ())
+        use = replace(use, batches=campaign.batches, since=campaign.since) if campaign else use
         return reduce(after_cleaning, self._cleaned[unit], use)
 
-    def _end_cleanings(self, task: Task) -> None:
+    def _end_cleanings(self, task: Task, *, is_lost: bool) -> None:
         """A reported start cuts a cleaning short. A wash still counts if it was nearly done."""
         unit, washed = task.unit, None
         for cleaning in self._cleaned.pop(unit, ()):
@@ -137,14 +164,26 @@ class Occupancy:
                 washed = cut if cut.wash else washed
         archived = self._schedule.units.get(unit)
         if unit in self._network.campaigns and not (archived and task.start < archived.vacated):
-            self._campaigns[unit] = after_task(self._network, self._campaigns.get(unit), task, washed)
+            campaign, last = self._campaigns.get(unit), self._last_occupant(unit)
+            is_own = last and last.task.step != task.step and last.is_lost == is_lost
+            campaign = campaign and replace(campaign, batch=campaign.batch if is_own else None)
+            self._campaigns[unit] = after_task(self._network, campaign, task, washed)
 
     def _neighbour_of(self, task: Task) -> LastUse | None:
         """What came just before a task that is older than archived work may itself be archived, and so is unknown."""
         archived = self._schedule.units.get(task.unit)
         return None if archived and task.start < archived.vacated else self._last_use(task.unit)
 
+    def _last_occupant(self, unit: str) -> Occupant | None:
+        """A filling that takes no time comes after what left at that instant."""
+        occupants = self._occupants[unit]
+        if len(occupants) < 2 or is_filling(occupants[-1].task.step):
+            return occupants[-1] if occupants else None
+        return max(reversed(occupants), key=lambda it: (it.task.leave, it.task.product))
+
     def _last_use(self, unit: str) -> LastUse | None:
-        uses = [archived] if (archived := self._schedule.units.get(unit)) else []
-        uses += (LastUse(occupant.task.product, occupant.task.leave) for occupant in self._occupants[unit])
-        return max(uses, key=lambda use: use.recency, default=None)
+        archived, occupant = self._schedule.units.get(unit), self._last_occupant(unit)
+        if occupant is None or (archived and archived.recency >= (occupant.task.leave, occupant.task.product)):
+            return archived
+        task = occupant.task
+        return LastUse(task.product, task.leave, batch=None if occupant.is_lost else task.batch)

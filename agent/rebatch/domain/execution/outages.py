@@ -10,6 +10,8 @@ from rebatch.domain.model import (
     FOREVER,
     GRACE,
     Equipment,
+    Link,
+    Network,
     Outage,
     Plant,
     Recovery,
@@ -207,11 +209,46 @@ def _frees_time(old: Outage, outages: Iterable[Outage], now: Seconds) -> bool:
     return old.until > now and not any(start <= max(old.start, now) and old.until <= until for start, until in taken)
 
 
+def stops_of_transfers(network: Network, task: Task, others: Iterable[Task], stops: Sequence[Outage]) -> list[Outage]:
+    """Give the stops of the units that a task is drawing its batch out of, as stops of its own unit."""
+    shared = list[Outage]()
+    for link, source in network.links_into(task, others) if stops and network.has_transfers else ():
+        if link.transfer and not link.pours and source.leave > task.start and source.unit != task.unit:
+            for stop in (stop for stop in stops if stop.unit == source.unit and stop.start > task.start):
+                if link.transfer >= FOREVER or stop.start < transfer_end(
+                    network, link, source, task, [*stops, *shared]
+                ):
+                    shared.append(replace(stop, unit=task.unit))
+    return shared
+
+
+def transfer_end(network: Network, link: Link, source: Task, task: Task, stops: Iterable[Outage]) -> Seconds:
+    """Say when a started task has taken its share out of the place before it, given the stops of both units."""
+    end, stopped = network.drained(link, source, task), 0
+    if task.paused and 0 < link.transfer < FOREVER:
+        joined = (stop for stop in stops if stop.unit in (task.unit, source.unit) and stop.start > task.start)
+        for start, until in merged((stop.start, stop.until) for stop in joined):
+            stopped += network.working_time(task.unit, start, until) if start < end else 0
+            end = network.drained(link, source, task, min(network.on_grid(stopped), task.paused))
+    return end
+
+
+def _in_turn(stops: Iterable[Outage]) -> list[Outage]:
+    """Time in which two joined units are both stopped counts once."""
+    joined = list[Outage]()
+    for stop in sorted(stops, key=lambda stop: stop.start):
+        if joined and stop.start < joined[-1].until:
+            joined[-1] = replace(joined[-1], until=max(stop.until, joined[-1].until))
+        else:
+            joined.append(stop)
+    return joined
+
+
 def with_pauses(plant: Equipment, task: Task, report: Report, pauses: Iterable[Outage]) -> Task:
     """A started task, with the end that the stops of its unit give it. Its leave is not changed."""
     unit, start = task.unit, task.start
-    pauses = [pause for pause in pauses if pause.unit == unit]
-    if not (pauses or task.paused):
+    pauses = _in_turn(pause for pause in pauses if pause.unit == unit)
+    if not (pauses or task.paused) or start == task.end:
         return task
     work = plant.worked(unit, start, task.end) - task.paused
     end = plant.end_of_work(unit, start, work, task) if task.paused else task.end

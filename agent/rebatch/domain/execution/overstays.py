@@ -3,8 +3,9 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
+from rebatch.domain.execution.outages import stops_of_transfers
 from rebatch.domain.execution.replay import wait_limit
-from rebatch.domain.model import Network, Outage, Schedule, Seconds, Task
+from rebatch.domain.model import Link, Network, Outage, Schedule, Seconds, Task
 
 
 def with_overstays(
@@ -15,32 +16,39 @@ def with_overstays(
     A wait that is as it was published keeps its mark, since the plant may have had other limits then.
     """
     marked = list(route)
-    for index, (step, task) in enumerate(zip(network.routes[route[0].product], route[:-1], strict=False)):
-        following, overstay = route[index + 1], 0
-        old, old_following = published.by_key.get(task.key), published.by_key.get(following.key)
-        if old and old_following and task.actual >= old.actual and _wait(old, old_following) == _wait(task, following):
+    for index, task in enumerate(route):
+        if not (network.has_step(task) and (followers := network.links_from(task, route))):
+            continue
+        old, overstay = published.by_key.get(task.key), 0
+        is_same = all((was := published.by_key.get(it.key)) and was.start == it.start for _, it in followers)
+        if (
+            old
+            and is_same
+            and task.actual >= old.actual
+            and (old.unit, old.end) == (task.unit, task.end)
+            and (old.leave == task.leave or task.leave > network.drawn(task, route))
+        ):
             overstay = (
-                old.overstay if old.actual or not task.actual else min(old.overstay, _excess(network, task, following))
+                old.overstay if old.actual or not task.actual else min(old.overstay, _excess(network, task, followers))
             )
-        elif step.link.constrains_next_start:
+        elif network.step_of(task).constrains_next_start:
             downtime = (it.start for it in outages if it.downtime and it.overlaps(task) and it.start >= task.end)
-            overstay = max([_excess(network, task, following), *(task.leave - start for start in downtime)])
+            overstay = max([_excess(network, task, followers), *(task.leave - start for start in downtime)])
         if overstay != task.overstay:
             marked[index] = replace(task, overstay=overstay)
     return tuple(marked)
 
 
-def _wait(task: Task, following: Task) -> tuple[object, ...]:
-    return task.unit, task.end, task.leave, following.start
-
-
-def _excess(network: Network, task: Task, following: Task) -> Seconds:
+def _excess(network: Network, task: Task, followers: Iterable[tuple[Link, Task]]) -> Seconds:
     """With no storage, a batch that has been put out of its unit has nowhere to wait, whatever its limit."""
-    step = network.step_of(task)
-    limit = wait_limit(network, step, task)
-    return max(
-        following.start - (min(limit, task.leave) if step.link.blocking and task.leave < following.start else limit), 0
-    )
+    excess = 0
+    for link, following in followers:
+        limit = wait_limit(network, link, task)
+        excess = max(
+            excess,
+            following.start - (min(limit, task.leave) if link.blocking and task.leave < following.start else limit),
+        )
+    return excess
 
 
 def overstays(network: Network, schedule: Schedule) -> Iterator[tuple[Task, Seconds]]:
@@ -54,18 +62,24 @@ def overstays(network: Network, schedule: Schedule) -> Iterator[tuple[Task, Seco
 def exposures(network: Network, schedule: Schedule, batch: str) -> Iterator[tuple[Task, Seconds, Seconds]]:
     """Give each of a batch's tasks with the overstay after it, and the working time that it loses to failures."""
     for task in schedule.routes.get(batch, ()):
-        stops = stops_of(task, schedule.outages) if task.paused else ()
+        stops = stops_of(network, schedule, task) if task.paused else ()
         stopped = min(sum(network.working_time(task.unit, stop.start, stop.until) for stop in stops), task.paused)
         yield task, _overstay(network, schedule, task), stopped
 
 
-def stops_of(task: Task, outages: Iterable[Outage]) -> list[Outage]:
-    """Give the failures that have stopped a task without spoiling its batch."""
-    return [it for it in outages if it.halts and it.unit == task.unit and task.start < it.start < task.end]
+def stops_of(network: Network, schedule: Schedule, task: Task) -> list[Outage]:
+    """Give the failures that have stopped a task without spoiling its batch, in its unit or in one that it draws from."""
+    halts = [outage for outage in schedule.outages if outage.halts]
+    halts += stops_of_transfers(network, task, schedule.routes[task.batch], halts)
+    return [it for it in halts if it.unit == task.unit and task.start < it.start < task.end]
 
 
 def _overstay(network: Network, schedule: Schedule, task: Task) -> Seconds:
     """A schedule made elsewhere may leave a known task's overstay unmarked."""
-    step = network.step_of(task)
-    known = task.actual and step.link.constrains_next_start and task.leave >= (schedule.effective_at or 0)
-    return max(task.overstay, task.leave - wait_limit(network, step, task) if known else 0)
+    overstay = task.overstay
+    for link in network.step_of(task).links if task.actual and task.leave >= (schedule.effective_at or 0) else ():
+        following = schedule.by_key.get((task.batch, link.after))
+        overstay = max(
+            overstay, min(task.leave, following.start if following else task.leave) - wait_limit(network, link, task)
+        )
+    return overstay

@@ -6,7 +6,7 @@ from dataclasses import replace
 from rebatch.domain.checker.schedule import check_schedule
 from rebatch.domain.checker.violation import BOOKED_RULES
 from rebatch.domain.execution.replay import History
-from rebatch.domain.model import Order, Plant, Schedule, Seconds, Task
+from rebatch.domain.model import Order, Plant, Schedule, Seconds, Task, other_tasks, stated_step
 from rebatch.domain.model.cause import Cause, CauseKind
 from rebatch.domain.model.events import PlantDefined
 
@@ -38,27 +38,43 @@ def misfit(plant: Plant, started: Sequence[Task], *, whole: bool = False) -> str
     for task in started:
         if task.unit not in plant.stage_of or plant.stage_of[task.unit].id != task.stage:
             return f"{batch} has used {task.unit}, which stage {task.stage} would no longer have"
-    stages = [step.id for step in plant.network.routes[product]]
-    done = [task.step for task in started]
-    if done != (stages if whole else stages[: len(done)]):
-        return f"{batch} has been through {', '.join(done)}, but the route of {product} would be {', '.join(stages)}"
+    steps, done = {step.id: step for step in plant.network.steps(product, batch)}, {task.step: task for task in started}
+    is_beginning = all(
+        name in steps
+        and steps[name].stage == task.stage
+        and all(link.before in done or link.pours for link in steps[name].inlets)
+        for name, task in done.items()
+    )
+    if not is_beginning or (whole and len(done) < len(steps)):
+        been, route = (", ".join(dict.fromkeys(map(stated_step, names))) for names in (done, steps))
+        return f"{batch} has been through {been}, but the route of {product} would be {route}"
     return None
 
 
 def with_new_shifts(old: Plant, plant: Plant, history: History, now: Seconds) -> History:
-    changed = {
-        batch: task
-        for batch, route in history.started.items()
-        if (task := in_new_shifts(old, plant, route[-1], now)) != route[-1]
-    }
+    routes = {batch: _in_new_shifts(old, plant, route, now) for batch, route in history.started.items()}
+    changed = [task for batch, route in routes.items() for task in route if task not in history.started[batch]]
+    vacated = {task.unit: task.leave for task in changed if task.unit in history.last_use}
     return replace(
         history,
-        started={**history.started, **{batch: (*history.started[batch][:-1], it) for batch, it in changed.items()}},
-        disturbed={**history.disturbed, **dict.fromkeys(changed, shift_cause(old, plant))},
+        started=routes,
+        disturbed={**history.disturbed, **{task.batch: shift_cause(old, plant) for task in changed}},
         last_use={
             **history.last_use,
-            **{it.unit: replace(history.last_use[it.unit], vacated=it.leave) for it in changed.values()},
+            **{unit: replace(history.last_use[unit], vacated=it) for unit, it in vacated.items()},
         },
+    )
+
+
+def _in_new_shifts(old: Plant, plant: Plant, started: tuple[Task, ...], now: Seconds) -> tuple[Task, ...]:
+    """A unit that such a task is drawing from is emptied at another time too."""
+    if (tasks := tuple(in_new_shifts(old, plant, task, now) for task in started)) == started:
+        return started
+    waiting = {task.step for _, task in old.network.open_links(tasks)}
+    is_drawn = [task.step not in waiting and task.leave > max(old.network.drawn(task, tasks), now) for task in tasks]
+    return tuple(
+        it.leaving_at(plant.network.emptied(it, tasks)) if drawn and plant.network.has_step(it) else it
+        for it, drawn in zip(tasks, is_drawn, strict=True)
     )
 
 
@@ -69,7 +85,7 @@ def in_new_shifts(old: Plant, plant: Plant, task: Task, now: Seconds) -> Task:
         return task
     left = sum(end - max(start, now) for start, end in old.work_periods(unit, task.start, task.end) if end > now)
     end = plant.on_grid(plant.end_of(unit, now, left))
-    stays = old.network.link_after(task).blocking or task.end < task.leave
+    stays = old.network.step_of(task).blocking or task.end < task.leave
     return replace(task, end=end, leave=max(task.leave, end) if stays else end)
 
 
@@ -85,19 +101,23 @@ def exempt_the_past(plant: Plant, schedule: Schedule, history: History, now: Sec
     """Started work that breaks a rule of the new definition was done under the old one, and stands as a fact."""
     tasks = tuple(task for route in _routes(schedule, history) for task in route)
     violations = check_schedule(plant, replace(schedule, tasks=tasks, scrapped=history.scrapped, effective_at=now))
+    network = plant.network
     broken = {task for violation in violations if violation.rule not in BOOKED_RULES for task in violation.tasks}
 
     def exempted(route: tuple[Task, ...]) -> tuple[Task, ...]:
         last = max((number for number, task in enumerate(route, start=1) if task in broken), default=0)
-        steps = plant.network.routes[route[0].product]
-        step = steps[len(route) - 1]
-        if step.link.blocking and route[-1].leave < now:
+        if any(link.blocking and task.leave < now for link, task in network.open_links(route)):
             # It has gone to storage that the new definition does not have.
             last = len(route)
-        route = (*(replace(task, actual=True) for task in route[:last]), *route[last:])
-        if step.link.blocking or step.link.tanks:
-            return route
-        return (*route[:-1], route[-1].leaving_at(min(route[-1].leave, max(route[-1].end, now))))
+        return tuple(
+            released(replace(task, actual=True) if index < last else task, route) for index, task in enumerate(route)
+        )
+
+    def released(task: Task, route: Sequence[Task]) -> Task:
+        """A batch that now has storage leaves its unit, unless it is being drawn out of that."""
+        step = network.step_of(task)
+        is_drawn = any(it.start < task.leave for _, it in network.links_from(task, route))
+        return task if step.blocking or step.tanks or is_drawn else task.leaving_at(min(task.leave, max(task.end, now)))
 
     return replace(
         history,
@@ -127,4 +147,4 @@ def _routes(schedule: Schedule, history: History) -> Iterator[tuple[Task, ...]]:
     for batch, route in schedule.routes.items():
         if batch not in history.cancelled:
             started = history.started.get(batch, ())
-            yield (*started, *route[len(started) :])
+            yield (*started, *other_tasks(route, started))

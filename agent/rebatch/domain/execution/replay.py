@@ -2,33 +2,38 @@
 
 import heapq
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import count
 
+from rebatch.domain.execution.branches import lost_steps
 from rebatch.domain.execution.occupancy import Occupancy, Occupant, known_starts
-from rebatch.domain.execution.outages import with_pauses
+from rebatch.domain.execution.outages import stops_of_transfers, transfer_end, with_pauses
 from rebatch.domain.model import (
     FOREVER,
     CapacityChange,
     Cleaning,
     LastUse,
+    Link,
     Load,
+    LostBranch,
     Needs,
     Network,
     Outage,
     Schedule,
     Scrap,
     Seconds,
-    Step,
+    StepId,
     Task,
     TaskKey,
+    other_tasks,
+    stated_step,
 )
 from rebatch.domain.model.cause import Cause, CauseKind, Outcome, outage_cause, why
 from rebatch.domain.model.events import BatchRejected, UnitFailed, batch_scrapped_by, is_sighting
 from rebatch.domain.rules.closures import Closures
-from rebatch.domain.rules.earliest import Activity, Start, after_step, earliest_start
+from rebatch.domain.rules.earliest import Activity, Start, after_steps, earliest_start
 from rebatch.domain.rules.loads import Loads, cleaning_loads, task_loads
 
 
@@ -51,11 +56,13 @@ class History:
     last_use: Mapping[str, LastUse]
     cleanings: tuple[Cleaning, ...] = ()
     """These are the booked cleanings that have begun."""
+    lost_branches: tuple[LostBranch, ...] = ()
+    """Old and new, of the batches that are not cancelled."""
 
 
-def wait_limit(network: Network, step: Step, task: Task) -> Seconds:
+def wait_limit(network: Network, link: Link, task: Task) -> Seconds:
     """Say until when the batch may wait in its unit. A reported end is first rounded up to the grid."""
-    return (network.on_grid(task.end) if task.actual else task.end) + step.link.max_wait(task.unit)
+    return (network.on_grid(task.end) if task.actual else task.end) + link.max_wait(task.unit)
 
 
 @dataclass(frozen=True)
@@ -80,10 +87,8 @@ def replay(network: Network, schedule: Schedule, happenings: Happenings, now: Se
 def rebooked(network: Network, schedule: Schedule, history: History, now: Seconds) -> History:
     """Give the history with the cleanings and campaigns that the units have under a new definition."""
     units = Occupancy(network, schedule, {})
-    tasks = (
-        *(task for route in history.started.values() for task in route),
-        *(scrap.task for scrap in history.scrapped),
-    )
+    lost = {scrap.task: None for scrap in history.scrapped}
+    tasks = *(task for route in history.started.values() for task in route), *lost
     known = {
         (cleaning.unit, cleaning.start): cleaning
         for cleaning in (*schedule.cleanings, *history.cleanings)
@@ -95,7 +100,7 @@ def rebooked(network: Network, schedule: Schedule, history: History, now: Second
     ]
     for activity in sorted(work, key=lambda activity: activity.start):
         if isinstance(activity, Task):
-            units.enter(activity)
+            units.enter(activity, is_lost=activity in lost)
         elif units.can_clean(activity):
             units.clean(activity)
     return replace(history, last_use=units.last_uses(), cleanings=tuple(units.cleanings))
@@ -112,14 +117,18 @@ class _Replay:
         self._schedule = schedule
         self._now = now
         self._outages = outages
+        self._pauses = [outage for outage in outages if not outage.spoils]
         self._halting = [outage for outage in outages if outage.halts]
         down = (outage for outage in outages if not outage.recorded_only)
         self._stops = Closures((replace(stop, until=FOREVER) if stop.estimated else stop for stop in down), {})
-        self._known = known_starts(schedule, now)
+        self._known = known_starts(network, schedule, now)
         self._units = Occupancy(network, schedule, self._known)
         self._agenda: list[tuple[Seconds, tuple[int, bool], int, Callable[[], None]]] = []
         self._turns = count()
         self._occupants: dict[str, list[Occupant]] = defaultdict(list)
+        self._due: dict[TaskKey, Task | None] = {}
+        """The tasks that have been put on the agenda. None takes the place of each that has had its turn."""
+        self._lost_branches = [*schedule.lost_branches]
         self._scrapped: list[tuple[Occupant, Scrap]] = []
         self._stalled: dict[str, Cause] = {}
         self._disturbed: dict[str, Cause] = {}
@@ -133,8 +142,9 @@ class _Replay:
         self._loads = Loads(network, capacities, self._since, 1)
 
     def run(self, rejections: Iterable[BatchRejected], sightings: Sequence[UnitFailed]) -> History:
-        for route in self._schedule.routes.values():
-            self._expect(route[0])
+        for task in self._schedule.tasks:
+            if task.start < self._now and not self._network.step_of(task).inlets:
+                self._expect(task)
         for scrap in self._schedule.scrapped:
             self._at(scrap.task.start, partial(self._play_scrapped, scrap), scrap.task)
         self._expect_scrapping(sightings)
@@ -151,22 +161,22 @@ class _Replay:
         while self._agenda:
             heapq.heappop(self._agenda)[-1]()
 
+        started = {batch: self._played(batch) for batch, occupants in self._occupants.items() if occupants}
         unstarted = (
-            task for batch, route in self._schedule.routes.items() for task in route[len(self._occupants[batch]) :]
+            task
+            for batch, route in self._schedule.routes.items()
+            for task in other_tasks(route, started.get(batch, ()))
         )
         return History(
             unstarted=tuple(sorted(unstarted, key=lambda task: task.start)),
-            started={
-                batch: tuple(occupant.task for occupant in occupants)
-                for batch, occupants in self._occupants.items()
-                if occupants and batch not in self._cancelled
-            },
+            started={batch: route for batch, route in started.items() if batch not in self._cancelled},
             stalled=self._stalled,
             disturbed=self._disturbed,
             cancelled=self._cancelled,
             scrapped=tuple(replace(scrap, task=occupant.task) for occupant, scrap in self._scrapped),
             last_use=self._units.last_uses(),
             cleanings=tuple(self._units.cleanings),
+            lost_branches=tuple(branch for branch in self._lost_branches if branch.batch not in self._cancelled),
         )
 
     def _at(self, time: Seconds, action: Callable[[], None], task: Task | None = None) -> None:
@@ -175,8 +185,12 @@ class _Replay:
         heapq.heappush(self._agenda, (time, order, next(self._turns), action))
 
     def _expect(self, task: Task) -> None:
-        if task.start < self._now:
+        if task.start < self._now and task.key not in self._due:
+            self._due[task.key] = task
             self._at(task.start, partial(self._play, task), task)
+
+    def _played(self, batch: str) -> tuple[Task, ...]:
+        return tuple(occupant.task for occupant in self._occupants[batch])
 
     def _expect_scrapping(self, events: Iterable[BatchRejected | UnitFailed]) -> None:
         """Each batch is scrapped by the first event that says so. One from before its last loss is about that loss."""
@@ -186,53 +200,96 @@ class _Replay:
             if (batch := batch_scrapped_by(event)) and event.time > lost_at.get(batch, 0):
                 first.setdefault(batch, event)
         for batch, event in reversed(first.items()):
-            known = self._schedule.routes.get(batch, ())[: self._known.get(batch, 0)]
-            when = max([event.time, *(task.start for task in known)])
+            when = max([event.time, *(task.start for task in self._known[batch].values())])
             cause = Cause(CauseKind.REJECTED, instant=when)
             if isinstance(event, UnitFailed):
                 cause = Cause(CauseKind.SPOILT, event.unit, instant=event.time)
             self._at(when, partial(self._reject, batch, when, cause))
 
     def _play(self, task: Task) -> None:
-        batch = task.batch
+        batch, network = task.batch, self._network
+        if self._due[task.key] is None:
+            return
+        self._due[task.key], route = None, self._schedule.routes[batch]
+        self._play_first(task)
         if batch in self._cancelled:
             return
-        index = len(self._occupants[batch])
-        if index < self._known[batch]:
+        if task.step in self._known[batch]:
             task = task if task.actual else replace(task, actual=True)
             for occupant in self._units.displaced_by(task):
                 self._displace(occupant, task.start, Cause(CauseKind.HAD_LEFT, task.unit, batch))
         elif obstacle := self._obstacle(task):
-            self._stall(batch, obstacle._replace(via=task.step))
+            self._stall(task, obstacle._replace(via=stated_step(task.step)))
             return
-        if self._halting and index + 1 >= self._known[batch]:
+        if self._halting and not self._has_gone_on(task, self._known[batch]):
             task = self._as_stopped(task)
         occupant = self._units.enter(task)
         if self._changed:
-            self._loads.book(task_loads(self._network, task, self._outages))
+            self._loads.book(task_loads(network, task, self._outages))
         self._occupants[batch].append(occupant)
-        if following := self._schedule.routes[batch][index + 1 : index + 2]:
-            self._expect(*following)
-        elif index + 1 < len(self._network.routes[task.product]):
-            self._hold(batch, Cause(CauseKind.UNPLANNED_START))
+        for _, following in network.links_from(task, route):
+            self._expect(following)
+        if len(self._occupants[batch]) == len(route) and not network.is_whole(route):
+            self._hold(batch, Cause(CauseKind.UNPLANNED_START), network.open_links(self._played(batch)))
+
+    def _play_first(self, task: Task) -> None:
+        """Play what is due at the same instant and must come before: a filling, and moves out of the task's unit."""
+        network, routes = self._network, self._schedule.routes
+        first = [link.before for link in network.step_of(task).inlets if link.same_unit]
+        keys = [(task.batch, step) for step in first]
+        for occupant in self._units.leaving(task.unit, task.start) if network.may_deadlock else ():
+            leaving = occupant.task
+            keys += (
+                [it.key for _, it in network.links_from(leaving, routes[leaving.batch])] if not occupant.is_lost else ()
+            )
+        for other in filter(None, map(self._due.get, keys)):
+            if other.start == task.start:
+                self._play(other)
+
+    def _has_gone_on(self, task: Task, started: Container[StepId]) -> bool:
+        """Say whether the start of one of these steps shows that the task is over."""
+        return any(link.after in started and not link.pours for link in self._network.step_of(task).links)
 
     def _as_stopped(self, task: Task) -> Task:
-        """A failure that spoils nothing makes the task inside longer, and its recovery makes it shorter again."""
-        report = self._schedule.report_of(task)
-        stops = (it for it in self._halting if it.unit == task.unit and task.start < it.start < task.end)
+        """A failure that spoils nothing makes the task inside longer, and its recovery makes it shorter again.
+
+        The same goes for a task that is drawing its batch out of the unit that has failed.
+        """
+        network, report, played = self._network, self._schedule.report_of(task), self._played(task.batch)
+        shared = stops_of_transfers(network, task, played, self._pauses)
+        stops = (
+            it
+            for it in (*self._halting, *shared)
+            if it.halts and it.unit == task.unit and task.start < it.start < task.end
+        )
         stop = next((it for it in stops if task.end > self._since or it not in self._schedule.outages), None)
         if stop is None or report.finished is not None:
             return task
-        stopped = with_pauses(self._network, task, report, (outage for outage in self._outages if not outage.spoils))
+        stopped = with_pauses(network, task, report, [*self._pauses, *shared])
+        stopped = replace(stopped, actual=True) if shared else stopped
         if stopped.end == task.end:
             return stopped
         self._stopped.add(task.key)
+        failure = next((it for it in self._halting if stop in shared and replace(it, unit=task.unit) == stop), stop)
         self._disturbed[task.batch] = (
-            outage_cause(stop) if stopped.end > task.end else Cause(CauseKind.BACK_EARLY, task.unit)
+            outage_cause(failure) if stopped.end > task.end else Cause(CauseKind.BACK_EARLY, failure.unit)
         )
-        link = self._network.link_after(task)
-        stays = link.blocking or (link.tanks and (task.end < task.leave or stopped.end < self._now <= task.leave))
-        return replace(stopped, leave=max(task.leave, stopped.end) if stays else stopped.end)
+        for link, source in self._sources(task):
+            others = (it for it in self._schedule.routes[task.batch] if it.step != task.step)
+            end = transfer_end(network, link, source.task, stopped, self._pauses)
+            source.task = source.task.leaving_at(max(end, network.emptied(source.task, others)))
+        step = network.step_of(task)
+        if step.tanks:
+            stays = task.end < task.leave or stopped.end < self._now <= task.leave
+            return replace(stopped, leave=max(task.leave, stopped.end) if stays else stopped.end)
+        pouring = max((link.transfer for link in step.links if link.pours), default=0)
+        return replace(stopped, leave=max(task.leave, stopped.end + pouring) if step.blocking else stopped.end)
+
+    def _sources(self, task: Task) -> list[tuple[Link, Occupant]]:
+        """Give the units that a task draws its batch out of."""
+        inlets = (link for link in self._network.step_of(task).inlets if link.transfer and not link.pours)
+        pairs = ((link, it) for link in inlets for it in self._occupants[task.batch] if it.task.step == link.before)
+        return [(link, source) for link, source in pairs if source.task.leave > task.start]
 
     def _clean(self, cleaning: Cleaning) -> None:
         if self._units.can_clean(cleaning) and not self._loads.shortage(
@@ -245,22 +302,41 @@ class _Replay:
 
     def _obstacle(self, task: Task, *, scrapped: bool = False) -> Cause | None:
         """Say why a task cannot start at its time. Only that instant counts, since work that is running finishes."""
-        network, bounds = self._network, [Start(task.start), self._units.free_for(task)]
+        network, bounds = self._network, [Start(task.start), self._units.free_for(task, is_lost=scrapped)]
         if not scrapped and (halt := self._happenings.halts.get(task.batch)) and halt.at <= task.start:
             return halt.cause
-        if not scrapped and (occupants := self._occupants[task.batch]):
-            before = occupants[-1].task
-            if before.key in self._stopped and before.end > task.start:
-                return self._disturbed.get(task.batch, Cause(CauseKind.PREVIOUS_STEP, step=before.step))
-            bounds.append(after_step(network, before.leaving_at(min(before.leave, task.start)), task.unit))
-        needs = (
-            self._scarce(network.needs(task.product, task.unit), task.start) if self._changed and not scrapped else ()
-        )
+        if not scrapped and (cause := self._not_ready(task, bounds)):
+            return cause
+        needs = self._scarce(network.needs(task), task.start) if self._changed and not scrapped else ()
         if cause := earliest_start(
             network, self._stops, self._loads, Activity(task.unit, 1, needs, task), *bounds
         ).cause:
             return cause
         return Cause(CauseKind.UNIT_BUSY, task.unit, batch) if (batch := self._units.claimant(task)) else None
+
+    def _not_ready(self, task: Task, bounds: list[Start]) -> Cause | None:
+        """Say which earlier task keeps this one from starting, or else add the bound that they set."""
+        network, played = self._network, self._played(task.batch)
+        leaders = network.links_into(task, played)
+        for link in network.step_of(task).inlets:
+            if not link.pours and all(link is not other for other, _ in leaders):
+                return Cause(CauseKind.PREVIOUS_STEP, step=link.before)
+        for link, before in leaders:
+            if before.key in self._stopped and before.end > task.start and not link.pours:
+                return self._disturbed.get(task.batch, Cause(CauseKind.PREVIOUS_STEP, step=before.step))
+            if (
+                link.transfer
+                and not link.pours
+                and before.leave > task.start
+                and (stop := self._stops.first_outage(before.unit, task.start, task.start + 1))
+            ):
+                return self._stops.cause(before.unit, task.start, stop[1])
+        bounds.append(
+            after_steps(
+                network, task, (it if link.pours else it.leaving_at(min(it.leave, task.start)) for link, it in leaders)
+            )
+        )
+        return None
 
     def _scarce(self, needs: Needs, start: Seconds) -> Needs:
         return tuple(need for need in needs if need[0] in self._changed) if start >= self._since else ()
@@ -268,35 +344,76 @@ class _Replay:
     def _play_scrapped(self, scrap: Scrap) -> None:
         """Scrapped work is a neighbour like any other, and a failure reported late corrects it too."""
         if scrap.task.actual or not self._obstacle(scrap.task, scrapped=True):
-            self._scrapped.append((self._units.enter(scrap.task), scrap))
+            self._scrapped.append((self._units.enter(scrap.task, is_lost=True), scrap))
 
     def _fail(self, outage: Outage) -> None:
         for occupant in self._units.inside(outage.unit, outage.start):
             task, report = occupant.task, self._schedule.report_of(occupant.task)
-            if not self._is_live(occupant):
+            if occupant.is_lost:
                 occupant.task = task if task.actual else task.leaving_at(outage.start)
-            elif self._is_latest(occupant) and max(report.finished or 0, report.expected_at or 0) <= outage.start:
-                occupant.task = task.leaving_at(min(outage.start, self._now))
-                self._cancel(task.batch, Cause(CauseKind.SPOILT, outage.unit, instant=outage.start))
+            elif (
+                self._is_still_inside(task, outage.start)
+                and max(report.finished or 0, report.expected_at or 0) <= outage.start
+            ):
+                self._spoil(
+                    occupant, min(outage.start, self._now), Cause(CauseKind.SPOILT, outage.unit, instant=outage.start)
+                )
+
+    def _is_still_inside(self, task: Task, time: Seconds) -> bool:
+        """Say whether no later task of its batch is known to have taken all of the batch out of the unit."""
+        started = {**self._known[task.batch], **{it.step: it for it in self._played(task.batch)}}
+        if not (links := [link for link in self._network.step_of(task).links if link.empties]):
+            return not self._has_gone_on(task, started)
+        return any(
+            link.after not in started or ((link.transfer or link.pours) and started[link.after].start <= time)
+            for link in links
+        )
+
+    def _spoil(self, occupant: Occupant, time: Seconds, cause: Cause, *, rejected: bool = False) -> None:
+        """What is in the unit is lost. That costs the whole batch, unless it has divided."""
+        task, batch = occupant.task, occupant.task.batch
+        network, gone = self._network, {step for it in self._lost_branches if it.batch == batch for step in it.steps}
+        if not (lost := lost_steps(network, task, self._played(batch), time, gone)):
+            self._cancel(batch, cause, time, rejected=rejected)
+            return
+        self._confirm(batch)
+        self._disturbed[batch] = cause
+        self._lost_branches.append(LostBranch(batch, task.product, lost, task.unit, cause.instant or time))
+        self._due |= dict.fromkeys(((batch, step) for step in lost), None)
+        going_on = [it for it in self._schedule.routes[batch] if it.step not in lost]
+        for other in self._occupants[batch]:
+            if other is occupant or other.task.step in lost:
+                other.task = other.task.leaving_at(min(other.task.leave, time))
+            elif any(link.after in lost and link.empties for link in network.step_of(other.task).links):
+                other.task = other.task.leaving_at(
+                    min(other.task.leave, max(time, network.emptied(other.task, going_on)))
+                )
+            if other.task.step in lost:
+                other.is_lost = True
+                self._scrapped.append((other, Scrap(other.task, why(cause._replace(outcome=Outcome.BRANCH_LOST)))))
+        self._occupants[batch] = [other for other in self._occupants[batch] if not other.is_lost]
 
     def _clear(self, outage: Outage) -> None:
         """Someone has said what was in the unit when it failed, so any other batch had left it by then."""
         for occupant in self._units.inside(outage.unit, outage.start):
-            if self._is_live(occupant):
+            if not occupant.is_lost:
                 self._displace(occupant, outage.start, Cause(CauseKind.HAD_LEFT, outage.unit, instant=outage.start))
 
     def _reject(self, batch: str, time: Seconds, cause: Cause) -> None:
-        if self._occupants[batch] and batch not in self._cancelled:
-            occupant = self._occupants[batch][-1]
-            finished = self._schedule.report_of(occupant.task).finished or 0
-            occupant.task = occupant.task.leaving_at(min(occupant.task.leave, max(time, finished)))
-            self._cancel(batch, cause, rejected=True)
+        if not self._occupants[batch] or batch in self._cancelled:
+            return
+        inside = (it for it in self._occupants[batch] if it.task.unit == cause.unit and time <= it.task.leave)
+        finished = (self._schedule.report_of(task).finished or 0 for task in self._played(batch))
+        if occupant := next(inside, None):
+            self._spoil(occupant, max(time, *finished), cause, rejected=True)
+        else:
+            self._cancel(batch, cause, max(time, *finished), rejected=True)
 
     def _displace(self, occupant: Occupant, time: Seconds, cause: Cause) -> None:
         """The batch is known to have left its unit by this time."""
         task = occupant.task
         occupant.task = replace(task, end=min(task.end, time), leave=time, paused=0, actual=True)
-        if self._is_live(occupant) and occupant.task != task:
+        if not occupant.is_lost and occupant.task != task:
             self._confirm(task.batch)
             self._disturbed.setdefault(task.batch, cause)
 
@@ -304,44 +421,38 @@ class _Replay:
         for occupant in self._occupants[batch]:
             occupant.task = replace(occupant.task, actual=True)
 
-    def _stall(self, batch: str, cause: Cause) -> None:
-        occupants = self._occupants[batch]
-        limited = occupants and (self._is_inside(occupants[-1]) or not self._step(batch).link.blocking)
-        limited = limited and not self._happenings.spares(batch)
-        if limited and wait_limit(self._network, self._step(batch), occupants[-1].task) < self._now:
-            self._cancel(batch, cause._replace(outcome=Outcome.WAIT_EXPIRED))
+    def _stall(self, task: Task, cause: Cause) -> None:
+        batch, waiting = task.batch, self._network.links_into(task, self._played(task.batch))
+        limits = (
+            wait_limit(self._network, link, it)
+            for link, it in waiting
+            if self._is_inside(link, it) or not link.blocking
+        )
+        if not self._happenings.spares(batch) and min(limits, default=FOREVER) < self._now:
+            self._cancel(batch, cause._replace(outcome=Outcome.WAIT_EXPIRED), task.start)
         else:
-            self._hold(batch, cause)
+            self._hold(batch, cause, waiting)
 
-    def _hold(self, batch: str, cause: Cause) -> None:
-        """The batch stays where it is until now."""
-        self._stalled[batch] = cause
-        if (occupants := self._occupants[batch]) and self._is_inside(occupants[-1]):
-            occupants[-1].task = occupants[-1].task.leaving_at(max(occupants[-1].task.end, self._now))
+    def _hold(self, batch: str, cause: Cause, waiting: Iterable[tuple[Link, Task]]) -> None:
+        """The batch stays until now where it is waiting on these links."""
+        self._stalled.setdefault(batch, cause)
+        inside = {task.step for link, task in waiting if self._is_inside(link, task)}
+        for occupant in (occupant for occupant in self._occupants[batch] if occupant.task.step in inside):
+            emptied = self._network.emptied(occupant.task, self._played(batch))
+            occupant.task = occupant.task.leaving_at(max(emptied, self._now))
 
-    def _is_inside(self, occupant: Occupant) -> bool:
-        task, step = occupant.task, self._step(occupant.task.batch)
-        following = self._schedule.routes[task.batch][len(self._occupants[task.batch]) :][:1]
-        direct = step.link.tanks and task.leave >= (following[0].start if following else self._since)
-        return (step.link.blocking or direct) and not self._units.has_left(occupant)
+    def _is_inside(self, link: Link, task: Task) -> bool:
+        following = self._schedule.by_key.get((task.batch, link.after))
+        direct = link.tanks and task.leave >= (following.start if following else self._since)
+        occupant = next(occupant for occupant in self._occupants[task.batch] if occupant.task.step == task.step)
+        return (link.blocking or direct) and not self._units.has_left(occupant)
 
-    def _cancel(self, batch: str, cause: Cause, *, rejected: bool = False) -> None:
+    def _cancel(self, batch: str, cause: Cause, time: Seconds, *, rejected: bool = False) -> None:
+        """Every unit that the batch is in is emptied at that time."""
         self._stalled.pop(batch, None)
         self._disturbed.pop(batch, None)
         self._cancelled[batch] = cause = cause._replace(outcome=cause.outcome or Outcome.CANCELLED)
-        self._scrapped += (
-            (occupant, Scrap(occupant.task, why(cause), rejected)) for occupant in self._occupants[batch]
-        )
-
-    def _is_live(self, occupant: Occupant) -> bool:
-        batch = occupant.task.batch
-        return batch not in self._cancelled and any(other is occupant for other in self._occupants.get(batch, ()))
-
-    def _is_latest(self, occupant: Occupant) -> bool:
-        """No later task of its batch is known to have started."""
-        occupants = self._occupants[occupant.task.batch]
-        return occupant is occupants[-1] and len(occupants) >= self._known[occupant.task.batch]
-
-    def _step(self, batch: str) -> Step:
-        occupants = self._occupants[batch]
-        return self._network.routes[occupants[-1].task.product][len(occupants) - 1]
+        for occupant in self._occupants[batch]:
+            task = occupant.task
+            occupant.task, occupant.is_lost = task.leaving_at(max(min(task.leave, time), task.start)), True
+            self._scrapped.append((occupant, Scrap(occupant.task, why(cause), rejected)))

@@ -6,12 +6,23 @@ running at 10:10, so A-2 never went in. Each sighting is turned into the reports
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import takewhile
 
 from rebatch.domain.execution.actuals import Actuals, take_actuals
 from rebatch.domain.execution.attempts import Attempts
 from rebatch.domain.execution.occupancy import nearly_done_at
-from rebatch.domain.model import Order, Plant, Report, Schedule, Seconds, Step, Task, TaskKey
+from rebatch.domain.model import (
+    FOREVER,
+    Order,
+    Plant,
+    Product,
+    Report,
+    Schedule,
+    Seconds,
+    Task,
+    TaskKey,
+    is_filling,
+    stated_step,
+)
 from rebatch.domain.model.events import Event, Progress, TaskDelayed, TaskFinished, TaskStarted, UnitFailed, is_sighting
 
 
@@ -34,12 +45,12 @@ def take_sightings(
     failures, misnamed, replaced = [], [], {}
     for told in sorted(filter(is_sighting, events), key=lambda event: event.exact_time):
         schedule = actuals.schedule
-        steps, key = _task_seen(plant, orders, told)
+        recipe, key = _task_seen(plant, schedule, orders, told)
         if told.batch and (key is None or _is_outdated(schedule, told, key)):
             misnamed.append(told)
             continue
         failure = replace(told, batch=None, empty=True) if _names_a_lost_batch(plant, schedule, told) else told
-        implied = [*_implied_reports(plant, schedule, failure, steps, key if failure.batch else None)]
+        implied = [*_implied_reports(plant, schedule, failure, recipe, key if failure.batch else None)]
         after = take_actuals(plant, schedule, orders, implied)
         actuals = replace(actuals, schedule=after.schedule, off_plan={**actuals.off_plan, **after.off_plan})
         replaced[failure.id] = {report.key: schedule.reports.get(report.key, Report()) for report in implied}
@@ -54,11 +65,28 @@ def describe_misnaming(failure: UnitFailed) -> str:
     )
 
 
-def _task_seen(plant: Plant, orders: Iterable[Order], failure: UnitFailed) -> tuple[Sequence[Step], TaskKey | None]:
-    """Give the route of the batch that a failure names, and its task in the failed unit's stage if it has one."""
-    order = next((order for order in orders if failure.batch in order.batch_ids), None)
-    steps, stage = plant.network.routes.get(order.product, ()) if order else (), plant.stage_of.get(failure.unit)
-    return steps, next(((failure.batch or "", step.id) for step in steps if stage and step.stage == stage.id), None)
+def _task_seen(
+    plant: Plant, schedule: Schedule, orders: Iterable[Order], failure: UnitFailed
+) -> tuple[Product | None, TaskKey | None]:
+    """Give the recipe of the batch that a failure names, and its task in the failed unit's stage if it has one.
+
+    Of several, it is the one that was planned nearest to that unit and that time.
+    """
+    order, batch = next((order for order in orders if failure.batch in order.batch_ids), None), failure.batch or ""
+    if order is None or order.product not in plant.products or failure.unit not in plant.stage_of:
+        return None, None
+    recipe, stage = plant.recipe(order.product, batch), plant.stage_of[failure.unit].id
+
+    def distance(key: TaskKey) -> tuple[bool, Seconds]:
+        task = schedule.by_key.get(key)
+        return (
+            (task.unit != failure.unit, max(task.start - failure.time, failure.time - task.leave))
+            if task
+            else (True, FOREVER)
+        )
+
+    keys = ((batch, step) for step in recipe.step_ids if recipe.by_id[stated_step(step)].stage == stage)
+    return recipe, min(keys, key=distance, default=None)
 
 
 def _is_outdated(schedule: Schedule, failure: UnitFailed, key: TaskKey) -> bool:
@@ -84,42 +112,60 @@ def _names_a_lost_batch(plant: Plant, schedule: Schedule, failure: UnitFailed) -
 
 
 def _implied_reports(
-    plant: Plant, schedule: Schedule, failure: UnitFailed, steps: Sequence[Step], key: TaskKey | None
+    plant: Plant, schedule: Schedule, failure: UnitFailed, recipe: Product | None, key: TaskKey | None
 ) -> Iterator[Progress]:
     """They are dated a second before the failure, so that the failure finds the unit as it was seen."""
-    if key and _may_be_running(steps, schedule, key) and not _is_upstream(steps, schedule, key, failure.time):
-        yield from _still_running(schedule, failure, key)
+    if key and (is_filling(key[1]) or _is_being_drawn(plant, schedule, key, failure)):
+        return
+    if (
+        key
+        and recipe
+        and _may_be_running(recipe, schedule, key)
+        and not _is_upstream(recipe, schedule, key, failure.time)
+    ):
+        yield from _still_running(recipe, schedule, failure, key)
         return
     for task in schedule.tasks:
         if task.unit == failure.unit and task.start < failure.time and _has_gone(plant, schedule, task, failure):
             yield TaskFinished(failure.id, min(task.end, failure.time - 1), task.batch, task.step)
 
 
-def _may_be_running(steps: Sequence[Step], schedule: Schedule, key: TaskKey) -> bool:
+def _is_being_drawn(plant: Plant, schedule: Schedule, key: TaskKey, failure: UnitFailed) -> bool:
+    """Say whether the plan has a transfer out of the unit going on, so that the batch is seen where it should be."""
+    task = schedule.by_key.get(key)
+    if task is None or task.unit != failure.unit:
+        return False
+    return max(task.end, plant.network.drawn(task, schedule.routes[task.batch])) < failure.time < task.leave
+
+
+def _may_be_running(recipe: Product, schedule: Schedule, key: TaskKey) -> bool:
     """Say whether no report says that the task is over. A sighting beats the plan, but not a report."""
-    later = (schedule.reports.get((key[0], step.id)) for step in takewhile(lambda step: step.id != key[1], steps[::-1]))
+    later = (schedule.reports.get((key[0], step)) for step in recipe.downstream(key[1]))
     gone_on = any(report and (report.started or report.finished) for report in later)
     return not gone_on and schedule.reports.get(key, Report()).finished is None
 
 
-def _is_upstream(steps: Sequence[Step], schedule: Schedule, key: TaskKey, time: Seconds) -> bool:
-    """Say whether a report has the batch start an earlier stage only at this time or later."""
-    before = takewhile(lambda step: step.id != key[1], steps)
-    earlier = (schedule.reports.get((key[0], step.id), Report()) for step in before)
-    return any((report.started or 0) >= time - 1 for report in earlier)
+def _is_upstream(recipe: Product, schedule: Schedule, key: TaskKey, time: Seconds) -> bool:
+    """Say whether a report has the batch start an earlier step only at this time or later."""
+    starts = ((step, schedule.reports.get((key[0], step), Report()).started or 0) for step in recipe.by_id)
+    return any(start >= time - 1 and key[1] in recipe.downstream(step) for step, start in starts)
 
 
-def _still_running(schedule: Schedule, failure: UnitFailed, key: TaskKey) -> Iterator[Progress]:
+def _still_running(recipe: Product, schedule: Schedule, failure: UnitFailed, key: TaskKey) -> Iterator[Progress]:
     task, seen_at = schedule.by_key.get(key), failure.time - 1
-    if task is None or not _was_last_to_enter(schedule, task, failure):
+    if task is None or not _was_last_to_enter(recipe, schedule, task, failure):
         yield TaskStarted(failure.id, seen_at, *key, failure.unit)
     elif task.end <= failure.time or not (task.actual or task.paused):
         yield TaskDelayed(failure.id, seen_at, *key, max(task.end, failure.time + 1))
 
 
-def _was_last_to_enter(schedule: Schedule, task: Task, failure: UnitFailed) -> bool:
+def _was_last_to_enter(recipe: Product, schedule: Schedule, task: Task, failure: UnitFailed) -> bool:
     """Whether the schedule has the task start in the unit before the failure, with no reported start there since."""
-    before = (earlier for earlier in schedule.routes[task.batch] if earlier.start < task.start)
+    before = (
+        earlier
+        for earlier in schedule.routes[task.batch]
+        if task.step in recipe.downstream(earlier.step) and earlier.start < task.start
+    )
     starts = (report.started for report in schedule.reports.values() if report.unit == task.unit and report.started)
     return (
         task.unit == failure.unit
@@ -134,6 +180,7 @@ def _has_gone(plant: Plant, schedule: Schedule, task: Task, failure: UnitFailed)
     expected_inside = failure.time < task.leave or awaited
     return (
         expected_inside
-        and _may_be_running(plant.network.routes[task.product], schedule, task.key)
+        and not is_filling(task.step)
+        and _may_be_running(plant.products[task.product], schedule, task.key)
         and (task.actual or (nearly_done_at(task) <= failure.time and not plant.rescheduling.complete_reporting))
     )

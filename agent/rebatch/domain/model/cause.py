@@ -9,6 +9,7 @@ from string import Formatter
 from typing import NamedTuple, Self
 
 from rebatch.domain.model.outage import Outage
+from rebatch.domain.model.task import StepId, stated_step
 from rebatch.domain.model.timing import FOREVER, Seconds, span, stamp
 
 Clock = Callable[[Seconds], str]
@@ -43,6 +44,7 @@ class CauseKind(StrEnum):
     NO_CONNECTION = "no_connection", "{other_unit} is not connected to {unit}"
     PREVIOUS_STEP = "previous_step", "it follows its stage {step}", ", after a hold of {seconds}"
     NEXT_STEP = "next_step", "it stays in {unit} until its stage {step} starts"
+    TRANSFER = "transfer", "it stays in {unit} while its stage {step} draws it into {other_unit}"
     RELEASE = "release", "order {order} is not released", _UNTIL
     FREEZE = "freeze", "the plan is frozen", _UNTIL
     HOLD = "hold", "{batch} is on hold", _UNTIL
@@ -96,6 +98,7 @@ class CauseKind(StrEnum):
     RESEQUENCED = "resequenced", "a new sequence does better than keeping its place"
     PAUSE_TOO_LONG = "pause_too_long", "{unit} is paused until {instant}, and the batch cannot wait so long"
     BEHIND_PAUSED = "behind_paused", "it was behind {batch}, which cannot wait for the pause to end"
+    DEADLOCK = "deadlock", "it and other batches would each wait for a unit that another is in"
     UNTIMEABLE = "untimeable", "its tasks no longer fit their units' shifts and order"
     UNSCHEDULED = "unscheduled", "unscheduled: {detail}"
     NOW_SCHEDULED = "now_scheduled", "it was unscheduled, and now has a place"
@@ -116,6 +119,8 @@ class Outcome(StrEnum):
     """The batch was held up past its wait limit, and so is cancelled."""
     ABORTED = "aborted"
     THAWED = "thawed"
+    BRANCH_LOST = "branch_lost"
+    """Only the steps that the spoilt work led to are lost."""
 
 
 class Cause(NamedTuple):
@@ -148,11 +153,21 @@ def outage_cause(outage: Outage) -> Cause:
     return Cause(kind, outage.unit, instant=outage.until, estimated=outage.estimated or None, downtime=outage.downtime)
 
 
+def as_stated(cause: Cause) -> Cause:
+    """Give the cause with any filling that it names replaced by the step that the filling is for."""
+    if "\n" not in f"{cause.step}{cause.via}":
+        return cause
+    step, via = (name and stated_step(StepId(name)) for name in (cause.step, cause.via))
+    return cause._replace(step=step, via=via)
+
+
 def worded(cause: Cause, clock: Clock = stamp) -> str:
     """Put a cause into words, with the event at its root and what came of it. The ``clock`` writes its instants."""
     names = {name: value for name, value in zip(cause._fields, cause, strict=True) if value is not None}
     if names.pop("instant", FOREVER) != FOREVER:
         names["instant"] = f"{'about ' if cause.estimated else ''}{clock(cause.instant or 0)}"
+    cause = as_stated(cause)
+    names |= {"step": cause.step} if cause.step else {}
     if cause.seconds is not None:
         names["seconds"] = span(cause.seconds)
     parts = [f"after {cause.event_name}, " if cause.event_name else "", f"at its stage {cause.via}, " * bool(cause.via)]
@@ -168,5 +183,5 @@ def worded(cause: Cause, clock: Clock = stamp) -> str:
 def why(cause: Cause, wait: Cause | None = None, clock: Clock = stamp, *, added: bool = False) -> str:
     """Give the whole reason for a change, such as "made again: it was rejected; M1 is held by A-1"."""
     outcome = Outcome.CANCELLED if cause.outcome is Outcome.WAIT_EXPIRED else cause.outcome
-    heading = f"{'made again' if added else outcome}: " if outcome else ""
+    heading = f"{'made again' if added else outcome.replace('_', ' ')}: " if outcome else ""
     return heading + worded(cause, clock) + (f"; {worded(wait, clock)}" if wait else "")

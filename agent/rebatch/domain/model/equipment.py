@@ -53,6 +53,11 @@ class Equipment(WorkingHours):
         """These units have cleanings with times of their own, since those need a resource or end a campaign."""
         return tuple(unit for unit in self.stage_of if self.changeovers[unit].largest_needs or unit in self.campaigns)
 
+    @cached_property
+    def dirty_holds(self) -> Mapping[str, Seconds]:
+        """Say how long each of these units may stand dirty."""
+        return {unit: it.dirty_hold for unit, it in self.campaigns.items() if it.dirty_hold < FOREVER}
+
     @property
     def has_shifts(self) -> bool:
         return bool(self.calendars) or any(resource.shifts for resource in self.resources.values())

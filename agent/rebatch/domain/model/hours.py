@@ -131,7 +131,7 @@ class WorkingHours:
 
     def overtime_of(self, task: Task) -> Seconds:
         """An interruptible task may also be started in overtime, and then be left for the next shift."""
-        if task.unit not in self.overtime:
+        if task.unit not in self.overtime or task.start == task.end:
             return 0
         closing = self.shift_end(task.unit, task.start)
         loading = max(task.start - closing, self.resolution) if closing <= task.start else 0

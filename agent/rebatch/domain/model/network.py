@@ -1,6 +1,6 @@
 """A plant as timing and the solvers read it: the equipment, and each product's steps and links."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
@@ -65,6 +65,14 @@ class Network(Equipment):
         done = {task.step for task in started}
         return [(link, task) for task in started for link in self.step_of(task).links if link.after not in done]
 
+    def leading_to(self, task: Task, route: Sequence[Task], along: Callable[[Link], bool]) -> list[Task]:
+        """Give the task and those of its batch that lead to it by links of some kind, in the route's order."""
+        found, by_step = [task], {other.step: other for other in route}
+        for later in found:
+            inlets = (link for link in self.step_of(later).inlets if link.before in by_step and along(link))
+            found += [by_step[link.before] for link in inlets if by_step[link.before] not in found]
+        return [*(other for other in route if other in found[1:]), task]
+
     def is_whole(self, route: Sequence[Task]) -> bool:
         """Say whether these are all of a batch's tasks."""
         return len(route) == len(self.steps(route[0].product, route[0].batch))
@@ -89,10 +97,14 @@ class Network(Equipment):
                 return end + rest
         return following.end
 
+    def drawn(self, task: Task, route: Iterable[Task]) -> Seconds:
+        """Say when the first transfer after a task begins, or else give ``FOREVER``."""
+        return min((it.start for link, it in self.links_from(task, route) if link.transfer), default=FOREVER)
+
     def emptied(self, task: Task, route: Iterable[Task]) -> Seconds:
         """Say when the last of these tasks has taken the batch out of where it waits after this one."""
-        taking = (pair for pair in self.links_from(task, route) if pair[0].blocking or pair[0].tanks)
-        return max([task.end, *(self.drained(link, task, following) for link, following in taking)])
+        taking = (pair for pair in self.links_from(task, route) if pair[0].empties)
+        return max([task.end, *(self.drained(link, task, following, following.paused) for link, following in taking)])
 
     def lent(self, task: Task, outages: Iterable[Outage]) -> list[Period]:
         """Give the times in which a stopped task lends its needs. With no stated end, it first keeps them a while."""
@@ -152,9 +164,13 @@ class Network(Equipment):
             for step in route:
                 for link in step.links:
                     goes_back = self.stage_index[self._steps[product, link.after].stage] <= self.stage_index[step.stage]
-                    if goes_back and (link.blocking or link.tanks) and not link.same_unit:
+                    if goes_back and link.empties and not link.same_unit:
                         return True
         return False
+
+    @cached_property
+    def limits_waits(self) -> bool:
+        return not all(step.may_wait_long for step in self._steps.values())
 
     @cached_property
     def has_transfers(self) -> bool:

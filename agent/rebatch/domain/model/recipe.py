@@ -82,6 +82,30 @@ class Product:
     def by_id(self) -> Mapping[StepId, RecipeStep]:
         return {step.id: step for step in self.steps}
 
+    @cached_property
+    def followers(self) -> Mapping[StepId, Sequence[StepId]]:
+        followers: dict[StepId, list[StepId]] = {step.id: [] for step in self.steps}
+        for step in self.steps:
+            for earlier in step.after:
+                followers[earlier].append(step.id)
+        return followers
+
+    @cached_property
+    def step_ids(self) -> tuple[StepId, ...]:
+        """Give the steps of a batch's tasks, with the filling of each step that has something to collect."""
+        names = []
+        for step in self.steps:
+            is_filled = step.collects and any(self.by_id[earlier].storage.is_lacking for earlier in step.after)
+            names += [filling_of(step.id), step.id] if is_filled else [step.id]
+        return tuple(names)
+
+    def downstream(self, step: StepId) -> set[StepId]:
+        """Give all the steps that can start only after this one."""
+        found = set[StepId]()
+        for later in self.steps:
+            found |= {later.id} if step in later.after or not found.isdisjoint(later.after) else set()
+        return found
+
     def without(self, lost: Collection[StepId]) -> "Product":
         """Give the recipe of a batch that has lost a branch."""
         return replace(self, steps=tuple(step for step in self.steps if step.id not in lost))

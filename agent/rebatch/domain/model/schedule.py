@@ -80,6 +80,16 @@ class LastUse:
     """These two are the size and the first start of the unit's campaign, if it works in campaigns."""
     cleaned: Seconds = 0
     """The length of the longest booked cleaning that has begun since the product left."""
+    batch: str | None = None
+    """The product's batch, unless that is lost. Another task of it needs no changeover."""
+    idle_since: Seconds | None = None
+    """When the product left or the unit's wash ended, if that is not ``vacated``. Its holds count from then."""
+
+    def no_sooner_than(self, instant: Seconds) -> "LastUse":
+        """Give this use, with the unit taken to be free only from an instant on."""
+        if instant <= self.vacated:
+            return self
+        return replace(self, vacated=instant, idle_since=self.vacated if self.idle_since is None else self.idle_since)
 
     @property
     def recency(self) -> tuple[Seconds, str]:
@@ -175,6 +185,11 @@ class Schedule:
     def in_question(self) -> set[str]:
         """Give the batches that people have been asked about, whether or not they have answered."""
         return {decision.batch for decision in self.decisions} | {accepted.batch for accepted in self.acceptances}
+
+    def is_one_attempt(self, one: Task, other: Task) -> bool:
+        """Say whether two listed tasks are of the same material. A batch keeps its id when it is made again."""
+        is_live = [self.by_key.get(task.key) == task for task in (one, other)]
+        return one.batch == other.batch and one.step != other.step and is_live[0] == is_live[1]
 
     def report_of(self, task: Task) -> Report:
         return self.reports.get(task.key, _NO_REPORT)

@@ -32,10 +32,15 @@ class Link:
     same_unit: bool = False
     """True from a filling to the step that it is for."""
 
+    @property
+    def empties(self) -> bool:
+        """True if the later task takes the batch out of a unit or a tank, which others may be waiting for."""
+        return self.blocking or self.tanks
+
     @cached_property
     def constrains_next_start(self) -> bool:
         """True if a late start of the later task holds the earlier one up, so that both are in one block."""
-        return self.blocking or self.tanks or min(self.max_waits.values()) < FOREVER
+        return self.empties or min(self.max_waits.values()) < FOREVER
 
     @cached_property
     def may_wait_long(self) -> bool:

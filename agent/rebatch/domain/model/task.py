@@ -1,6 +1,6 @@
 """What a unit does: a task, which is one batch's time in it, or a cleaning."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from operator import attrgetter
 from typing import NamedTuple, NewType, TypeAlias, TypeVar, dataclass_transform
@@ -130,11 +130,15 @@ def other_tasks(route: Sequence[Task], started: Sequence[Task]) -> Sequence[Task
     return tuple(task for task in route if task.step not in done) if done else route
 
 
-def predecessors(tasks: Iterable[Task]) -> dict[TaskKey, tuple[str, str | None]]:
-    """Each task's unit, and the batch that is on it just before. Of two tasks with one key, the later is given."""
-    last: dict[str, str] = {}
+def predecessors(tasks: Iterable[Task], unlimited: Collection[str]) -> dict[TaskKey, tuple[str, TaskKey | None]]:
+    """Each task's unit, and the task that is on it just before. Of two tasks with one key, the later is given.
+
+    In the ``unlimited`` stages no task follows another.
+    """
+    last: dict[str, TaskKey] = {}
     places = {}
-    for task in sorted(tasks, key=lambda task: task.start):
-        places[task.key] = task.unit, last.get(task.unit)
-        last[task.unit] = task.batch
+    for task in sorted(tasks, key=_start):
+        places[key := task.key] = task.unit, last.get(task.unit)
+        if task.unit not in unlimited:
+            last[task.unit] = key
     return places

@@ -22,12 +22,13 @@ def by_holds(network: Network, schedule: Schedule, history: History, holds: Mapp
 
 def by_longer_tasks(plant: Plant, schedule: Schedule, history: History) -> dict[str, Cause]:
     """A running task that a failure or a cancelled shift has made longer takes the time of those behind it."""
-    running = (history.started[batch][-1] for batch in history.disturbed if batch in history.started)
+    running = (task for batch in history.disturbed for task in history.started.get(batch, ()))
     longer = {task.unit: task for task in running if task.leave > schedule.by_key.get(task.key, task).leave}
     return {
         task.batch: Cause(CauseKind.UNIT_BUSY, task.unit, inside.batch, inside.leave)
         for task in (history.unstarted if longer else ())
         if (inside := longer.get(task.unit))
+        and task.unit not in plant.unlimited
         and task.start < inside.leave + plant.changeover(task.unit, inside.product, task.product)
     }
 

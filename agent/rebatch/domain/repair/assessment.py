@@ -17,7 +17,7 @@ from rebatch.domain.execution.redefinition import exempt_the_past, misfits, refu
 from rebatch.domain.execution.replay import Happenings, History, rebooked, replay
 from rebatch.domain.execution.sightings import take_sightings
 from rebatch.domain.execution.window import Window
-from rebatch.domain.model import CapacityChange, Hold, Order, Outage, Plant, Schedule, Seconds, Task, events
+from rebatch.domain.model import CapacityChange, Hold, Order, Outage, Plant, Schedule, Seconds, Task, events, finish_of
 from rebatch.domain.model.cause import Cause, CauseKind
 from rebatch.domain.repair import affected
 from rebatch.domain.repair.batches import BatchClass, classify
@@ -79,7 +79,9 @@ class _Assessment:
     def situation(self, *, rerouting: bool) -> Situation:
         old, plant, published, now = self._old, self._plant, self._published, self._now
         corrections, book, learning = self._corrections, self._book, self._learning
-        doubted = doubted_starts(self._actuals.schedule, self._events, self._sightings.failures, self._units.outages)
+        doubted = doubted_starts(
+            old.network, self._actuals.schedule, self._events, self._sightings.failures, self._units.outages
+        )
         slips = take_slips(
             old, corrections, self._actuals, doubted, self._units.outages, book.pins, self._window, rerouting=rerouting
         )
@@ -88,7 +90,11 @@ class _Assessment:
         released_later = [*put_off(corrections.schedule, slips.schedule, self._orders, self._events, now)]
         units, history = self._play(slips.schedule, capacities, holds, released_later)
         holds = {batch: hold for batch, hold in holds.items() if batch not in history.cancelled}
-
+        lost = {(branch.batch, step) for branch in history.lost_branches for step in branch.steps}
+        if history.lost_branches != plant.lost_branches:
+            is_same = plant is old
+            old = self._old = old.with_lost(history.lost_branches)
+            plant = self._plant = old if is_same else plant.with_lost(history.lost_branches)
         archive = Archive(old, plant, history, published.former, holds, now)
         previous, schedule = archive.schedule(published), archive.schedule(slips.schedule)
         previous = replace(previous, durations=learning.durations, paces=learning.paces(archive.batches))
@@ -98,7 +104,10 @@ class _Assessment:
         schedule = replace(
             schedule,
             orders=kept.wanted,
-            tasks=tuple(task for task in schedule.tasks if task.batch not in kept.dropped),
+            tasks=tuple(
+                task for task in schedule.tasks if task.batch not in kept.dropped and not (lost and task.key in lost)
+            ),
+            lost_branches=history.lost_branches,
             outages=units.outages,
             unscheduled={},
             capacity_changes=capacities,
@@ -109,7 +118,8 @@ class _Assessment:
             refuse_orphans(self._definitions[-1], kept.wanted, history.started)
 
         history, unfit = self._under_new_rules(schedule, history)
-        may_improve = bool(units.freed or kept.dropped or history.cancelled) or self._may_improve(kept)
+        has_lost = history.cancelled or not {*history.lost_branches} <= {*published.lost_branches}
+        may_improve = bool(units.freed or kept.dropped or has_lost) or self._may_improve(kept)
         released = corrections.schedule.holds.keys() - holds.keys() - history.cancelled.keys()
         causes = {
             **(affected.waiting_for_room(plant, schedule, history, book.pins) if may_improve else {}),
@@ -125,7 +135,7 @@ class _Assessment:
         pins = {key: pin for key, pin in book.pins.items() if key in previous.by_key or key in schedule.by_key}
         moves = frozenset(it.key for it in self._events if isinstance(it, events.TaskMoved) and it.key in pins)
         batches = list(classify(plant, kept, schedule, history, units, causes, moves, now))
-        idle = all(it.kind is BatchClass.NEW or (not it.open and it.started[-1].leave <= now) for it in batches)
+        idle = all(it.kind is BatchClass.NEW or (not it.open and finish_of(it.started) <= now) for it in batches)
         freeze_end, critical_end, open_from = self._intervals(idle=idle)
         archived = {batch for order in (*kept.wanted, *kept.spent) for batch in order.archived}
         return Situation(

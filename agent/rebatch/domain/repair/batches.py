@@ -1,13 +1,13 @@
 """The classes of batches (equations 12 to 15)."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import StrEnum
 
 from rebatch.domain.execution.order_book import Trimmed
 from rebatch.domain.execution.outages import Availability
 from rebatch.domain.execution.replay import History
-from rebatch.domain.model import Order, Plant, Schedule, Seconds, StepId, Task, TaskKey
+from rebatch.domain.model import Network, Order, Plant, Schedule, Seconds, StepId, Task, TaskKey, other_tasks
 from rebatch.domain.model.cause import Cause, CauseKind, outage_cause
 
 
@@ -73,8 +73,6 @@ def classify(
     """``causes`` names the batches already known to be directly affected."""
     moved = dict(sorted(moves))
     for order in orders.wanted:
-        route = plant.network.routes[order.product]
-        steps = len(route)
         for batch in order.batch_ids:
             if batch in history.cancelled:
                 yield Batch(batch, order, BatchClass.CANCELLED, cause=history.cancelled[batch])
@@ -83,17 +81,15 @@ def classify(
                 yield Batch(batch, order, BatchClass.NEW)
                 continue
             started = history.started.get(batch, ())
-            planned = schedule.routes[batch][len(started) :]
+            planned, steps = (
+                tuple(other_tasks(schedule.routes[batch], started)),
+                len(plant.network.steps(order.product, batch)),
+            )
             cause = causes.get(batch) or _direct_effect(order, started, planned, units, now)
             if len(started) + len(planned) != steps:
                 cause = cause or Cause(CauseKind.REDEFINED, detail="route")
-            elif (
-                started
-                and planned
-                and now <= started[-1].leave != planned[0].start
-                and route[len(started) - 1].link.blocking
-            ):
-                cause = cause or Cause(CauseKind.REDEFINED, step=started[-1].step, detail="storage")
+            elif started and planned and (inside := _leaves_wrongly(plant.network, started, planned, now)):
+                cause = cause or Cause(CauseKind.REDEFINED, step=inside.step, detail="storage")
             if only_moved := not cause and batch in moved:
                 cause = Cause(CauseKind.MOVED, step=moved[batch])
             kind = BatchClass.AFFECTED_BEGUN if started else BatchClass.AFFECTED_NOT_BEGUN
@@ -107,15 +103,20 @@ def classify(
             yield Batch(batch, order, kind, started, planned, cause, is_open, surplus, only_moved)
 
 
+def _leaves_wrongly(network: Network, started: Sequence[Task], planned: Sequence[Task], now: Seconds) -> Task | None:
+    """Give a task after which the batch has no storage, but is planned to leave before or after it is taken out."""
+    inside = (task for link, task in network.open_links(started) if link.blocking and now <= task.leave)
+    route, on_grid = (*started, *planned), network.on_grid
+    return next((task for task in inside if on_grid(task.leave) != on_grid(network.emptied(task, route))), None)
+
+
 def _direct_effect(
     order: Order, started: tuple[Task, ...], planned: tuple[Task, ...], units: Availability, now: Seconds
 ) -> Cause | None:
     for outage in units.outages:
         if any(outage.overlaps(task) for task in planned):
             return outage_cause(outage)
-        if (last := started and started[-1]) and outage.overlaps(last) and max(last.end, now) <= outage.start:
-            if outage.start >= last.leave - last.overstay:
-                continue
+        if any(outage.overlaps(it) and max(it.end, now) <= outage.start < it.leave - it.overstay for it in started):
             return outage_cause(outage)
     if planned and planned[0].unit in units.back_early:
         return Cause(CauseKind.BACK_EARLY, planned[0].unit)

@@ -5,12 +5,12 @@ uses. Shifts, outages, resources and the freeze are left out, so a bound is weak
 """
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from itertools import accumulate
 from typing import NamedTuple
 
-from rebatch.domain.model import Plant, Seconds
+from rebatch.domain.model import Plant, Seconds, Step, StepId, is_filling
 from rebatch.domain.repair.situation import Situation
 
 _MOST_PRODUCTS = 200
@@ -37,9 +37,9 @@ def least_makespan(situation: Situation, batches: Collection[str]) -> Seconds:
         # The first product on each unit may need no changeover.
         shared = (
             -(-(sum(heads[:count]) + work + sum(changeovers[:-count]) + sum(tails[:count])) // count)
-            for count in range(1, min(len(units), len(visits)) + 1)
+            for count in range(1, min(_most_at_once(plant, stage, visits), len(visits)) + 1)
         )
-        finishes += min(shared), max(it.head + it.time + it.tail for it in visits)
+        finishes += 0 if stage in plant.unlimited else min(shared), max(it.head + it.time + it.tail for it in visits)
     return max([origin, *finishes]) - origin
 
 
@@ -51,7 +51,7 @@ def least_tardiness(situation: Situation, batches: Collection[str]) -> Fraction:
     }
     dues, together = {it.id: it.due or 0 for it in orders.values()}, Fraction(0)
     for stage, visits in _visits(situation, batches).items():
-        units, work = len(situation.plant.stages[situation.plant.stage_index[stage]].units), defaultdict[str, int](int)
+        units, work = _most_at_once(situation.plant, stage, visits), defaultdict[str, int](int)
         for it in (dated := [it for it in visits if it.order in orders]):
             work[it.order] += it.time
             alone[it.order] = max(alone[it.order], it.head + it.time + it.tail)
@@ -68,20 +68,50 @@ def _lateness(finishes: Iterable[Seconds], dues: Sequence[Seconds]) -> Seconds:
     return sum(max(finish - due, 0) for finish, due in zip(finishes, dues, strict=True))
 
 
+def _most_at_once(plant: Plant, stage: str, visits: Sequence[_Visit]) -> int:
+    return len(visits if stage in plant.unlimited else plant.stages[plant.stage_index[stage]].units)
+
+
 def _visits(situation: Situation, batches: Collection[str]) -> Mapping[str, Sequence[_Visit]]:
     """By stage. A batch that has begun may yet be aborted and made again, should that be quicker."""
-    routes, now, visits = situation.network.routes, situation.now, defaultdict(list)
-    products = {batch.order.product for batch in situation.open_batches}
-    least = {name: [(min(step.times.values()), step.link.min_hold) for step in routes[name]] for name in products}
+    network, now, visits = situation.network, situation.now, defaultdict(list)
+    paths: dict[int, list[tuple[Step, Seconds, Seconds, Seconds]]] = {}
     for batch in (batch for batch in situation.open_batches if batch.id in batches):
-        order, done = batch.order, len(batch.started)
-        times = least[order.product]
-        remade, tail = now + sum(map(sum, times[:done])), sum(map(sum, times[done:]))
-        head = min(max(batch.started[-1].end, now), remade) if done else max(now, order.release or 0)
-        for step, (time, hold) in zip(routes[order.product][done:], times[done:], strict=True):
-            visits[step.stage].append(_Visit(head, time, tail - time, order.product, order.id))
-            head, tail = head + time + hold, tail - time - hold
+        order, steps = batch.order, network.steps(batch.order.product, batch.id)
+        if id(steps) not in paths:
+            paths[id(steps)] = [*_longest_paths(steps)]
+        since, started = max(now, order.release or 0), {task.step: task for task in batch.started}
+        ready: dict[StepId, Seconds] = {}
+        for step, from_scratch, time, tail in paths[id(steps)]:
+            if step.id in started:
+                ready[step.id] = min(max(started[step.id].end, now), now + from_scratch + time)
+                continue
+            head = since + from_scratch
+            if started:
+                inlets = (link for link in step.inlets if link.before in ready)
+                head = max([now, *(ready[it.before] + it.min_hold * (it.before not in started) for it in inlets)])
+                ready[step.id] = head + time
+            visits[step.stage].append(_Visit(head, time, tail, order.product, order.id))
     return visits
+
+
+def _longest_paths(route: Sequence[Step]) -> Iterator[tuple[Step, Seconds, Seconds, Seconds]]:
+    """Give each step with the least time before it, in it and after it."""
+    steps = [step for step in route if not is_filling(step.id)]
+    times, heads, tails = (
+        {step.id: min(step.times.values()) for step in steps},
+        dict[StepId, int](),
+        dict[StepId, int](),
+    )
+    for step in steps:
+        heads[step.id] = max(
+            [0, *(heads[it.before] + times[it.before] + it.min_hold for it in step.inlets if it.before in times)]
+        )
+    for step in reversed(steps):
+        tails[step.id] = max(
+            [0, *(tails[it.after] + times[it.after] + it.min_hold for it in step.links if it.after in times)]
+        )
+    return ((step, heads[step.id], times[step.id], tails[step.id]) for step in steps)
 
 
 def _least_changeovers(plant: Plant, units: Sequence[str], visits: Sequence[_Visit]) -> list[Seconds]:

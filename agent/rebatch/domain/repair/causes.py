@@ -2,13 +2,12 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
-from itertools import pairwise
 
 from rebatch.domain.execution.estimates import blocks_at_risk
 from rebatch.domain.execution.holds import hold_cause
 from rebatch.domain.execution.learning import learned_cause
 from rebatch.domain.execution.redefinition import shift_cause
-from rebatch.domain.model import FOREVER, Pin, Schedule, Task, TaskKey, predecessors
+from rebatch.domain.model import FOREVER, Pin, Schedule, Task, TaskKey, finish_of, predecessors, stated_step
 from rebatch.domain.model.cause import OWN_NEWS, Cause, CauseKind, Outcome, outage_cause
 from rebatch.domain.repair.affected import pin_cause
 from rebatch.domain.repair.batches import Batch
@@ -16,7 +15,7 @@ from rebatch.domain.repair.pushes import Push, Pushed, push_all
 from rebatch.domain.repair.situation import Situation
 from rebatch.domain.repair.solution import Solution
 from rebatch.domain.repair.waits import Waits
-from rebatch.domain.rules.earliest import Start, after_step, started_at
+from rebatch.domain.rules.earliest import Start, after_steps, started_at
 
 _MOST_EXPLAINED = 200
 """In a larger first plan, nearly every batch waits for the one before it, and saying so takes too long."""
@@ -39,12 +38,12 @@ class Causes:
         situation, network, route = self._situation, self._network, self._revised.routes.get(batch.id, ())
         explained = not situation.idle or len(situation.open_batches) <= _MOST_EXPLAINED or network.shares_capacity
         for index, task in enumerate(route):
-            ready = after_step(network, route[index - 1], task.unit) if index else Start(situation.now)
+            ready = after_steps(network, task, route) if network.step_of(task).inlets else Start(situation.now)
             if not explained or task.start <= ready.at:
                 yield ready.cause if ready.cause and ready.cause.seconds else None
                 continue
-            last = next(n for n in range(index, len(route)) if not network.link_after(route[n]).constrains_next_start)
-            block = [Pushed(member, ready.at) for member in route[index : last + 1]]
+            number = network.step_of(task).block
+            block = [Pushed(it, ready.at) for it in route[index:] if network.step_of(it).block == number]
             for pushed in block:
                 freeze = situation.open_from[pushed.task.stage]
                 pushed.push(self._allowed_from(batch))
@@ -84,7 +83,8 @@ class Causes:
         pushes = pushed.pushes if (pushed := self._pushed.get(task.key)) else []
         yield from (push.cause for push in sorted(pushes, key=lambda push: -push.seconds))
         if before and not pushes and before.key in self._former_order and before.start != task.start:
-            yield Cause(CauseKind.UNIT_BUSY, *self._former_order[before.key])
+            unit, ahead = self._former_order[before.key]
+            yield Cause(CauseKind.UNIT_BUSY, unit, ahead[0] if ahead else None)
         # The batch's earlier tasks may have passed it on. A later one can keep it in its unit, or draw it after itself.
         route = self._revised.routes.get(task.batch, ()) if before else ()
         others = (other for other in route if other.start < task.start or not (pushes or other is task))
@@ -92,8 +92,8 @@ class Causes:
             yield Cause(CauseKind.UNIT_BUSY, other.unit, task.batch)
 
     @cached_property
-    def _former_order(self) -> Mapping[TaskKey, tuple[str, str | None]]:
-        return predecessors(self._situation.previous.tasks)
+    def _former_order(self) -> Mapping[TaskKey, tuple[str, TaskKey | None]]:
+        return predecessors(self._situation.previous.tasks, self._network.unlimited)
 
     def _of_pin(self, task: Task) -> Cause | None:
         """Say why a task has gone to its pin, if it has, unless a retraction has put it back."""
@@ -120,9 +120,11 @@ class Causes:
 
     def _of_new_length(self, before: Task, task: Task) -> Cause:
         route = self._revised.routes[task.batch]
-        if before.end == task.end and task is not route[-1]:
-            following = route[route.index(task) + 1]
-            if self._network.link_after(task).tanks:
+        if before.end == task.end and (takers := [it for it in self._network.links_from(task, route) if it[0].empties]):
+            link, following = max(takers, key=lambda it: self._network.drained(it[0], task, it[1]))
+            if link.transfer and task.leave > following.start:
+                return Cause(CauseKind.TRANSFER, task.unit, other_unit=following.unit, step=following.step)
+            if link.tanks:
                 stays = Cause(CauseKind.TANK, task.unit, instant=task.leave, step=task.stage)
                 return stays if task.leave > before.leave else Cause(CauseKind.TANK_FREED, task.unit)
             if task.leave == following.start:
@@ -167,7 +169,8 @@ class Causes:
                 cause = self._in_its_old_place(route, index, before)
             if later and not (cause and cause.kind is CauseKind.FORBIDDEN_PAIR):
                 pushed = Pushed(task, before.start)
-                pushed.push(Start(0) if index > len(batch.started) else self._allowed_from(batch))
+                waits_for_more = any(it.start >= situation.now for _, it in self._network.links_into(task, route))
+                pushed.push(Start(0) if waits_for_more else self._allowed_from(batch))
                 return pushed
         return Pushed(task, task.start, [Push(FOREVER, cause, task.step)] if cause else ())
 
@@ -200,16 +203,17 @@ class Causes:
         task, network = route[index], self._network
         for place in (before, started_at(network, before, task.start)) if task.unit != before.unit else (before,):
             with self._waits.without(task.batch):
-                starts = self._waits.unit_ready(place, place.start), self._waits.earliest(place, place.start)
-            if cause := next((start.cause for start in starts if start.at > place.start), None):
+                bounds = self._waits.unit_ready(place, place.start), self._waits.earliest(place, place.start)
+            if cause := next((start.cause for start in bounds if start.at > place.start), None):
                 other = self._situation.batches.get(cause.batch or "")
                 # When all work moves up, each task's old place is taken by the next, which is no cause of anything.
                 if task.unit != before.unit or task.start >= before.start:
                     return cause
                 makes_way = other and (other.afresh or other.affected)
                 return Cause(CauseKind.MAKES_WAY, task.unit, cause.batch) if makes_way else None
-        pairs = pairwise((*route[max(index - 1, 0) : index], before, *route[index + 1 : index + 2]))
-        return next((start.cause for a, b in pairs if (start := after_step(network, a, b.unit)).at >= FOREVER), None)
+        with_old_unit = [before if other is task else other for other in route]
+        starts = (after_steps(network, other, with_old_unit) for other in with_old_unit[index:])
+        return next((start.cause for start in starts if start.at >= FOREVER), None)
 
     def _choice(self, route: Sequence[Task], before: Task, task: Task) -> Cause:
         """Nothing has forced the change, so say what the repair has gained by it."""
@@ -219,7 +223,7 @@ class Causes:
             return outage_cause(awaited[last.unit])._replace(via=None if task is last else last.step)
         if task.start < before.start:
             return Cause(CauseKind.TIME_FREED, task.unit, seconds=before.start - task.start)
-        if (gain := situation.previous.routes[task.batch][-1].leave - route[-1].leave) > 0:
+        if (gain := finish_of(situation.previous.routes[task.batch]) - finish_of(route)) > 0:
             return Cause(CauseKind.SOONER_DONE, seconds=gain)
         others = (_largest(self._pushed[other.key], seen_from=task) for other in route)
         if cause := next(filter(None, others), None):
@@ -229,7 +233,7 @@ class Causes:
             return Cause(CauseKind.RETIMED)
         if is_retimed and (situation.slips.variation or network.rescheduling.learn):
             return Cause(CauseKind.BUFFER, task.unit)
-        if task.unit == before.unit and not network.link_after(task).may_wait_long:
+        if task.unit == before.unit and not network.step_of(task).may_wait_long:
             return Cause(CauseKind.WAIT_LIMIT, step=task.step)
         return Cause(CauseKind.RESEQUENCED)
 
@@ -238,5 +242,7 @@ def _largest(pushed: Pushed, seen_from: Task | None = None) -> Cause | None:
     """Give the cause of the largest push, with the step on which it acts if that is another."""
     if (push := pushed.largest) is None:
         return None
-    is_clear = push.step in ((seen_from or pushed.task).step, push.cause.step) or push.cause.kind in OWN_NEWS
+    is_clear = (
+        stated_step(push.step) in ((seen_from or pushed.task).step, push.cause.step) or push.cause.kind in OWN_NEWS
+    )
     return push.cause if is_clear else push.cause._replace(via=push.step)

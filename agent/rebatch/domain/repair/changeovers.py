@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from rebatch.domain.model import Cleaning, Plant, Schedule, Seconds
 from rebatch.domain.repair.situation import Situation
-from rebatch.domain.rules.cleaning import cleaned_from, cleanings, in_order
+from rebatch.domain.rules.cleaning import apart, cleaned_from, cleanings, in_order
 
 
 def all_cleanings(situation: Situation, revised: Schedule) -> tuple[Cleaning, ...]:
@@ -33,7 +33,7 @@ def _changeovers(
         if it.start >= now:
             break
         begun.setdefault(it[:3], []).append(it)
-    work = *schedule.tasks, *(scrap.task for scrap in schedule.scrapped)
+    work = *schedule.tasks, *apart(schedule.scrapped)
     for due, task in cleanings(plant, schedule.units, (it for it in work if it.unit not in plant.booked_units)):
         if due.start >= now:
             if due.start < due.end:

@@ -1,11 +1,11 @@
 """What a revision changes, task by task, and why."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from enum import StrEnum
 from typing import NamedTuple
 
-from rebatch.domain.model import FOREVER, Schedule, Task, TaskKey, predecessors
-from rebatch.domain.model.cause import Cause, CauseKind, Outcome, worded
+from rebatch.domain.model import FOREVER, Schedule, Task, TaskKey, is_filling, predecessors, stated_step
+from rebatch.domain.model.cause import Cause, CauseKind, Outcome, as_stated, worded
 from rebatch.domain.repair.batches import Batch, BatchClass
 from rebatch.domain.repair.causes import Causes
 from rebatch.domain.repair.roots import with_roots
@@ -50,9 +50,11 @@ class Change(NamedTuple):
 
 
 def cause_of_abort(situation: Situation, batch: Batch, solution: Solution) -> Cause:
-    waiting = situation.wait_limits.get(batch.id)
-    limited = waiting and waiting.limit < FOREVER and situation.plant.storage[waiting.task.stage].max_hold < FOREVER
-    cause, deadline = batch.cause or Cause(CauseKind.UNTIMEABLE), waiting.limit if waiting and limited else None
+    waits = ((it.limit, situation.plant.recipe_step(it.task)) for it in situation.wait_limits.get(batch.id, ()))
+    deadline = min(
+        (limit for limit, step in waits if step and max(limit, step.storage.max_hold) < FOREVER), default=None
+    )
+    cause = batch.cause or Cause(CauseKind.UNTIMEABLE)
     return cause._replace(outcome=Outcome.ABORTED, deadline=deadline, note=solution.savable.get(batch.id))
 
 
@@ -70,6 +72,10 @@ def list_changes(situation: Situation, solution: Solution, revised: Schedule, ca
             planned = {task.key: task for task in old}
             left_out = Cause(CauseKind.UNSCHEDULED, detail=revised.unscheduled.get(batch.id))
             cause = left_out if batch.id in situation.stranded else batch.cause or left_out
+            if any(
+                branch.batch == batch.id for branch in {*revised.lost_branches} - {*situation.previous.lost_branches}
+            ):
+                cause = situation.history.disturbed[batch.id]._replace(outcome=Outcome.BRANCH_LOST)
             changes += _removals((task for task in old if task.key not in revised.by_key), cause)
             changed = (task for task in new if _differs(planned.get(task.key), task))
             changes += (Change(planned.get(task.key), task, causes.of_change(task)) for task in changed)
@@ -81,17 +87,31 @@ def list_changes(situation: Situation, solution: Solution, revised: Schedule, ca
         )
     effects = [(change.task, change.cause) for change in changes]
     rooted = with_roots(situation, effects, lambda n: causes.passed_on_by(changes[n].before, changes[n].task))
-    return tuple(Change(old.before, old.after, cause, old.wait) for old, cause in zip(changes, rooted, strict=True))
+    listed = (Change(old.before, old.after, cause, old.wait) for old, cause in zip(changes, rooted, strict=True))
+    has_steps = any(product.names_its_steps for product in situation.plant.products.values())
+    return tuple(_as_stated([*listed], situation.previous, revised) if has_steps else listed)
+
+
+def _as_stated(changes: Sequence[Change], previous: Schedule, revised: Schedule) -> Iterator[Change]:
+    """A filling is no task to people. If it alone has changed, that is a change to its step's task."""
+    changed = {change.task.key for change in changes}
+    for before, after, cause, wait in changes:
+        batch, step = Change(before, after, cause).task.key
+        key = batch, stated_step(step)
+        if not is_filling(step):
+            yield Change(before, after, as_stated(cause), wait and as_stated(wait))
+        elif key not in changed and key in previous.by_key and key in revised.by_key:
+            yield Change(previous.by_key[key], revised.by_key[key], as_stated(cause))
 
 
 def resequenced_tasks(situation: Situation, solution: Solution, revised: Schedule) -> frozenset[TaskKey]:
     """Give the unstarted tasks that have another unit, or follow another batch on it, but for those of new attempts."""
     previous, listed = situation.previous, {(scrap.task.key, scrap.task.unit) for scrap in revised.scrapped}
     old_scrap = (scrap.task for scrap in previous.scrapped if (scrap.task.key, scrap.task.unit) in listed)
-    before = predecessors((*old_scrap, *previous.tasks))
-    after = predecessors((*(scrap.task for scrap in revised.scrapped), *revised.tasks))
+    before = predecessors((*old_scrap, *previous.tasks), situation.plant.unlimited)
+    after = predecessors((*(scrap.task for scrap in revised.scrapped), *revised.tasks), situation.plant.unlimited)
     return frozenset(
-        task.key
+        (task.batch, stated_step(task.step))
         for batch in situation.open_batches
         if not batch.afresh and batch.id not in solution.aborted
         for task in revised.routes.get(batch.id, ())[len(batch.started) :]

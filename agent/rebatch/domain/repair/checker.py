@@ -1,12 +1,12 @@
 """The rules that bind a revision to the situation that it answers (equations 16 to 23)."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from rebatch.domain.checker.schedule import check_schedule
 from rebatch.domain.checker.violation import Rule, Violation
 from rebatch.domain.execution.estimates import earliest_cancellable_start, next_extension
-from rebatch.domain.model import FOREVER, Schedule, Task, stamp
+from rebatch.domain.model import FOREVER, Schedule, StepId, Task, other_tasks, stamp
 from rebatch.domain.repair.batches import Batch, BatchClass
 from rebatch.domain.repair.situation import Situation
 from rebatch.domain.repair.solution import Solution
@@ -22,7 +22,7 @@ def check_repair(situation: Situation, solution: Solution, revised: Schedule) ->
         violations += _batch(situation, solution, batch, revised.routes.get(batch.id, ()))
     violations += _pins(situation, revised)
     violations += _blocked_units(situation, revised)
-    violations += _cleaning(situation, revised)
+    violations += _cleaning(situation, revised, solution.aborted)
     late = (it for it in solution.cleanings.values() if it.start < situation.now)
     violations += (Violation(Rule.PAST, f"{it.unit} is to be cleaned before the revision takes effect") for it in late)
     violations += _estimates(situation, revised)
@@ -51,15 +51,15 @@ def _batch(situation: Situation, solution: Solution, batch: Batch, route: Sequen
 
 
 def _carried_on(situation: Situation, batch: Batch, route: Sequence[Task], *, free: bool) -> Iterator[Violation]:
-    waiting = situation.wait_limits.get(batch.id)
-    for done, task in zip(batch.started, route, strict=False):
-        leave = task.leave if waiting and waiting.inside and done is waiting.task else done.leave
-        if task != replace(done, leave=leave, overstay=task.overstay):
+    waits, tasks = situation.wait_limits.get(batch.id, ()), {task.step: task for task in route}
+    inside = {waiting.task.step for waiting in waits if waiting.inside}
+    for done, task in ((done, tasks[done.step]) for done in batch.started):
+        if task != replace(done, leave=task.leave if done.step in inside else done.leave, overstay=task.overstay):
             yield Violation(Rule.PAST, f"stage {task.step} of {task.batch} has started, and may not be changed")
-    if waiting:
+    for waiting in waits:
         lifted = replace(waiting, latest=FOREVER, out_by=FOREVER) if waiting.may_overstay and free else waiting
-        yield from _going_on(situation, lifted, *route[len(batch.started) - 1 : len(batch.started) + 1])
-    for task in route[len(batch.started) :]:
+        yield from _going_on(situation, lifted, tasks)
+    for task in other_tasks(route, batch.started):
         yield from _yet_to_start(situation, task)
         planned = batch.plan_for(task.step)
         yield from _overtime(situation, planned, task)
@@ -71,9 +71,10 @@ def _carried_on(situation: Situation, batch: Batch, route: Sequence[Task], *, fr
             yield from _unaffected(situation, planned, task)
 
 
-def _going_on(situation: Situation, waiting: WaitLimit, task: Task, following: Task) -> Iterator[Violation]:
-    blocking = situation.plant.network.link_after(task).blocking
-    if following.start > waiting.latest or (blocking and task.leave != following.start):
+def _going_on(situation: Situation, waiting: WaitLimit, tasks: Mapping[StepId, Task]) -> Iterator[Violation]:
+    network, task = situation.network, tasks[waiting.task.step]
+    is_taken_out = network.on_grid(task.leave) == network.on_grid(network.emptied(task, tasks.values()))
+    if tasks[waiting.link.after].start > waiting.latest or (waiting.link.blocking and not is_taken_out):
         yield Violation(Rule.STORAGE, f"{task.batch} must go on from {task.unit} within its wait limit")
     elif waiting.inside and not max(task.end, situation.now) <= task.leave <= waiting.out_by:
         yield Violation(Rule.STORAGE, f"{task.batch} cannot leave {task.unit} at {stamp(task.leave)}")
@@ -119,17 +120,19 @@ def _outside_freeze(situation: Situation, task: Task) -> Iterator[Violation]:
         yield Violation(Rule.FREEZE, f"{task.batch} starts stage {task.step} before its freeze ends at {stamp(end)}")
 
 
-def _cleaning(situation: Situation, revised: Schedule) -> Iterator[Violation]:
+def _cleaning(situation: Situation, revised: Schedule, aborted: Collection[str]) -> Iterator[Violation]:
     """Nobody cleans for a product that they were not told about."""
     plant, now = situation.plant, situation.now
     expected = {task.unit: task for task in reversed(situation.history.unstarted)}
-    coming = {task.unit: task for task in sorted(revised.tasks, key=lambda task: -task.start) if task.start >= now}
+    coming = {task.unit: task for task in reversed(revised.tasks) if task.start >= now}
     for unit, task in coming.items():
         use = situation.history.last_use.get(unit)
         if use is None or use.vacated > now or unit in plant.booked_units:
             continue
         done = 0
-        if unit in expected:
+        if use.batch == task.batch and task.batch not in aborted:
+            continue
+        if unit in expected and expected[unit].batch != use.batch:
             done = min(now - use.vacated, plant.changeover(unit, use.product, expected[unit].product))
         clean = now + plant.changeover(unit, use.product, task.product) - done
         if task.start < clean:

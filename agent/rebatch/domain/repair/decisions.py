@@ -13,8 +13,10 @@ from rebatch.domain.model import (
     Schedule,
     Seconds,
     Task,
+    finish_of,
     span,
     stamp,
+    stated_step,
 )
 from rebatch.domain.repair.objective import overstay_of
 from rebatch.domain.repair.situation import Situation
@@ -30,8 +32,9 @@ def with_decisions(situation: Situation, solution: Solution, revised: Schedule) 
     asked = {decision.batch: decision for decision in situation.book.all(Decision) if decision.batch not in lost}
     exposed = {task.batch: None for task in revised.tasks if task.overstay or task.paused or task.actual}
     decisions = []
-    for batch in (exposed | dict.fromkeys(sorted(situation.stranded))).keys() - lost:
-        if revised.routes[batch][-1].leave > situation.now or batch in situation.stranded:
+    short = situation.stranded | {branch.batch for branch in revised.lost_branches}
+    for batch in (exposed.keys() | short) - lost:
+        if finish_of(revised.routes[batch]) > situation.now or batch in short:
             questions = _Questions(situation, solution, revised, batch, asked.get(batch), acceptances)
             decisions += sorted(questions.all(), key=_gravity)[-1:]
     return replace(
@@ -45,6 +48,9 @@ def question(decision: Decision, *, is_held: bool) -> str:
     if is_held and decision.kind is DecisionKind.OVERSTAY:
         limit = f"may wait after {unit} only until {stamp(decision.by)}"
         return f"{batch} is on hold, and {limit}. Release it, accept a longer wait, or reject it."
+    if decision.kind is DecisionKind.BRANCH_LOST:
+        loss = f"{batch} has lost its step {decision.step} and what follows it, since {unit} failed. The rest goes on."
+        return f"{loss} Accept it as it is, or reject it to have the whole batch made again."
     trouble = {
         DecisionKind.OVERSTAY: f"{batch} is kept {span(decision.excess)} past its wait limit after {unit}",
         DecisionKind.STOPPED: f"{batch} stands still in {unit} for {span(decision.stopped)} of working time",
@@ -54,8 +60,12 @@ def question(decision: Decision, *, is_held: bool) -> str:
     return f"{trouble}. Accept it or reject it by {stamp(decision.by)}{other}."
 
 
-def _gravity(decision: Decision) -> tuple[bool, Seconds]:
-    return decision.kind is DecisionKind.NO_WAY_ON, max(decision.excess, decision.stopped)
+def _gravity(decision: Decision) -> tuple[bool, bool, Seconds]:
+    return (
+        decision.kind is DecisionKind.NO_WAY_ON,
+        decision.kind is DecisionKind.BRANCH_LOST,
+        max(decision.excess, decision.stopped),
+    )
 
 
 class _Questions:
@@ -81,17 +91,31 @@ class _Questions:
     def all(self) -> Iterator[Decision]:
         situation, now = self._situation, self._situation.now
         asked = self._asked.asked if self._asked else now
-        for index, (task, excess, stopped) in enumerate(exposures(situation.network, self._revised, self._batch.id)):
-            about, following = (task.batch, task.step, task.unit), self._route[index + 1 : index + 2]
+        waiting = {task.step for _, task in situation.network.open_links(self._route)}
+        for task, excess, stopped in exposures(situation.network, self._revised, self._batch.id):
+            about, followers = (
+                (task.batch, stated_step(task.step), task.unit),
+                situation.network.links_from(task, self._route),
+            )
             if stopped > self._covered.get(task.step, GRACE):
-                resumes = max(stop.until for stop in stops_of(task, self._revised.outages))
+                resumes = max(stop.until for stop in stops_of(situation.network, self._revised, task))
                 yield Decision(*about, DecisionKind.STOPPED, asked, resumes, stopped=stopped)
-            if following and excess > self._allowed(task, following[0]):
+            following = max(followers, key=lambda it: it[1].start - it[0].max_wait(task.unit))[1] if followers else None
+            if following and excess > self._allowed(task, following):
                 # A release can still spare a held batch its overstay, until its limit ends.
-                by = following[0].start - excess * (task.batch in self._revised.holds)
+                by = following.start - excess * (task.batch in self._revised.holds)
                 yield Decision(*about, DecisionKind.OVERSTAY, asked, by, excess, downtime=self._downtime(task))
-            if not following and self._batch.id in situation.stranded and excess > self._covered.get(task.step, -1):
+            if (
+                task.step in waiting
+                and self._batch.id in situation.stranded
+                and excess > self._covered.get(about[1], -1)
+            ):
                 yield Decision(*about, DecisionKind.NO_WAY_ON, asked, max(task.end, asked), excess)
+        for branch in self._revised.lost_branches:
+            if branch.batch == self._batch.id and (step := stated_step(branch.steps[0])) not in self._covered:
+                yield Decision(
+                    branch.batch, step, branch.unit, DecisionKind.BRANCH_LOST, asked, max(finish_of(self._route), asked)
+                )
 
     def _allowed(self, task: Task, following: Task) -> Seconds:
         """A slip's overstay gets some grace. One that would otherwise have cost the batch is always put to people."""
@@ -100,7 +124,7 @@ class _Questions:
             return self._covered[task.step]
         is_asked = self._asked is not None and self._asked.step == task.step
         if following.start >= self._situation.now and (
-            is_asked or (self._is_forced and task.step == self._batch.started[-1].step)
+            is_asked or (self._is_forced and task.start < self._situation.now)
         ):
             return rules.tolerance
         return max(rules.tolerance, GRACE) if rules.asks_before_scrapping or is_asked else FOREVER

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from rebatch.domain.model import FOREVER, Order, Schedule, Seconds
+from rebatch.domain.model import FOREVER, Order, Schedule, Seconds, finish_of
 
 _MOST_ORDERS = 20
 """Where more are late, the plant has too much work, and no exchange will mend that."""
@@ -30,11 +30,13 @@ def exchanges(schedule: Schedule) -> Mapping[str, Exchange]:
     by_product, offered, found = defaultdict(list), {*schedule.holds, *schedule.unscheduled}, {}
     for order in schedule.orders:
         by_product[order.product].append(order)
-    offered |= {decision.batch for decision in schedule.decisions}
+    offered |= {it.batch for it in schedule.decisions} | {it.batch for it in schedule.lost_branches}
     for order in sorted(late, key=lambda order: -order.priority):
         choices = (it for it in _choices(schedule, order, by_product[order.product]) if offered.isdisjoint(it[:2]))
         if best := min(
-            choices, key=lambda it: (max(it.finish, order.due or 0), -schedule.routes[it.other][-1].leave), default=None
+            choices,
+            key=lambda it: (max(it.finish, order.due or 0), -finish_of(schedule.routes[it.other])),
+            default=None,
         ):
             found[order.id] = best
             offered.update(best[:2])
@@ -44,15 +46,15 @@ def exchanges(schedule: Schedule) -> Mapping[str, Exchange]:
 def _choices(schedule: Schedule, order: Order, others: Sequence[Order]) -> Iterator[Exchange]:
     """A batch that has left the plant is offered only before its order is due, when it is taken to be shipped."""
     routes, now = schedule.routes, schedule.effective_at or 0
-    *rest, (finish, last) = sorted((routes[batch][-1].leave, batch) for batch in order.batch_ids)
+    *rest, (finish, last) = sorted((finish_of(routes[batch]), batch) for batch in order.batch_ids)
     for other in others:
         can_wait = other.cancelled or finish <= (other.due or FOREVER)
         if other is order or not can_wait or routes[last][0].start < (other.release or 0):
             continue
         for route in filter(None, map(routes.get, other.batch_ids)):
-            sooner = max([route[-1].leave, *(leave for leave, _ in rest)])
+            sooner = max([finish_of(route), *(leave for leave, _ in rest)])
             if (
-                (now < route[-1].leave or now < (other.due or 0))
+                (now < finish_of(route) or now < (other.due or 0))
                 and sooner < finish
                 and (route[0].start < now or route[0].start >= (order.release or 0))
             ):

@@ -69,7 +69,10 @@ class _Recorder:
                 continue
             if task.key not in revised.by_key and task.start >= situation.now:
                 self._removed.append(task)
-            elif task.batch in revised.unscheduled and task.start < situation.now:
+            elif task.start < situation.now and (
+                task.batch in revised.unscheduled
+                or (revised.lost_branches and task.key not in revised.by_key and task.batch in revised.routes)
+            ):
                 self._changed[task.batch].append(task)
             elif (after := revised.by_key.get(task.key, task)) != task:
                 self._moved[task.unit].append((task, after))

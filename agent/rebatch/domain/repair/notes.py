@@ -1,9 +1,8 @@
 """What a revision has to tell people, besides its changes and its decisions."""
 
 from collections.abc import Iterator
-from itertools import pairwise
 
-from rebatch.domain.model import Schedule, Seconds, events, span, stamp
+from rebatch.domain.model import Schedule, Seconds, events, finish_of, is_filling, span, stamp
 from rebatch.domain.model.cause import CauseKind
 from rebatch.domain.repair.revision import Revision
 from rebatch.domain.repair.situation import Situation
@@ -31,9 +30,13 @@ def _short_holds(situation: Situation, revised: Schedule) -> Iterator[str]:
     """A reported start stands, but somebody must hear of it if it has cut a ``min_hold`` short."""
     network, reported = situation.network, situation.window.reported
     for batch in sorted({batch for batch, _ in reported}):
-        for task, following in pairwise(revised.routes.get(batch, ())):
-            held, least = following.start - task.end, network.link_after(task).min_hold
-            if following.actual and held < least and reported & {task.key, following.key}:
+        for _, task, following in network.links(revised.routes.get(batch, ())):
+            step = situation.plant.recipe_step(task)
+            held, least = (
+                following.start - task.end,
+                step.storage.min_hold if step and not is_filling(following.step) else 0,
+            )
+            if following.actual and held < least > 0 and reported & {task.key, following.key}:
                 yield f"{batch} was held for {span(held)} after stage {task.step}, and its min_hold is {span(least)}"
 
 
@@ -70,7 +73,7 @@ def _rejected_again(situation: Situation, batch: str) -> str | None:
 
 
 def _unfinished(revised: Schedule, order: str, now: Seconds) -> list[str]:
-    return [batch for batch, route in revised.routes.items() if route[0].order == order and route[-1].leave > now]
+    return [batch for batch, route in revised.routes.items() if route[0].order == order and finish_of(route) > now]
 
 
 def _hints(revision: Revision) -> Iterator[str]:

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from dataclasses import replace
 
+from rebatch.domain.model import finish_of
 from rebatch.domain.repair.batches import BatchClass
 from rebatch.domain.repair.situation import Situation
 from rebatch.domain.repair.solution import Solution
@@ -17,7 +18,7 @@ def in_sequence(situation: Situation, solution: Solution) -> Solution:
     names, routes = dict[str, str](), solution.routes
     for batches in of_order.values():
         placed = sorted(
-            (it for it in batches if it in routes), key=lambda it: (routes[it][0].start, routes[it][-1].leave)
+            (it for it in batches if it in routes), key=lambda it: (routes[it][0].start, finish_of(routes[it]))
         )
         names |= {old: new for old, new in zip(placed, batches, strict=False) if old != new}
     if not names:

@@ -1,18 +1,18 @@
 """What a solution costs, and which of two is better (equations 24 to 28, 35 and 36)."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from fractions import Fraction
-from itertools import pairwise
 from operator import attrgetter
 
 from rebatch.domain.execution.estimates import blocks_at_risk
 from rebatch.domain.execution.order_book import weighted_tardiness
-from rebatch.domain.model import WEEK, Penalty, Pin, Seconds, Task
+from rebatch.domain.model import WEEK, Cleaning, LastUse, Penalty, Pin, Seconds, Task, finish_of
 from rebatch.domain.repair.batches import Batch
 from rebatch.domain.repair.resequencing import price_of_one, resequenced_at_a_price
 from rebatch.domain.repair.situation import Situation
 from rebatch.domain.repair.solution import Solution
+from rebatch.domain.rules.cleaning import with_lateness
 
 OTHER_UNIT = WEEK
 """A pinned task that is pushed stays on its unit, unless another could take it so much sooner."""
@@ -28,7 +28,7 @@ def criteria(situation: Situation) -> tuple[str, ...]:
     else:
         losses = "unscheduled", "broken_pins", "thawed", "aborted", "overstay"
     ties = ("makespan", "moved", "shift") if rules.minimise_tardiness else ("moved", "shift", "tardiness")
-    return *losses, "at_risk", "pin_delay", "cost", *ties, "changeover", "waiting", "completion"
+    return *losses, "at_risk", "pin_delay", "late_washes", "cost", *ties, "changeover", "waiting", "completion"
 
 
 @dataclass(frozen=True)
@@ -47,6 +47,8 @@ class Evaluation:
     """Begun batches that count on an awaited unit, or that a slip keeps in their present unit past their wait limit."""
     pin_delay: Seconds
     """How far the tasks with broken pins are from them."""
+    late_washes: Seconds
+    """By how much washes miss their units' dirty holds."""
     cost: Fraction
     """The objective, with what Rebatch adds to the paper's; in a first plan, the measure of performance alone."""
     moved: int
@@ -121,8 +123,23 @@ def pin_delay(situation: Situation, solution: Solution, pin: Pin) -> Seconds:
 
 def overstay_of(situation: Situation, batch: Batch, route: Sequence[Task]) -> Seconds:
     """Of a batch that is carried on."""
-    waiting, done = situation.wait_limits.get(batch.id), len(batch.started)
-    return waiting.overstay(route[done - 1], route[done]) if waiting and waiting.may_overstay else 0
+    return max(
+        (waiting.overstay(route) for waiting in situation.wait_limits.get(batch.id, ()) if waiting.may_overstay),
+        default=0,
+    )
+
+
+def booked_cleanings(situation: Situation, solution: Solution) -> Iterable[Cleaning]:
+    """Give the solution's cleanings, with each wash marked that comes too late."""
+    now, holds = situation.now, situation.plant.dirty_holds
+    if not holds:
+        return solution.cleanings.values()
+    tasks = (task for route in solution.routes.values() for task in route if task.leave >= now and task.unit in holds)
+    last_uses = {
+        unit: replace(use, vacated=min(use.vacated, now)) if use.batch in solution.aborted else use
+        for unit, use in situation.history.last_use.items()
+    }
+    return with_lateness(situation.plant, last_uses, tasks, solution.cleanings.values())
 
 
 def per_delay(situation: Situation) -> Fraction:
@@ -147,8 +164,9 @@ def evaluate(situation: Situation, solution: Solution) -> Evaluation:
         at_risk += is_at_risk(situation, batch, route)
         overstay += overstay_of(situation, batch, route)
         if batch.affected:
-            last = batch.plan_for(route[-1].step)
-            held_up += max(route[-1].start - (last.start if last else situation.now), 0)
+            step = situation.network.steps(batch.order.product, name)[-1].id
+            last, start = batch.plan_for(step), next(task.start for task in reversed(route) if task.step == step)
+            held_up += max(start - (last.start if last else situation.now), 0)
         for task in route[len(batch.started) :]:
             planned = batch.plan_for(task.step)
             if planned is None or (planned.unit, planned.start) == (task.unit, task.start):
@@ -164,7 +182,7 @@ def evaluate(situation: Situation, solution: Solution) -> Evaluation:
     time_changes = sum((it.earlier * early + it.later * late for it, early, late in shifts), Fraction(0))
 
     rules, origin = situation.plant.rescheduling, situation.previous.origin
-    placed = {name: route[-1].leave for name, route in solution.routes.items()}
+    placed = {name: finish_of(route) for name, route in solution.routes.items()}
     makespan = max([origin, *situation.settled.values(), *placed.values()]) - origin
     tardiness = weighted_tardiness(situation.orders.wanted, {**situation.settled, **placed})
     performance = tardiness if rules.minimise_tardiness else Fraction(makespan)
@@ -185,6 +203,7 @@ def evaluate(situation: Situation, solution: Solution) -> Evaluation:
         overstay=overstay,
         at_risk=at_risk,
         pin_delay=sum(pin_delay(situation, solution, pin) for pin in situation.pins.values()),
+        late_washes=sum(cleaning.late for cleaning in booked_cleanings(situation, solution)),
         cost=performance if situation.idle else objective + added,
         moved=moved,
         shift=shift,
@@ -205,30 +224,31 @@ def _changeover_time(situation: Situation, solution: Solution) -> Seconds:
         return booked
     coming = (task for route in solution.routes.values() for task in route if task.start >= situation.now)
     coming = (task for task in coming if task.unit not in plant.booked_units) if plant.booked_units else coming
-    last, total = {unit: use.product for unit, use in situation.history.last_use.items()}, booked
+    last: dict[str, LastUse | Task] = {
+        unit: replace(use, batch=None) if use.batch in solution.aborted else use
+        for unit, use in situation.history.last_use.items()
+    }
     for task in sorted(coming, key=attrgetter("start")):
-        total += plant.changeover(task.unit, last.get(task.unit, ""), task.product)
-        last[task.unit] = task.product
-    return total
+        if (before := last.get(task.unit)) and before.batch != task.batch:
+            booked += plant.changeover(task.unit, before.product, task.product)
+        last[task.unit] = task
+    return booked
 
 
 def _waiting_time(situation: Situation, solution: Solution) -> Seconds:
-    plant, now = situation.plant, situation.now
-    pairs = (pair for route in solution.routes.values() for pair in pairwise(route) if pair[0].end < pair[1].start)
-    steps = ((plant.network.step_of(task), task, following) for task, following in pairs)
-    ends = (
-        (task.leave if step.link.blocking else to.start, task.end)
-        for step, task, to in steps
-        if not step.link.may_wait_long
-    )
-    return sum(goes_on - end for goes_on, end in ends if goes_on >= now)
+    network, now, total = situation.network, situation.now, 0
+    for route in solution.routes.values() if network.limits_waits else ():
+        for link, task, following in network.links(route):
+            if task.end < following.start and not link.may_wait_long:
+                goes_on = min(task.leave, following.start) if link.blocking else following.start
+                total += (goes_on - task.end) * (goes_on >= now)
+    return total
 
 
 def is_at_risk(situation: Situation, batch: Batch, route: Sequence[Task]) -> bool:
-    waiting = situation.wait_limits.get(batch.id)
-    if waiting is None:
+    if not (waits := situation.wait_limits.get(batch.id)):
         return False
-    if route[len(batch.started)].start > waiting.limit >= situation.now:
+    if any(waiting.following(route).start > waiting.limit >= situation.now for waiting in waits):
         return True
     blocks = blocks_at_risk(situation.plant.network, route, situation.units_down_until_confirmed)
     return any(block[0].start < situation.now <= block[-1].start for block in blocks)

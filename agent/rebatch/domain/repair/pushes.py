@@ -6,13 +6,13 @@ larger is the cause.
 """
 
 from collections.abc import Sequence
-from itertools import pairwise
+from dataclasses import replace
 from typing import NamedTuple
 
-from rebatch.domain.model import Network, Seconds, StepId, Task
+from rebatch.domain.model import Link, Network, Seconds, StepId, Task
 from rebatch.domain.model.cause import Cause, CauseKind
 from rebatch.domain.repair.waits import Waits
-from rebatch.domain.rules.earliest import Start, after_step, started_at
+from rebatch.domain.rules.earliest import Start, after_steps, started_at
 
 _MOST_PASSES = 6
 _MOST_PASSED_ON = 4
@@ -62,40 +62,43 @@ class Pushed:
 
 
 def push_all(network: Network, waits: Waits, tasks: Sequence[Pushed]) -> None:
-    """Push each of a batch's successive tasks until it fits, and until the batch can wait between them."""
+    """Push each of a batch's tasks until it fits, and until the batch can wait between them."""
+    by_step = {pushed.task.step: pushed for pushed in tasks}
+    links = [(link, by_step[link.before], by_step[link.after]) for link, *_ in network.links([it.task for it in tasks])]
     with waits.without(tasks[0].task.batch):
         for _ in range(_MOST_PASSES):
-            for previous, pushed in pairwise((None, *tasks)):
-                if pushed and pushed.start < pushed.task.start:
-                    _push_forwards(network, waits, previous, pushed)
-            if not [pair for pair in pairwise(tasks[::-1]) if _push_back(network, waits, *pair)]:
+            for pushed in tasks:
+                if pushed.start < pushed.task.start:
+                    _push_forwards(network, waits, [earlier for _, earlier, later in links if later is pushed], pushed)
+            if not [link for link in reversed(links) if _push_back(network, waits, *link)]:
                 break
-    for following, pushed in pairwise(tasks[::-1]):
+    for link, pushed, following in reversed(links):
         # Work starts late, rather than wait against a limit.
-        if not network.link_after(pushed.task).may_wait_long and (pushes := following.pushes):
+        if not link.may_wait_long and (pushes := following.pushes):
             pushed.follow(pushed.task.start, [push for push in pushes if push.step != pushed.task.step])
 
 
-def _push_forwards(network: Network, waits: Waits, previous: Pushed | None, pushed: Pushed) -> None:
+def _push_forwards(network: Network, waits: Waits, leaders: Sequence[Pushed], pushed: Pushed) -> None:
     pushed.push(waits.unit_ready(pushed.task, pushed.start))
-    if previous:
-        ready = after_step(network, started_at(network, previous.task, previous.start), pushed.task.unit)
-        if previous.pushes:
-            pushed.follow(ready.at, previous.pushes)
+    if leaders:
+        earlier = {started_at(network, leader.task, leader.start): leader for leader in leaders}
+        ready, last = after_steps(network, pushed.task, earlier), max(earlier, key=lambda task: task.end)
+        if pushes := earlier[last].pushes:
+            pushed.follow(ready.at, pushes)
         pushed.push(ready)
     pushed.push(waits.cleaned(pushed.task, pushed.start), from_here=True)
     pushed.push(waits.earliest(pushed.task, pushed.start), from_here=True)
 
 
-def _push_back(network: Network, waits: Waits, following: Pushed, pushed: Pushed) -> bool:
+def _push_back(network: Network, waits: Waits, link: Link, pushed: Pushed, following: Pushed) -> bool:
     """Put a task off if its batch could not wait for the next, because of a limit, a closed unit or full tanks."""
-    task, link = pushed.task, network.link_after(pushed.task)
+    task = pushed.task
     if pushed.start >= task.start or not link.constrains_next_start:
         return False
     end = started_at(network, task, pushed.start).end
     if (excess := following.start - end - link.max_wait(task.unit)) > 0:
         return pushed.follow(pushed.start + excess, following.pushes)
-    if closed := waits.outage_during_stay(task, end, following.start):
+    if closed := waits.outage_during_stay(replace(task, end=end), following.task.starting_at(following.start)):
         cause = Cause(CauseKind.TANK, step=task.stage) if link.tanks else closed.cause
         return pushed.push(Start(closed.at, cause), from_here=True)
     return False

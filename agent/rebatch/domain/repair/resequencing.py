@@ -13,12 +13,12 @@ def price_of_one(situation: Situation) -> Fraction:
     return situation.scales.per_gain * situation.plant.rescheduling.resequencing_price
 
 
-def priced_places(situation: Situation) -> Mapping[TaskKey, tuple[str, str | None]]:
-    """Each task that has the price, with its unit and the batch whose unstarted task is planned just before it."""
+def priced_places(situation: Situation) -> Mapping[TaskKey, tuple[str, TaskKey | None]]:
+    """Each task that has the price, with its unit and the unstarted task that is planned just before it."""
     if not situation.plant.rescheduling.resequencing_price:
         return {}
     planned = [task for batch in situation.open_batches for task in batch.planned]
-    places = predecessors(planned)
+    places = predecessors(planned, situation.plant.unlimited)
     return {task.key: places[task.key] for task in planned if task.start > situation.critical_end[task.stage]}
 
 
@@ -30,5 +30,5 @@ def resequenced_at_a_price(situation: Situation, solution: Solution) -> int:
         (route, 0 if batch in solution.aborted else len(situation.batches[batch].started))
         for batch, route in solution.routes.items()
     )
-    places = predecessors(task for route, started in done for task in route[started:])
+    places = predecessors((task for route, started in done for task in route[started:]), situation.plant.unlimited)
     return sum(places.get(key, place) != place for key, place in planned.items() if key[0] not in solution.aborted)

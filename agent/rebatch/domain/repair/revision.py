@@ -15,7 +15,7 @@ from rebatch.domain.repair.changeovers import all_cleanings
 from rebatch.domain.repair.changes import Change, ChangeKind, cause_of_abort, list_changes, resequenced_tasks
 from rebatch.domain.repair.decisions import with_decisions
 from rebatch.domain.repair.facts import recorded_facts
-from rebatch.domain.repair.objective import Evaluation, broken_pins, evaluate, pinned_task
+from rebatch.domain.repair.objective import Evaluation, booked_cleanings, broken_pins, evaluate, pinned_task
 from rebatch.domain.repair.situation import Situation
 from rebatch.domain.repair.solution import Solution, Status
 from rebatch.domain.repair.unplaceable import why_unscheduled
@@ -94,7 +94,8 @@ def revised_schedule(situation: Situation, solution: Solution) -> Schedule:
         pins={pin.key: pin for pin in _pins(situation, solution)},
         extra_shifts=situation.extra_shifts,
         holds={batch: hold for batch, hold in sorted(situation.holds.items()) if batch in situation.batches},
-        cleanings=in_order([*situation.history.cleanings, *solution.cleanings.values()]),
+        cleanings=in_order([*situation.history.cleanings, *booked_cleanings(situation, solution)]),
+        lost_branches=tuple(branch for branch in situation.history.lost_branches if branch.batch in carried_on),
         capacity_changes=tuple(situation.underway.capacity_changes),
         put_aside=frozenset(key for key in situation.underway.put_aside if key[0] in carried_on),
     )
@@ -141,15 +142,14 @@ def _pins(situation: Situation, solution: Solution) -> Iterator[Pin]:
 def _why_left_out(situation: Situation, batch: Batch) -> str:
     product = batch.order.product
     if batch.id in situation.stranded:
-        return f"it has no way on from {batch.started[-1].unit}: {why_unscheduled(situation.plant, product)}"
+        return f"it has no way on from {situation.network.open_links(batch.started)[-1][1].unit}: {why_unscheduled(situation.plant, product)}"
     return worded(cause) if (cause := situation.blocker(product)) else why_unscheduled(situation.plant, product)
 
 
 def _marked(situation: Situation, solution: Solution, batch: str) -> Sequence[Task]:
     """Only a batch that has begun, and that a slip holds up, may overstay. The checker refuses any other wait."""
     route, slips = solution.routes[batch], situation.slips
-    waiting = situation.wait_limits.get(batch)
-    excused = (waiting and (waiting.may_overstay or waiting.latest > waiting.limit)) or any(
+    excused = any(it.may_overstay or it.latest > it.limit for it in situation.wait_limits.get(batch, ())) or any(
         task.overstay for task in slips.schedule.routes.get(batch, ())
     )
     if not excused or not situation.batches[batch].started or batch in solution.aborted:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from rebatch.domain.execution.order_book import weighted_tardiness
-from rebatch.domain.model import LastUse, Outage, Plant, Rescheduling, Schedule, Seconds, Task
+from rebatch.domain.model import LastUse, Outage, Plant, Rescheduling, Schedule, Seconds, Task, finish_of
 from rebatch.domain.repair.batches import Batch, BatchClass
 from rebatch.domain.rules.closures import Closures
 from rebatch.domain.rules.retiming import retime
@@ -89,7 +89,7 @@ def measure_scales(
 ) -> Scales:
     orders = {batch.order.id: batch.order for batch in batches}.values()
     worst = _worst_finishes(plant, schedule, batches, outages, open_from)
-    best_tardiness = weighted_tardiness(orders, {batch: route[-1].leave for batch, route in schedule.routes.items()})
+    best_tardiness = weighted_tardiness(orders, {batch: finish_of(route) for batch, route in schedule.routes.items()})
     return Scales(
         rules=plant.rescheduling,
         unstarted_tasks=sum(len(batch.planned) for batch in batches),
@@ -110,9 +110,9 @@ def _worst_finishes(
     open_from: Mapping[str, Seconds],
 ) -> dict[str, Seconds]:
     """Keep the unaffected batches as planned, and append each other batch, whole and without waits."""
-    last, finishes = dict(schedule.units), {}
+    last, finishes = dict(schedule.units), dict[str, Seconds]()
     for task in (task for it in batches if it.kind is BatchClass.UNAFFECTED for task in (*it.started, *it.planned)):
-        finishes[task.batch] = task.leave
+        finishes[task.batch] = max(task.leave, finishes.get(task.batch, 0))
         if task.unit not in last or last[task.unit].vacated < task.leave:
             last[task.unit] = LastUse(task.product, task.leave)
 
@@ -130,4 +130,4 @@ def _worst_finishes(
     work = RetimingInput(
         plant.network.straight_through, 0, plant.resolution, queues, {}, last, Closures(outages, {}), earliest
     )
-    return finishes | {batch: route[-1].leave for batch, route in retime(work).routes.items()}
+    return finishes | {batch: finish_of(route) for batch, route in retime(work).routes.items()}

@@ -1,10 +1,9 @@
 """Finds the batches whose unstarted work no longer has the resources, the tank or the cleaning that it needs."""
 
 from collections.abc import Collection
-from dataclasses import replace
 
 from rebatch.domain.execution.replay import History
-from rebatch.domain.model import Network, Schedule, Seconds, tanks_of
+from rebatch.domain.model import Network, Schedule, Seconds, other_tasks, tanks_of
 from rebatch.domain.model.cause import Cause, CauseKind
 from rebatch.domain.rules.bookings import Bookings, CapacityConflict
 from rebatch.domain.rules.underway import Underway
@@ -16,18 +15,18 @@ def shortages(
     """Say why each batch no longer fits. Begun batches are served first, and the others in order of start."""
     if not network.shares_capacity:
         return {}
-    heads = {unit: replace(use, vacated=max(use.vacated, now)) for unit, use in history.last_use.items()}
+    heads = {unit: use.no_sooner_than(now) for unit, use in history.last_use.items()}
     bookings, causes = Bookings(network, underway, heads, now, 1), dict[str, Cause]()
     routes = (route for batch, route in schedule.routes.items() if batch not in history.cancelled)
     for planned in sorted(routes, key=lambda route: route[0].start):
         batch, started = planned[0].batch, history.started.get(planned[0].batch, ())
-        rest = [task for task in planned[len(started) :] if task.unit in network.stage_of]
+        rest = [task for task in other_tasks(planned, started) if task.unit in network.stage_of]
         if batch in affected:
             # Its tasks will move. Until then they are the neighbours that the other tasks' cleanings were planned for.
-            if tasks := [*started[-1:], *rest]:
+            if tasks := [*started, *rest]:
                 bookings.reserve(tasks)
                 bookings.withdraw(batch)
-        elif rest and (conflicts := bookings.put([*started[-1:], *rest])):
+        elif rest and (conflicts := bookings.put([*started, *rest])):
             causes[batch] = _cause(bookings, conflicts[0])._replace(via=conflicts[0].task.step)
             bookings.withdraw(batch)
     for conflict in bookings.book_cleanings():
@@ -36,7 +35,7 @@ def shortages(
 
 
 def _cause(bookings: Bookings, conflict: CapacityConflict) -> Cause:
-    network, (task, load, cleaning) = bookings.network, conflict
+    network, (task, load, cleaning, _) = bookings.network, conflict
     if load and load.resource not in network.resources:
         return Cause(
             CauseKind.TANK, step=next(stage.id for stage in network.stages if tanks_of(stage.id) == load.resource)

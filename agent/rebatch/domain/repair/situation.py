@@ -1,6 +1,6 @@
 """The situation that a window leaves: everything that a repair must start from."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -26,13 +26,14 @@ from rebatch.domain.model import (
     Task,
     TaskKey,
     events,
+    finish_of,
     tanks_of,
 )
 from rebatch.domain.model.cause import Cause, CauseKind
 from rebatch.domain.repair.batches import Batch, BatchClass
 from rebatch.domain.repair.scales import Scales
 from rebatch.domain.repair.unplaceable import longer_than_any_shift
-from rebatch.domain.repair.wait_limits import WaitLimit, wait_limit_of
+from rebatch.domain.repair.wait_limits import WaitLimit, wait_limits_of
 from rebatch.domain.rules.underway import Underway
 from rebatch.domain.slips.response import Slips
 
@@ -107,14 +108,17 @@ class Situation:
         """Give the situation in which these batches keep their units or their tanks until people have decided."""
         batches, blocked, held = dict(self.batches), dict(self.blocked), [*self.underway.held]
         for name in names:
-            *earlier, task = batches[name].started
-            waiting = self.wait_limits.get(name)
-            if waiting and waiting.inside:
-                blocked[task.unit], task = name, task.leaving_at(max(task.end, self.now))
-            elif self.network.stage_of[task.unit].tanks and task.key not in self.underway.put_aside:
-                held.append(Load(tanks_of(task.stage), 1, self.now, FOREVER))
-            task = replace(task, overstay=max(self.now - waiting.limit, 0)) if waiting else task
-            batches[name] = replace(batches[name], started=(*earlier, task), planned=(), open=False)
+            started, waits = {task.step: task for task in batches[name].started}, self.wait_limits.get(name, ())
+            for task in {task: None for link, task in self.network.open_links(batches[name].started)}:
+                own, step = [waiting for waiting in waits if waiting.task is task], task.step
+                if any(waiting.inside for waiting in own):
+                    blocked[task.unit] = name
+                    started[step] = task.leaving_at(max(self.network.emptied(task, started.values()), self.now))
+                elif self.network.step_of(task).tanks and task.key not in self.underway.put_aside:
+                    held.append(Load(tanks_of(task.stage), 1, self.now, FOREVER))
+                if own:
+                    started[step] = replace(started[step], overstay=max(self.now - min(it.limit for it in own), 0))
+            batches[name] = replace(batches[name], started=tuple(started.values()), planned=(), open=False)
         for batch in self.open_batches:
             if batch.id not in names and (unit := next((it.unit for it in batch.planned if it.unit in blocked), None)):
                 batches[batch.id] = batch.affected_by(Cause(CauseKind.NO_WAY_ON, unit, blocked[unit]))
@@ -134,7 +138,7 @@ class Situation:
         is_planned_ahead = self.holds or any(isinstance(event, _PLANNED_AHEAD) for event in self.window.events)
         if self.plant.rescheduling.asks_before_scrapping or (is_planned_ahead and not self.units.failed):
             return frozenset(batch.id for batch in begun)
-        asked = {*self.holds, *self.book.schedule.in_question}
+        asked = {*self.holds, *self.book.schedule.in_question, *(it.batch for it in self.history.lost_branches)}
         return frozenset(batch.id for batch in begun if batch.id in asked or (batch.cause and batch.cause.downtime))
 
     @cached_property
@@ -144,7 +148,7 @@ class Situation:
     @cached_property
     def settled(self) -> Mapping[str, Seconds]:
         """The finish of each batch whose tasks have all started."""
-        return {batch.id: batch.started[-1].leave for batch in self.batches.values() if not batch.open}
+        return {batch.id: finish_of(batch.started) for batch in self.batches.values() if not batch.open}
 
     @cached_property
     def rejected_former(self) -> list[Task]:
@@ -152,22 +156,16 @@ class Situation:
         return [task for task in self.previous.former if task.batch not in kept]
 
     @cached_property
-    def wait_limits(self) -> Mapping[str, WaitLimit]:
-        wait_limits = (
-            (
-                batch.id,
-                wait_limit_of(
-                    self.plant.network,
-                    batch,
-                    self.units.outages,
-                    self.slips,
-                    self.now,
-                    is_spared=batch.id in self.spared,
-                ),
+    def wait_limits(self) -> Mapping[str, Sequence[WaitLimit]]:
+        """By batch that has begun, how its present places and its wait limits bind its next tasks."""
+        begun = (batch for batch in self.open_batches if batch.started)
+        limits = {
+            it.id: wait_limits_of(
+                self.network, it, self.units.outages, self.slips, self.now, is_spared=it.id in self.spared
             )
-            for batch in self.open_batches
-        )
-        return {batch: limit for batch, limit in wait_limits if limit}
+            for it in begun
+        }
+        return {batch: waits for batch, waits in limits.items() if waits}
 
     @cached_property
     def impossible(self) -> frozenset[str]:

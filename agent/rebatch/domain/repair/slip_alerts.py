@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
-from rebatch.domain.model import GRACE, Schedule, Seconds, Task, span, stamp
+from rebatch.domain.model import GRACE, Schedule, Seconds, Task, finish_of, span, stamp
 from rebatch.domain.repair.alerts import AlertKind
 from rebatch.domain.repair.situation import Situation
 
@@ -43,7 +43,7 @@ def still_needed(keys: Collection[str], revised: Schedule) -> list[str]:
     in_process = {
         batch
         for batch, route in revised.routes.items()
-        if now <= route[-1].leave and (batch not in lost or route[0].start <= now)
+        if now <= finish_of(route) and (batch not in lost or route[0].start <= now)
     }
     return sorted({key for key in keys if key.partition("\n")[0] in in_process})
 
@@ -56,7 +56,8 @@ def _overstays(situation: Situation) -> Iterator[SlipAlert]:
         task = max(grown, key=lambda it: it.overstay, default=None)
         if task is None or task.overstay <= rules.tolerance:
             continue
-        until = route[route.index(task) + 1].start
+        followers = situation.former_plant.network.links_from(task, route)
+        until = max(followers, key=lambda it: it[1].start - it[0].max_wait(task.unit))[1].start
         verb = "was kept" if until < situation.window.opens else "will be kept"
         text = f"{batch} {verb} {span(task.overstay)} past its wait limit after {task.unit}, until {stamp(until)}."
         levels = range(((task.overstay - 1) // GRACE).bit_length() + 1)

@@ -5,9 +5,9 @@ from rebatch.domain.model import FOREVER, Needs, Plant, Step, joined_needs, span
 _MOST_PAIRS = 5
 
 
-def longer_than_any_shift(plant: Plant, product: str, stages_done: int = 0) -> str | None:
+def longer_than_any_shift(plant: Plant, product: str) -> str | None:
     """The reason why the product can never be made, if some stage fits no shift of any of its units."""
-    for step in plant.network.routes[product][stages_done:] if plant.calendars else ():
+    for step in plant.network.routes[product] if plant.calendars else ():
         shifts = {
             unit: plant.calendars[unit].longest_shift
             if unit in plant.calendars.keys() - plant.interruptible
@@ -32,7 +32,7 @@ def why_unscheduled(plant: Plant, product: str) -> str:
     demands = []
     if any(unit in plant.calendars for step in steps for unit in step.times):
         demands.append("fits its units' shifts")
-    needs = (name for step in steps for unit in step.times for name, _ in _all_needs(plant, product, unit))
+    needs = (name for step in steps for unit in step.times for name, _ in _all_needs(plant, product, step, unit))
     if resources := ", ".join(dict.fromkeys(needs)):
         demands.append(f"has enough of {resources} for long enough")
     if pairs:
@@ -50,7 +50,7 @@ def _forbidden_pairs(plant: Plant, product: str, step: Step) -> list[str]:
     ]
 
 
-def _all_needs(plant: Plant, product: str, unit: str) -> Needs:
+def _all_needs(plant: Plant, product: str, step: Step, unit: str) -> Needs:
     cleaning = {plant.changeovers[unit].needs(before, product) for before in plant.products}
     wash = plant.campaigns[unit].needs if unit in plant.campaigns else ()
-    return joined_needs(plant.needs(product, unit), wash, *cleaning)
+    return joined_needs(step.needs_on(unit), wash, *cleaning)

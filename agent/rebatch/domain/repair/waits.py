@@ -12,7 +12,7 @@ from rebatch.domain.model.cause import Cause, CauseKind
 from rebatch.domain.rules.cleaning import cleanings_by_task
 from rebatch.domain.rules.closures import ALWAYS_OPEN, Closures
 from rebatch.domain.rules.earliest import Activity, Start, activity_of, after_use, earliest_start
-from rebatch.domain.rules.loads import Loads, cleaning_loads, tank_loads, task_loads
+from rebatch.domain.rules.loads import Loads, cleaning_loads, tank_load, task_loads
 
 _start = attrgetter("start")
 
@@ -33,13 +33,13 @@ class Waits:
     def earliest(self, task: Task, wanted: Seconds) -> Start:
         """Say when the task's unit is open and its resources are free."""
         network, start = self._network, Start(max(wanted, self._since))
-        if task.unit not in self._closures.units and not network.needs(task.product, task.unit):
+        if task.unit not in self._closures.units and not network.needs(task):
             return start
         return self._named(earliest_start(network, self._closures, self._loads, activity_of(network, task), start))
 
-    def outage_during_stay(self, task: Task, end: Seconds, following: Seconds) -> Start | None:
+    def outage_during_stay(self, task: Task, following: Task) -> Start | None:
         """If the unit goes down before the batch could leave it, say when it is back."""
-        leave = self._loads.leave(self._network.step_of(task), end, following)
+        end, leave = task.end, self._loads.leave(task, [following])
         if end >= leave or not (outage := self._closures.first_outage(task.unit, end, leave)):
             return None
         return Start(outage[1], self._closures.cause(task.unit, end, outage[1]))
@@ -54,12 +54,19 @@ class Waits:
         """Say when the unit is empty and changed over. A task out of its place goes behind the first that it meets."""
         network, unit, own = self._network, task.unit, self._revised.by_key[task.key]
         last, queue = self._last_before(task, task.start), self._queues[unit]
+        if unit in network.unlimited:
+            return Start(0)
         if task is not own and not (last and last.leave > task.start):
             index = bisect_left(queue, task.start, key=_start)
             for following in [other for other in queue[index : index + 2] if other is not own][:1]:
                 too_close = following.start < task.leave + network.changeover(unit, task.product, following.product)
                 last = following if too_close else last
         use = last or self._revised.units.get(unit)
+        if last and last.batch == task.batch and self._revised.is_one_attempt(last, own):
+            stays = (
+                any(link.empties for link, _ in network.links_into(task, [last])) if network.has_step(task) else False
+            )
+            return Start(0) if stays else after_use(network, last, task, since, is_own=True)
         return after_use(network, use, task, since) if use else Start(0)
 
     def cleaned(self, task: Task, wanted: Seconds) -> Start:
@@ -98,7 +105,7 @@ class Waits:
             return []
         return [
             *(load for task in route for load in task_loads(network, task, self._revised.outages)),
-            *tank_loads(network, route),
+            *filter(None, (tank_load(network, task, route) for task in route)),
         ]
 
     @cached_property

@@ -1,16 +1,27 @@
 """A plan with its resources, tanks and cleanings booked, into which a batch is put only if everything still fits."""
 
-from bisect import bisect_left, insort
+from bisect import bisect_left, bisect_right, insort
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
-from itertools import pairwise
 from operator import attrgetter
 from typing import NamedTuple
 
-from rebatch.domain.model import Cleaning, LastUse, Load, Network, Schedule, Seconds, Task, TaskKey, round_up
-from rebatch.domain.rules.cleaning import after_task, cleaning_due, in_order
-from rebatch.domain.rules.loads import tank_loads, task_loads
+from rebatch.domain.model import (
+    FOREVER,
+    Cleaning,
+    LastUse,
+    Load,
+    Network,
+    Schedule,
+    Seconds,
+    Task,
+    TaskKey,
+    round_up,
+    routes_of,
+)
+from rebatch.domain.rules.cleaning import after_task, apart, fitted_cleanings, hold_end, in_order, wash_key
+from rebatch.domain.rules.loads import cleaning_loads, tank_load, task_loads
 from rebatch.domain.rules.underway import Underway
 
 _start = attrgetter("start")
@@ -24,6 +35,8 @@ class CapacityConflict(NamedTuple):
     """The resource or the tank that it finds no room in."""
     cleaning: Cleaning | None = None
     """The cleaning before it, as early as that could be done, which is too late."""
+    late: Seconds = 0
+    """By how much the wash after it would miss the unit's dirty hold."""
 
 
 @dataclass(slots=True)
@@ -36,19 +49,21 @@ class _BatchBooking:
 
 @dataclass(slots=True)
 class _QueueEntry:
-    """One task's turn on a unit whose cleanings are booked."""
+    """One task's turn on a unit whose cleanings are booked. A unit that may not stand dirty has a last with no task."""
 
-    task: Task
+    task: Task | None
     before: LastUse | None
-    after: LastUse
+    after: LastUse | None
     """These two are the unit as the task finds it and as it leaves it."""
-    cleaning: Cleaning | None = None
+    cleanings: Mapping[TaskKey, Cleaning] = field(default_factory=dict)
     loads: Sequence[Load] = ()
     conflict: CapacityConflict | None = None
+    late: Seconds = 0
+    """By how much its wash misses the unit's dirty hold."""
 
 
 class Bookings:
-    """The unstarted work on each unit, and what it leaves free. A route may begin with a started task."""
+    """The unstarted work on each unit, and what it leaves free. A route may have started tasks too."""
 
     def __init__(
         self, network: Network, underway: Underway, heads: Mapping[str, LastUse], now: Seconds, tick: Seconds
@@ -69,14 +84,15 @@ class Bookings:
 
     @property
     def cleanings(self) -> dict[TaskKey, Cleaning]:
-        return {key: turn.cleaning for key, turn in self._turns.items() if turn.cleaning}
+        return {key: cleaning for turn in self._turns.values() for key, cleaning in turn.cleanings.items()}
 
     def use_before(self, unit: str, index: int) -> LastUse | None:
         """Give the unit as the task at this place in its queue finds it."""
         return self._turns[self.queues[unit][index - 1].key].after if index else self.heads.get(unit)
 
-    def cleaning_of(self, task: Task) -> Cleaning | None:
-        return turn.cleaning if (turn := self._turns.get(task.key)) else None
+    def cleaning_loads(self, unit: str, index: int) -> Sequence[Load]:
+        """Give what is booked for the cleanings before this place in a unit's queue."""
+        return turn.loads if (turn := self._turns.get(self._key(unit, index))) else ()
 
     def put(self, route: Sequence[Task]) -> list[CapacityConflict]:
         """Book a batch whether or not it fits. Its cleanings are left to ``book_cleanings``."""
@@ -98,7 +114,9 @@ class Bookings:
     def book_cleanings(self) -> list[CapacityConflict]:
         """Book the cleanings that can stay as planned, and then the others. Give the tasks that lack theirs."""
         places = [
-            (task.start, unit, n) for unit in self.network.booked_units for n, task in enumerate(self.queues[unit])
+            (queue[index].start if index < len(queue) else queue[-1].leave if queue else 0, unit, index)
+            for unit, queue in ((unit, self.queues[unit]) for unit in self.network.booked_units)
+            for index in range(len(queue) + (unit in self.network.dirty_holds))
         ]
         places.sort()
         for as_planned in (True, False) if self._planned and not self._turns else (False,):
@@ -107,12 +125,12 @@ class Bookings:
         self._undo.clear()
         return [turn.conflict for turn in self._turns.values() if turn.conflict]
 
-    def try_to_put(self, route: Sequence[Task]) -> CapacityConflict | None:
+    def try_to_put(self, route: Sequence[Task], *, washes_in_time: bool = True) -> CapacityConflict | None:
         """Book a batch in the place of what it had. If that leaves a task short that was not, nothing is changed."""
         touched = [*self._entries.get(route[0].batch, _BatchBooking()).tasks, *route]
         conflict = next(iter(self._enter(route, route)), None)
         for unit, first, end in [] if conflict else [*self._stretches(touched)]:
-            if conflict := self._mend(unit, first, end, batch=route[0].batch):
+            if conflict := self._mend(unit, first, end, route[0].batch, washes_in_time=washes_in_time):
                 break
         while conflict and self._undo:
             self._undo.pop()()
@@ -124,16 +142,25 @@ class Bookings:
         old, unstarted = self._entries.get(batch, _BatchBooking()), [task for task in route if task.start >= self.now]
         self._set_entry(batch, _BatchBooking())
         wanted = [(task, load) for task in unstarted for load in task_loads(network, task)] if network.resources else []
-        for task, following in pairwise(stays) if network.shares_capacity else ():
-            if task.start >= self.now or task.key not in self._put_aside:
-                wanted += ((following, load) for load in tank_loads(network, (task, following)))
-        conflicts = [CapacityConflict(task, load) for task, load in wanted if self.loads.shortage([load])]
-        self._set_entry(batch, _BatchBooking(unstarted, [load for _, load in wanted]))
+        for task in stays if network.shares_capacity else ():
+            if (task.start >= self.now or task.key not in self._put_aside) and (
+                load := tank_load(network, task, stays)
+            ):
+                wanted += [(it, load) for _, it in network.links_from(task, stays) if it.start >= self.now][-1:]
+        conflicts = []
+        for task, load in wanted:
+            conflicts += [CapacityConflict(task, load)] if self.loads.shortage([load]) else []
+            self.loads.book([load])
+        queued = [task for task in unstarted if task.unit not in network.unlimited] if network.unlimited else unstarted
+        self._set_entry(batch, _BatchBooking(queued))
+        if wanted:
+            self._entries[batch] = _BatchBooking(queued, [load for _, load in wanted])
         self._undo.append(partial(self._set_entry, batch, old))
-        if (first := route[0]).start < self.now <= first.leave and (head := self.heads.get(first.unit)):
-            vacated = max(round_up(first.leave, self.tick), self._first_heads[first.unit].vacated)
-            self.heads[first.unit] = replace(head, vacated=vacated)
-            self._undo.append(partial(self.heads.__setitem__, first.unit, head))
+        for task in route if len(unstarted) < len(route) else ():
+            if task.start < self.now <= task.leave and (head := self.heads.get(task.unit)):
+                vacated = max(round_up(task.leave, self.tick), self._first_heads[task.unit].vacated)
+                self.heads[task.unit] = replace(head, vacated=vacated, idle_since=None)
+                self._undo.append(partial(self.heads.__setitem__, task.unit, head))
         return conflicts
 
     def _set_entry(self, batch: str, entry: _BatchBooking) -> None:
@@ -156,62 +183,94 @@ class Bookings:
             if task.unit in self.network.booked_units:
                 starts.setdefault(task.unit, []).append(task.start)
         for unit, times in starts.items():
-            first, last = (bisect_left(self.queues[unit], time, key=_start) for time in (min(times), max(times)))
-            yield unit, first, last + 2
+            queue = self.queues[unit]
+            yield unit, bisect_left(queue, min(times), key=_start), bisect_right(queue, max(times), key=_start) + 1
 
-    def _mend(self, unit: str, first: int, end: int, batch: str) -> CapacityConflict | None:
+    def _key(self, unit: str, index: int) -> TaskKey:
+        queue = self.queues[unit]
+        return queue[index].key if index < len(queue) else wash_key(unit, None)
+
+    def _mend(self, unit: str, first: int, end: int, batch: str, *, washes_in_time: bool) -> CapacityConflict | None:
         """Give the tasks of a stretch their cleanings, and go on for as long as that changes the campaign.
 
         It stops at the first task that lacks its cleaning, unless that is another batch's and lacked it before.
         """
         queue = self.queues[unit]
-        for index in range(first, len(queue)):
-            task, old = queue[index], self._turns.get(queue[index].key)
-            if task.batch == batch and index + 1 < len(queue):
-                # The next task's cleaning will be booked anew, and must not stand in the way of this one's.
-                following = self._turns[queue[index + 1].key]
-                self._set_turn(
-                    following.task.key,
-                    _QueueEntry(task, None, following.after, following.cleaning, (), following.conflict),
-                )
+        for index in range(first, len(queue) + (unit in self.network.dirty_holds)):
+            old, is_own = self._turns.get(self._key(unit, index)), index < len(queue) and queue[index].batch == batch
+            for later in range(index + 1, len(queue) + 1) if is_own else ():
+                # The next cleanings will be booked anew, and must not stand in the way of this task's.
+                if following := self._turns.get(key := self._key(unit, later)):
+                    self._set_turn(key, replace(following, task=queue[index], before=None, loads=()))
+                if later < len(queue) and queue[later].batch != batch:
+                    break
             turn = self._take_turn(unit, index)
-            if turn.conflict and (task.batch == batch or not (old and old.conflict)):
+            if turn.conflict and (is_own or not (old and old.conflict)):
                 return turn.conflict
+            if washes_in_time and index and queue[index - 1].batch == batch and turn.late > (old.late if old else 0):
+                return CapacityConflict(queue[index - 1], late=turn.late)
             if index + 1 >= end and old and old.after == turn.after:
                 break
         return None
 
     def _take_turn(self, unit: str, index: int, *, as_planned: bool = False) -> _QueueEntry:
-        task, use = self.queues[unit][index], self.use_before(unit, index)
-        old = self._turns.get(key := task.key)
+        queue, use, key = self.queues[unit], self.use_before(unit, index), self._key(unit, index)
+        old, task = self._turns.get(key), queue[index] if index < len(queue) else None
         if old and old.task is task and not old.conflict and (old.before is use or old.before == use):
             return old
         if old:
             self._set_turn(key, None)
-        turn = self._turn(task, use, (old and old.cleaning) or self._planned.get(key), as_planned=as_planned)
+        keys = {False: wash_key(unit, queue[index - 1] if index else None), True: key}
+        former = {
+            it: known for it in keys.values() if (known := (old and old.cleanings.get(it)) or self._planned.get(it))
+        }
+        turn = self._turn(unit, task, use, keys, former, as_planned=as_planned)
         self._set_turn(key, turn)
         return turn
 
-    def _turn(self, task: Task, use: LastUse | None, former: Cleaning | None, *, as_planned: bool) -> _QueueEntry:
-        """A wash that was planned early is kept if it fits, since a later task may count on it."""
-        network, due, found = self.network, None, None
-        for wash in (True, False) if former and former.wash else (False,):
-            if (due := cleaning_due(network, use, task, wash=wash)) is None:
-                continue
-            needs = network.needs_of(due)
-            start = former.start if former and due.start <= former.start <= task.start - due.length else None
-            if start is None or self.loads.earliest(needs, start, due.length) > start:
-                if as_planned:
-                    return _QueueEntry(
-                        task, use, after_task(network, use, task, due), conflict=CapacityConflict(task, cleaning=due)
-                    )
-                start = self.loads.earliest(needs, due.start, due.length)
-            if (found := due.starting_at(start)).end <= task.start:
-                loads = [Load(name, amount, start, found.end) for name, amount in needs]
-                return _QueueEntry(task, use, after_task(network, use, task, found), found, loads)
-        late = due is not None or (use is not None and use.vacated > task.start)
-        conflict = CapacityConflict(task, cleaning=due and found) if late else None
-        return _QueueEntry(task, use, after_task(network, use, task, due), conflict=conflict)
+    def _turn(
+        self,
+        unit: str,
+        task: Task | None,
+        use: LastUse | None,
+        keys: Mapping[bool, TaskKey],
+        former: Mapping[TaskKey, Cleaning],
+        *,
+        as_planned: bool,
+    ) -> _QueueEntry:
+        """A wash that was planned early is kept if it fits, since a later task may count on it.
+
+        ``keys`` has the key of the cleaning that is for the task, and of the wash that is not.
+        """
+        network, needed, moved = self.network, task.start if task else FOREVER, list[Cleaning]()
+        deadline = hold_end(network, unit, use) if use and use.batches else FOREVER
+
+        def fit(due: Cleaning) -> Cleaning:
+            needs, known = network.needs_of(due), former.get(keys[bool(due.after)])
+            start = known.start if known and due.start <= known.start <= needed - due.length else None
+            if (
+                start is None
+                or self.loads.earliest(needs, start, due.length) > start
+                or (start > deadline >= due.start and not as_planned)
+            ):
+                moved.append(due := due.starting_at(self.loads.earliest(needs, due.start, due.length)))
+                return due
+            return due.starting_at(start)
+
+        for wash in (True, False) if keys[True] in former and former[keys[True]].wash else (False,):
+            cleanings = fitted_cleanings(network, unit, use, task, fit, wash=wash)
+            if is_in_time := (cleanings[-1].end if cleanings else use.vacated if use else 0) <= needed:
+                break
+        after = after_task(network, use, task, *cleanings) if task else None
+        if as_planned and any(cleaning in moved for cleaning in cleanings):
+            return _QueueEntry(task, None, after)
+        if task and not is_in_time:
+            return _QueueEntry(
+                task, use, after, conflict=CapacityConflict(task, cleaning=cleanings[-1] if cleanings else None)
+            )
+        loads = [load for cleaning in cleanings for load in cleaning_loads(network, cleaning)]
+        late = max(cleanings[0].start - deadline, 0) if cleanings else 0
+        return _QueueEntry(task, use, after, {keys[bool(it.after)]: it for it in cleanings}, loads, late=late)
 
     def _set_turn(self, key: TaskKey, turn: _QueueEntry | None) -> None:
         self._undo.append(partial(self._replace_turn, key, self._turns.get(key)))
@@ -234,10 +293,10 @@ def with_cleanings(network: Network, schedule: Schedule) -> Schedule:
     underway = Underway(
         capacity_changes=[change for change in schedule.capacity_changes if change.resource in network.resources]
     )
-    heads = {unit: replace(use, vacated=max(use.vacated, since)) for unit, use in schedule.units.items()}
-    bookings = Bookings(network, underway, heads, since, 1)
-    for number, task in enumerate(tasks):
-        # A batch that is made again has two tasks in one stage.
-        bookings.put([replace(task, batch=str(number))])
+    bookings = Bookings(
+        network, underway, {unit: use.no_sooner_than(since) for unit, use in schedule.units.items()}, since, 1
+    )
+    for route in routes_of((*schedule.tasks, *apart(schedule.scrapped))).values():
+        bookings.reserve(route)
     bookings.book_cleanings()
     return replace(schedule, cleanings=in_order(bookings.cleanings.values()))

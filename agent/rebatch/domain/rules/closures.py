@@ -47,6 +47,11 @@ class Closures:
         """Give the unit's outages in order, with those that overlap joined."""
         return self._outages.get(unit, [])
 
+    def stopped_until(self, unit: str) -> Seconds:
+        """Say when the last failure or pause that has left a batch inside the unit is over."""
+        stops = (it.until for it in self._stated.get(unit, ()) if not (it.spoils or it.recorded_only))
+        return max(stops, default=0)
+
     def between(self, unit: str, start: Seconds, end: Seconds) -> list[Period]:
         """Give all the unit's closures between two instants."""
         off_shift = self._widened(calendar.closed(start, end)) if (calendar := self._calendars.get(unit)) else []
@@ -68,6 +73,8 @@ class Closures:
 
     def last_alike(self, equipment: Equipment, unit: str, start: Seconds, end: Seconds, out: Seconds) -> Seconds:
         """Give the last start from which a task takes as long as it does from this one, and is done by ``out``."""
+        if start == end:
+            return max(outage[0] - self._tick if (outage := self.first_outage(unit, start, out + 1)) else out, start)
         if (closing := equipment.overrun(unit, start, end)) < FOREVER:
             out = min(out, closing + equipment.overtime[unit])
         elif closure := self.first(unit, end, out):
@@ -96,6 +103,10 @@ class Closures:
         self, equipment: Equipment, unit: str, earliest: Seconds, time: Seconds, tick: Seconds, planned: Task | None
     ) -> Seconds:
         """Give the first opening. With overtime, that may be in the shift in which the task was ``planned``."""
+        if not time:  # A unit is filled whenever it is not down.
+            return (
+                round_up(outage[1], tick) if (outage := self.first_outage(unit, earliest, earliest + 1)) else earliest
+            )
         if unit in equipment.interruptible and unit in self._calendars:
             start = self._between_breaks(equipment, unit, earliest, time, tick)
         else:

@@ -4,6 +4,7 @@ The caller gives the bounds that it knows of, such as the batch's previous task 
 the first instant after all of them at which the unit is open and the resources are free.
 """
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -33,7 +34,7 @@ class Activity(NamedTuple):
 
 def activity_of(network: Network, task: Task) -> Activity:
     unit = task.unit
-    return Activity(unit, network.worked(unit, task.start, task.end), network.needs(task.product, unit), task)
+    return Activity(unit, network.worked(unit, task.start, task.end), network.needs(task), task)
 
 
 def earliest_start(network: Network, closures: Closures, loads: Loads, activity: Activity, *bounds: Start) -> Start:
@@ -52,23 +53,30 @@ def earliest_start(network: Network, closures: Closures, loads: Loads, activity:
     return Start(FOREVER, start.cause)
 
 
-def after_step(network: Network, previous: Task, unit: str) -> Start:
-    """Say when a batch is ready to go on from its previous task to this unit."""
-    if not network.connects(previous.unit, unit):
-        return Start(FOREVER, Cause(CauseKind.NO_CONNECTION, unit, other_unit=previous.unit))
-    hold = network.link_after(previous).min_hold
-    return Start(previous.end + hold, Cause(CauseKind.PREVIOUS_STEP, step=previous.step, seconds=hold or None))
+def after_steps(network: Network, task: Task, others: Iterable[Task]) -> Start:
+    """Say when a batch is ready for a task, after those of its other tasks that lead to it."""
+    ready, poured = Start(0), list[Start]()
+    for link, previous in network.links_into(task, others):
+        if not network.joins(link, previous.unit, task.unit):
+            return Start(FOREVER, Cause(CauseKind.NO_CONNECTION, task.unit, other_unit=previous.unit))
+        cause = Cause(CauseKind.PREVIOUS_STEP, step=previous.step, seconds=link.min_hold or None)
+        start = Start(previous.end + link.min_hold, None if link.same_unit else cause)
+        if link.pours:
+            poured.append(start)
+        elif start.at > ready.at or (start.at == ready.at and start.cause):
+            ready = start
+    return min(poured, key=_at, default=ready)
 
 
-def after_use(network: Network, last: LastUse | Task, task: Task, since: Seconds) -> Start:
+def after_use(network: Network, last: LastUse | Task, task: Task, since: Seconds, *, is_own: bool = False) -> Start:
     """Say when the task's unit is empty and changed over. If it is empty at ``since``, the cause is the cleaning."""
-    unit, changeover = task.unit, cleaning(network, task.unit, last, task.product)
+    unit, changeover = task.unit, cleaning(network, last, task, is_own=is_own)
     batch = last.batch if isinstance(last, Task) else None
     if changeover.forbidden:
         return Start(FOREVER, Cause(CauseKind.FORBIDDEN_PAIR, unit, batch, product=last.product))
     if not isinstance(last, Task) or last.leave <= since:
         return Start(changeover.end, Cause(CauseKind.CLEANING, unit, batch))
-    if last.end < last.leave and network.stage_of[unit].tanks:
+    if last.end < last.leave and network.has_step(last) and network.step_of(last).tanks:
         return Start(changeover.end, Cause(CauseKind.TANK, unit, batch, last.leave, step=last.stage))
     return Start(changeover.end, Cause(CauseKind.UNIT_BUSY, unit, batch, last.leave if last.leave < FOREVER else None))
 

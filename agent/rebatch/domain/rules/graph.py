@@ -1,31 +1,35 @@
-"""The disjunctive graph of an order of work: each task follows the last of its batch, and the last on its unit."""
+"""The disjunctive graph of an order of work: each task follows others of its batch, and the last on its unit."""
 
 from collections import defaultdict
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 
-from rebatch.domain.model import FOREVER, Cleaning, LastUse, Needs, Seconds, Step, StepId, Task, round_up
+from rebatch.domain.model import FOREVER, Cleaning, LastUse, Link, Needs, Seconds, Step, StepId, Task, round_up
 from rebatch.domain.rules.work import RetimingInput
+
+Arc = tuple[Link, "Node", Seconds]
+"""A link, the node at its other end, and the longest wait on it."""
 
 
 class Node:
-    """A task, linked to its neighbours on its unit."""
+    """A task, linked to its neighbours on its unit and in its batch."""
 
     __slots__ = (
-        "advance", "after", "before", "block", "buffer", "changeover", "cleaning", "fixed", "is_limited", "latest",
-        "leave", "needs", "new_leave", "spare", "start", "step", "task", "time", "use", "wait", "work",
+        "advance", "after", "before", "block", "buffer", "changeover", "cleanings", "fixed", "followers", "is_limited",
+        "latest", "leaders", "leave", "needs", "new_leave", "spare", "start", "step", "task", "time", "use", "work",
     )  # fmt: skip
-    block: "Block"
     step: Step
 
     def __init__(self, task: Task, start: Seconds) -> None:
         self.task = task
         self.start = start
+        self.block: Block | None = None
+        """A task that has started is in none."""
         self.work = self.time = 0
         """Its processing time, and the time from its start to its end, which is longer if it stops between shifts."""
-        self.wait = 0
-        """The longest that its batch may wait between this task's end and the next one's start."""
+        self.leaders: tuple[Arc, ...] = ()
+        self.followers: tuple[Arc, ...] = ()
         self.spare = 0
-        """So much of that wait is to be left unused, if the task can start later."""
+        """So much of the wait after it is to be left unused, if the task can start later."""
         self.leave = self.new_leave = 0
         """When its batch leaves the unit, and when it would if the block that is being placed stays where it is."""
         self.latest = FOREVER
@@ -37,27 +41,25 @@ class Node:
         self.needs: Needs = ()
         self.is_limited = False
         """True if a closure, a resource or a booked cleaning can hold it up, and not only its neighbours."""
-        self.cleaning: Cleaning | None = None
-        """The booked cleaning before it."""
+        self.cleanings: Sequence[Cleaning] = ()
+        """The booked cleanings before it."""
         self.use: LastUse | None = None
         """On a unit that works in campaigns, the state in which it leaves the unit."""
 
 
 class Block:
-    """A stretch of one batch's route with no unlimited storage inside, so that its tasks move together."""
+    """Tasks of one batch with no unlimited storage between them, so that they move together."""
 
-    __slots__ = "before", "deadline", "following", "held", "nodes", "number", "placings", "queued", "strict"
+    __slots__ = "blocks", "nodes", "number", "placings", "queued", "strict", "waiting"
 
-    def __init__(self, before: "Block | None", *, strict: bool) -> None:
+    def __init__(self, *, strict: bool, blocks: bool) -> None:
         self.nodes: list[Node] = []
-        self.before = before
-        self.following: Block | None = None
-        self.held: Node | None = None
-        """The started task whose unit the batch holds until this block starts, or until a tank is free."""
-        self.deadline = FOREVER
-        """When the batch's present wait limit ends."""
+        self.waiting: tuple[Node, ...] = ()
+        """The started tasks after which the batch is in a unit or in a tank, until this block takes it out."""
         self.strict = strict
         """False if it ignores wait limits, closures and bookings, because no times would keep them."""
+        self.blocks = blocks
+        """False if its batch is taken to leave each unit at once, because it would otherwise be in a deadlock."""
         self.queued = True
         self.number = self.placings = 0
 
@@ -69,31 +71,36 @@ class Graph:
         self._work = work
         self.blocks: list[Block] = []
         self.routes: dict[str, list[Node]] = defaultdict(list)
-        self.inside = {unit: Node(work.begun[batch], 0) for unit, batch in self._occupants().items()}
+        self._started: dict[str, dict[StepId, Node]] = defaultdict(dict)
+        self.inside: dict[str, Node] = {}
         """By unit, the started task whose batch has yet to leave it."""
-        for node in self.inside.values():
-            node.step = work.network.step_of(node.task)
+        self.last: dict[str, Node] = {}
+        """By unit, what leaves it last."""
+        for link, task in work.waiting:
+            node = self._started[task.batch].setdefault(task.step, self._started_node(task))
+            if link.empties and task.leave >= work.now and task.batch not in work.deadlocked:
+                self.inside[task.unit] = node
         for unit in work.network.stage_of:
             self._link_queue(unit)
         for batch, nodes in self.routes.items():
-            self._divide_into_blocks(nodes, work.begun.get(batch), strict=batch not in untimeable)
+            self.routes[batch] = self._link_route(nodes, strict=batch not in untimeable)
         self.blocks.sort(key=lambda block: block.nodes[0].task.start)
         for number, block in enumerate(self.blocks):
             block.number = number
 
-    def _occupants(self) -> Mapping[str, str]:
-        work = self._work
-        inside = (task for task in work.begun.values() if task.leave >= work.now)
-        return work.holders | {task.unit: task.batch for task in inside if work.network.stage_of[task.unit].tanks}
+    def _started_node(self, task: Task) -> Node:
+        node = Node(task, task.start)
+        node.step, node.latest = self._work.network.step_of(task), task.start
+        node.time = round_up(task.end, self._work.tick) - task.start
+        return node
 
     def _link_queue(self, unit: str) -> None:
         work, network = self._work, self._work.network
         changeovers, is_limited = network.changeovers[unit], unit in work.closures.units or unit in network.booked_units
-        before = self.inside.get(unit)
-        if before is None and (use := work.last_use.get(unit)):
-            before = Node(
-                Task("", "", use.product, StepId(""), "", unit, use.vacated, use.vacated, use.vacated), use.vacated
-            )
+        before, has_queue = self.inside.get(unit), unit not in network.unlimited
+        if before is None and has_queue and (use := work.last_use.get(unit)):
+            times = use.vacated, use.vacated, use.vacated
+            before = Node(Task(use.batch or "", "", use.product, StepId(""), "", unit, *times), use.vacated)
             before.leave = round_up(use.vacated, work.tick)
         if before:
             before.use = work.last_use.get(unit)
@@ -102,38 +109,48 @@ class Graph:
             start = round_up(max(work.now, work.earliest[key]), work.tick) if key in work.earliest else work.now
             node = Node(task, start)
             node.advance, node.fixed = work.allowed_advance.get(key, 0), key in work.fixed
-            node.needs = network.needs(task.product, unit) if network.resources else ()
+            node.needs = network.needs(task) if network.resources else ()
             node.is_limited = is_limited or bool(node.needs)
-            if before:
+            if before and has_queue:
                 node.before, before.after = before, node
-                node.changeover = changeovers.time(before.task.product, task.product)
+                if before.task.batch != task.batch:
+                    node.changeover = changeovers.time(before.task.product, task.product)
             self.routes[task.batch].append(node)
             before = node
+        if before:
+            self.last[unit] = before
 
-    def _divide_into_blocks(self, nodes: Sequence[Node], begun: Task | None, *, strict: bool) -> None:
-        steps, block = self._work.network.routes[nodes[0].task.product], Block(None, strict=strict)
-        if begun:
-            step, end = steps[-len(nodes) - 1], round_up(begun.end, self._work.tick)
-            nodes[0].start = max(nodes[0].start, end + step.link.min_hold)
-            if step.link.constrains_next_start:
-                block.deadline = end + step.link.max_wait(begun.unit)
-            if (held := self.inside.get(begun.unit)) and held.task is begun:
-                block.held = held
-        for node, step in zip(nodes, steps[-len(nodes) :], strict=True):
-            task = node.task
-            node.block, node.step, node.wait = (
-                block,
-                step,
-                step.link.max_stay[task.unit] if step.link.blocking else step.link.max_hold,
-            )
-            node.work = node.time = step.times[task.unit] + task.delayed
-            if block.nodes and node.before and (buffer := self._work.buffers.get(task.key)):
-                previous = block.nodes[-1]
-                previous.spare = min(buffer, previous.wait - previous.step.link.min_hold)
-                node.buffer = buffer - previous.spare
-            block.nodes.append(node)
-            if node is nodes[-1] or not step.link.constrains_next_start:
-                self.blocks.append(block)
-                if block.before:
-                    block.before.following = block
-                block = Block(block, strict=strict)
+    def _link_route(self, nodes: Sequence[Node], *, strict: bool) -> list[Node]:
+        """Give the nodes in the order of their steps, linked to each other and divided into blocks."""
+        work, batch = self._work, nodes[0].task.batch
+        unstarted, started = {node.task.step: node for node in nodes}, self._started.get(batch, {})
+        route, block, number = [], None, -1
+        for step in work.network.steps(nodes[0].task.product, batch):
+            if (node := unstarted.get(step.id) or started.get(step.id)) is None:
+                continue
+            if step.id in unstarted:
+                if block is None or step.block != number:
+                    block, number = Block(strict=strict, blocks=batch not in work.deadlocked), step.block
+                    self.blocks.append(block)
+                node.block, node.step = block, step
+                node.work = node.time = step.times[node.task.unit] + node.task.delayed
+                block.nodes.append(node)
+                route.append(node)
+            for link in step.inlets:
+                if leader := unstarted.get(link.before) or started.get(link.before):
+                    self._link(link, leader, node)
+        return route
+
+    def _link(self, link: Link, leader: Node, node: Node) -> None:
+        wait, block = link.max_wait(leader.task.unit), node.block
+        leader.followers += ((link, node, wait),)
+        node.leaders += ((link, leader, wait),)
+        if block and leader.block is None:
+            block.waiting += (leader,) if link.empties and leader not in block.waiting else ()
+            if link.transfer and not link.pours and self.inside.get(leader.task.unit) is leader:
+                # Nothing is drawn out of a unit while that is stopped.
+                stop = self._work.closures.stopped_until(leader.task.unit)
+                node.start = max(node.start, round_up(stop, self._work.tick))
+        elif leader.block is block and node.before and (buffer := self._work.buffers.get(node.task.key)):
+            leader.spare = min(buffer, wait - link.min_hold) if len(leader.step.links) == 1 else 0
+            node.buffer = buffer - leader.spare

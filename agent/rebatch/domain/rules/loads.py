@@ -16,7 +16,6 @@ from rebatch.domain.model import (
     Outage,
     Period,
     Seconds,
-    Step,
     Task,
     resource_behind,
     round_down,
@@ -28,7 +27,7 @@ from rebatch.domain.model.cause import Cause, CauseKind
 
 def task_loads(network: Network, task: Task, outages: Iterable[Outage] = ()) -> list[Load]:
     """An interruptible task holds nothing between its shifts, and nor does a task that these outages have stopped."""
-    if not (needs := network.needs(task.product, task.unit)):
+    if not (needs := network.needs(task)):
         return []
     return [
         *network.loads_of(task.unit, needs, task.start, task.end, network.lent(task, outages) if task.paused else ())
@@ -39,12 +38,12 @@ def cleaning_loads(network: Network, cleaning: Cleaning) -> list[Load]:
     return [Load(*need, cleaning.start, cleaning.end) for need in network.needs_of(cleaning)]
 
 
-def tank_loads(network: Network, route: Sequence[Task]) -> list[Load]:
-    """A batch is in a tank from leaving its unit until its next task starts."""
-    stays = ((task, following) for task, following in pairwise(route) if task.leave < following.start)
-    return [
-        Load(tanks_of(task.stage), 1, task.leave, to.start) for task, to in stays if network.stage_of[task.unit].tanks
-    ]
+def tank_load(network: Network, task: Task, route: Sequence[Task]) -> Load | None:
+    """A batch is in a tank from leaving its unit until the tasks that follow have taken it out."""
+    if not (network.stage_of[task.unit].tanks and network.has_step(task) and network.step_of(task).tanks):
+        return None
+    emptied = network.emptied(task, route)
+    return Load(tanks_of(task.stage), 1, task.leave, emptied) if task.leave < emptied else None
 
 
 class Profile:
@@ -188,15 +187,23 @@ class Loads:
             at_most = min(at_most, self.profile(resource, at_most).next_shortage(amount, since))
         return at_most
 
-    def into_tank(self, stage: str, end: Seconds, following: Seconds) -> Seconds:
-        """Say when a batch that is done at ``end`` can first go to a tank, and stay until its next start."""
-        return self._profiles[tanks_of(stage)].free_since(1, following, end)
+    def into_tank(self, stage: str, end: Seconds, drawn: Seconds, emptied: Seconds) -> Seconds:
+        """Say when a batch that is done at ``end`` can first go to a tank, and stay until it has been taken out.
 
-    def leave(self, step: Step, end: Seconds, following: Seconds) -> Seconds:
-        """Say when a batch leaves its unit, if its task ends then and its next one starts then."""
-        if step.link.tanks:
-            return self.into_tank(step.stage, end, following)
-        return following if step.link.blocking else end
+        Once it is being ``drawn`` out of its unit, it stays there.
+        """
+        leave = self._profiles[tanks_of(stage)].free_since(1, emptied, end)
+        return leave if leave <= drawn else emptied
+
+    def leave(self, task: Task, route: Sequence[Task], ready: Seconds = 0) -> Seconds:
+        """Say how soon a batch can leave its unit after a task, given the times of those that follow."""
+        network, step = self._network, self._network.step_of(task)
+        if not (step.blocking or step.tanks):
+            return task.end
+        ready, emptied = max(task.end, ready), network.emptied(task, route)
+        if step.blocking or emptied <= ready:
+            return max(emptied, ready)
+        return self.into_tank(step.stage, ready, network.drawn(task, route), emptied)
 
     def steps(self, resource: str, until: Seconds) -> Iterator[tuple[Period, int]]:
         """Say what is free, stretch by stretch."""

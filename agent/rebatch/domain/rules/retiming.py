@@ -7,24 +7,29 @@ and so most are put only once.
 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
+from functools import reduce
 from heapq import heappop, heappush
+from operator import attrgetter
 
-from rebatch.domain.model import FOREVER, Cleaning, LastUse, Load, Needs, Seconds, Task, round_up, tanks_of
+from rebatch.domain.model import FOREVER, Cleaning, LastUse, Load, Needs, Seconds, Task, TaskKey, round_up, tanks_of
 from rebatch.domain.rules.claims import Claims
-from rebatch.domain.rules.cleaning import after_task, cleaning_due
+from rebatch.domain.rules.cleaning import after_cleaning, after_task, cleaning_due, fitted_cleanings, hold_end, wash_key
 from rebatch.domain.rules.closures import LONGEST_CLOSURE
 from rebatch.domain.rules.earliest import Activity, Start, earliest_start
 from rebatch.domain.rules.graph import Block, Graph, Node
 from rebatch.domain.rules.loads import cleaning_loads, task_loads
 from rebatch.domain.rules.work import RetimingInput, Timing
 
+_start = attrgetter("start")
 _MOST_PLACINGS = 200
 """One block is put this often at most. Batches that overtake each other could otherwise push each other on for ever."""
+_MOST_TRIES = 2000
+"""The tasks of one block may do the same, and so may a task and a wash that must come shortly before it."""
 
 
 def retime(work: RetimingInput) -> Timing:
     """Raises ``ValueError`` if the order deadlocks."""
-    untimeable: set[str] = set()
+    untimeable = set(work.deadlocked)
     while True:
         retiming = _Retiming(work, untimeable)
         if (batch := retiming.place_all()) is None:
@@ -45,8 +50,12 @@ class _Retiming:
         self._network = network = work.network
         self._graph = Graph(work, untimeable)
         self._loads = work.underway.loads(network, work.now, work.tick)
-        self._claims = Claims[Block](self._loads)
+        self._claims = Claims[Block | None](self._loads)
         self._freed_sooner = dict(work.freed_sooner)
+        self._last_washes: dict[str, Sequence[Cleaning]] = {}
+        for unit in network.dirty_holds:
+            if (last := self._graph.last.get(unit)) and not last.task.step:
+                self._wash_after(last, None)
 
     def place_all(self) -> str | None:
         """Give a batch that cannot be placed, if there is one."""
@@ -61,26 +70,37 @@ class _Retiming:
             if not self._place(block):
                 return block.nodes[0].task.batch
             for pushed in self._settle(block):
-                if not pushed.queued:
+                if pushed and not pushed.queued:
                     pushed.queued = True
                     heappush(waiting, pushed.number)
         return None
 
     def timing(self, untimeable: frozenset[str]) -> Timing:
-        routes = self._graph.routes
-        cleanings = {node.task.key: node.cleaning for nodes in routes.values() for node in nodes if node.cleaning}
-        leaves = {node.task.batch: node.leave for node in self._graph.inside.values()}
-        return Timing({batch: _timed(nodes) for batch, nodes in routes.items()}, untimeable, cleanings, leaves)
+        routes, cleanings = self._graph.routes, dict[TaskKey, Cleaning]()
+        for node in (node for nodes in routes.values() for node in nodes if node.cleanings):
+            cleanings |= {self._key(it, node.before, node): it for it in node.cleanings}
+        for unit, washes in self._last_washes.items():
+            cleanings |= {self._key(it, self._graph.last[unit], None): it for it in washes}
+        leaves = {node.task.key: node.leave for node in self._graph.inside.values()}
+        return Timing(
+            {batch: sorted(map(_timed, nodes), key=_start) for batch, nodes in routes.items()},
+            untimeable,
+            cleanings,
+            leaves,
+        )
 
     def _follow_the_plan(self, block: Block) -> None:
         """A block starts before its planned time only by as much as something that it waits for has gained."""
-        gained = max(block.before.nodes[-1].task.leave - block.before.nodes[-1].leave, 0) if block.before else 0
+        gained = 0
         for node in block.nodes:
             if node.is_limited and self._freed_sooner:
                 node.advance = max([node.advance, *self._resource_gains(node)])
             # The task ahead has no leave yet if its batch sets out later and overtakes this one. It has gained nothing.
             if (ahead := node.before) and 0 < ahead.leave < ahead.task.leave:
                 gained = max(gained, ahead.task.leave - ahead.leave)
+            for _, leader, _ in node.leaders:
+                if leader.block and leader.block is not block and leader.leave:
+                    gained = max(gained, leader.task.leave - leader.leave)
             gained = max(gained, node.advance)
         if gained > 0 and any(map(self._waits_for_opening, block.nodes)):
             gained = FOREVER  # A minute that is gained can bring it back into the shift before.
@@ -99,8 +119,8 @@ class _Retiming:
 
     def _note_gains(self, node: Node) -> None:
         ends = [(node.needs, node.task.end, node.start + node.time)]
-        if node.cleaning and (planned := self._work.underway.planned.get(node.task.key)):
-            ends.append((self._network.needs_of(planned), planned.end, node.cleaning.end))
+        if node.cleanings and (planned := self._work.underway.planned.get(node.task.key)):
+            ends.append((self._network.needs_of(planned), planned.end, node.cleanings[-1].end))
         for needs, was, end in ends:
             self._freed_sooner.update({(name, was): was - end for name, _ in needs if end < was})
 
@@ -111,78 +131,110 @@ class _Retiming:
     def _place(self, block: Block) -> bool:
         """Give False if no shift will take it."""
         give_up = None
-        while True:
+        for _ in range(_MOST_TRIES):
             if give_up or block.placings > 1:
                 self._claims.release(block)
             end = self._go_forwards(block)
             give_up = give_up or end + LONGEST_CLOSURE
             if end >= min(give_up, FOREVER):
-                return False
+                break
             if self._keep_wait_limits(block):
-                if not block.before and self._work.begun:
-                    self._leave_present_place(block)
+                for node in block.waiting:
+                    self._leave_present_place(node, block)
                 return True
+        return False
 
     def _go_forwards(self, block: Block) -> Seconds:
         """Start each task once its batch, its unit and its resources are ready. Gives the end of the last."""
-        previous, latest = block.before.nodes[-1] if block.before else None, block.deadline
-        ready = previous.leave + previous.step.link.min_hold if previous else 0
         for node in block.nodes:
+            ready, latest = FOREVER if node.leaders and node.leaders[0][0].pours else 0, FOREVER
+            for link, leader, wait in node.leaders:
+                end = leader.start + leader.time
+                ready = min(ready, end) if link.pours else max(ready, end + link.min_hold)
+                latest = min(latest, leader.latest + leader.time + wait)
             clean = node.before.leave + node.changeover if node.before else 0
             buffered = min(clean - _cleaned(node) + node.buffer, latest) if node.buffer else 0
             if node.is_limited and block.strict and node.task.unit in self._network.booked_units:
                 clean -= node.changeover
             node.start = max(node.start, ready, clean, buffered)
             if node.is_limited:
-                if block.strict and not self._book(node):
+                if block.strict and not self._book(node, block):
                     return FOREVER
                 node.time = self._end(node) - node.start
-            node.latest, ready = max(latest, node.start), node.start + node.time + node.step.link.min_hold
-            latest = node.latest + node.time + node.wait
-        return ready
+            node.latest = max(latest, node.start)
+        return node.start + node.time
 
     def _end(self, node: Node) -> Seconds:
         return self._network.end_of_work(node.task.unit, node.start, node.work, node.task)
 
-    def _book(self, node: Node) -> bool:
-        """Book its cleaning and then its task. A later end may call for a wash instead, and both are booked again."""
-        if node.task.unit not in self._network.booked_units:
-            return self._book_task(node, 0)
-        booked, wash = self._claims.count(node.block), False
-        while True:
-            cleaning = node.cleaning = self._book_cleaning(node, wash=wash)
-            if (cleaning and cleaning.start >= FOREVER) or not self._book_task(node, cleaning.end if cleaning else 0):
-                return False
-            if wash or (cleaning and cleaning.wash) or not ((due := self._due(node, wash=False)) and due.wash):
+    def _book(self, node: Node, block: Block) -> bool:
+        """Book its cleanings and then its task. A later start may call for a wash, and both are booked again."""
+        network, task = self._network, node.task
+        if task.unit not in network.booked_units or _stays(node):
+            return self._book_task(node, block, 0)
+        booked, use, planned = self._claims.count(block), self._use_after(node.before), self._work.underway.planned
+        for _ in range(_MOST_TRIES):
+            wash = task.key in planned and planned[task.key].wash
+            node.cleanings = self._book_cleanings(node.before, node, block, wash=wash)
+            clean = node.cleanings[-1].end if node.cleanings else 0
+            if clean >= FOREVER or not self._book_task(node, block, clean):
+                break
+            if not cleaning_due(network, use and reduce(after_cleaning, node.cleanings, use), self._placed(node)):
                 return True
-            self._claims.release(node.block, booked)
-            wash = True
+            self._claims.release(block, booked)
+        return False
 
-    def _use_before(self, node: Node) -> LastUse | None:
-        if (before := node.before) is None:
+    def _placed(self, node: Node) -> Task:
+        return replace(node.task, start=node.start, end=self._end(node) if node.block else node.task.end)
+
+    def _use_after(self, node: Node | None) -> LastUse | None:
+        if node is None:
             return None
-        return replace(before.use or LastUse(before.task.product, 0), vacated=max(before.leave, self._work.now))
+        use = node.use or LastUse(node.task.product, 0, batch=node.task.batch)
+        if node.task.step:
+            use = replace(use, vacated=node.leave, idle_since=None)
+        return use.no_sooner_than(max(node.leave, self._work.now))
 
-    def _due(self, node: Node, *, wash: bool) -> Cleaning | None:
-        planned, task = self._work.underway.planned.get(node.task.key), replace(node.task, end=self._end(node))
-        return cleaning_due(self._network, self._use_before(node), task, wash=wash or bool(planned and planned.wash))
+    def _key(self, cleaning: Cleaning, before: Node | None, node: Node | None) -> TaskKey:
+        if node and cleaning.after:
+            return node.task.key
+        return wash_key(cleaning.unit, before.task if before and before.block else None)
 
-    def _book_cleaning(self, node: Node, *, wash: bool) -> Cleaning | None:
-        """It keeps its planned time unless that would hold its task up, or take from the task's buffer."""
-        if (due := self._due(node, wash=wash)) is None:
-            return None
-        planned = self._work.underway.planned.get(node.task.key)
-        turn, needs = planned.start if planned else node.task.start - due.length, self._network.needs_of(due)
-        start = self._up(max(due.start, min(turn, node.start - node.buffer - due.length))) if planned else due.start
-        clear = self._loads.earliest(needs, start, due.length) == start
-        with self._claims.ahead_of_later_turns(() if clear else (name for name, _ in needs), turn, node.block):
-            if not clear:
-                start = self._loads.earliest(needs, due.start, due.length)
-            if (cleaning := due.starting_at(start)).start < FOREVER:
-                self._claims.claim(cleaning_loads(self._network, cleaning), turn, node.block)
-        return cleaning
+    def _book_cleanings(
+        self, before: Node | None, node: Node | None, block: Block | None, *, wash: bool = False
+    ) -> list[Cleaning]:
+        """Each keeps its planned time unless that would hold its task up, take from its buffer, or be too late."""
+        network, use, plans = self._network, self._use_after(before), self._work.underway.planned
+        if before is None or use is None:
+            return []
+        unit, needed = before.task.unit, node.start - node.buffer if node else FOREVER
 
-    def _book_task(self, node: Node, clean: Seconds) -> bool:
+        def turn_of(due: Cleaning) -> Seconds:
+            planned = plans.get(self._key(due, before, node))
+            return planned.start if planned else node.task.start - due.length if node and due.after else due.start
+
+        def fit(due: Cleaning) -> Cleaning:
+            latest = min(needed - due.length, hold_end(network, unit, use) if use.batches else FOREVER)
+            is_planned, needs = self._key(due, before, node) in plans, network.needs_of(due)
+            start = self._up(max(due.start, min(turn_of(due), latest)) if is_planned else due.start)
+            if self._loads.earliest(needs, start, due.length) > start:
+                with self._claims.ahead_of_later_turns((name for name, _ in needs), turn_of(due), block):
+                    start = self._loads.earliest(needs, self._up(due.start), due.length)
+            return due.starting_at(start)
+
+        cleanings = fitted_cleanings(network, unit, use, self._placed(node) if node else None, fit, wash=wash)
+        for cleaning in (cleaning for cleaning in cleanings if cleaning.start < FOREVER):
+            loads, turn = cleaning_loads(network, cleaning), turn_of(cleaning) if block else -FOREVER
+            short = [load.resource for load in loads] if self._loads.shortage(loads) else []
+            with self._claims.ahead_of_later_turns(short, turn, block):
+                self._claims.claim(loads, turn, block)
+        return cleanings
+
+    def _wash_after(self, node: Node, block: Block | None) -> None:
+        """Book the wash after the last batch on a unit that may not stand dirty."""
+        self._last_washes[node.task.unit] = self._book_cleanings(node, None, block)
+
+    def _book_task(self, node: Node, block: Block, clean: Seconds) -> bool:
         network, task, needs = self._network, node.task, node.needs
 
         def earliest(needs: Needs) -> Seconds:
@@ -193,36 +245,36 @@ class _Retiming:
         if not needs or node.start >= FOREVER:
             return node.start < FOREVER
         clear = earliest(needs) == node.start
-        with self._claims.ahead_of_later_turns(() if clear else (name for name, _ in needs), task.start, node.block):
+        with self._claims.ahead_of_later_turns(() if clear else (name for name, _ in needs), task.start, block):
             if not clear:
                 node.start = earliest(needs)
             if node.start < FOREVER:
-                loads = task_loads(network, replace(task, start=node.start, end=self._end(node)))
-                self._claims.claim(loads, task.start, node.block)
+                loads = task_loads(network, self._placed(node))
+                self._claims.claim(loads, task.start, block)
         return node.start < FOREVER
 
     def _keep_wait_limits(self, block: Block) -> bool:
         """Delay earlier tasks, as far as their own limits allow. Gives False if the block must be booked again."""
-        nodes, kept = block.nodes, True
-        following = nodes[-1]
-        following.new_leave = following.start + following.time
-        for node in nodes[-2::-1]:
+        kept = True
+        for node in reversed(block.nodes):
             start, end = node.start, node.start + node.time
-            node.new_leave = (
-                following.start if node.step.link.blocking else self._leave(node, end, following.start, block)
-            )
-            if block.strict and (least := following.start - node.wait + node.spare - node.time) > start:
+            node.new_leave = self._leave(node, end, block)
+            if not (block.strict and node.step.constrains_next_start):
+                continue
+            least = start
+            for _, following, wait in node.followers:
+                least = max(least, following.start - wait + node.spare - node.time)
+            if least > start:
                 if node.task.unit in self._network.interruptible:
                     least = min(least, self._before_it_grows(node))
                 node.start = max(start, min(least, node.latest))
-            if block.strict and node.is_limited and node.start == start and end < node.new_leave:
+            if node.is_limited and node.start == start and end < node.new_leave:
                 outage = self._work.closures.first_outage(node.task.unit, end, node.new_leave)
                 node.start = self._up(outage[1]) if outage else start
-            if node.start != start and (node.is_limited or node.step.link.tanks):
+            if node.start != start and (node.is_limited or node.step.tanks or len(node.followers) > 1):
                 kept = False
-            elif not node.step.link.blocking:
+            elif not node.step.blocking:
                 node.new_leave += node.start - start
-            following = node
         return kept
 
     def _before_it_grows(self, node: Node) -> Seconds:
@@ -232,41 +284,63 @@ class _Retiming:
         )
         return self._up(last + 1)
 
-    def _leave(self, node: Node, end: Seconds, following: Seconds, block: Block) -> Seconds:
+    def _leave(self, node: Node, end: Seconds, block: Block) -> Seconds:
         """Say when a batch leaves its unit, and claim the tank that it then goes to."""
         step = node.step
-        if step.link.blocking or not (step.link.tanks and block.strict):
-            return following if step.link.blocking else end
-        tanks, turn, end = tanks_of(step.stage), node.task.leave, min(end, following)
-        clear = self._loads.into_tank(step.stage, end, following) == end
+        if not (step.blocking and block.blocks) and not (step.tanks and block.strict):
+            return end
+        drawn, emptied = self._emptying(node, end)
+        if step.blocking:
+            return emptied
+        tanks, turn = tanks_of(step.stage), node.task.leave
+        clear = self._loads.into_tank(step.stage, end, drawn, emptied) == end
         with self._claims.ahead_of_later_turns(() if clear else [tanks], turn, block):
-            leave = self._loads.into_tank(step.stage, end, following)
-            self._claims.claim([Load(tanks, 1, leave, following)], turn, block)
+            leave = self._loads.into_tank(step.stage, end, drawn, emptied)
+            self._claims.claim([Load(tanks, 1, leave, emptied)], turn, block)
         return leave
 
-    def _leave_present_place(self, block: Block) -> None:
-        """Deal with a batch that is in a unit or in a tank, until its first block starts."""
-        first, held, now = block.nodes[0], block.held, self._work.now
-        begun = self._work.begun.get(first.task.batch)
-        if held:
-            held.new_leave = self._leave(held, max(self._up(held.task.end), now), first.start, block)
-        elif begun and self._network.stage_of[begun.unit].tanks and begun.key not in self._work.underway.put_aside:
-            with self._claims.ahead_of_later_turns([tanks_of(begun.stage)], -FOREVER, block):
-                self._claims.claim([Load(tanks_of(begun.stage), 1, now, first.start)], -FOREVER, block)
+    def _emptying(self, node: Node, end: Seconds) -> tuple[Seconds, Seconds]:
+        """Say when the first transfer after a task begins, and when its batch has been taken out of where it waits."""
+        network, drawn, emptied = self._network, FOREVER, end
+        if node.block is None:
+            started = self._work.begun[node.task.batch]
+            drawn, emptied = network.drawn(node.task, started), max(end, self._up(network.emptied(node.task, started)))
+        for link, following, _ in node.followers:
+            if link.transfer:
+                drawn = min(drawn, following.start)
+                emptied = max(emptied, self._up(network.drained(link, self._placed(node), self._placed(following))))
+            elif link.empties:
+                emptied = max(emptied, following.start)
+        return drawn, emptied
 
-    def _settle(self, block: Block) -> Iterator[Block]:
+    def _leave_present_place(self, node: Node, block: Block) -> None:
+        """Deal with a batch that is in a unit or in a tank, until the block takes it out."""
+        task, now = node.task, self._work.now
+        if self._graph.inside.get(task.unit) is node:
+            node.new_leave = self._leave(node, max(self._up(task.end), now), block)
+        elif node.step.tanks and task.key not in self._work.underway.put_aside:
+            with self._claims.ahead_of_later_turns([tanks_of(task.stage)], -FOREVER, block):
+                self._claims.claim([Load(tanks_of(task.stage), 1, now, self._emptying(node, now)[1])], -FOREVER, block)
+
+    def _settle(self, block: Block) -> Iterator[Block | None]:
         """Let the block stay where it is. Gives the blocks that must be put again because of that."""
-        if block.following and block.nodes[-1].new_leave != block.nodes[-1].leave:
-            yield block.following
-        for node in (*block.nodes, block.held) if block.held else block.nodes:
+        network, inside = self._network, self._graph.inside
+        held = [node for node in block.waiting if inside.get(node.task.unit) is node] if block.waiting else None
+        for node in (*held, *block.nodes) if held else block.nodes:
             changed, node.leave = node.new_leave != node.leave, node.new_leave
+            for link, following, _ in node.followers:
+                is_early = following.start < node.start + node.time + link.min_hold and not link.pours
+                if following.block is not block and (changed or is_early):
+                    yield following.block
             if node.is_limited:
                 self._note_gains(node)
-                if node.task.unit in self._network.campaigns:
+                if node.task.unit in network.campaigns:
                     task = replace(node.task, start=node.start, leave=node.leave)
-                    use = after_task(self._network, self._use_before(node), task, node.cleaning)
+                    use = after_task(network, self._use_after(node.before), task, *node.cleanings)
                     changed, node.use = changed or use != node.use, use
-            if changed and node.after:
+            if node.after is None and node.task.unit in network.dirty_holds:
+                self._wash_after(node, block)
+            elif changed and node.after:
                 yield node.after.block
         while self._claims.ousted:
             yield self._claims.ousted.pop()
@@ -275,19 +349,28 @@ class _Retiming:
         return round_up(instant, self._work.tick)
 
 
+def _stays(node: Node) -> bool:
+    """Say whether its batch is in the unit already, and has nowhere else to be."""
+    return any(link.blocking and leader is node.before for link, leader, _ in node.leaders)
+
+
 def _cleaned(node: Node) -> Seconds:
     """Say how much of its changeover a booked cleaning has done, or is doing, by the time that its unit is free."""
-    use = node.before.use if node.before and not node.before.task.batch else None
+    use = node.before.use if node.before and not node.before.task.step else None
     return min(use.cleaned, node.changeover) if use else 0
 
 
-def _timed(nodes: Sequence[Node]) -> list[Task]:
-    tasks = []
-    for index, node in enumerate(nodes, start=1):
-        task, start, end, leave = node.task, node.start, node.start + node.time, node.leave
-        overstay = max(nodes[index].start - end - node.wait, 0) if index < len(nodes) and node.block.strict else 0
-        if start != task.start or end != task.end or leave != task.leave or overstay != task.overstay or task.paused:
-            names = task.batch, task.order, task.product, task.step, task.stage, task.unit
-            task = Task(*names, start, end, leave, delayed=task.delayed, overstay=overstay)
-        tasks.append(task)
-    return tasks
+def _timed(node: Node) -> Task:
+    task, start, end, leave, overstay = node.task, node.start, node.start + node.time, node.leave, 0
+    for _, following, wait in node.followers if node.block and node.block.strict else ():
+        overstay = max(overstay, following.start - end - wait)
+    if (
+        start == task.start
+        and end == task.end
+        and leave == task.leave
+        and overstay == task.overstay
+        and not task.paused
+    ):
+        return task
+    names = task.batch, task.order, task.product, task.step, task.stage, task.unit
+    return Task(*names, start, end, leave, delayed=task.delayed, overstay=overstay)

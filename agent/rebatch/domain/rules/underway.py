@@ -1,12 +1,12 @@
 """What already holds resources and tanks when a revision takes effect."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from rebatch.domain.model import CapacityChange, Cleaning, Load, Network, Schedule, Seconds, Task, TaskKey
+from rebatch.domain.model import CapacityChange, Cleaning, Load, Network, Schedule, Seconds, Task, TaskKey, other_tasks
 from rebatch.domain.rules.cleaning import cleanings_by_task
-from rebatch.domain.rules.loads import Loads, cleaning_loads, task_loads
+from rebatch.domain.rules.loads import Loads, cleaning_loads, tank_load, task_loads
 
 
 @dataclass(frozen=True)
@@ -34,23 +34,41 @@ def work_underway(
     """``started`` and ``begun`` have the schedule's tasks and booked cleanings that have begun, as they really went."""
     if not network.shares_capacity:
         return Underway(capacity_changes=schedule.capacity_changes)
-    running = (route[-1] for route in started.values() if route[-1].end > now)
+    running = (task for route in started.values() for task in route if task.end > now)
     planned = (cleaning for cleaning in schedule.cleanings if cleaning.unit in network.booked_units)
-    unstarted = {task.key for batch, route in schedule.routes.items() for task in route[len(started.get(batch, ())) :]}
+    unstarted = [
+        task for batch, route in schedule.routes.items() for task in other_tasks(route, started.get(batch, ()))
+    ]
+    last_starts = {task.unit: task.start for task in sorted(_all(started), key=lambda task: task.start)}
     done = {(cleaning.unit, cleaning.start) for cleaning in begun}
     return Underway(
         held=[
             *(load for task in running for load in task_loads(network, task, schedule.outages)),
+            *_tanks_being_emptied(network, schedule, started, now),
             *(load for cleaning in begun if cleaning.end > now for load in cleaning_loads(network, cleaning)),
         ],
         capacity_changes=schedule.capacity_changes,
         put_aside=_put_aside(network, schedule, started, now),
-        planned={
-            key: cleaning
-            for key, cleaning in cleanings_by_task(planned, schedule.tasks).items()
-            if key in unstarted and (cleaning.unit, cleaning.start) not in done
-        },
+        planned=cleanings_by_task(
+            (it for it in planned if (it.unit, it.start) not in done and it.start >= last_starts.get(it.unit, 0)),
+            unstarted,
+        ),
     )
+
+
+def _all(routes: Mapping[str, Sequence[Task]]) -> Iterator[Task]:
+    return (task for route in routes.values() for task in route)
+
+
+def _tanks_being_emptied(
+    network: Network, schedule: Schedule, started: Mapping[str, Sequence[Task]], now: Seconds
+) -> Iterator[Load]:
+    """A tank from which an unstarted task has yet to draw is not among them, since its batch books that."""
+    for route in started.values() if network.has_transfers else ():
+        waiting = {task.step for _, task in network.open_links(route)}
+        for task in (task for task in route if task.step not in waiting and task.key not in schedule.put_aside):
+            if (load := tank_load(network, task, route)) and load.end > now:
+                yield load
 
 
 def _put_aside(
@@ -58,9 +76,8 @@ def _put_aside(
 ) -> frozenset[TaskKey]:
     """Reports can leave more batches in storage than there are tanks. Those that came last are the ones too many."""
     stored = defaultdict(list)
-    for route in started.values():
-        task = route[-1]
-        if task.leave < now and len(route) < len(network.routes[task.product]) and network.stage_of[task.unit].tanks:
+    for route in started.values() if any(stage.tanks for stage in network.stages) else ():
+        for task in {task: None for link, task in network.open_links(route) if link.tanks and task.leave < now}:
             stored[task.stage].append(task)
     too_many = (
         sorted(tasks, key=lambda task: (task.key in schedule.put_aside, task.leave, task.batch))[

@@ -2,8 +2,9 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
-from rebatch.domain.model import Cleaning, LastUse, Network, Seconds, Task, TaskKey
+from rebatch.domain.model import Cleaning, LastUse, Link, Network, Seconds, Task, TaskKey
 from rebatch.domain.rules.closures import Closures
 from rebatch.domain.rules.underway import Underway
 
@@ -19,8 +20,8 @@ class RetimingInput:
     """Every start is a multiple of this."""
     queues: Mapping[str, Sequence[Task]]
     """Each unit's unstarted tasks, in their order and with their planned times."""
-    begun: Mapping[str, Task]
-    """The latest started task of each batch that has begun. Unless it is left before ``now``, it holds its unit."""
+    begun: Mapping[str, Sequence[Task]]
+    """The started tasks of each batch that has others left. One that is not left before ``now`` holds its unit."""
     last_use: Mapping[str, LastUse]
     """Each unit's last product, and the instant that its changeover counts from."""
     closures: Closures
@@ -41,11 +42,13 @@ class RetimingInput:
     """By resource and the instant at which a started task was to give it up, how much sooner it does."""
     underway: Underway = field(default_factory=Underway)
 
-    @property
-    def holders(self) -> dict[str, str]:
-        """Give, by unit, the batch that will leave it only by starting its next task."""
-        inside = (task for task in self.begun.values() if task.leave >= self.now)
-        return {task.unit: task.batch for task in inside if self.network.link_after(task).blocking}
+    deadlocked: Collection[str] = frozenset()
+    """These batches wait for each other in this order, and so are timed as if they had storage everywhere."""
+
+    @cached_property
+    def waiting(self) -> list[tuple[Link, Task]]:
+        """Give the links from started tasks to unstarted ones, each with its started task."""
+        return [pair for route in self.begun.values() for pair in self.network.open_links(route)]
 
 
 @dataclass(frozen=True)
@@ -57,6 +60,6 @@ class Timing:
     untimeable: frozenset[str]
     """The batches that no times suit in this order. Theirs ignore wait limits, closures and bookings."""
     cleanings: Mapping[TaskKey, Cleaning] = field(default_factory=dict)
-    """The booked one before each of these tasks."""
-    leaves: Mapping[str, Seconds] = field(default_factory=dict)
-    """When each of these batches, which are in a unit, goes on from it to a tank or to its next task."""
+    """The booked ones."""
+    leaves: Mapping[TaskKey, Seconds] = field(default_factory=dict)
+    """When the batch of each of these started tasks goes on from its unit, to a tank or to its next tasks."""

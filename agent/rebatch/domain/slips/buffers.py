@@ -7,7 +7,7 @@ from itertools import pairwise
 from math import sqrt
 from statistics import median
 
-from rebatch.domain.model import GRACE, Network, Schedule, Seconds, Task, TaskKey, round_down
+from rebatch.domain.model import GRACE, Network, Schedule, Seconds, Task, TaskKey, finish_of, round_down
 from rebatch.domain.rules.retiming import retime
 from rebatch.domain.rules.work import RetimingInput, Timing
 
@@ -56,13 +56,13 @@ def with_buffers(work: RetimingInput, variation: Variation, performance: Callabl
 
 
 def _finish(timing: Timing) -> Seconds:
-    return max((route[-1].leave for route in timing.routes.values()), default=0)
+    return max(map(finish_of, timing.routes.values()), default=0)
 
 
 def idle_along(network: Network, block: Sequence[Task], variation: Variation) -> Iterator[float]:
     """Give the idle time before each task but the first. It is what an allowed wait does not cover of its buffer."""
     for task, buffer in zip(block, _buffers_along(network, block, variation, 1), strict=False):
-        yield max(buffer - network.link_after(task).max_wait(task.unit), 0)
+        yield max(buffer - network.step_of(task).max_wait(task.unit), 0)
 
 
 def _buffers_along(network: Network, block: Sequence[Task], variation: Variation, times: int) -> Iterator[float]:
@@ -80,18 +80,19 @@ def _buffers_along(network: Network, block: Sequence[Task], variation: Variation
 
 def _buffers(work: RetimingInput, variation: Variation, times: int) -> Iterator[tuple[TaskKey, Seconds]]:
     """Only for blocks that begin before a task ends, or a mean processing time after. Others wait for more news."""
-    news = min((task.end for task in work.begun.values() if task.end > work.now), default=work.now)
+    news = min((task.end for route in work.begun.values() for task in route if task.end > work.now), default=work.now)
     network, routes = work.network, defaultdict[str, list[Task]](list)
     for queue in work.queues.values() if any(map(variation, work.queues)) else ():
         for task in queue:
             routes[task.batch].append(task)
     for route in routes.values():
         block: list[Task] = []
-        for task in route:
+        route.sort(key=lambda task: task.start)
+        for task, following in zip(route, [*route[1:], None], strict=True):
             block.append(task)
             if block[0].start > news + network.average_time[block[0].stage]:
                 break
-            if task is route[-1] or network.link_after(task).may_wait_long:
+            if not (following and any(not link.may_wait_long for link, _ in network.links_from(task, [following]))):
                 lengths = (
                     round_down(it + work.tick / 2, work.tick) for it in _buffers_along(network, block, variation, times)
                 )

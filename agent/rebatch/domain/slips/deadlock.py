@@ -1,41 +1,98 @@
 """Without storage, an order of work can deadlock: a batch waits in a unit for one that needs that unit first."""
 
 from collections import defaultdict, deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterator
+from dataclasses import replace
 
-from rebatch.domain.model import Network, Task
+from rebatch.domain.model import StepId, Task
+from rebatch.domain.rules.work import RetimingInput
 
 
-def without_deadlock(
-    network: Network, queues: Mapping[str, Sequence[Task]], holders: Mapping[str, str]
-) -> dict[str, list[Task]]:
-    """The same order, except that a batch which blocks all progress goes first on its next unit.
+def without_deadlock(work: RetimingInput) -> RetimingInput:
+    """Give the same order, except that a batch which blocks all progress goes first on its next unit.
 
-    ``holders`` has the batch that is waiting, or will wait, in each unit.
+    Where routes return, that may not be enough. The batches that then wait for each other are given as deadlocked.
     """
-    waiting = {unit: deque(queues.get(unit, ())) for unit in network.stage_of}
-    routes: dict[str, deque[Task]] = defaultdict(deque)
-    for queue in waiting.values():
-        for task in queue:
-            routes[task.batch].append(task)
-    holders, held = dict(holders), {batch: unit for unit, batch in holders.items()}
-    order: dict[str, list[Task]] = {unit: [] for unit in waiting}
-    to_try = list(waiting)
-    while to_try or holders:
-        if not to_try:
-            # The batch that is furthest on always qualifies. Those that have held their units longest come first.
-            task = next(routes[it][0] for it in holders.values() if routes[it][0].unit not in holders)
-            waiting[task.unit].remove(task)
-            waiting[task.unit].appendleft(task)
-            to_try.append(task.unit)
-        queue = waiting[unit := to_try.pop()]
-        if queue and unit not in holders and (route := routes[queue[0].batch])[0] is queue[0]:
-            order[unit].append(task := queue.popleft())
-            route.popleft()
-            to_try += (unit, route[0].unit) if route else (unit,)
-            if vacated := held.pop(task.batch, None):
-                del holders[vacated]
-                to_try.append(vacated)
-            if network.link_after(task).blocking:
-                holders[unit], held[task.batch] = task.batch, unit
-    return order
+    deadlocked: set[str] = set()
+    while stuck := (run := _Run(work, deadlocked)).finish():
+        deadlocked |= stuck
+    return replace(work, queues=run.order, deadlocked=deadlocked)
+
+
+class _Run:
+    """Goes through the work with no regard for time, and starts each task whose batch and unit are ready."""
+
+    def __init__(self, work: RetimingInput, deadlocked: Collection[str]) -> None:
+        self._network = network = work.network
+        self._deadlocked = deadlocked
+        self._queues = {unit: deque(work.queues.get(unit, ())) for unit in network.stage_of}
+        self._left: dict[str, dict[StepId, Task]] = defaultdict(dict)
+        for queue in self._queues.values():
+            for task in queue:
+                self._left[task.batch][task.step] = task
+        self._holders: dict[str, Task] = {}
+        """By unit, the task after which a batch is waiting in it. Those that have waited longest come first."""
+        for link, task in work.waiting:
+            if (
+                link.blocking
+                and task.leave >= work.now
+                and link.after in self._left[task.batch]
+                and task.batch not in deadlocked
+            ):
+                self._holders[task.unit] = task
+        self.order: dict[str, list[Task]] = {unit: [] for unit in self._queues}
+        self._to_try = [queue[0] for queue in self._queues.values() if queue]
+        self._to_try += (task for unit in network.unlimited for task in self._queues[unit])
+
+    def finish(self) -> set[str]:
+        """Give the batches that are left waiting for each other, if any are."""
+        while True:
+            while self._to_try:
+                task = self._to_try.pop()
+                queue = self._queues[task.unit]
+                if queue and (queue[0] is task or task.unit in self._network.unlimited) and self._can_start(task):
+                    self._start(task)
+            if not any(self._queues.values()):
+                return set()
+            takers = [task for holder in self._holders.values() for task in self._takers(holder)]
+            if (first := next(filter(self._can_start, self._in_order_of_need(takers)), None)) is None:
+                return {task.batch for task in takers}
+            self._start(first)
+
+    def _in_order_of_need(self, takers: list[Task]) -> Iterator[Task]:
+        """A task that frees a unit comes first, and then the others of those batches. Other work would free nothing."""
+        yield from takers
+        batches = {task.batch: None for task in takers} or self._left
+        yield from sorted(
+            (task for batch in batches for task in self._left[batch].values()), key=lambda task: task.start
+        )
+
+    def _takers(self, holder: Task) -> list[Task]:
+        left = self._left[holder.batch]
+        return [
+            left[link.after] for link in self._network.step_of(holder).links if link.blocking and link.after in left
+        ]
+
+    def _can_start(self, task: Task) -> bool:
+        left, inlets = self._left[task.batch], self._network.step_of(task).inlets
+        if task.step not in left or (task.unit in self._holders and self._takers(self._holders[task.unit]) != [task]):
+            return False
+        if inlets and inlets[0].pours:
+            return any(link.before not in left for link in inlets)
+        return not any(link.before in left for link in inlets)
+
+    def _start(self, task: Task) -> None:
+        queue, left, step = self._queues[task.unit], self._left[task.batch], self._network.step_of(task)
+        queue.remove(task)
+        del left[task.step]
+        self.order[task.unit].append(task)
+        self._to_try += [left[link.after] for link in step.links if link.after in left]
+        for unit, holder in (
+            [item for item in self._holders.items() if item[1].batch == task.batch] if step.inlets else ()
+        ):
+            if not self._takers(holder):
+                del self._holders[unit]
+            self._to_try += [self._queues[unit][0]] if self._queues[unit] else []
+        if step.blocking and task.batch not in self._deadlocked and self._takers(task):
+            self._holders[task.unit] = task
+        self._to_try += [queue[0]] if queue else []

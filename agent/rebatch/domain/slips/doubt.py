@@ -1,17 +1,22 @@
 """The tasks that the plan takes to have started, but that a failure shows have not."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import pairwise
+from operator import attrgetter
 
-from rebatch.domain.model import FOREVER, Outage, Schedule, Seconds, Task, TaskKey
+from rebatch.domain.model import FOREVER, Network, Outage, Schedule, Seconds, Task, TaskKey, is_filling
 from rebatch.domain.model.events import Event, UnitFailed
 
+_start = attrgetter("start")
 _FEWEST_REPORTS = 5
 """Fewer reported starts than this do not show a habit."""
 
 
 def doubted_starts(
-    reported: Schedule, events: Iterable[Event], sightings: Sequence[UnitFailed], outages: Sequence[Outage]
+    network: Network,
+    reported: Schedule,
+    events: Iterable[Event],
+    sightings: Sequence[UnitFailed],
+    outages: Sequence[Outage],
 ) -> dict[TaskKey, Seconds]:
     """Give each such task the instant before which it has not started. ``FOREVER`` means that it still has not."""
     doubted, witnessed = dict[TaskKey, Seconds](), {failure.id for failure in sightings}
@@ -23,7 +28,14 @@ def doubted_starts(
         absent = (task for task in _assumed_inside(reported, failure) if task.batch != failure.batch)
         doubted |= {task.key: _end_of_stop(failure, outages) for task in absent}
         route = reported.routes.get(failure.batch or "", ())
-        onward = (after for task, after in pairwise(route) if task.unit == failure.unit)
+        inside = max(
+            (task for task in route if task.unit == failure.unit and task.start <= failure.time),
+            key=_start,
+            default=None,
+        )
+        onward = (
+            after for link, task, after in network.links(route) if task is inside and not (link.transfer or link.pours)
+        )
         doubted |= {task.key: failure.time + 1 for task in onward if task.start <= failure.time and not task.actual}
     return doubted
 
@@ -35,8 +47,12 @@ def _assumed_inside(reported: Schedule, failure: UnitFailed) -> Iterator[Task]:
 
 def _breaks_a_habit(reported: Schedule, task: Task) -> bool:
     """Say whether the task has no reported start, although every task that was over before it had one."""
-    earlier = [reported.report_of(other).started for other in reported.tasks if other.end < task.start]
-    return len(earlier) >= _FEWEST_REPORTS and all(earlier)
+    earlier = [
+        reported.report_of(other).started
+        for other in reported.tasks
+        if other.end < task.start and not is_filling(other.step)
+    ]
+    return not is_filling(task.step) and len(earlier) >= _FEWEST_REPORTS and all(earlier)
 
 
 def _end_of_stop(failure: UnitFailed, outages: Iterable[Outage]) -> Seconds:

@@ -1,11 +1,24 @@
 """Sets out the work that has yet to start, as the retiming takes it."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import chain
+from itertools import chain, repeat
 
 from rebatch.domain.execution.estimates import blocks_at_risk, earliest_cancellable_start, units_paused_until_confirmed
-from rebatch.domain.model import FOREVER, LastUse, Network, Outage, Pin, Schedule, Seconds, Task, TaskKey, predecessors
+from rebatch.domain.model import (
+    FOREVER,
+    LastUse,
+    Network,
+    Outage,
+    Pin,
+    Schedule,
+    Seconds,
+    Task,
+    TaskKey,
+    predecessors,
+    routes_of,
+)
 from rebatch.domain.rules.cleaning import cleaned_from
 from rebatch.domain.rules.closures import Closures
 from rebatch.domain.rules.underway import work_underway
@@ -22,13 +35,15 @@ def remaining_work(
     pins: Mapping[TaskKey, Pin],
     now: Seconds,
 ) -> RetimingInput:
-    following = {task.batch: task for queue in reversed([*progress.queues.values()]) for task in queue}
-    begun = {batch: route[-1] for batch, route in progress.started.items() if batch in following}
-    for batch, task in begun.items():
-        if task.leave >= now and (step := network.step_of(task)).link.blocking:
-            begun[batch] = replace(task, leave=max(following[batch].start, now))
-        elif task.leave >= now and step.link.tanks:
-            begun[batch] = replace(task, leave=max(published.by_key.get(task.key, task).leave, now))
+    unstarted = routes_of(task for queue in progress.queues.values() for task in queue)
+    begun = {
+        batch: [
+            _as_it_was_to_leave(network, published, task, unstarted[batch], now) if task.leave >= now else task
+            for task in route
+        ]
+        for batch, route in progress.started.items()
+        if batch in unstarted
+    }
     pushed = {
         key: pin
         for key, pin in pins.items()
@@ -55,8 +70,19 @@ def remaining_work(
             network, replace(published, outages=tuple(outages)), progress.started, progress.cleanings, now
         ),
     )
-    won = dict(_time_won(published, progress, following, outages)) | dict.fromkeys(pushed, FOREVER)
-    return replace(work, queues=without_deadlock(network, work.queues, work.holders), allowed_advance=won)
+    won = dict(_time_won(published, progress, work, outages)) | dict.fromkeys(pushed, FOREVER)
+    return without_deadlock(replace(work, allowed_advance=won))
+
+
+def _as_it_was_to_leave(
+    network: Network, published: Schedule, task: Task, unstarted: Sequence[Task], now: Seconds
+) -> Task:
+    """Give a task whose batch is still waiting in its unit the leave that was planned."""
+    if not (takers := [following for link, following in network.links_from(task, unstarted) if link.empties]):
+        return task
+    if network.step_of(task).blocking:
+        return replace(task, leave=max(network.emptied(replace(task, end=0), takers), now))
+    return replace(task, leave=max(published.by_key.get(task.key, task).leave, now))
 
 
 def _last_uses(
@@ -78,7 +104,7 @@ def _earliest_starts(
     for order in published.orders:
         if order.release and order.release > now:
             routes = (published.routes.get(batch) for batch in order.batch_ids if batch not in progress.started)
-            yield from ((route[0].key, order.release) for route in routes if route)
+            yield from ((task.key, order.release) for route in routes for task in route or ())
     for batch, hold in published.holds.items():
         yield from ((task.key, hold.until) for task in published.routes.get(batch, ()))
 
@@ -88,18 +114,18 @@ def _freed_sooner(
 ) -> Iterator[tuple[tuple[str, Seconds], Seconds]]:
     for task in (task for route in progress.started.values() for task in route) if network.resources else ():
         if (end := published.by_key.get(task.key, task).end) > task.end:
-            yield from (((name, end), end - task.end) for name, _ in network.needs(task.product, task.unit))
+            yield from (((name, end), end - task.end) for name, _ in network.needs(task))
 
 
 def _time_won(
-    published: Schedule, progress: FloorState, following: Mapping[str, Task], outages: Sequence[Outage]
+    published: Schedule, progress: FloorState, work: RetimingInput, outages: Sequence[Outage]
 ) -> Iterator[tuple[TaskKey, Seconds]]:
     """For each task that waits for started work, or for a pause, how much sooner than planned that is over.
 
     A task that now follows another batch on its unit has no planned time to go by.
     """
     started = {task.key: task for route in progress.started.values() for task in route}
-    planned_order = predecessors(published.tasks)
+    planned_order = predecessors(published.tasks, work.network.unlimited)
     last = {task.unit: task for task in sorted(started.values(), key=lambda task: task.start)}
     paused_until = {(outage.unit, outage.start): outage.until for outage in outages}
     resumed = {
@@ -107,15 +133,20 @@ def _time_won(
         for outage in published.outages
         if outage.pause and outage.until >= (published.effective_at or 0)
     }
+    waiting = defaultdict(list)
+    for link, task in work.waiting:
+        waiting[task.batch, link.after].append(task)
     for unit, queue in progress.queues.items():
-        for before, task in zip(chain([last.get(unit)], queue), queue, strict=False):
+        befores = repeat(None) if unit in work.network.unlimited else chain([last.get(unit)], queue)
+        for before, task in zip(befores, queue, strict=False):
             won = resumed.get(unit, 0) if task is queue[0] else 0
-            if planned_order.get(task.key) != (unit, before and before.batch):
+            if planned_order.get(task.key) != (unit, before and before.key):
                 won = FOREVER
             elif before and task is queue[0]:
                 won = max(won, published.by_key[before.key].leave - before.leave)
-            if following[task.batch] is task and (route := progress.started.get(task.batch)):
-                planned = published.by_key.get(route[-1].key, route[-1])
-                won = max(won, planned.end - route[-1].end) if planned.unit == route[-1].unit else FOREVER
+            for earlier in waiting.get(task.key, ()):
+                planned = published.by_key.get(earlier.key, earlier)
+                won = max(won, planned.end - earlier.end) if planned.unit == earlier.unit else FOREVER
+                won = max(won, resumed.get(earlier.unit, 0) if work.network.has_transfers else 0)
             if won > 0:
                 yield task.key, won

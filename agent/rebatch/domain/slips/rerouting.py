@@ -3,11 +3,11 @@
 from bisect import bisect_left
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import islice, pairwise
+from itertools import islice
 
 from rebatch.domain.execution.estimates import doubtful_time, units_down_until_confirmed
 from rebatch.domain.execution.replay import wait_limit
-from rebatch.domain.model import FOREVER, Outage, Seconds, Task, TaskKey
+from rebatch.domain.model import FOREVER, LastUse, Outage, Seconds, Task, TaskKey
 from rebatch.domain.model.cause import Cause, CauseKind
 from rebatch.domain.rules.retiming import retime
 from rebatch.domain.rules.work import RetimingInput, Timing
@@ -62,12 +62,14 @@ def reroute(
 
 def _overstays(it: Rerouted) -> dict[TaskKey, Seconds]:
     """By the task that each batch is waiting to start."""
-    network, excesses = it.work.network, {}
+    network, excesses = it.work.network, dict[TaskKey, Seconds]()
     for batch, begun in it.work.begun.items():
-        route, step = it.timing.routes[batch], network.step_of(begun)
-        if step.link.constrains_next_start:
-            excesses[route[0].key] = route[0].start - wait_limit(network, step, begun)
-        excesses |= {following.key: task.overstay for task, following in pairwise(route)}
+        route = it.timing.routes[batch]
+        for link, task, following in network.links([*begun, *route]):
+            if following in route and link.constrains_next_start and (task in begun or task.overstay):
+                excesses[following.key] = max(
+                    following.start - wait_limit(network, link, task), excesses.get(following.key, 0)
+                )
     return {key: excess for key, excess in excesses.items() if excess > 0}
 
 
@@ -82,14 +84,17 @@ def _keeps_pins(it: Rerouted, than: Rerouted) -> bool:
 def _alternatives(current: Rerouted, key: TaskKey, excess: Seconds, shunned: frozenset[str]) -> Iterator[Rerouted]:
     """With the task on each unit that could take it, just before and just after the work that is due there by then."""
     work, network, batch = current.work, current.work.network, key[0]
-    route = [work.begun[batch], *current.timing.routes[batch]]
-    index = [task.key for task in route].index(key)
-    before, task, after = route[index - 1], route[index], route[index + 1 : index + 2]
+    route = [*work.begun[batch], *current.timing.routes[batch]]
+    task = next(task for task in route if task.key == key)
+    leaders, followers = network.links_into(task, route), network.links_from(task, route)
+    before = min(leaders, key=lambda pair: wait_limit(network, *pair))[1]
     starts = {it.key: it.start for tasks in current.timing.routes.values() for it in tasks}
     for unit in network.step_of(task).times:
-        if unit in shunned or not (
-            network.connects(before.unit, unit) and all(network.connects(unit, it.unit) for it in after)
-        ):
+        joins = (
+            *(network.joins(link, it.unit, unit) for link, it in leaders),
+            *(network.joins(link, unit, it.unit) for link, it in followers),
+        )
+        if unit in shunned or unit in network.unlimited or not all(joins):
             continue
         others = [it for it in work.queues[unit] if it.key != key]
         turn = bisect_left(others, max(task.start - excess, work.now), key=lambda it: starts[it.key])
@@ -112,7 +117,8 @@ def _moved(work: RetimingInput, task: Task, unit: str, position: int) -> Retimin
     moved = replace(work, queues=queues, allowed_advance={**work.allowed_advance, **freed})
     if forbidden_followers(moved).keys() - forbidden_followers(work).keys():
         return None
-    return moved if without_deadlock(work.network, queues, work.holders) == queues else None
+    free = without_deadlock(moved)
+    return moved if free.queues == queues and free.deadlocked == work.deadlocked else None
 
 
 def forbidden_followers(work: RetimingInput) -> dict[str, Cause]:
@@ -121,8 +127,8 @@ def forbidden_followers(work: RetimingInput) -> dict[str, Cause]:
     for unit, queue in work.queues.items():
         if (changeovers := work.network.changeovers[unit]).has_forbidden:
             use = work.last_use.get(unit)
-            products = [use.product if use else "", *(task.product for task in queue)]
-            for task, before in zip(queue, products, strict=False):
-                if changeovers.forbids(before, task.product):
-                    batches[task.batch] = Cause(CauseKind.FORBIDDEN_PAIR, unit, product=before)
+            befores: list[LastUse | Task | None] = [use, *queue]
+            for task, before in zip(queue, befores, strict=False):
+                if before and before.batch != task.batch and changeovers.forbids(before.product, task.product):
+                    batches[task.batch] = Cause(CauseKind.FORBIDDEN_PAIR, unit, product=before.product)
     return batches

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
+from rebatch.domain.checker.exchanges import exchanges
 from rebatch.domain.corrections.retraction import Corrections
 from rebatch.domain.execution.actuals import Actuals
 from rebatch.domain.execution.learning import learner_of
@@ -10,7 +11,21 @@ from rebatch.domain.execution.order_book import weighted_tardiness
 from rebatch.domain.execution.overstays import with_overstays
 from rebatch.domain.execution.replay import wait_limit
 from rebatch.domain.execution.window import Window
-from rebatch.domain.model import FOREVER, GRACE, Outage, Pin, Plant, Schedule, Seconds, Task, TaskKey, round_up
+from rebatch.domain.model import (
+    FOREVER,
+    GRACE,
+    Outage,
+    Pin,
+    Plant,
+    Schedule,
+    Seconds,
+    StepId,
+    Task,
+    TaskKey,
+    finish_of,
+    other_tasks,
+    round_up,
+)
 from rebatch.domain.model.cause import Cause, CauseKind
 from rebatch.domain.model.events import UnitFailed
 from rebatch.domain.rules.bookings import Bookings
@@ -91,9 +106,8 @@ def take_slips(
         return unmoved
 
     def performance(timing: Timing) -> Seconds:
-        finishes = {
-            batch: route[-1].leave for routes in (progress.started, timing.routes) for batch, route in routes.items()
-        }
+        finishes = {batch: finish_of(route) for batch, route in timing.routes.items()}
+        finishes |= {batch: max(finish_of(route), finishes.get(batch, 0)) for batch, route in progress.started.items()}
         return _performance(plant, published, finishes)
 
     work = _with_time_given_back(
@@ -110,7 +124,7 @@ def take_slips(
         batch: tuple(replace(task, overstay=0) if task.leave >= now else task for task in routes[batch])
         for batch in wait_expired
     }
-    planned = _performance(plant, published, {batch: route[-1].leave for batch, route in published.routes.items()})
+    planned = _performance(plant, published, {batch: finish_of(route) for batch, route in published.routes.items()})
     cleanings = reported.cleanings
     if plant.booked_units:
         unbooked = (cleaning for cleaning in cleanings if cleaning.unit not in plant.booked_units)
@@ -120,14 +134,14 @@ def take_slips(
         occurred=True,
         causes={**progress.causes, **taken_back, **actuals.off_plan},
         rerouted={**corrections.restored, **result.reasons},
-        untimeable=dict(_untimeable(result, progress)),
+        untimeable=dict(_untimeable(result, progress, routes)),
         wait_expired=wait_expired,
         held_back=dict(_held_back(result, wait_expired)),
         variation=variation,
         largest=max([stopped or 0, *shifts]),
         loss=max(
             performance(result.timing) - planned,
-            max((it[-1].leave for it in routes.values()), default=0) - published.finish,
+            max(map(finish_of, routes.values()), default=0) - published.finish,
         ),
     )
 
@@ -153,12 +167,11 @@ def _with_time_given_back(work: RetimingInput, corrections: Corrections, actuals
 
 def _with_least_waits(work: RetimingInput, timing: Timing) -> Timing:
     plant, now = work.network, work.now
-    begun = {batch: task.leaving_at(timing.leaves.get(batch, task.leave)) for batch, task in work.begun.items()}
-    routes = {batch: [begun[batch], *route] if batch in begun else route for batch, route in timing.routes.items()}
+    routes = {batch: [*_leaving(work.begun.get(batch, ()), timing), *route] for batch, route in timing.routes.items()}
     if not waits_needlessly(plant, routes.values()):
         return timing
     heads = {
-        unit: replace(use, vacated=round_up(max(use.vacated, now), work.tick)) for unit, use in work.last_use.items()
+        unit: use.no_sooner_than(round_up(max(use.vacated, now), work.tick)) for unit, use in work.last_use.items()
     }
     bookings = Bookings(plant, replace(work.underway, planned=timing.cleanings), heads, now, work.tick)
     if (
@@ -176,11 +189,14 @@ def _with_least_waits(work: RetimingInput, timing: Timing) -> Timing:
         if any(task.overstay for task in route) or planned.issuperset((it.key, it.unit, it.start) for it in route)
         for task in route
     )
-    routes = with_least_waits(bookings, work.closures, routes, {*work.fixed, *staying})
-    rest = {batch: route[batch in begun :] for batch, route in routes.items()}
-    return Timing(
-        rest, timing.untimeable, bookings.cleanings, {batch: routes[batch][0].leave for batch in timing.leaves}
-    )
+    timed = with_least_waits(bookings, work.closures, routes, {*work.fixed, *staying})
+    rest = {batch: other_tasks(route, work.begun.get(batch, ())) for batch, route in timed.items()}
+    leaves = {task.key: task.leave for batch in work.begun for task in timed[batch] if task.key in timing.leaves}
+    return Timing(rest, timing.untimeable, bookings.cleanings, leaves)
+
+
+def _leaving(started: Sequence[Task], timing: Timing) -> list[Task]:
+    return [task.leaving_at(timing.leaves.get(task.key, task.leave)) for task in started]
 
 
 def _is_within(outage: Outage, others: Sequence[Outage]) -> bool:
@@ -208,24 +224,30 @@ def _routes(
     plant: Plant, published: Schedule, progress: FloorState, result: Rerouted, outages: Sequence[Outage]
 ) -> dict[str, tuple[Task, ...]]:
     routes = {batch: tuple(route) for batch, route in result.timing.routes.items()}
-    leaves = result.timing.leaves
     for batch, started in progress.started.items():
-        rest = routes.get(batch, ())
-        last = started[-1].leaving_at(leaves[batch]) if batch in leaves else started[-1]
-        routes[batch] = with_overstays(plant.network, (*started[:-1], last, *rest), published, outages)
+        route = *_leaving(started, result.timing), *routes.get(batch, ())
+        routes[batch] = with_overstays(plant.network, route, published, outages)
     return routes
 
 
-def _untimeable(result: Rerouted, progress: FloorState) -> Iterator[tuple[str, Cause]]:
-    work = result.work
+def _untimeable(
+    result: Rerouted, progress: FloorState, routes: Mapping[str, Sequence[Task]]
+) -> Iterator[tuple[str, Cause]]:
+    work, network = result.work, result.work.network
     for batch in result.timing.untimeable:
-        yield batch, Cause(CauseKind.UNTIMEABLE)
+        yield batch, Cause(CauseKind.DEADLOCK if batch in work.deadlocked else CauseKind.UNTIMEABLE)
+    yield from (
+        (task.batch, Cause(CauseKind.DEADLOCK))
+        for tasks in exchanges(network, routes.values(), work.now)
+        for task in tasks
+    )
     yield from forbidden_followers(work).items()
+    for link, task in work.waiting:
+        following = next((it for it in result.timing.routes[task.batch] if it.step == link.after), None)
+        if following and not network.joins(link, task.unit, following.unit):
+            yield task.batch, Cause(CauseKind.NO_CONNECTION, following.unit, other_unit=task.unit)
     for batch, route in progress.started.items():
-        last, rest = route[-1], result.timing.routes.get(batch)
-        if rest and not work.network.connects(last.unit, rest[0].unit):
-            yield batch, Cause(CauseKind.NO_CONNECTION, rest[0].unit, other_unit=last.unit)
-        elif not rest and len(route) < len(work.network.routes[last.product]):
+        if batch not in work.begun and not network.is_whole(route):
             yield batch, Cause(CauseKind.UNPLANNED_START)
 
 
@@ -235,8 +257,12 @@ def _wait_expired(result: Rerouted, pauses: Sequence[Outage], window: Window) ->
     ends = {outage.unit: outage.until for outage in pauses if outage.unit in stated and not outage.estimated}
     grace = max(result.work.network.rescheduling.tolerance, GRACE)
     work = result.work
-    stored = (task.batch for task in work.begun.values() if work.network.link_after(task).max_hold < FOREVER)
-    for batch in (*work.holders.values(), *stored) if ends else ():
+    waiting = (
+        task
+        for link, task in work.waiting
+        if link.constrains_next_start and (task.leave >= work.now or not link.blocking)
+    )
+    for batch in {task.batch: None for task in waiting} if ends else ():
         for task, deadline in _deadlines(work, work.begun[batch], result.timing.routes[batch]):
             if ends.get(task.unit, 0) > deadline + grace:
                 yield batch, Cause(CauseKind.PAUSE_TOO_LONG, task.unit, instant=ends[task.unit])
@@ -252,11 +278,13 @@ def _held_back(result: Rerouted, wait_expired: Collection[str]) -> Iterator[tupl
             yield task.batch, Cause(CauseKind.BEHIND_PAUSED, batch=min(wait_expired))
 
 
-def _deadlines(work: RetimingInput, begun: Task, route: Sequence[Task]) -> Iterator[tuple[Task, Seconds]]:
+def _deadlines(work: RetimingInput, begun: Sequence[Task], route: Sequence[Task]) -> Iterator[tuple[Task, Seconds]]:
     """The latest start of each task before the next storage, if the batch waits all that it may on the way."""
-    deadline = wait_limit(work.network, work.network.step_of(begun), begun)
+    network, latest = work.network, dict[StepId, Seconds]()
     for task in route:
-        yield task, deadline
-        if not (step := work.network.step_of(task)).link.constrains_next_start:
-            return
-        deadline += task.end - task.start + step.link.max_wait(task.unit)
+        limits = (
+            wait_limit(network, link, it) + (latest.get(it.step, FOREVER) - it.start if it in route else 0)
+            for link, it in network.links_into(task, [*begun, *route])
+        )
+        latest[task.step] = min(limits, default=FOREVER)
+        yield task, latest[task.step]

@@ -43,6 +43,7 @@ class BookingTables:
         if campaign := network.campaigns.get(name):
             unit.max_batches, unit.max_run = min(campaign.max_batches, NEVER), length(campaign.max_run)
             unit.clean, unit.wash_needs, wash = length(campaign.clean), self.needs(campaign.needs), campaign.needs
+            unit.dirty_hold, unit.clean_hold = length(campaign.dirty_hold), length(campaign.clean_hold)
         if unit.booked:
             changeovers, kinds = network.changeovers[name], ["", *self._unit_tables.kinds]
             key = id(changeovers) if changeovers.largest_needs else 0, wash
@@ -53,8 +54,10 @@ class BookingTables:
 
     def tables(self, ops: Sequence[Operation]) -> dict[str, Any]:
         """By their names in ``Tables``."""
-        # An operation claims for its cleaning, and for each shift that it is worked on in.
-        stretches = sum(1 + self._most_shifts(op) for op in ops) + 1 if self._profiles else 0
+        # An operation claims for its cleanings and its tank, and for each shift that it is worked on in.
+        washes = bool(self._network.dirty_holds)
+        claims = sum(2 + washes + self._most_shifts(op) for op in ops) + len(self._network.stage_of)
+        stretches = claims if self._profiles else 0
         steps: list[tuple[int, int]] = []
         profiles = []
         for name in self._profiles:

@@ -30,21 +30,20 @@ def load(encoding: Encoding, tables: Tables, *solutions: Solution) -> None:
     first_ops, first_options = column(tables.outcomes, "first_op").tolist(), column(tables.ops, "first_option").tolist()
     outcomes, tasks = [], []
     booked: dict[int, tuple[Task, Cleaning | None]] = {}
-    for first_outcome, end_outcome, end_turn in column(
-        tables.batches, ["first_outcome", "end_outcome", "end_turn"]
+    for first_outcome, end_outcome, first_turn in column(
+        tables.batches, ["first_outcome", "end_outcome", "first_turn"]
     ).tolist():
         index, source, route = _outcome_in(encoding, range(first_outcome, end_outcome), solutions)
         outcomes.append(index)
         outcome, by_step = encoding.outcomes[index], {task.step: task for task in route}
-        turn = end_turn - sum(not op.step.link.constrains_next_start for op in outcome.ops)
         for number, op in enumerate(outcome.ops, start=first_ops[index]):
             if task := by_step.get(op.step.id):
                 starts[number] = max(encoding.unit_tables.ticks(task.start), 0)
                 options[number] = first_options[number] + op.units.index(task.unit) if task.unit in op.units else NONE
-                tasks.append(_Visit(source, task.start, task.unit, turn))
-                if op.step.link.tanks or solutions[source].cleanings:
+                queue = task.batch if task.unit in encoding.problem.network.unlimited else ""
+                tasks.append(_Visit(source, task.start, task.unit + queue, first_turn + op.step.block))
+                if op.step.tanks or solutions[source].cleanings:
                     booked[number] = task, solutions[source].cleanings.get(task.key)
-            turn += not op.step.link.constrains_next_start
     column(tables.batches, "outcome")[:] = outcomes
     column(tables.genes, "option")[:] = options
     column(tables.genes, "not_before")[:], column(tables.genes, "passes")[:] = starts, 0
@@ -57,6 +56,9 @@ def read_best(encoding: Encoding, tables: Tables) -> Solution:
     problem, names, instant = encoding.problem, encoding.unit_tables.units, encoding.unit_tables.instant
     first_ops, places = column(tables.outcomes, "first_op").tolist(), column(tables.best, slice(None)).tolist()
     units, booked_units = column(tables.options, "unit").tolist(), problem.network.booked_units
+    heads = {name: Place(*places[head]) for name, head in zip(names, column(tables.units, "head"), strict=True)}
+    leaves = {name: instant(head.leave) for name, head in heads.items()}
+    washes = [(name, head.early_wash) for name, head in heads.items()]
     for index in column(tables.batches, "best_outcome").tolist():
         outcome, tasks = encoding.outcomes[index], list[Task]()
         for number, op in enumerate(outcome.ops, start=first_ops[index]):
@@ -64,14 +66,15 @@ def read_best(encoding: Encoding, tables: Tables) -> Solution:
             tasks.append(task := op.task(names[units[option]], instant(start), instant(leave), instant(end)))
             if task.unit in booked_units:
                 cleanings[task.key] = places[number][-3:]
+                washes.append((task.unit, places[number][4]))
         if tasks:
-            vacated = instant(Place(*places[first_ops[index]]).vacated)
-            routes[outcome.batch.id] = problem.route(outcome.batch, tasks, vacated)
+            routes[outcome.batch.id] = problem.route(outcome.batch, tasks, leaves)
         if outcome.aborted:
             aborted.add(outcome.batch.id)
         if outcome.thawed:
             thawed.add(outcome.batch.id)
-    return Solution(routes, frozenset(aborted), frozenset(thawed), cleanings=problem.cleanings(routes, cleanings))
+    solution = Solution(routes, frozenset(aborted), frozenset(thawed))
+    return problem.cleanings(solution, cleanings, ((unit, start) for unit, start in washes if start < NEVER))
 
 
 def forgive_avoided_losses(encoding: Encoding, tables: Tables, best: Solution) -> None:
@@ -88,7 +91,7 @@ def forgive_avoided_losses(encoding: Encoding, tables: Tables, best: Solution) -
 
 def _load_bookings(encoding: Encoding, tables: Tables, booked: Mapping[int, tuple[Task, Cleaning | None]]) -> None:
     ticks, known = encoding.unit_tables.ticks, [*booked]
-    column(tables.genes, ["wash", "clean_at", "leave_at"])[:] = 0
+    column(tables.genes, ["wash", "hurries", "clean_at", "leave_at"])[:] = 0
     column(tables.genes, "wash")[known] = [bool(cleaning and cleaning.wash) for _, cleaning in booked.values()]
     column(tables.genes, "clean_at")[known] = [
         ticks(cleaning.start) if cleaning else 0 for _, cleaning in booked.values()

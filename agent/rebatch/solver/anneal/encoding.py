@@ -1,28 +1,30 @@
 """Writes a problem into the kernel's tables."""
 
+from collections import Counter
 from collections.abc import Sequence
 from copy import deepcopy
-from functools import cached_property
-from itertools import pairwise
+from functools import cache, cached_property
+from itertools import accumulate, pairwise
 from math import sqrt
 from statistics import fmean
 
-from rebatch.domain.model import FOREVER
+from rebatch.domain.model import TaskKey
 from rebatch.domain.repair.objective import Evaluation, penalty_for, per_delay
 from rebatch.domain.repair.resequencing import price_of_one, priced_places
 from rebatch.domain.repair.solution import Solution
 from rebatch.solver.anneal.booking_tables import BookingTables
 from rebatch.solver.anneal.kernel import tables as t
 from rebatch.solver.anneal.kernel.records import NEVER, NONE, indexes, numbers, table
+from rebatch.solver.anneal.link_tables import LinkTables
 from rebatch.solver.anneal.outcomes import Outcome, outcomes_of
 from rebatch.solver.anneal.unit_tables import UnitTables
-from rebatch.solver.problem.operations import Mode, Operation, Problem
+from rebatch.solver.problem.operations import Mode, Operation, Problem, committing
 
 _RELUCTANCE = 3
 """An operation leaves its planned unit only to gain this many times the penalty, as few gains reach the end."""
 _KNOCK_ON = 2
 """Times the root of the number of orders with due dates. It was chosen by trial on generated plants."""
-_LOSS_BITS = 8
+_LOSS_BITS = 7
 """For each criterion above cost. Were two schedules to differ by more than fits, the kernel might prefer the worse, but
 it has the last word on nothing."""
 
@@ -37,9 +39,13 @@ class Encoding:
         units = *problem.network.booked_units, *problem.network.interruptible
         self._booked_units = {self.unit_tables.index_of[unit] for unit in units}
         """Every task on these units counts as booked, since it has a booked cleaning or stops between shifts."""
+        self._links = LinkTables(problem, self.unit_tables, self._bookings)
+        self._tasks: dict[TaskKey | None, int] = {None: NONE}
+        self._is_chain = cache(problem.network.is_chain)
+        self._has_awaited_units = bool(problem.situation.units_down_until_confirmed)
         self.outcomes: list[Outcome] = []
         self.ops: list[Operation] = []
-        self._losses = [name for name in known.above_cost if name != "pin_delay"]
+        self._losses = [name for name in known.above_cost if name not in ("pin_delay", "late_washes")]
 
         situation = problem.situation
         scales = situation.scales
@@ -104,8 +110,8 @@ class Encoding:
 
     def _add_batch(self, outcomes: Sequence[Outcome]) -> None:
         batch, index = outcomes[0].batch, len(self._batches)
-        steps = self.problem.network.routes[batch.order.product]
-        ends = [number for number, step in enumerate(steps, start=1) if not step.link.constrains_next_start]
+        steps = self.problem.network.steps(batch.order.product, batch.id)
+        blocks = steps[-1].block + 1
         self._batches.append(
             t.Batch(
                 self._products[batch.order.product],
@@ -113,53 +119,51 @@ class Encoding:
                 first_outcome=len(self._outcomes),
                 end_outcome=len(self._outcomes) + len(outcomes),
                 first_turn=len(self._turns),
-                end_turn=len(self._turns) + len(ends),
+                end_turn=len(self._turns) + blocks,
             )
         )
-        self._turns += [t.SequenceSlot(index) for _ in ends]
+        self._turns += [t.SequenceSlot(index) for _ in range(blocks)]
         for outcome in outcomes:
-            first, done = len(self._ops), len(steps) - len(outcome.ops)
-            loss = sum(
-                getattr(outcome, name) << _LOSS_BITS * place for place, name in enumerate(reversed(self._losses))
-            )
-            row = t.Outcome(index, loss, len(self._blocks), first, first + len(outcome.ops))
-            bounds = (first + max(end - done, 0) for end in (0, *ends))
-            blocks = [t.Block(*bound) for bound in pairwise(bounds)]
-            first_committing_op = first
-            for op in outcome.ops:
-                self._add_op(outcome, op, first_committing_op)
-                first_committing_op = len(self._ops) if op.step.link.may_wait_long else first_committing_op
-            if batch.started and not outcome.aborted and self.problem.occupants.get(batch.started[-1].unit) is batch:
-                self._keep_inside(outcome, row)
-            if outcome.ops and not outcome.aborted and (row.held or self.problem.in_tank(batch)):
-                row.tanks = self._bookings.tanks(batch.started[-1].stage)
-            for block in blocks:
-                self._mark_booked(block, row)
-            self._blocks += blocks
-            self._outcomes.append(row)
-            self.outcomes.append(outcome)
+            self._add_outcome(index, outcome, blocks)
 
-    def _mark_booked(self, block: t.Block, outcome: t.Outcome) -> None:
+    def _add_outcome(self, batch: int, outcome: Outcome, count: int) -> None:
+        """A late wash ranks below every loss of a batch, and has the lowest bits."""
+        first, ops, problem = len(self._ops), outcome.ops, self.problem
+        loss = sum(getattr(outcome, name) << _LOSS_BITS * place for place, name in enumerate(reversed(self._losses), 1))
+        last = first + next((index for index, op in enumerate(ops) if not op.step.links), 0)
+        row = t.Outcome(
+            batch, loss, len(self._blocks), first, first + len(ops), last, afresh=outcome.mode is Mode.RESTART
+        )
+        sizes = Counter(op.step.block for op in ops)
+        blocks = [
+            t.Block(*bounds) for bounds in pairwise(accumulate((sizes[it] for it in range(count)), initial=first))
+        ]
+        for op in ops:
+            self._add_op(outcome, op, first + (ops.index(committing(ops, op)[0]) if self._has_awaited_units else 0))
+        self._links.add(ops, self._ops[first:], first)
+        if outcome.batch.started and ops and not outcome.aborted:
+            row.least_finish = self.unit_tables.ticks(problem.up(max(task.end for task in outcome.batch.started)))
+            self._links.add_presents(outcome, row, self._ops[first:])
+        is_chain = self._is_chain(outcome.batch.order.product) and outcome.batch.id not in problem.network.shortened
+        for block in blocks:
+            self._mark_booked(block, is_chain=is_chain)
+        self._blocks += blocks
+        self._outcomes.append(row)
+        self.outcomes.append(outcome)
+
+    def _mark_booked(self, block: t.Block, *, is_chain: bool) -> None:
         """The operations of a block bind each other, so all count as booked if one books anything."""
         ops = self._ops[block.first_op : block.end_op]
         if not ops:
             return
         options = self._options[ops[0].first_option : ops[-1].end_option]
-        vacates_booked_unit = outcome.held and outcome.inside in self._booked_units
-        leaves_booking = ops[0].first and (outcome.tanks != NONE or vacates_booked_unit)
-        books = any(option.needs or option.unit in self._booked_units for option in options)
-        if leaves_booking or books or any(op.tanks != NONE for op in ops):
+        is_plain = is_chain and not self.problem.network.may_deadlock and self._links.is_plain(ops, self._booked_units)
+        returns = len(ops) > 1 and len({option.unit for option in options}) < len(options)
+        if not is_plain or returns or any(option.needs or option.unit in self._booked_units for option in options):
             for op in ops:
                 op.booked = True
-
-    def _keep_inside(self, outcome: Outcome, row: t.Outcome) -> None:
-        task = outcome.batch.started[-1]
-        problem, ticks = self.problem, self.unit_tables.ticks
-        row.inside, row.held = self.unit_tables.index_of[task.unit], problem.holds_unit(outcome.batch)
-        row.inside_until = ticks(problem.up(outcome.ops[0].earliest if row.held else task.leave))
-        if row.held and problem.network.stage_of[task.unit].tanks:
-            row.inside_until = max(ticks(problem.up(task.end)), 0)
-            row.out_by = ticks(FOREVER if outcome.overstay else problem.situation.wait_limits[task.batch].out_by)
+        elif ops[0].first_present < ops[0].end_present:
+            ops[0].vacates = self._links.presents[ops[0].first_present].head
 
     def _add_op(self, outcome: Outcome, op: Operation, first_committing_op: int) -> None:
         situation, unit_tables, step, first = self.problem.situation, self.unit_tables, op.step, len(self._options)
@@ -171,30 +175,32 @@ class Encoding:
             latest=unit_tables.ticks(op.latest),
             first_option=first,
             end_option=first + len(op.units),
-            blocking=step.link.blocking,
-            linked=step.link.constrains_next_start,
-            tanks=self._bookings.tanks(step.stage) if step.link.tanks else NONE,
+            blocking=step.blocking,
+            linked=step.constrains_next_start,
+            tanks=self._bookings.tanks(step.stage) if step.tanks else NONE,
             most_stored=network.stages[network.stage_index[step.stage]].tanks or NONE,
             first=op is outcome.ops[0],
-            last=op is outcome.ops[-1],
+            last=not step.links,
             first_committing_op=first_committing_op,
-            min_hold=unit_tables.length(step.link.min_hold),
+            min_hold=unit_tables.length(step.links[0].min_hold) if step.links else 0,
+            task=self._tasks.setdefault((op.batch.id, step.id), len(self._tasks)) if self.priced else NONE,
         )
         reassigned = 0.0
         if planned := op.planned:
             row.planned_start = unit_tables.ticks(planned.start)
             row.planned_option = first + op.units.index(planned.unit) if planned.unit in op.units else NONE
             if place := self.priced.get(planned.key):
-                row.priced, row.predecessor = True, self._numbers.get(place[1] or "", NONE)
+                row.priced, row.predecessor = True, self._tasks.setdefault(place[1], len(self._tasks))
             if penalty := penalty_for(situation, planned, affected=outcome.mode is Mode.FREE):
                 reassigned = self._per_penalty * penalty.unit_change
                 row.earlier, row.later = self._per_shift * penalty.earlier, self._per_shift * penalty.later
-        if self._per_delay and row.last and op.batch.affected and outcome.mode is Mode.FREE:
+        is_delayed = self._per_delay and op.batch.affected and outcome.mode is Mode.FREE
+        if is_delayed and step.id == network.steps(op.batch.order.product, op.batch.id)[-1].id:
             row.planned_start = row.planned_start if planned else unit_tables.ticks(situation.now)
             row.later += self._per_delay
         self._options += self._options_for(op, reassigned)
         node = unit_tables.node(op.batch.order.product, op.units[0])
-        node.movable = not op.fixed
+        node.movable, node.attempt, node.queues = not op.fixed, row.outcome, op.units[0] not in network.unlimited
         if op.fixed:
             end = network.end_of(op.units[0], op.earliest, step.times[op.units[0]])
             node.option, node.time, node.start = first, unit_tables.length(end - op.earliest), row.earliest
@@ -205,7 +211,7 @@ class Encoding:
 
     def _options_for(self, op: Operation, reassigned: float) -> list[t.Option]:
         """Most operations of a large plan have the same as some other."""
-        network, unit_tables, step, planned = self.problem.network, self.unit_tables, op.step, op.planned
+        unit_tables, step, planned = self.unit_tables, op.step, op.planned
         key = id(step), op.units, planned and planned.unit, reassigned
         if key not in self._known_options:
             options = self._known_options[key] = []
@@ -213,8 +219,9 @@ class Encoding:
                 cost, reluctance = 0.0, 0.0
                 if planned and unit != planned.unit:
                     cost, reluctance = reassigned, min(_RELUCTANCE * reassigned / self.per_tick + 1, NEVER / 1024)
-                time, wait = step.times[unit], step.link.max_wait(unit) if step.link.constrains_next_start else 0
-                needs = self._bookings.needs(network.needs(op.batch.order.product, unit))
+                limits = [link for link in step.links if link.empties] or step.links
+                time, wait = step.times[unit], limits[0].max_wait(unit) if step.constrains_next_start else 0
+                needs = self._bookings.needs(step.needs_on(unit))
                 lengths = unit_tables.length(time), unit_tables.length(wait)
                 options.append(t.Option(unit_tables.index_of[unit], *lengths, cost, reluctance, needs))
         return self._known_options[key]
@@ -230,14 +237,13 @@ class Encoding:
         bookings = [t.Booking() for _ in range(len(self._nodes) + len(ends))]
         for name, unit in zip(unit_tables.units, units, strict=True):
             self._bookings.describe(name, unit)
-            if unit.booked and (head := problem.heads.get(name)):
-                bookings[unit.head] = t.Booking(
-                    head.batches, unit_tables.ticks(head.since), unit_tables.length(head.cleaned)
-                )
-        for outcome in self._outcomes:
-            if outcome.held:
-                self._ops[outcome.first_op].vacates = units[outcome.inside].head
-
+            if head := problem.heads.get(name):
+                unit.batch = self._numbers.get(head.batch or "", NONE)
+                idle = NEVER if head.idle_since is None else unit_tables.ticks(network.on_grid(head.idle_since))
+                since, cleaned = unit_tables.ticks(head.since), unit_tables.length(head.cleaned)
+                bookings[unit.head] = t.Booking(head.batches, since, cleaned, idle=idle)
+        self._links.place_heads(units, self._ops)
+        products = {outcome.batch.order.product for outcome in self.outcomes}
         rules = t.Rules(
             per_tick=self.per_tick,
             per_makespan=self._per_makespan if network.rescheduling.minimise_tardiness else self.per_tick,
@@ -251,6 +257,10 @@ class Encoding:
             dated=any(order.due is not None for order in situation.orders.wanted),
             cleaned=network.has_changeovers or bool(network.campaigns),
             campaigns=bool(network.campaigns),
+            per_late_wash=int(bool(network.dirty_holds)),
+            may_deadlock=network.may_deadlock,
+            recipes=bool(network.unlimited or network.shortened) or not all(map(network.is_line, products)),
+            transfers=network.has_transfers,
             piped=bool(network.connections),
             has_plan=any(op.planned for op in self.ops),
         )
@@ -259,6 +269,7 @@ class Encoding:
         return t.Tables(
             options=table(t.Option, self._options),
             ops=table(t.Operation, self._ops),
+            **self._links.tables(),
             blocks=table(t.Block, self._blocks),
             outcomes=table(t.Outcome, self._outcomes),
             batches=table(t.Batch, self._batches),
@@ -269,7 +280,10 @@ class Encoding:
             changeovers=unit_tables.changeovers.ravel(),
             closed=closed,
             pipes=numbers(
-                [[network.connects(unit, other) for other in unit_tables.units] for unit in unit_tables.units]
+                [
+                    [unit == other or network.connects(unit, other) for other in unit_tables.units]
+                    for unit in unit_tables.units
+                ]
             ),
             fixed=indexes(sorted(fixed, key=lambda index: self.ops[index].earliest)),
             undecided=indexes(
@@ -283,7 +297,7 @@ class Encoding:
             trail=indexes(range(ops)),
             running_totals=table(t.Totals, [t.Totals(makespan=-NEVER)] * (turns + 1)),
             scores=table(t.Score, [t.Score()] * 3),
-            best=table(t.Place, [t.Place()] * ops),
+            best=table(t.Place, [t.Place()] * len(bookings)),
             settings=table(t.Settings, [t.Settings()]),
             cursor=table(t.Cursor, [t.Cursor()]),
             bookings=table(t.Booking, bookings),

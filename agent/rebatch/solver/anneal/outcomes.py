@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import product, takewhile
+from itertools import product
 
-from rebatch.domain.model import FOREVER, Task, round_down
+from rebatch.domain.model import FOREVER, Task
 from rebatch.domain.repair.batches import Batch, BatchClass
 from rebatch.domain.repair.objective import Evaluation, overstay_of
 from rebatch.domain.repair.solution import Solution
@@ -36,8 +36,8 @@ class Outcome:
         return self.mode is None and not self.batch.surplus
 
     def allows(self, route: Sequence[Task]) -> bool:
-        tasks = route[len(route) - len(self.ops) :]
-        return len(tasks) == len(self.ops) and all(map(Operation.allows, self.ops, tasks))
+        tasks = {task.step: task for task in route}
+        return all(op.step.id in tasks and op.allows(tasks[op.step.id]) for op in self.ops)
 
 
 def outcomes_of(problem: Problem, batch: Batch, start: Solution, known: Evaluation) -> list[Outcome]:
@@ -60,14 +60,12 @@ def _variants(
         return
     stays = [plain]
     if mode is Mode.FREE and batch.id in problem.situation.spared and overstay_of(problem.situation, batch, route):
-        first, *rest = problem.ops(batch, mode, overstays=True)
-        stays.append(
-            replace(
-                plain,
-                ops=[first._replace(latest=min(first.latest, route[len(batch.started)].start)), *rest],
-                overstay=True,
-            )
-        )
+        starts = {waiting.link.after: waiting.following(route).start for waiting in problem.waits(batch)}
+        longer = [
+            op._replace(latest=min(op.latest, starts.get(op.step.id, FOREVER)))
+            for op in problem.ops(batch, mode, overstays=True)
+        ]
+        stays.append(replace(plain, ops=longer, overstay=True))
     ahead = {op.step.id for op in plain.ops} & pins.keys()
     choices = [{*ahead}, *({*ahead} - {stage} for stage in sorted(ahead) if len(ahead) > 1), *[set()][: len(ahead)]]
     for stay, kept, at_risk in product(stays, choices if known.may_pay("broken_pins") else choices[:1], (False, True)):
@@ -92,15 +90,15 @@ def _pinned(problem: Problem, op: Operation, route: Sequence[Task], *, is_kept: 
 
 def _out_of_risk(problem: Problem, batch: Batch, ops: list[Operation]) -> list[Operation]:
     """The batch leaves its unit within its wait limit, and uses no awaited unit before it can be halted."""
-    waiting, awaited = problem.situation.wait_limits.get(batch.id), problem.situation.units_down_until_confirmed
-    if waiting is None:
+    if not (waits := problem.waits(batch)):
         return ops
-    steps = problem.network.routes[batch.order.product][len(batch.started) - 1 :]
-    exposed = len([*takewhile(lambda step: not step.link.may_wait_long, steps)])
-    safe = [*(op.without(awaited) for op in ops[:exposed]), *ops[exposed:]]
-    if problem.now <= waiting.limit < FOREVER:
-        safe[0] = safe[0]._replace(latest=min(safe[0].latest, round_down(waiting.limit, problem.tick)))
-    return safe
+    awaited, exposed = problem.situation.units_down_until_confirmed, problem.exposed(batch, ops)
+
+    def in_time(op: Operation) -> Operation:
+        limits = (it.limit for it in waits if it.link.after == op.step.id and problem.now <= it.limit)
+        return op._replace(latest=min([op.latest, *map(problem.down, limits)]))
+
+    return [in_time(op.without(awaited) if op.step.id in exposed else op) for op in ops]
 
 
 def _possible(problem: Problem, op: Operation) -> bool:

@@ -20,7 +20,7 @@ from rebatch.solver.anneal.kernel.records import (
     numbers,
     table,
 )
-from rebatch.solver.anneal.kernel.tables import Tables
+from rebatch.solver.anneal.kernel.tables import Rules, Tables
 
 _FORBIDDEN = 30
 """A forbidden pair, in usual processing times. Were it endless, one would hide all else from the search."""
@@ -40,6 +40,9 @@ class Feature(Flag):
     """A search that does not handle this is given the other batches alone, behind those that have one."""
     DUE_DATES = auto()
     """The objective counts tardiness, and not makespan."""
+    RECIPES = auto()
+    """Some job divides, joins, returns or takes the stages in another order, or some stage has no units."""
+    TRANSFERS = auto()
 
 
 @dataclass(frozen=True)
@@ -56,7 +59,11 @@ class Relaxed:
     """These two are by step. The starts are those of the schedule that was relaxed."""
     options: Numbers
     """By the relaxation's option."""
-    tardiness: bool
+    rules: Rules
+
+    @property
+    def tardiness(self) -> bool:
+        return bool(self.rules.tardiness)
 
     @property
     def features(self) -> Feature:
@@ -73,6 +80,8 @@ class Relaxed:
             Feature.CONNECTIONS: len(it.pipes),
             Feature.DEADLINES: column(it.jobs, "has_deadline").any(),
             Feature.DUE_DATES: self.tardiness,
+            Feature.RECIPES: self.rules.recipes,
+            Feature.TRANSFERS: self.rules.transfers,
         }
         return Feature(sum(feature.value for feature, present in found.items() if present))
 
@@ -123,7 +132,7 @@ def relax(tables: Tables, usual_time: float, *, with_deadlines: bool, ahead: Col
     outcomes = tables.outcomes[column(tables.batches, "outcome")]
     first_ops, end_ops = column(outcomes, "first_op").astype(int), column(outcomes, "end_op").astype(int)
     deadlines = np.cumsum([0, *(column(tables.ops, "latest") < NEVER // 2)])
-    bound = (deadlines[first_ops] < deadlines[end_ops]) | column(outcomes, "held")
+    bound = (deadlines[first_ops] < deadlines[end_ops]) | (column(outcomes, "held_in") != NONE)
     free = (first_ops < end_ops) & (with_deadlines | ~bound) & ~np.isin(column(tables.batches, "outcome"), [*ahead])
     if free.sum() < 3:
         return None
@@ -162,7 +171,7 @@ def relax(tables: Tables, usual_time: float, *, with_deadlines: bool, ahead: Col
             end_step=lengths.cumsum(),
             kind=column(tables.nodes, "kind")[first_ops[batches]],
             row=column(tables.nodes, "row")[first_ops[batches]],
-            held_in=np.where(column(outcomes, "held"), column(outcomes, "inside"), NONE)[batches],
+            held_in=column(outcomes, "held_in")[batches],
             has_deadline=bound[batches],
             due=column(tables.orders, "due")[orders[batches]],
             weight=shares,
@@ -175,7 +184,7 @@ def relax(tables: Tables, usual_time: float, *, with_deadlines: bool, ahead: Col
     )
     spans = column(tables.batches, ["first_turn", "end_turn"])[batches].tolist()
     turns = [indexes(range(*span)) for span in spans]
-    return Relaxed(relaxation, front, turns, ops, starts[ops], options, bool(tables.rules[0].tardiness))
+    return Relaxed(relaxation, front, turns, ops, starts[ops], options, tables.rules[0])
 
 
 def _tanks(tables: Tables) -> Numbers:

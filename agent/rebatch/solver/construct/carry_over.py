@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
-from rebatch.domain.model import Task
+from rebatch.domain.model import Task, other_tasks
 from rebatch.domain.repair.batches import Batch
 from rebatch.domain.repair.situation import Situation
 from rebatch.domain.repair.solution import Solution
@@ -21,15 +21,16 @@ def carried_over(situation: Situation, plan: Solution) -> Solution:
     problem, now = Problem(situation), situation.now
     batches = [batch for batch in situation.open_batches if batch.id in plan.routes]
     started = {batch.id: () if batch.id in plan.aborted else batch.started for batch in batches}
-    unstarted = {batch.id: _unstarted(situation, plan, batch, len(started[batch.id])) for batch in batches}
+    unstarted = {batch.id: _unstarted(situation, plan, batch, started[batch.id]) for batch in batches}
     queues: dict[str, list[Task]] = defaultdict(list)
     for task in sorted((task for route in unstarted.values() for task in route), key=lambda task: task.start):
         queues[task.unit].append(task)
-    inside = {batch for batch, waiting in situation.wait_limits.items() if waiting.inside and started.get(batch)}
-    begun = {batch: route[-1] for batch, route in started.items() if route}
-    begun |= {
-        batch: replace(begun[batch], leave=max(plan.routes[batch][len(started[batch]) - 1].leave, now))
-        for batch in inside
+    held = {task.key for batch in batches if started[batch.id] for task in problem.held(batch)}
+    leaves = {task.key: max(task.leave, now) for route in plan.routes.values() for task in route if task.key in held}
+    begun = {
+        batch: [replace(it, leave=leaves.get(it.key, it.leave)) for it in route]
+        for batch, route in started.items()
+        if route
     }
     afresh = (batch.id for batch in batches if batch.afresh or batch.id in plan.aborted)
     work = RetimingInput(
@@ -38,22 +39,22 @@ def carried_over(situation: Situation, plan: Solution) -> Solution:
         tick=problem.tick,
         queues=queues,
         begun=begun,
-        last_use=problem.heads,
+        last_use=problem.heads_without(plan.aborted),
         closures=problem.closures,
         earliest={task.key: situation.open_from[task.stage] for batch in afresh for task in unstarted[batch]},
         fixed={task.key for route in unstarted.values() for task in route},
         underway=replace(situation.underway, planned=plan.cleanings),
     )
     timing = retime(work)
-    for batch in inside:
-        begun[batch] = begun[batch].leaving_at(timing.leaves.get(batch, timing.routes[batch][0].start))
-    past = {batch: (*started[batch][:-1], last) for batch, last in begun.items()}
+    past = {
+        batch: [it.leaving_at(timing.leaves.get(it.key, it.leave)) for it in route] for batch, route in begun.items()
+    }
     routes = {batch: (*past.get(batch, ()), *timing.routes[batch]) for batch in unstarted}
     return replace(plan, routes=routes, cleanings=timing.cleanings)
 
 
-def _unstarted(situation: Situation, plan: Solution, batch: Batch, started: int) -> Sequence[Task]:
+def _unstarted(situation: Situation, plan: Solution, batch: Batch, started: Sequence[Task]) -> Sequence[Task]:
     """A frozen task has its place in the schedule in force, since reports may have retimed it meanwhile."""
     kept = () if batch.affected or batch.id in plan.thawed else batch.planned
     frozen = {task.step: task for task in kept if task.start <= situation.freeze_end[task.stage]}
-    return [frozen.get(task.step, task) for task in plan.routes[batch.id][started:]]
+    return [frozen.get(task.step, task) for task in other_tasks(plan.routes[batch.id], started)]

@@ -118,7 +118,7 @@ def _treatments(problem: Problem, strategy: Strategy, batch: Batch) -> list[Trea
         treatments.insert(0 if strategy.keep_planned else 1, Treatment(Mode.KEEP, as_planned=True))
     elif batch.only_moved:
         treatments.insert(1, Treatment(Mode.KEEP, as_planned=True))
-    if (waiting := problem.situation.wait_limits.get(batch.id)) and waiting.may_overstay:
+    if any(waiting.may_overstay for waiting in problem.waits(batch)):
         treatments += (
             Treatment(Mode.FREE, keep_pins=keep, overstays=True) for keep in ([True, False] if pinned else [False])
         )

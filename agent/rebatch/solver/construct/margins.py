@@ -17,13 +17,8 @@ def with_margins(situation: Situation, solution: Solution) -> Solution:
     if not waits_needlessly(network, solution.routes.values()):
         return solution
     problem = Problem(situation)
-    bookings = Bookings(
-        network, replace(situation.underway, planned=solution.cleanings), problem.heads, problem.now, problem.tick
-    )
-    past = {
-        batch: 0 if batch in new else max(len(situation.batches[batch].started) - 1, 0) for batch in solution.routes
-    }
-    routes = {batch: route[past[batch] :] for batch, route in solution.routes.items()}
+    underway, routes = replace(situation.underway, planned=solution.cleanings), solution.routes
+    bookings = Bookings(network, underway, problem.heads_without(solution.aborted), problem.now, problem.tick)
     if [conflict for route in routes.values() for conflict in bookings.put(route)] or bookings.book_cleanings():
         return solution
     planned = (task.key for batch, route in routes.items() if batch not in new for task in route)
@@ -40,5 +35,6 @@ def with_margins(situation: Situation, solution: Solution) -> Solution:
         for task in block
     }
     timed = with_least_waits(bookings, problem.closures, routes, {*planned} - at_risk | situation.pins.keys())
-    whole = {batch: (*route[: past[batch]], *timed[batch]) for batch, route in solution.routes.items()}
-    return replace(solution, routes=whole, cleanings=bookings.cleanings)
+    return replace(
+        solution, routes={batch: tuple(route) for batch, route in timed.items()}, cleanings=bookings.cleanings
+    )

@@ -3,8 +3,9 @@
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
+from rebatch.domain.checker.exchanges import exchanges
 from rebatch.domain.execution.estimates import blocks_at_risk
-from rebatch.domain.model import FOREVER, WEEK, Seconds, Task, tanks_of
+from rebatch.domain.model import FOREVER, WEEK, Seconds, StepId, Task, finish_of, tanks_of
 from rebatch.domain.repair.batches import Batch, BatchClass
 from rebatch.domain.repair.objective import OTHER_UNIT
 from rebatch.domain.repair.solution import Solution
@@ -63,7 +64,10 @@ class Placement:
         self._situation = problem.situation
         self._strategy = strategy
         self._treatments = treatments
-        self._bookings = Bookings(problem.network, problem.situation.underway, problem.heads, problem.now, problem.tick)
+        heads = problem.heads_without(
+            {name for name, treatment in treatments.items() if treatment.mode is Mode.RESTART}
+        )
+        self._bookings = Bookings(problem.network, problem.situation.underway, heads, problem.now, problem.tick)
         self._timelines = {
             unit: Timeline(problem, unit, self._bookings, overtime=not strategy.regular_hours)
             for unit in problem.network.stage_of
@@ -95,7 +99,7 @@ class Placement:
         waiting.sort(key=lambda item: self._turn(item[0]))
         # A batch that cannot carry on is found out first, so that the long queue behind it is placed only once.
         begun = [item for item in waiting if self._turn(item[0])[0] < 2]
-        left = self._place_each(begun)
+        left = self._place_each(self._place_the_free(begun) if self._strategy.drain else begun)
         if not any(has_recourse(batch.id) for batch, _ in left):
             left = self._place_each([*left, *waiting[len(begun) :]])
         return [batch.id for batch, _ in left if has_recourse(batch.id)]
@@ -107,6 +111,18 @@ class Placement:
         while len(left := [item for item in waiting if not self._place(*item, _QUICK, _THOROUGH)]) < len(waiting):
             waiting = left
         return left
+
+    def _place_the_free(self, waiting: Sequence[_Waiting]) -> Sequence[_Waiting]:
+        """Where batches can deadlock, those go first that need no unit which another is held in. Gives the others."""
+        for _ in waiting if self._problem.network.may_deadlock else ():
+            for batch, ops in waiting:
+                taken = {task.unit for other, _ in waiting if other is not batch for task in self._problem.held(other)}
+                if self._place(batch, [_without(op, taken) for op in ops], _QUICK):
+                    waiting = [item for item in waiting if item[0] is not batch]
+                    break
+            else:
+                break
+        return waiting
 
     def _place_at_a_glance(self, waiting: Sequence[_Waiting]) -> Sequence[_Waiting]:
         """Place the batches that fit at once, and give the others. A thorough look for each is too slow."""
@@ -126,7 +142,8 @@ class Placement:
         """Give the batches that no longer fit where they were kept or placed."""
         clashes = (task for timeline in self._timelines.values() for task in timeline.clashes())
         uncleaned = (conflict.task for conflict in self._bookings.book_cleanings())
-        return sorted({task.batch for task in (*uncleaned, *clashes)} | self._overloading)
+        deadlocked = (tasks[0] for tasks in exchanges(self._problem.network, self._routes.values(), self._problem.now))
+        return sorted({task.batch for task in (*uncleaned, *clashes, *deadlocked)} | self._overloading)
 
     def solution(self) -> Solution:
         batches = self._situation.open_batches
@@ -140,7 +157,7 @@ class Placement:
 
     def _keep(self, batch: Batch) -> None:
         self._routes[batch.id] = (*batch.started, *batch.planned)
-        if self._bookings.put([*batch.started[-1:], *batch.planned]):
+        if self._bookings.put(self._routes[batch.id]):
             self._overloading.add(batch.id)
 
     def _pinned(self, op: Operation) -> Operation:
@@ -151,31 +168,35 @@ class Placement:
 
     def _reserve(self, batch: Batch, ops: Sequence[Operation]) -> None:
         """Hold the batch's present unit, and that of each fixed operation, for the least time that it will be there."""
-        network, present = self._problem.network, [*self._last_started(batch)]
-        if self._holding(batch):
-            present = [present[0].leaving_at(self._ready(batch))]
+        network, started = self._problem.network, self._started(batch)
+        held, stored = (self._problem.held(batch), self._problem.stored(batch)) if started else ([], [])
+        present = [
+            it.leaving_at(max(self._problem.up(network.emptied(it, started)), self._problem.now)) if it in held else it
+            for it in started
+        ]
         fixed = (op for op in ops if op.fixed and op.units)
         ends = (
             (op, network.end_of_work(op.units[0], op.earliest, op.step.times[op.units[0]], op.planned)) for op in fixed
         )
         if tasks := [*present, *(op.task(op.units[0], op.earliest, end=end) for op, end in ends)]:
             # A batch keeps the tank that it is in for as long as was planned, until it is placed.
-            stay = [*present, *batch.planned[:1]] if present and self._problem.in_tank(batch) else []
-            self._bookings.reserve(tasks, stay)
+            takers = (following for task in stored for _, following in network.links_from(task, batch.planned))
+            self._bookings.reserve(tasks, [*stored, *(task.leaving_at(FOREVER) for task in takers)])
 
-    def _last_started(self, batch: Batch) -> Sequence[Task]:
-        return () if self._treatments[batch.id].mode is Mode.RESTART else batch.started[-1:]
-
-    def _ready(self, batch: Batch) -> Seconds:
-        return max(self._problem.up(batch.started[-1].end), self._problem.now)
+    def _started(self, batch: Batch) -> Sequence[Task]:
+        return () if self._treatments[batch.id].mode is Mode.RESTART else batch.started
 
     def _turn(self, batch: Batch) -> tuple[int, float, float]:
-        """Begun batches go first, the furthest on before those that need the units it is in."""
+        """Begun batches go first, the furthest on before those that need the units it is in.
+
+        Where routes return, no batch is furthest on, and they go in their planned order.
+        """
         treatment, order = self._treatments[batch.id], batch.order
         planned = batch.planned[0].start if batch.planned else 0
         if batch.started and treatment.mode is not Mode.RESTART:
-            stage = self._problem.network.stage_index[batch.started[-1].stage] + self._problem.in_tank(batch) / 2
-            return 0 if batch.affected or self._strategy.drain else 1, -stage, planned
+            network = self._problem.network
+            stage = network.stage_index[batch.started[-1].stage] + bool(self._problem.stored(batch)) / 2
+            return 0 if batch.affected or self._strategy.drain else 1, 0 if network.may_deadlock else -stage, planned
         if (
             treatment.go_first
             or (self._problem.pins_of(batch) and treatment.mode is not Mode.RESTART)
@@ -187,36 +208,32 @@ class Placement:
         return (4, order.release or 0, order.due or FOREVER) if treatment.mode is Mode.RESTART else (3, planned, 0)
 
     def _place(self, batch: Batch, ops: Sequence[Operation], *lookaheads: Lookahead) -> bool:
-        if (latest := self._latest_start(batch)) < ops[0].latest:
-            ops = [ops[0]._replace(latest=latest), *ops[1:]]
-        fitted = self._fitted(lookaheads, ops[0].earliest)
-        return any(self._try(batch, choice, lookahead) for lookahead in fitted for choice in self._choices(batch, ops))
-
-    def _holding(self, batch: Batch) -> Timeline | None:
-        """Give the timeline of the unit that the batch leaves only when it is taken out."""
-        present = self._last_started(batch)
-        is_inside = (
-            present and self._problem.holds_unit(batch) and self._problem.occupants.get(present[0].unit) is batch
-        )
-        return self._timelines[present[0].unit] if is_inside else None
-
-    def _latest_start(self, batch: Batch) -> Seconds:
-        """Say how late its next task could start, given what is placed behind it in its unit or its tank."""
         self._bookings.withdraw(batch.id)
-        holding = self._holding(batch)
-        latest, present = holding.latest_vacated() if holding else FOREVER, self._last_started(batch)
-        if not (present and self._problem.network.stage_of[present[0].unit].tanks):
-            return latest
-        if holding:
-            out_by = FOREVER if self._treatments[batch.id].overstays else self._situation.wait_limits[batch.id].out_by
-            since = min(latest, self._problem.down(out_by))
-        else:
-            since = self._problem.now if self._problem.in_tank(batch) else FOREVER
-        return (
-            self._bookings.loads.free_until(((tanks_of(present[0].stage), 1),), since, FOREVER)
-            if since < FOREVER
-            else FOREVER
+        if self._started(batch):
+            latest = self._latest_starts(batch)
+            ops = [op._replace(latest=min(op.latest, latest.get(op.step.id, FOREVER))) for op in ops]
+        fitted = self._fitted(lookaheads, ops[0].earliest)
+        return any(
+            self._try(batch, choice, lookahead, washes_in_time=in_time)
+            for in_time in ((True, False) if self._problem.network.dirty_holds else (True,))
+            for lookahead in fitted
+            for choice in self._choices(batch, ops)
         )
+
+    def _latest_starts(self, batch: Batch) -> dict[StepId, Seconds]:
+        """Say how late its next tasks could start, given what is placed behind it in its units or its tanks."""
+        problem, starts = self._problem, dict[StepId, Seconds]()
+        for waiting in problem.waits(batch):
+            task = waiting.task
+            is_inside = waiting.inside and problem.occupants.get(task.unit) is task
+            latest = self._timelines[task.unit].latest_vacated() if is_inside else FOREVER
+            if waiting.link.tanks:
+                out_by = FOREVER if self._treatments[batch.id].overstays else problem.down(waiting.out_by)
+                since = min(latest, out_by) if is_inside else problem.now if task in problem.stored(batch) else FOREVER
+                tanks = ((tanks_of(task.stage), 1),)
+                latest = self._bookings.loads.free_until(tanks, since, FOREVER) if since < FOREVER else FOREVER
+            starts[waiting.link.after] = min(latest, starts.get(waiting.link.after, FOREVER))
+        return starts
 
     def _fitted(self, lookaheads: Sequence[Lookahead], earliest: Seconds) -> Sequence[Lookahead]:
         """Tell them when the work that is placed so far is over. Without holidays, each week after that is alike."""
@@ -226,14 +243,17 @@ class Placement:
             for lookahead in lookaheads
         ]
 
-    def _try(self, batch: Batch, ops: Sequence[Operation], lookahead: Lookahead) -> bool:
+    def _try(self, batch: Batch, ops: Sequence[Operation], lookahead: Lookahead, *, washes_in_time: bool) -> bool:
         later = self._setting_out_late(ops, lookahead) if self._situation.units_down_until_confirmed else ops
-        return (later != ops and self._book(batch, later, lookahead)) or self._book(batch, ops, lookahead)
+        return any(
+            self._book(batch, it, lookahead, washes_in_time=washes_in_time)
+            for it in ([ops] if later == ops else [later, ops])
+        )
 
     def _setting_out_late(self, ops: Sequence[Operation], lookahead: Lookahead) -> Sequence[Operation]:
         """Setting out for an awaited unit extends its estimate, so a batch puts that off by up to a repair time."""
         network = self._problem.network
-        if (tasks := find_route(network, ops, self._timelines, lookahead)) is None:
+        if (tasks := self._thread(ops, lookahead)) is None:
             return ops
         problem, starts = self._problem, dict[str, Seconds]()
         for block in blocks_at_risk(
@@ -246,14 +266,19 @@ class Placement:
                 starts.setdefault(task.step, problem.down(latest))
         return [_not_before(op, min(starts.get(op.step.id, 0), op.latest)) for op in ops]
 
-    def _book(self, batch: Batch, ops: Sequence[Operation], lookahead: Lookahead) -> bool:
+    def _book(self, batch: Batch, ops: Sequence[Operation], lookahead: Lookahead, *, washes_in_time: bool) -> bool:
         for number in range(_TRIES):
             if number == _TRIES_IN_GAPS:
                 ops = [_not_before(op, self._problem.up(lookahead.last_work)) for op in ops]
             tasks = self._find(ops, lookahead)
-            if tasks is None or self._risks_too_soon(route := self._route(batch, tasks)):
+            if (
+                tasks is None
+                or self._risks_too_soon(route := self._route(batch, tasks))
+                or self._outstays(batch, route)
+            ):
                 return False
-            if (conflict := self._bookings.try_to_put(route[-len(tasks) - len(self._last_started(batch)) :])) is None:
+            conflict = self._deadlock(route) or self._bookings.try_to_put(route, washes_in_time=washes_in_time)
+            if conflict is None:
                 self._routes[batch.id] = route
                 return True
             later = [self._past(conflict, op, task) for op, task in zip(ops, tasks, strict=True)]
@@ -262,27 +287,57 @@ class Placement:
             ops = later
         return False
 
+    def _outstays(self, batch: Batch, route: Sequence[Task]) -> bool:
+        """Say whether a transfer would keep the batch in its unit into downtime, although it need not overstay yet."""
+        is_bound = (
+            self._started(batch) and self._problem.network.has_transfers and not self._treatments[batch.id].overstays
+        )
+        return bool(is_bound) and any(waiting.overstay(route) for waiting in self._problem.waits(batch))
+
+    def _deadlock(self, route: Sequence[Task]) -> CapacityConflict | None:
+        network, since, until = self._problem.network, route[0].start, finish_of(route)
+        if not network.may_deadlock:
+            return None
+        others = (it for it in self._routes.values() if it[0].start <= until and since <= finish_of(it))
+        stuck = (task for tasks in exchanges(network, [route, *others], self._problem.now) for task in tasks)
+        return next((CapacityConflict(task) for task in stuck if task in route), None)
+
+    def _thread(self, ops: Sequence[Operation], lookahead: Lookahead) -> list[Task] | None:
+        return find_route(self._problem.network, ops, self._started(ops[0].batch), self._timelines, lookahead)
+
     def _find(self, ops: Sequence[Operation], lookahead: Lookahead) -> list[Task] | None:
         """A batch that overstays goes on as soon as it can, even if another way would finish it sooner."""
-        network, (first, *rest) = self._problem.network, ops
-        tasks = found = find_route(network, ops, self._timelines, lookahead)
-        while found and self._treatments[first.batch.id].overstays and not first.fixed:
-            sooner = first._replace(latest=found[0].start - self._problem.tick)
-            tasks, found = found, find_route(network, [sooner, *rest], self._timelines, lookahead)
+        batch, tasks = ops[0].batch, self._thread(ops, lookahead)
+        waits = self._problem.waits(batch) if self._treatments[batch.id].overstays else ()
+        for index in [
+            index for index, op in enumerate(ops) if not op.fixed and any(it.link.after == op.step.id for it in waits)
+        ]:
+            found = tasks
+            while found:
+                sooner = ops[index]._replace(latest=found[index].start - self._problem.tick)
+                tasks, ops = found, [*ops[:index], ops[index]._replace(latest=found[index].start), *ops[index + 1 :]]
+                found = self._thread([*ops[:index], sooner, *ops[index + 1 :]], lookahead)
         return tasks
 
     def _route(self, batch: Batch, tasks: Sequence[Task]) -> tuple[Task, ...]:
-        if not self._holding(batch):
-            return self._problem.route(batch, tasks)
-        step = self._problem.network.routes[batch.order.product][len(batch.started) - 1]
-        return self._problem.route(batch, tasks, self._bookings.loads.leave(step, self._ready(batch), tasks[0].start))
+        problem, started = self._problem, self._started(batch)
+        held = problem.held(batch) if started else ()
+        leaves = {
+            it.unit: self._bookings.loads.leave(it, (*started, *tasks), max(problem.up(it.end), problem.now))
+            for it in held
+        }
+        return problem.route(batch, tasks, leaves)
 
     def _past(self, conflict: CapacityConflict, op: Operation, task: Task) -> Operation:
-        """The operation, put off until its own cleaning can be done, or until after the task that it shuts out."""
+        """The operation, put off until its cleanings can be done, or until after the task that it shuts out."""
         if task.unit != conflict.task.unit:
             return op
         if task.batch != conflict.task.batch:
             return _not_before(op, conflict.task.start)
+        if task.step != conflict.task.step:
+            return op
+        if conflict.late:
+            return _not_before(op, task.start + self._problem.up(conflict.late))
         if conflict.cleaning and conflict.cleaning.start >= FOREVER:
             return op if op.fixed else op.without([task.unit])
         return _not_before(op, max(task.start + self._problem.tick, conflict.cleaning.end if conflict.cleaning else 0))
@@ -296,10 +351,12 @@ class Placement:
             return
         if (near := [self._near_its_pin(op) for op in ops]) != [*ops]:
             yield near
-        waiting = self._situation.wait_limits.get(batch.id)
-        if waiting and self._is_in_a_hurry(batch) and (awaited or waiting.latest > waiting.limit):
-            in_time = ops[0]._replace(latest=min(ops[0].latest, waiting.limit))
-            yield [_without(op, awaited) for op in (in_time, *ops[1:])]
+        waits = self._problem.waits(batch) if self._started(batch) else ()
+        # Such a batch takes up a unit or a tank while it waits, or may not wait for long.
+        in_a_hurry = [waiting for waiting in waits if waiting.link.empties or not waiting.link.may_wait_long]
+        if in_a_hurry and (awaited or any(waiting.latest > waiting.limit for waiting in in_a_hurry)):
+            limits = ([op.latest, *(it.limit for it in in_a_hurry if it.link.after == op.step.id)] for op in ops)
+            yield [_without(op._replace(latest=min(limit)), awaited) for op, limit in zip(ops, limits, strict=True)]
         if ops[-1].planned and not (self._treatments[batch.id].overstays or self._strategy.regular_hours):
             no_earlier = _no_earlier(ops)
             if not batch.affected:
@@ -309,6 +366,11 @@ class Placement:
         if awaited:
             yield [_not_before(op, cancellable) for op in ops]
             yield [_without(op, awaited) for op in ops]
+        if any(op.step.proven_unit for op in ops):
+            yield [
+                _without(op, {*op.units} - {op.step.proven_unit}) if op.step.proven_unit in op.units else op
+                for op in ops
+            ]
 
     def _near_its_pin(self, op: Operation) -> Operation:
         """A task that cannot have its pinned place is first tried on that unit, as soon as it can be there."""
@@ -317,13 +379,6 @@ class Placement:
             return op
         op = _not_before(op, pin.start).without(set(op.units) - {pin.unit})
         return op._replace(latest=min(op.latest, max(pin.start, op.earliest) + OTHER_UNIT))
-
-    def _is_in_a_hurry(self, batch: Batch) -> bool:
-        """Say whether a batch that has begun takes up a unit or a tank while it waits, or may not wait for long."""
-        step = self._problem.network.routes[batch.order.product][len(batch.started) - 1]
-        return bool(self._last_started(batch)) and (
-            step.link.blocking or step.link.tanks or not step.link.may_wait_long
-        )
 
     def _risks_too_soon(self, route: Sequence[Task]) -> bool:
         blocks = (
@@ -343,8 +398,8 @@ class Placement:
             return True
         if self._treatments[batch.id].mode is Mode.KEEP:
             return False
-        ops = zip(self._problem.ops(batch, Mode.KEEP), route[len(batch.started) :], strict=True)
-        return not all(op.allows(task) for op, task in ops)
+        tasks = {task.step: task for task in route}
+        return not all(op.allows(tasks[op.step.id]) for op in self._problem.ops(batch, Mode.KEEP))
 
 
 def _no_earlier(ops: Sequence[Operation]) -> list[Operation]:

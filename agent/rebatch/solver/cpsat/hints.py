@@ -1,7 +1,7 @@
 """A CP-SAT model whose every variable knows its value in a given solution, so that hints are always complete."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 
 from ortools.sat.python import cp_model
@@ -9,7 +9,7 @@ from ortools.sat.python import cp_model
 from rebatch.domain.model import LastUse, Seconds, Task, TaskKey
 from rebatch.domain.repair.batches import Batch
 from rebatch.domain.repair.solution import Solution
-from rebatch.domain.rules.cleaning import after_task
+from rebatch.domain.rules.cleaning import after_task, wash_key
 from rebatch.solver.cpsat.scope import Scope
 from rebatch.solver.problem.operations import Mode, Problem
 
@@ -21,7 +21,7 @@ class Layout:
         self.solution = solution
         self._problem = problem
         self.tasks: dict[tuple[str, str], Task] = {}
-        """By batch and stage: the tasks that have yet to start."""
+        """By batch and step: the tasks that have yet to start."""
         queues: dict[str, list[Task]] = defaultdict(list)
         for batch, _ in scope.batches:
             for task in solution.routes.get(batch.id, ()):
@@ -29,22 +29,22 @@ class Layout:
                     self.tasks[task.key] = task
                     if task.key not in scope.remote:
                         queues[task.unit].append(task)
-        self._neighbours: set[tuple[str, str | None, str | None]] = set()
+        self._neighbours: set[tuple[str, TaskKey | None, TaskKey | None]] = set()
         self.uses: dict[TaskKey, LastUse] = {}
         """Each unit that works in campaigns, as each of its tasks leaves it."""
-        for unit in problem.network.campaigns:
-            use = problem.heads.get(unit)
-            for task in sorted(queues[unit], key=lambda task: task.start):
-                use = self.uses[task.key] = after_task(problem.network, use, task, solution.cleanings.get(task.key))
+        heads = problem.heads_without(solution.aborted)
         for unit in problem.network.stage_of:
-            batches = [task.batch for task in sorted(queues[unit], key=lambda task: task.start)]
-            self._neighbours.update((unit, *pair) for pair in pairwise([None, *batches, None]))
+            tasks, use = sorted(queues[unit], key=lambda task: task.start), heads.get(unit)
+            self._neighbours.update((unit, *pair) for pair in pairwise([None, *(task.key for task in tasks), None]))
+            for before, task in zip([None, *tasks], tasks, strict=False) if unit in problem.network.campaigns else ():
+                cleanings = map(solution.cleanings.get, (wash_key(unit, before), task.key))
+                use = self.uses[task.key] = after_task(problem.network, use, task, *cleanings)
 
     def mode(self, batch: Batch) -> Mode | None:
         return self._problem.mode_in(self.solution, batch)
 
-    def follows(self, unit: str, before: str | None, after: str | None) -> bool:
-        """Say whether these batches are direct neighbours on the unit. None stands for either end of its queue."""
+    def follows(self, unit: str, before: TaskKey | None, after: TaskKey | None) -> bool:
+        """Say whether these tasks are direct neighbours on the unit. None stands for either end of its queue."""
         return (unit, before, after) in self._neighbours
 
 
@@ -75,6 +75,25 @@ class HintedModel:
 
     def number(self, least: int, most: int, value_in: ValueIn) -> cp_model.IntVar:
         return self._remember(self.cp.new_int_var(least, most, ""), value_in)
+
+    def latest(self, instants: Sequence[cp_model.IntVar]) -> cp_model.IntVar:
+        """Give the greatest of some times."""
+        if len(instants) == 1:
+            return instants[0]
+        most = max(max(instant.proto.domain) for instant in instants)
+        latest = self.number(
+            min(0, *(min(it.proto.domain) for it in instants)),
+            most,
+            lambda it: max(self.value(x, it) for x in instants),
+        )
+        self.cp.add_max_equality(latest, instants)
+        return latest
+
+    def constant(self, ticks: int) -> cp_model.IntVar:
+        return self.number(ticks, ticks, lambda _: ticks)
+
+    def value(self, variable: cp_model.IntVar, layout: Layout) -> int:
+        return self._values_in[variable.index](layout)
 
     def hint(self, solution: Solution) -> None:
         layout = Layout(self.problem, self.scope, solution)

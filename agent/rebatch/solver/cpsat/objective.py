@@ -4,12 +4,12 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from itertools import pairwise, repeat, takewhile
+from itertools import repeat
 from math import gcd, lcm
 
 from ortools.sat.python import cp_model
 
-from rebatch.domain.model import FOREVER, Order, Pin, Task
+from rebatch.domain.model import FOREVER, Link, Order, Pin, Task, finish_of
 from rebatch.domain.repair.objective import (
     OTHER_UNIT,
     broken_pins,
@@ -20,11 +20,10 @@ from rebatch.domain.repair.objective import (
     pin_delay,
 )
 from rebatch.domain.repair.resequencing import price_of_one
-from rebatch.domain.repair.wait_limits import WaitLimit
 from rebatch.solver.cpsat.hints import HintedModel, Layout, Terms
 from rebatch.solver.cpsat.resequencing import resequenced
-from rebatch.solver.cpsat.variables import BatchVars, TaskVars, Variables
-from rebatch.solver.problem.operations import Mode
+from rebatch.solver.cpsat.variables import BatchVars, Variables
+from rebatch.solver.problem.operations import Mode, links_among
 
 _LARGEST_TOTAL = 2**52
 """CP-SAT reports objectives as doubles, which are exact up to here."""
@@ -52,6 +51,7 @@ class Objectives:
         self._changeovers = variables.changeovers
         self._by_id = variables.batches
         self._vacated = variables.vacated
+        self._lateness = variables.lateness
         self._horizon = model.ticks(model.scope.horizon)
 
     def unscheduled(self) -> Terms:
@@ -68,8 +68,11 @@ class Objectives:
         return self._count_modes(BatchVars.aborts)
 
     def overstay(self) -> Terms:
-        limits = ((batch, self._situation.wait_limits.get(batch.batch.id)) for batch in self._batches if batch.last)
-        return [(1, self._overstay(batch, waiting)) for batch, waiting in limits if waiting and waiting.may_overstay]
+        waiting = (batch for batch in self._batches if batch.tasks and batch.batch.id in self._situation.wait_limits)
+        return [(1, self._overstay(batch)) for batch in waiting if batch.batch.id in self._situation.spared]
+
+    def late_washes(self) -> Terms:
+        return self._lateness
 
     def pin_delay(self) -> Terms:
         pins = ((self._by_id.get(pin.batch), pin) for pin in self._situation.pins.values())
@@ -77,7 +80,7 @@ class Objectives:
 
     def at_risk(self) -> Terms:
         holds = self._situation.wait_limits
-        return [(1, self._at_risk(batch)) for batch in self._batches if batch.last and batch.batch.id in holds]
+        return [(1, self._at_risk(batch)) for batch in self._batches if batch.tasks and batch.batch.id in holds]
 
     def cost(self) -> Terms:
         """Equations 35, 36, 39 and 40. What aborts add is left out, as their number is settled by now."""
@@ -122,14 +125,11 @@ class Objectives:
         return self._changeovers
 
     def waiting(self) -> Terms:
-        limited = (task for batch in self._batches for task in batch.tasks.values() if not task.step.link.may_wait_long)
-        waits = (self._hold(task) if task.has_own_end else self._wait(task) for task in limited)
-        holding = (batch for batch in self._batches if batch.last and batch.batch.id in self._situation.wait_limits)
-        present = (self._present_wait(batch) for batch in holding)
-        return [(1, it) for it in (*waits, *present) if it is not None]
+        modes = ((batch, mode) for batch in self._batches for mode in batch.ops)
+        return [(1, wait) for batch, mode in modes for wait in self._waits(batch, mode)]
 
     def completion(self) -> Terms:
-        return [(1, self._finish(batch, batch.last)) for batch in self._batches if batch.last]
+        return [(1, self._finish(batch)) for batch in self._batches if batch.tasks]
 
     def _count_modes(self, counts: Callable[[BatchVars, Mode | None], bool]) -> Terms:
         return [(1, flag) for batch in self._batches for mode, flag in batch.modes.items() if counts(batch, mode)]
@@ -146,14 +146,18 @@ class Objectives:
             self._cp.add(broken == 1)
         return broken
 
-    def _overstay(self, batch: BatchVars, waiting: WaitLimit) -> cp_model.IntVar:
+    def _overstay(self, batch: BatchVars) -> cp_model.IntVar:
         """In seconds. A batch that may overstay is never aborted."""
         model, held, (now, tick) = self._model, batch.batch, (self._model.problem.now, self._model.problem.tick)
-        following = batch.tasks[self._situation.network.routes[held.order.product][len(held.started)].id]
-        most = max(model.instant(self._horizon) - min(waiting.latest, waiting.out_by), 0)
+        waits = [waiting for waiting in self._situation.wait_limits[held.id] if waiting.may_overstay]
+        limits = [(batch.tasks[waiting.link.after].start, waiting.latest) for waiting in waits]
+        limits += [
+            (self._vacated[it.task.unit], it.out_by) for it in waits if it.inside and it.task.unit in self._vacated
+        ]
+        most = max([0, *(model.instant(self._horizon) - limit for _, limit in limits)])
         overstay = model.number(0, most, lambda it: overstay_of(self._situation, held, it.solution.routes[held.id]))
-        for instant, limit in ((following.start, waiting.latest), (self._vacated.get(held.id, 0), waiting.out_by)):
-            if limit < FOREVER and not isinstance(instant, int):
+        for instant, limit in limits:
+            if limit < FOREVER:
                 self._cp.add(overstay >= now + tick * instant - limit)
         return overstay
 
@@ -178,52 +182,39 @@ class Objectives:
 
         at_risk = self._model.flag(value_in)
         safe = [~at_risk, *(~aborted for aborted in batch.flags(batch.aborts))]
-        steps = situation.network.routes[held.order.product][len(held.started) - 1 :]
-        if situation.now <= (limit := situation.wait_limits[held.id].limit) < FOREVER:
-            self._cp.add(batch.tasks[steps[1].id].start <= self._model.ticks(limit)).only_enforce_if(safe)
-        for _, step in takewhile(lambda pair: not pair[0].link.may_wait_long, pairwise(steps)):
-            for unit in situation.units_down_until_confirmed & batch.tasks[step.id].units.keys():
-                self._cp.add(batch.tasks[step.id].units[unit] == 0).only_enforce_if(safe)
+        for waiting in situation.wait_limits[held.id]:
+            if situation.now <= waiting.limit < FOREVER:
+                self._cp.add(batch.tasks[waiting.link.after].start <= self._model.ticks(waiting.limit)).only_enforce_if(
+                    safe
+                )
+        for step in self._model.problem.exposed(held, next(iter(batch.ops.values()))):
+            for unit in situation.units_down_until_confirmed & batch.tasks[step].units.keys():
+                self._cp.add(batch.tasks[step].units[unit] == 0).only_enforce_if(safe)
         return at_risk
 
-    def _wait(self, task: TaskVars) -> cp_model.IntVar | None:
-        """In seconds, like a present wait, whose task may have ended off the grid."""
-        if not any(task.step.link.max_stay.values()):
-            return None
-        tick, times = self._model.problem.tick, task.step.times
-        wait = self._model.number(
-            0, max(task.step.link.max_stay.values()), lambda it: t.leave - t.end if (t := task.task_in(it)) else 0
-        )
-        for unit, chosen in task.units.items():
-            self._cp.add(wait >= tick * task.stay - times[unit]).only_enforce_if(chosen)
-        return wait
+    def _waits(self, batch: BatchVars, mode: Mode) -> Iterator[cp_model.IntVar]:
+        """Give each limited wait that the batch has in a mode. They are in seconds, as a task may end off the grid."""
+        now, tick = self._model.problem.now, self._model.problem.tick
+        for link, op, following in links_among(batch.ops[mode]):
+            task = batch.tasks[op.step.id]
+            if not link.may_wait_long and any(link.max_waits.values()):
+                times = (task.step.times[unit] * flag for unit, flag in task.units.items())
+                end = tick * task.end if task.has_own_end else tick * task.start + sum(times)
+                yield self._wait(batch, mode, link, tick * batch.tasks[following.step.id].start - end)
+        for waiting in () if batch.aborts(mode) else self._model.problem.waits(batch.batch):
+            if not waiting.link.may_wait_long:
+                yield self._wait(
+                    batch, mode, waiting.link, now + tick * batch.tasks[waiting.link.after].start - waiting.task.end
+                )
 
-    def _hold(self, task: TaskVars) -> cp_model.IntVar:
-        """Like ``_wait``, but until the next task starts, wherever the batch is meanwhile."""
-        tick, following = self._model.problem.tick, self._by_id[task.batch.id].following(task)
-
+    def _wait(self, batch: BatchVars, mode: Mode, link: Link, length: cp_model.LinearExprT) -> cp_model.IntVar:
         def value_in(layout: Layout) -> int:
-            return layout.tasks[following.key].start - it.end if (it := task.task_in(layout)) else 0
+            tasks = {task.step: task for task in layout.solution.routes.get(batch.batch.id, ())}
+            return max(tasks[link.after].start - tasks[link.before].end, 0) if layout.mode(batch.batch) is mode else 0
 
-        wait = self._model.number(0, tick * self._horizon, value_in)
-        for chosen in task.units.values():
-            self._cp.add(wait >= tick * (following.start - task.end)).only_enforce_if(chosen)
-        return wait
-
-    def _present_wait(self, batch: BatchVars) -> cp_model.IntVar | None:
-        """In the unit that the batch is in, unless it is aborted."""
-        model, held = self._model, batch.batch
-        step, following = self._situation.network.routes[held.order.product][len(held.started) - 1 :][:2]
-        if step.link.may_wait_long:
-            return None
-        task, end = batch.tasks[following.id], held.started[-1].end
-
-        def value_in(layout: Layout) -> int:
-            return it.start - end if not batch.aborts(layout.mode(held)) and (it := task.task_in(layout)) else 0
-
-        wait = model.number(0, max(model.instant(self._horizon) - end, 0), value_in)
-        carried_on = [~aborted for aborted in batch.flags(batch.aborts)]
-        self._cp.add(wait >= model.problem.tick * task.start + model.problem.now - end).only_enforce_if(carried_on)
+        since = min([self._model.problem.now, *(task.end for task in batch.batch.started)])
+        wait = self._model.number(0, self._model.instant(self._horizon) - since, value_in)
+        self._cp.add(wait >= length).only_enforce_if(batch.modes[mode])
         return wait
 
     def _weighted_tardiness(self) -> list[tuple[Fraction, cp_model.IntVar]]:
@@ -237,21 +228,21 @@ class Objectives:
 
         def value_in(layout: Layout) -> int:
             routes = (layout.solution.routes.get(batch) for batch in order.batch_ids)
-            return max([settled, *(route[-1].leave - due for route in routes if route)])
+            return max([settled, *(finish_of(route) - due for route in routes if route)])
 
         tardiness = model.number(settled, max(settled, model.instant(self._horizon) - due), value_in)
         for batch in filter(None, map(self._by_id.get, order.batch_ids)):
             self._after(batch, tardiness + due - model.problem.now, per_tick=model.problem.tick)
         return tardiness
 
-    def _finish(self, batch: BatchVars, last: TaskVars) -> cp_model.IntVar:
+    def _finish(self, batch: BatchVars) -> cp_model.IntVar:
         """When the batch leaves its last unit, or 0 if it is unscheduled."""
-        dropped = batch.modes.get(None)
-        if dropped is None:
-            return last.leave
-        ticks = self._model.ticks
-        finish = self._model.number(0, self._horizon, lambda it: ticks(t.leave) if (t := last.task_in(it)) else 0)
-        self._cp.add(finish == last.leave).only_enforce_if(~dropped)
+        model, name = self._model, batch.batch.id
+
+        def value_in(layout: Layout) -> int:
+            return model.ticks(model.problem.up(finish_of(route))) if (route := layout.solution.routes.get(name)) else 0
+
+        self._after(batch, finish := model.number(0, self._horizon, value_in))
         return finish
 
     def _makespan(self) -> cp_model.IntVar:
@@ -261,7 +252,7 @@ class Objectives:
         )
 
         def value_in(layout: Layout) -> int:
-            return ticks(max([settled, *(route[-1].leave for route in layout.solution.routes.values())]))
+            return ticks(self._model.problem.up(max([settled, *map(finish_of, layout.solution.routes.values())])))
 
         makespan = self._model.number(ticks(settled), self._horizon, value_in)
         for batch in self._batches:
@@ -270,9 +261,15 @@ class Objectives:
 
     def _after(self, batch: BatchVars, instant: cp_model.LinearExprT, per_tick: int = 1) -> None:
         """The instant is no earlier than the batch's finish, unless it is left out."""
-        if batch.last:
-            placed = [~it for it in batch.flags(lambda mode: mode is None)]
-            self._cp.add(instant >= per_tick * batch.last.leave).only_enforce_if(placed)
+        model = self._model
+        for mode, chosen in ((mode, batch.modes[mode]) for mode in batch.ops):
+            for task in batch.ends(mode):
+                self._cp.add(instant >= per_tick * task.leave).only_enforce_if([chosen] * (len(batch.modes) > 1))
+            for done in () if batch.aborts(mode) else batch.batch.started:
+                if done.end > model.problem.now and not self._situation.network.step_of(done).links:
+                    self._cp.add(
+                        instant >= -(per_tick * (model.problem.now - done.end) // model.problem.tick)
+                    ).only_enforce_if(chosen)
 
     @cached_property
     def _deviations(self) -> list[_Deviation]:

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from rebatch.domain.model import FOREVER, WEEK, Period, Seconds, Task, TaskKey
+from rebatch.domain.model import FOREVER, WEEK, Period, Seconds, Task, TaskKey, finish_of
 from rebatch.domain.repair.batches import Batch
 from rebatch.domain.repair.solution import Solution
 from rebatch.solver.problem.incumbent import Ranked
@@ -52,8 +52,9 @@ def neighbourhood(problem: Problem, solution: Solution, window: Period, free: Co
     situation, (since, until) = problem.situation, window
     tasks = sorted(unstarted(problem, solution), key=lambda task: task.start)
     inside = [task for task in tasks if since <= task.start <= until]
-    openers = {task.unit: task for task in tasks if task.start < since}
-    closers = {task.unit: task for task in reversed(tasks) if task.start > until}
+    queued = [task for task in tasks if task.unit not in problem.network.unlimited]
+    openers = {task.unit: task for task in queued if task.start < since}
+    closers = {task.unit: task for task in reversed(queued) if task.start > until}
     near = [*openers.values(), *inside, *closers.values()]
     kept: dict[str, list[TaskKey]] = {}
     for task in near:
@@ -67,14 +68,15 @@ def neighbourhood(problem: Problem, solution: Solution, window: Period, free: Co
         return op._replace(units=units, earliest=max(op.earliest, since), latest=min(op.latest, until))
 
     batches, remote = [], set[TaskKey]()
-    names = dict.fromkeys([*(task.batch for task in near), *(batch.id for batch in problem.occupants.values())])
+    names = dict.fromkeys([*(task.batch for task in near), *(task.batch for task in problem.occupants.values())])
     for batch in (situation.batches[name] for name in names):
         mode = problem.mode_in(solution, batch)
         ops = problem.ops(batch, mode, overstays=True) if mode else []
-        route = solution.routes[batch.id][-len(ops) :] if ops else ()
+        by_step = {task.step: task for task in solution.routes.get(batch.id, ())}
+        route = [by_step[op.step.id] for op in ops]
         batches.append((batch, {mode: [*map(confined, ops, route)]}))
         remote.update(task.key for task in route)
-    others = {name: route[-1].leave for name, route in solution.routes.items() if name not in names}
+    others = {name: finish_of(route) for name, route in solution.routes.items() if name not in names}
     finish = max([problem.now, *situation.settled.values(), *(task.leave for task in tasks)])
     return Scope(
         batches,
@@ -97,18 +99,23 @@ def horizon_of(problem: Problem, start: Solution) -> Seconds:
     """Late enough to run every open batch by itself, after all that is planned or awaited, and a week of shifts."""
     situation, network = problem.situation, problem.network
     instants = [problem.earliest_cancellable_start, situation.previous.finish, *situation.freeze_end.values()]
-    instants += (route[-1].leave for route in start.routes.values())
+    instants += (finish_of(route) for route in start.routes.values())
     instants += (until for unit in network.stage_of for _, until in problem.closures.outages_of(unit))
     instants += (batch.order.release or 0 for batch in situation.open_batches)
-    instants += (batch.started[-1].leave for batch in situation.batches.values() if batch.started)
+    instants += (finish_of(batch.started) for batch in situation.batches.values() if batch.started)
     cleaning = {unit: changeovers.longest for unit, changeovers in network.changeovers.items()}
-    cleaning |= {unit: max(cleaning[unit], campaign.clean) for unit, campaign in network.campaigns.items()}
+    cleaning |= {
+        unit: max(cleaning[unit], campaign.clean) + campaign.clean * (unit in network.dirty_holds)
+        for unit, campaign in network.campaigns.items()
+    }
     instants += (it.until if it.until < FOREVER else it.start for it in situation.underway.capacity_changes)
     instants += (load.end for load in situation.underway.held if load.end < FOREVER)
     instants += (*(hold.until for hold in situation.holds.values()), *(pin.start for pin in situation.pins.values()))
+    instants += (cleaning.end for cleaning in start.cleanings.values())
     instants += (use.vacated for use in problem.heads.values())
     work = sum(
-        max(time + cleaning[unit] for unit, time in step.times.items()) + step.link.min_hold
+        max(time + cleaning[unit] for unit, time in step.times.items())
+        + max((link.min_hold for link in step.links), default=0)
         for batch in situation.open_batches
         for step in network.routes[batch.order.product]
     )

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from threading import Event, Lock
 from typing import NamedTuple
 
+from rebatch.domain.checker.exchanges import exchanges
 from rebatch.domain.repair.objective import Evaluation, evaluate
 from rebatch.domain.repair.situation import Situation
 from rebatch.domain.repair.solution import Solution
@@ -77,6 +78,9 @@ class Incumbent:
         self._lock = Lock()
 
     def offer(self, solution: Solution) -> Ranked:
+        """One in which batches would deadlock is passed over, since the compiled search can miss a ring through tanks."""
+        if any(exchanges(self.situation.network, solution.routes.values(), self.situation.now)):
+            return self.best
         offered = Ranked(solution, evaluate(self.situation, solution))
         with self._lock:
             if offered.evaluation.rank < self.best.evaluation.rank:

@@ -1,9 +1,10 @@
 """A situation in the solvers' terms: what each batch may do, and when each unit is free."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from enum import Enum, auto
 from math import gcd
+from operator import attrgetter
 from typing import NamedTuple
 
 from rebatch.domain.execution.estimates import earliest_cancellable_start
@@ -11,6 +12,7 @@ from rebatch.domain.model import (
     FOREVER,
     Cleaning,
     LastUse,
+    Link,
     Pin,
     Seconds,
     Step,
@@ -24,7 +26,8 @@ from rebatch.domain.repair.batches import Batch, BatchClass
 from rebatch.domain.repair.objective import Evaluation
 from rebatch.domain.repair.situation import Situation
 from rebatch.domain.repair.solution import Solution
-from rebatch.domain.rules.cleaning import cleaned_from, cleanings
+from rebatch.domain.repair.wait_limits import WaitLimit
+from rebatch.domain.rules.cleaning import cleaned_from, cleanings, cleanings_by_task
 from rebatch.domain.rules.closures import Closures
 from rebatch.domain.rules.loads import Loads
 from rebatch.solver.problem.overtime import added_work, staying_on, with_their_hours
@@ -46,7 +49,10 @@ class Operation(NamedTuple):
 
     batch: Batch
     step: Step
-    """With any reported delay added to its times, and any overstay that a slip has caused to its waits."""
+    """With any reported delay added to its times, and any overstay that a slip has caused to its waits.
+
+    Its links are those to other operations. What tasks that have started ask of it is in the other fields.
+    """
     delayed: Seconds
     units: tuple[str, ...]
     earliest: Seconds
@@ -54,6 +60,10 @@ class Operation(NamedTuple):
     planned: Task | None = None
     fixed: bool = False
     """It has one unit and one start."""
+    tail: Seconds = 0
+    """How long after its end it takes to pour into a unit that is being filled already."""
+    poured_from: Seconds = FOREVER
+    """For a filling, when the first of the started tasks that pour into it ends."""
 
     def at(self, unit: str, start: Seconds) -> "Operation":
         """This operation fixed at a place. It is left with no unit if it may not be there."""
@@ -93,12 +103,13 @@ class Problem:
         self._behind = _last_planned_starts(situation)
         self.earliest_cancellable_start = earliest_cancellable_start(self.network, self.now)
         """No task that counts on an awaited unit may start before this."""
-        self.occupants = {
-            batch.started[-1].unit: batch
+        self.occupants: dict[str, Task] = {
+            task.unit: task
             for batch in situation.open_batches
-            if self.holds_unit(batch) or (batch.started and batch.started[-1].leave > self.now)
+            for task in batch.started
+            if (task.leave > self.now or task in self.held(batch)) and task.unit not in network.unlimited
         }
-        """The open batch inside each unit. When it leaves is for the solver to say."""
+        """The task of an open batch that is inside each unit. When it leaves is for the solver to say."""
         expected = {task.unit: task for task in reversed(situation.history.unstarted)}
         self.heads = {
             unit: self._head(unit, use, expected.get(unit)) for unit, use in situation.history.last_use.items()
@@ -110,14 +121,28 @@ class Problem:
         for pin in situation.pins.values():
             self._pins.setdefault(pin.batch, {})[pin.step] = pin
 
-    def holds_unit(self, batch: Batch) -> bool:
-        return (waiting := self.situation.wait_limits.get(batch.id)) is not None and waiting.inside
+    def waits(self, batch: Batch) -> Sequence[WaitLimit]:
+        return self.situation.wait_limits.get(batch.id, ())
 
-    def in_tank(self, batch: Batch) -> bool:
-        """It is in one now, and stays there until its next task starts."""
-        waiting = self.situation.wait_limits.get(batch.id)
-        stored = waiting and not waiting.inside and self.network.stage_of[waiting.task.unit].tanks
-        return bool(stored and waiting and waiting.task.key not in self.situation.underway.put_aside)
+    def held(self, batch: Batch) -> list[Task]:
+        """Give the started tasks after which the batch stays in a unit until the repair takes it out."""
+        return [*{waiting.task: None for waiting in self.waits(batch) if waiting.inside}]
+
+    def stored(self, batch: Batch) -> list[Task]:
+        """Give the started tasks after which the batch is in a tank now, until its next tasks take it out."""
+        tasks = {waiting.task: None for waiting in self.waits(batch) if waiting.link.tanks and not waiting.inside}
+        return [task for task in tasks if task.key not in self.situation.underway.put_aside]
+
+    def heads_without(self, aborted: Collection[str]) -> dict[str, LastUse]:
+        """A batch that is made again needs a changeover after what was left of it."""
+        return {unit: replace(use, batch=None) if use.batch in aborted else use for unit, use in self.heads.items()}
+
+    def exposed(self, batch: Batch, ops: Iterable[Operation]) -> set[StepId]:
+        """Give the steps that a begun batch must go through before it can be halted for long."""
+        steps = {link.after for link, _ in self.network.open_links(batch.started) if not link.may_wait_long}
+        for op in ops:
+            steps.update(link.after for link in op.step.links if op.step.id in steps and not link.may_wait_long)
+        return steps
 
     def loads(self) -> Loads:
         """Say what is free of each resource and of the tanks."""
@@ -176,14 +201,17 @@ class Problem:
         hold, ops = situation.holds.get(batch.id), list[Operation]()
         ready = max(self.now, hold.until if hold else 0, 0 if done else batch.order.release or 0)
         ready = self.up(max(ready, self._behind.get(batch.order.id, 0) if batch.kind is BatchClass.NEW else 0))
-        for step in self.network.routes[batch.order.product][len(done) :]:
+        started = {task.step: task for task in done}
+        for step in self.network.steps(batch.order.product, batch.id):
+            if step.id in started:
+                continue
             planned, open_from = batch.plan_for(step.id), situation.open_from[step.stage]
             delayed, planned = planned.delayed if planned else 0, None if mode is Mode.RESTART else planned
             slower = _lengthened(step, delayed, planned.overstay if planned and done else 0)
             op = Operation(batch, slower, delayed, tuple(step.times), ready, planned=planned)
             op = op.without(situation.blocked) if situation.blocked else op
-            if done and not ops:
-                op = self._following(op, done[-1], overstays=overstays and mode is Mode.FREE)
+            if done:
+                op = self._following(op, started, overstays=overstays and mode is Mode.FREE)
             if self._pins and (mode is not Mode.RESTART or not batch.started):
                 op = self._not_before_its_pin(op)
             if mode is Mode.KEEP and planned and planned.start <= situation.freeze_end[step.stage]:
@@ -191,35 +219,48 @@ class Problem:
             elif mode is not Mode.FREE and op.earliest < open_from:
                 op = op._replace(earliest=open_from)
             if self.overtime and (task := self.overtime.get((batch.id, step.id))):
-                slower = _lengthened(slower, added_work(situation.network, task, self.tick), 0)
+                slower = _lengthened(op.step, added_work(situation.network, task, self.tick), 0)
                 op = op._replace(step=slower).at(task.unit, task.start)
             ops.append(op)
         return ops
 
-    def route(self, batch: Batch, placed: Sequence[Task], leave: Seconds | None = None) -> tuple[Task, ...]:
-        """Give the batch's whole route, given a task for each operation, and any ``leave`` of its unit for a tank."""
-        done = batch.started[: len(self.network.routes[batch.order.product]) - len(placed)]
-        if done and self.holds_unit(batch):
-            return *done[:-1], done[-1].leaving_at(leave or placed[0].start), *placed
-        return *done, *placed
+    def route(self, batch: Batch, placed: Sequence[Task], leaves: Mapping[str, Seconds]) -> tuple[Task, ...]:
+        """Give the batch's whole route in order of start, given a task for each operation.
+
+        ``leaves`` says when the batch leaves each unit that it is held in, if it may do so for a tank.
+        """
+        network, placed = self.network, sorted(placed, key=attrgetter("start"))
+        if not batch.started or network.is_whole(placed):
+            return tuple(placed)
+        held, route = self.held(batch), (*batch.started, *placed)
+
+        def leave(task: Task) -> Seconds:
+            emptied = network.emptied(task, route)
+            return min(leaves[task.unit], emptied) if network.step_of(task).tanks else emptied
+
+        return tuple(task.leaving_at(leave(task)) if task in held else task for task in route)
 
     def cleanings(
-        self, routes: Mapping[str, Sequence[Task]], times: Mapping[TaskKey, tuple[int, int, bool]]
-    ) -> dict[TaskKey, Cleaning]:
-        """The booked ones, from each one's start and length in ticks and whether it is a wash."""
-        network, booked = self.network, {}
-        tasks = (
-            task
-            for route in routes.values()
-            for task in route
-            if task.start >= self.now and task.unit in network.booked_units
-        )
-        for changeover, task in cleanings(network, self.heads, tasks) if times else ():
+        self, solution: Solution, times: Mapping[TaskKey, tuple[int, int, bool]], washes: Iterable[tuple[str, int]]
+    ) -> Solution:
+        """Give the solution its booked cleanings, from each one's start and length in ticks and whether it is a wash.
+
+        ``washes`` has the unit and the start of each wash that is for no task.
+        """
+        network, booked, heads = self.network, dict[TaskKey, Cleaning](), self.heads_without(solution.aborted)
+        routes = solution.routes.values() if network.booked_units else ()
+        tasks = [it for route in routes for it in route if it.start >= self.now and it.unit in network.booked_units]
+        for changeover, task in cleanings(network, heads, tasks):
             start, length, wash = times[task.key]
             if length:
                 since = self.now + start * self.tick
                 booked[task.key] = changeover._replace(start=since, end=since + length * self.tick, wash=wash)
-        return booked
+        starts = ((unit, self.now + start * self.tick) for unit, start in washes)
+        unnamed = (Cleaning(unit, "", "", at, at + network.campaigns[unit].clean, wash=True) for unit, at in starts)
+        products = {task.batch: task.product for task in tasks} if network.dirty_holds else {}
+        for key, wash_after in cleanings_by_task(unnamed, tasks if products else ()).items():
+            booked[key] = wash_after._replace(before=products.get(key[0]) or heads[wash_after.unit].product)
+        return replace(solution, cleanings=booked)
 
     def up(self, instant: Seconds) -> Seconds:
         return round_up(instant, self.tick)
@@ -232,24 +273,62 @@ class Problem:
         pin = situation.standing_pin(key) if key in situation.pins and key not in situation.moves else None
         return op._replace(earliest=max(op.earliest, self.up(pin.start))) if pin else op
 
-    def _following(self, op: Operation, task: Task, *, overstays: bool) -> Operation:
-        waiting, ready = self.situation.wait_limits.get(task.batch), task.end + self.network.link_after(task).min_hold
-        return op._replace(
-            units=tuple(unit for unit in op.units if self.network.connects(task.unit, unit)),
-            earliest=max(op.earliest, self.up(ready if waiting and waiting.inside else max(ready, task.leave))),
-            latest=self.down(waiting.latest) if waiting and not (overstays and waiting.may_overstay) else FOREVER,
-        )
+    def _following(self, op: Operation, started: Mapping[StepId, Task], *, overstays: bool) -> Operation:
+        """Bind an operation by the started tasks that lead to it, and by a unit that it is to pour into."""
+        network, step, units = self.network, op.step, op.units
+        earliest, latest, poured_from = op.earliest, op.latest, FOREVER
+        waits = {waiting.link.before: waiting for waiting in self.waits(op.batch) if waiting.link.after == step.id}
+        for link, task in ((link, started[link.before]) for link in step.inlets if link.before in started):
+            waiting, ready = waits.get(link.before), task.end + link.min_hold
+            units = tuple(unit for unit in units if network.joins(link, task.unit, unit))
+            if link.pours:
+                poured_from = min(poured_from, self.up(ready))
+            elif waiting and waiting.inside:
+                earliest = max(
+                    earliest, self.up(max(ready, self.closures.stopped_until(task.unit) if link.transfer else 0))
+                )
+            else:
+                earliest = max(earliest, self.up(max(ready, task.leave)))
+            if waiting and not (overstays and waiting.may_overstay):
+                latest = min(latest, self.down(waiting.latest))
+        if poured_from < FOREVER and all(link.before in started for link in step.inlets):
+            earliest = max(earliest, poured_from)
+        tail = 0
+        for link in (link for link in step.links if link.after in started):
+            filled = started[link.after].unit
+            units, tail = tuple(it for it in units if it != filled and network.joins(link, it, filled)), link.transfer
+            step = replace(step, links=tuple(other for other in step.links if other is not link))
+        return op._replace(step=step, units=units, earliest=earliest, latest=latest, tail=tail, poured_from=poured_from)
 
     def _head(self, unit: str, last: LastUse, expected: Task | None) -> LastUse:
-        if unit in self.occupants:
-            return LastUse(self.occupants[unit].order.product, self.now, last.batches, last.since)
-        return replace(last, vacated=self.up(cleaned_from(self.network, unit, last, expected, self.now).vacated))
+        """Nothing is done on a unit that a stranded batch is in, so it is not taken to be dirty."""
+        if task := self.occupants.get(unit):
+            return LastUse(task.product, self.now, last.batches, last.since, batch=task.batch)
+        use = cleaned_from(self.network, unit, last, expected, self.now)
+        return replace(
+            use.no_sooner_than(self.up(use.vacated)), batches=0 if unit in self.situation.blocked else use.batches
+        )
+
+
+def links_among(ops: Sequence[Operation]) -> Iterator[tuple[Link, Operation, Operation]]:
+    """Give each link between two of a batch's operations, with the one before it and the one after."""
+    by_step = {op.step.id: op for op in ops}
+    return ((link, op, by_step[link.after]) for op in ops for link in op.step.links)
+
+
+def committing(ops: Sequence[Operation], last: Operation) -> list[Operation]:
+    """Give an operation, and those before it from which the batch cannot be halted for long until that one starts."""
+    steps = {last.step.id}
+    for op in reversed(ops):
+        if any(link.after in steps and not link.may_wait_long for link in op.step.links):
+            steps.add(op.step.id)
+    return [op for op in ops if op.step.id in steps]
 
 
 def _lengthened(step: Step, delayed: Seconds, overstay: Seconds) -> Step:
     if delayed:
         step = replace(step, times={unit: time + delayed for unit, time in step.times.items()})
-    return replace(step, link=step.link.lengthened(overstay)) if overstay else step
+    return replace(step, links=tuple(link.lengthened(overstay) for link in step.links)) if overstay else step
 
 
 def _last_planned_starts(situation: Situation) -> dict[str, Seconds]:
@@ -264,7 +343,9 @@ def _last_planned_starts(situation: Situation) -> dict[str, Seconds]:
 def _tick(situation: Situation) -> Seconds:
     """The plant's resolution, or a divisor of it where a schedule made elsewhere is off the grid."""
     planned = (task for batch in situation.open_batches for task in batch.planned)
-    ends = (waiting.task.end for waiting in situation.wait_limits.values() if not waiting.task.actual)
+    ends = (
+        waiting.task.end for waits in situation.wait_limits.values() for waiting in waits if not waiting.task.actual
+    )
     times = [time for task in planned for time in (task.start, task.delayed)]
     times += (task.leave for batch in situation.open_batches for task in batch.planned)
     times += (cleaning.start for cleaning in situation.underway.planned.values() if cleaning.start >= situation.now)

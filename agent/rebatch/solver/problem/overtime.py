@@ -22,7 +22,7 @@ def added_work(network: Network, task: Task, tick: Seconds) -> Seconds:
 
 def staying_on(network: Network, task: Task, tick: Seconds) -> Iterator[Load]:
     """Give what the searches will book for the task, but is not taken from the resources' own capacity."""
-    needs = network.needs(task.product, task.unit)
+    needs = network.needs(task)
     loads = [*network.loads_of(task.unit, needs, task.start, task.end)]
     for name, amount in needs:
         booked = [(load.start, load.end) for load in loads if load.resource == name]

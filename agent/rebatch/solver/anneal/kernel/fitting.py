@@ -1,16 +1,17 @@
-"""Finds when an operation and its cleaning can be done on a unit, given its queue, closures, breaks and resources.
-
-On a unit whose cleanings are booked, each cleaning and each campaign depends on all that went before it. So its queue
-is booked from the front: nothing goes ahead of a node whose cleaning has been booked.
-"""
+"""Finds when an operation can be done on a unit, given its queue, closures, breaks, resources and cleanings."""
 
 import numpy as np
 
-from rebatch.solver.anneal.kernel.jit import inlined, inner
-from rebatch.solver.anneal.kernel.profiles import claim_all, first_fit, into_tank, past_shortages, take_back
+from rebatch.solver.anneal.kernel import links
+from rebatch.solver.anneal.kernel.cleaning import book_cleaning, book_fixed_cleaning, within_campaign
+from rebatch.solver.anneal.kernel.jit import inlined
+from rebatch.solver.anneal.kernel.profiles import claim_all, past_shortages, take_back
 from rebatch.solver.anneal.kernel.queues import changeover, next_break, when_open
-from rebatch.solver.anneal.kernel.records import NEVER, NONE, signed
-from rebatch.solver.anneal.kernel.tables import Node, Operation, Option, Tables, Unit
+from rebatch.solver.anneal.kernel.records import NEVER, signed
+from rebatch.solver.anneal.kernel.tables import Node, Option, Tables, Unit
+
+_MOST_RETRIES = 50
+"""A task and the wash that must come shortly before it may never find a time together."""
 
 
 @inlined
@@ -22,9 +23,10 @@ def find_opening(
     The operation may go ahead of so many others as ``passes`` says, and of any that are fixed. This gives its start,
     or ``NEVER``; its end; its latest leave; when the unit next has an outage; and the node before it.
     """
-    unit, nodes, node = tables.units[option.unit], tables.nodes, tables.nodes[index]
-    least_end, out = until - option.wait, least_leave(tables, tables.ops[index], since, until, booked)
-    books_cleaning, must_wash = booked and unit.booked, False
+    unit, nodes, node, op = tables.units[option.unit], tables.nodes, tables.nodes[index], tables.ops[index]
+    least_end = links.least_end(tables, op, option.wait) if booked else until - option.wait
+    out = links.least_leave(tables, op, since) if booked else max(since, until * op.blocking)
+    books_cleaning, must_wash, wanted, retries = booked and unit.booked, False, since, 0
     before = unit.last_booked if books_cleaning else nodes[unit.head + 1].before
     while (
         not books_cleaning
@@ -36,15 +38,26 @@ def find_opening(
     while before != unit.head + 1:
         after, claims = nodes[before].after, tables.cursor[0].claims
         if books_cleaning:
-            ready = _book_cleaning(tables, option.unit, before, index, must_wash or tables.genes[index].wash, since)
+            ready = book_cleaning(tables, option.unit, before, index, must_wash or tables.genes[index].wash, wanted)
         else:
             ready = nodes[before].leave + changeover(tables, option.unit, nodes[before], node)
-        start, end, closes = _fit(tables, option, max(since, ready), least_end, out, booked)
+        start, end, closes = _fit(tables, option, max(wanted, ready), least_end, out, op.tail if booked else 0, booked)
         handover = min(needed_at(tables, option.unit, node, after, booked), closes)
-        fits = start < NEVER and max(end, out) <= handover
-        if fits and (not books_cleaning or _within_campaign(tables, option, before, index, start, end)):
+        fits = start < NEVER and max(end + op.tail if booked else end, out) <= handover
+        if not books_cleaning:
+            if fits:
+                return start, end, handover, closes, before
+        elif fits and start > tables.bookings[index].good_until and retries < _MOST_RETRIES:
+            take_back(tables, claims)
+            wanted, retries = start, retries + 1
+            continue
+        elif (
+            fits
+            and start <= tables.bookings[index].good_until
+            and within_campaign(tables, option, before, index, start, end)
+        ):
             return start, end, handover, closes, before
-        if books_cleaning:
+        else:
             take_back(tables, claims)
             must_wash = fits and not must_wash
             if must_wash:
@@ -56,91 +69,35 @@ def find_opening(
 
 
 @inlined
-def least_leave(tables: Tables, op: Operation, end: int, following: int, booked: np.bool_) -> int:
-    """Give the first instant at which a task that ends then can leave, if the next one starts at ``following``."""
-    if booked and op.tanks != NONE:
-        return into_tank(tables, signed(op.tanks), end, following)
-    return max(end, following) if op.blocking else end
-
-
-@inlined
 def needed_at(tables: Tables, unit: int, node: Node, after: int, booked: np.bool_) -> int:
     """Give the instant by which a node must leave its unit for the one after it."""
     following = tables.nodes[after]
     if booked and tables.units[unit].booked and following.start <= tables.nodes[tables.units[unit].last_booked].start:
         booking = tables.bookings[after]
-        return booking.cleaning_start if booking.cleaning else following.start
+        return min(booking.early_wash, booking.cleaning_start if booking.cleaning else following.start)
     return following.start - changeover(tables, unit, node, following)
-
-
-@inner
-def book_fixed_cleaning(tables: Tables, index: int) -> bool:
-    """Book the cleaning of a fixed node, behind the last whose cleaning is booked."""
-    node, claims = tables.nodes[index], tables.cursor[0].claims
-    option, end = tables.options[node.option], node.start + node.time
-    for wash in (tables.genes[index].wash, False, True):
-        clean = _book_cleaning(tables, node.unit, node.before, index, wash, node.start)
-        if clean <= node.start and _within_campaign(tables, option, node.before, index, node.start, end):
-            return True
-        take_back(tables, claims)
-    return False
-
-
-@inlined
-def _book_cleaning(tables: Tables, unit_index: int, before: int, index: int, wash: bool, wanted_by: int) -> int:
-    """Claim the cleaning between two nodes of a unit whose cleanings are booked. Gives its end, or ``NEVER``."""
-    unit, last, node = tables.units[unit_index], tables.nodes[before], tables.nodes[index]
-    state, booking, gene = tables.bookings[before], tables.bookings[index], tables.genes[index]
-    length = changeover(tables, unit_index, last, node)
-    if length >= NEVER:
-        return NEVER
-    length = length if length > state.cleaned else 0
-    needs = tables.cleaning_needs[unit.cleaning_needs + last.row + node.kind]
-    booking.wash = length >= unit.clean
-    if not booking.wash and state.batches and (wash or state.batches >= unit.max_batches):
-        booking.wash, length, needs = True, unit.clean, needs + 1 if needs else unit.wash_needs
-    booking.batches = 1 if booking.wash else state.batches + 1
-    start = max(last.leave, 0)
-    if length:
-        # A cleaning that was loaded with its schedule keeps its time, unless that would hold its task up.
-        kept = gene.not_before != 0 and start <= gene.clean_at <= wanted_by - length
-        if kept and past_shortages(tables, needs, gene.clean_at, gene.clean_at + length) == gene.clean_at:
-            start = gene.clean_at
-        else:
-            start = first_fit(tables, needs, start, length)
-        if start >= NEVER:
-            return NEVER
-        claim_all(tables, needs, start, start + length)
-    booking.cleaning_start, booking.cleaning = start, length
-    return start + length
-
-
-@inlined
-def _within_campaign(tables: Tables, option: Option, before: int, index: int, start: int, end: int) -> bool:
-    """Note when the node's campaign began, and tell whether the task ends within the campaign's longest run."""
-    booking = tables.bookings[index]
-    booking.since = start if booking.batches == 1 else tables.bookings[before].since
-    return end - booking.since <= max(tables.units[option.unit].max_run, option.time)
 
 
 @inlined
 def _fit(
-    tables: Tables, option: Option, start: int, least_end: int, out: int, booked: np.bool_
+    tables: Tables, option: Option, start: int, least_end: int, out: int, tail: int, booked: np.bool_
 ) -> tuple[int, int, int]:
     """The first start at which a task has its resources, ends no sooner than asked, and may stay until ``out``.
 
     Gives that or ``NEVER``, its end, and when the unit next has an outage.
     """
     unit = tables.units[option.unit]
-    if booked and unit.interruptible:
-        return _fit_between_breaks(tables, option, start, least_end, out)
+    if booked and unit.interruptible and option.time:
+        return _fit_between_breaks(tables, option, start, least_end, out, tail)
     start, closes = max(start, least_end - option.time), NEVER
     while start < NEVER:
-        if unit.first_break < unit.end_break:
+        if unit.first_break < unit.end_break and (option.time or not booked):
             start = when_open(tables.closed, unit.first_break, unit.end_break, start, option.time, signed(0))[0]
         free = start
         if unit.first_closed < unit.end_closed:
-            free, closes = when_open(tables.closed, unit.first_closed, unit.end_closed, start, option.time, out)
+            free, closes = when_open(
+                tables.closed, unit.first_closed, unit.end_closed, start, max(option.time + tail, 1), out
+            )
         if booked and free == start < NEVER:
             free = past_shortages(tables, option.needs, start, start + option.time)
         if free == start:
@@ -180,7 +137,9 @@ def work_through_breaks(tables: Tables, option: Option, start: int) -> tuple[int
 
 
 @inlined
-def _fit_between_breaks(tables: Tables, option: Option, start: int, least_end: int, out: int) -> tuple[int, int, int]:
+def _fit_between_breaks(
+    tables: Tables, option: Option, start: int, least_end: int, out: int, tail: int
+) -> tuple[int, int, int]:
     unit, breaks = tables.units[option.unit], tables.closed
     while start < NEVER:
         first = next_break(tables, unit, start)
@@ -191,7 +150,7 @@ def _fit_between_breaks(tables: Tables, option: Option, start: int, least_end: i
         if free > start:
             start = free
             continue
-        opens, closes = when_open(tables.closed, unit.first_closed, unit.end_closed, start, end - start, out)
+        opens, closes = when_open(tables.closed, unit.first_closed, unit.end_closed, start, end - start + tail, out)
         if opens > start:
             start = max(_outage_end(tables, unit, start), start + 1)
         elif end - start > max(unit.max_run, option.time):

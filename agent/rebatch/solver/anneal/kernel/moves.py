@@ -122,7 +122,10 @@ def wash(tables: Tables, position: int) -> tuple[int, int]:
     if block.first_op == block.end_op:
         return position, position
     gene = tables.genes[signed(block.first_op) + below(signed(block.end_op - block.first_op))]
-    gene.wash = not gene.wash
+    if tables.rules[0].per_late_wash and chance() < 0.5:
+        gene.hurries = not gene.hurries
+    else:
+        gene.wash = not gene.wash
     return position, position + 1
 
 

@@ -1,13 +1,15 @@
 """The units' queues: what must lie between operations, and putting one in."""
 
 from rebatch.solver.anneal.kernel.jit import inlined
-from rebatch.solver.anneal.kernel.records import NEVER, Grid, signed
-from rebatch.solver.anneal.kernel.tables import Node, Tables, Unit
+from rebatch.solver.anneal.kernel.records import NEVER, NONE, Grid, signed
+from rebatch.solver.anneal.kernel.tables import Node, Operation, Tables, Unit
 
 
 @inlined
 def changeover(tables: Tables, unit: int, before: Node, after: Node) -> int:
-    return int(tables.changeovers[tables.units[unit].changeovers + before.row + after.kind])
+    return int(tables.changeovers[tables.units[unit].changeovers + before.row + after.kind]) * (
+        before.attempt != after.attempt
+    )
 
 
 @inlined
@@ -49,7 +51,28 @@ def link(tables: Tables, index: int) -> None:
     """The node knows what is to be before it."""
     node = tables.nodes[index]
     node.after = tables.nodes[node.before].after
-    tables.nodes[node.before].after = tables.nodes[node.after].before = index
+    if node.queues:
+        tables.nodes[node.before].after = tables.nodes[node.after].before = index
+
+
+@inlined
+def take_off(tables: Tables, index: int) -> None:
+    """Undo the placing of an operation, but for its claims."""
+    node = tables.nodes[index]
+    if node.movable:
+        tables.nodes[node.before].after, tables.nodes[node.after].before = node.after, node.before
+    else:
+        node.leave = node.start + node.time
+    if tables.ops[index].booked:
+        tables.units[node.unit].last_booked = tables.bookings[index].last_booked_before
+
+
+@inlined
+def put_back_heads(tables: Tables, op: Operation) -> None:
+    """Have the batch leave the units that it is held in as soon as it could, as if the block had not been placed."""
+    for index in range(op.first_present, op.end_present):
+        if tables.presents[index].head != NONE:
+            tables.nodes[tables.presents[index].head].leave = tables.presents[index].until
 
 
 @inlined

@@ -1,9 +1,11 @@
 """Scores the order in the tables, and keeps the best schedule seen."""
 
+from rebatch.solver.anneal.kernel.cleaning import wash_at_last
+from rebatch.solver.anneal.kernel.deadlock import is_deadlocked
 from rebatch.solver.anneal.kernel.jit import inlined, inner
 from rebatch.solver.anneal.kernel.placing import rewind, start_over, take_turn
 from rebatch.solver.anneal.kernel.queues import changeover, count_clashes
-from rebatch.solver.anneal.kernel.records import NONE
+from rebatch.solver.anneal.kernel.records import NEVER, NONE
 from rebatch.solver.anneal.kernel.settling import pull_early, push_late, settled_leave
 from rebatch.solver.anneal.kernel.tables import BEST, FAULT, KEPT, TRIAL, Score, Tables
 
@@ -30,6 +32,10 @@ def score_trial(tables: Tables, first: int, allowed: float) -> bool:
 
     trial = tables.scores[TRIAL]
     trial.loss = totals.loss + FAULT * count_clashes(tables)
+    if rules.may_deadlock and trial.loss < FAULT:
+        trial.loss += FAULT * is_deadlocked(tables)
+    if rules.per_late_wash and trial.loss < FAULT:
+        trial.loss += rules.per_late_wash * wash_at_last(tables)
     trial.makespan = max(totals.makespan, rules.least_makespan)
     trial.cost = totals.penalty + rules.per_makespan * trial.makespan
     if rules.tardiness:
@@ -64,7 +70,7 @@ def _resequenced(tables: Tables) -> int:
     for step in range(tables.running_totals[len(tables.order)].placed):
         op, node = tables.ops[tables.trail[step]], tables.nodes[tables.trail[step]]
         if op.priced:
-            before = tables.outcomes[tables.ops[node.before].outcome].batch if node.before < len(tables.ops) else NONE
+            before = tables.ops[node.before].task if node.before < len(tables.ops) else NONE
             count += node.option != op.planned_option or before != op.predecessor
     return count
 
@@ -78,7 +84,8 @@ def _score_ties(tables: Tables, score: Score, settled: bool) -> None:
         for step in range(tables.running_totals[len(tables.order)].placed):
             node = tables.nodes[tables.trail[step]]
             if tables.units[node.unit].booked:
-                score.changeover += tables.bookings[tables.trail[step]].cleaning
+                booking = tables.bookings[tables.trail[step]]
+                score.changeover += booking.cleaning + tables.units[node.unit].clean * (booking.early_wash < NEVER)
             else:
                 score.changeover += changeover(tables, node.unit, tables.nodes[node.before], node)
 
@@ -89,8 +96,9 @@ def _tardiness(tables: Tables, settled: bool) -> float:
         order.finish = order.settled
     for batch in tables.batches:
         order, outcome = tables.orders[batch.order], tables.outcomes[batch.outcome]
-        if outcome.first_op < outcome.end_op:
-            last = tables.nodes[outcome.end_op - 1]
+        order.finish = max(order.finish, outcome.least_finish)
+        for index in range(outcome.first_last_op, outcome.end_op):
+            last = tables.nodes[index]
             order.finish = max(order.finish, last.settled + last.time if settled else last.leave)
     total = 0.0
     for order in tables.orders:
@@ -116,8 +124,13 @@ def _offer(tables: Tables, trial: Score) -> None:
         node, booking, place = tables.nodes[index], tables.bookings[index], tables.best[index]
         place.option, place.start, place.end = node.option, node.settled, node.settled + node.time
         place.leave = settled_leave(tables, index)
-        place.vacated = booking.vacated if tables.ops[index].booked else node.settled
-        place.cleaning_start, place.cleaning, place.wash = booking.cleaning_start, booking.cleaning, booking.wash
+        place.early_wash, place.wash = booking.early_wash, booking.wash
+        place.cleaning_start, place.cleaning = booking.cleaning_start, booking.cleaning
+    for unit in tables.units:
+        tables.best[unit.head].leave, tables.best[unit.head].early_wash = (
+            settled_leave(tables, unit.head),
+            unit.last_wash,
+        )
 
 
 @inlined

@@ -121,7 +121,7 @@ def settled_leave(tables: Tables, index: int) -> int:
     node = tables.nodes[index]
     if index >= len(tables.ops):
         holder = tables.units[node.unit].holder
-        return node.leave if holder == NONE or tables.ops[holder].booked else tables.nodes[holder].settled
+        return node.leave if holder == NONE else tables.nodes[holder].settled
     if tables.ops[index].booked:
         return node.leave
     return tables.nodes[index + 1].settled if tables.ops[index].blocking else node.settled + node.time

@@ -3,8 +3,8 @@
 Times are in the problem's ticks, from the instant that the revision takes effect. A range of rows is given by its
 first index and its ``end``, which is one past its last.
 
-A schedule is held as an order of *turns* and a few *genes*. A batch has one turn for each *block*: a stretch of its
-route with no storage inside. Taking the turns in order, and placing each block as early as it fits, gives the times.
+A schedule is held as an order of *turns* and a few *genes*. A batch has one turn for each *block*: tasks of it
+with no storage between them. Taking the turns in order, and placing each block as early as it fits, gives the times.
 A move changes the order, the genes and the outcomes. The *kept* ones are those to go back to if it is not taken.
 """
 
@@ -45,15 +45,32 @@ class Operation:
     end_option: Index
     blocking: bool
     linked: bool
-    """The next operation is in the same block."""
+    """An operation that follows it is in the same block."""
     first: bool
     last: bool
+    """No operation follows it."""
     first_committing_op: Index
     """From that one on, the batch cannot be halted before this one. It must wait if this uses an awaited unit."""
     min_hold: int = 0
     """The least time from its end to the start of the next."""
     booked: bool = False
-    """Its block may claim a resource, a tank or a cleaning, or stop between shifts, so settling leaves it alone."""
+    """Its block claims something, stops between shifts or is more than a chain, so settling leaves it alone."""
+    task: Index = NONE
+    """It is the same under every outcome."""
+    first_link: Index = 0
+    end_link: Index = 0
+    first_inlet: Index = 0
+    end_inlet: Index = 0
+    """These are its rows of ``links`` and of ``inlets``. Only a booked block reads them."""
+    first_present: Index = 0
+    end_present: Index = 0
+    """The first operation of a block has the places that the block takes the batch out of."""
+    tail: int = 0
+    """How long the batch stays after its end at least, to pour into a unit that collects."""
+    pouring: int = 0
+    """The same, for a unit that is being filled already."""
+    poured_from: int = NEVER
+    """Of a filling, when the first started task that pours into it ends."""
     vacates: Index = NONE
     """The head of the unit that the batch is held in until this operation starts."""
     tanks: Index = NONE
@@ -68,7 +85,44 @@ class Operation:
     priced: bool = False
     """It pays the price of resequencing unless it has its planned option, behind its planned predecessor."""
     predecessor: Index = NONE
-    """A batch, or none at the head of the queue."""
+    """A task, or none at the head of the queue."""
+
+
+@dataclass(slots=True)
+class Link:
+    """From an operation, or from a place where the batch is now, to an operation that follows."""
+
+    source: Index
+    target: Index
+    min_hold: int
+    max_hold: int
+    """Where the target takes the batch out of a unit or a tank, the source's option has the limit instead."""
+    transfer: int
+    empties: bool
+    blocking: bool
+    pours: bool
+    same_unit: bool
+    drained: int = 0
+    """While its block is being placed, the latest that the target has taken its share."""
+
+
+@dataclass(slots=True)
+class Present:
+    """A unit or a tank that a batch is in when the revision takes effect."""
+
+    head: Index
+    """The head of that unit, or none in a tank."""
+    until: int
+    """The batch leaves the unit no sooner."""
+    first_link: Index = 0
+    end_link: Index = 0
+    """With no links, it leaves just then."""
+    tanks: Index = NONE
+    """The profile of the tanks that it is in or may go to."""
+    out_by: int = NEVER
+    drawn: int = NEVER
+    emptied: int = 0
+    """These two are when started tasks began to draw it out, and when they will be done."""
 
 
 @dataclass(slots=True)
@@ -89,14 +143,15 @@ class Outcome:
     first_block: Index
     first_op: Index
     end_op: Index
-    inside: Index = NONE
-    """The unit that the batch is in."""
-    inside_until: int = 0
-    held: bool = False
-    """It stays there until its first operation starts, or until it gets a tank."""
-    tanks: Index = NONE
-    """The profile of the tanks that the batch is in or may go to."""
-    out_by: int = NEVER
+    first_last_op: Index
+    """No earlier operation ends a branch."""
+    first_present: Index = 0
+    end_present: Index = 0
+    held_in: Index = NONE
+    """A unit that the batch stays in until an operation takes it out, or until it gets a tank."""
+    least_finish: int = -NEVER
+    """When its started tasks end."""
+    afresh: bool = False
 
 
 @dataclass(slots=True)
@@ -134,6 +189,8 @@ class Gene:
     """How many placed operations it may go ahead of, unless it has to wait or would otherwise find no place."""
     wash: bool = False
     """The unit is washed before it, even if its campaign could go on."""
+    hurries: bool = False
+    """It is not put off for the wash after it to be in time, but counts on the unit's next task to come soon."""
     clean_at: int = 0
     leave_at: int = 0
     """These two are from the schedule that was loaded. They count only together with ``not_before``."""
@@ -148,7 +205,11 @@ class Node:
     row: Index
     """Where its row begins."""
     unit: Index
+    attempt: Index = NONE
+    """Its outcome. No changeover lies between two nodes that have the same."""
     movable: bool = False
+    queues: bool = True
+    """False in a stage that has no units. Its queue then stays empty."""
     before: Index = NONE
     after: Index = NONE
     option: Index = NONE
@@ -175,8 +236,18 @@ class Booking:
     cleaning: int = 0
     """Its length."""
     wash: bool = False
-    vacated: int = 0
-    """When the batch leaves the unit that it is held in."""
+    idle: int = NEVER
+    """Of a unit's head: the instant that its holds count from, if that is before its leave."""
+    early_wash: int = NEVER
+    """The start of a wash ahead of its cleaning, for the sake of the dirty hold."""
+    late: bool = False
+    """The first wash before it has missed the dirty hold."""
+    good_until: int = NEVER
+    """The latest start for which its cleanings do."""
+    stays: bool = False
+    """Its batch is in the unit already."""
+    stuck: bool = False
+    """While looking for deadlock: it may be waiting for a batch that cannot leave."""
     claims: int = 0
     """How many there were before its own."""
     last_booked_before: Index = NONE
@@ -202,13 +273,13 @@ class Claim:
 
 @dataclass(slots=True)
 class Place:
-    """Of an operation in the best schedule."""
+    """Of a node in the best schedule. A unit's head has its leave, and the wash after the unit's last task."""
 
     option: Index = NONE
     start: int = 0
     end: int = 0
     leave: int = 0
-    vacated: int = 0
+    early_wash: int = NEVER
     cleaning_start: int = 0
     cleaning: int = 0
     wash: bool = False
@@ -229,7 +300,11 @@ class Unit:
     awaited: bool
     interruptible: bool = False
     holder: Index = NONE
-    """The operation by which the batch inside leaves."""
+    """The operation by which the batch inside leaves, unless its block is booked."""
+    present: Index = NONE
+    """Its row of ``presents``, while a batch is inside."""
+    batch: Index = NONE
+    """The open batch that was last in it."""
     first_break: Index = 0
     end_break: Index = 0
     """The times in which it does no work, though a batch may wait in it. They are rows of ``closed`` too."""
@@ -243,6 +318,10 @@ class Unit:
     max_run: int = NEVER
     clean: int = NEVER
     wash_needs: int = 0
+    dirty_hold: int = NEVER
+    clean_hold: int = NEVER
+    last_wash: int = NEVER
+    """The start of the wash after its last task."""
 
 
 @dataclass(slots=True)
@@ -306,6 +385,12 @@ class Rules:
     has_plan: bool
     piped: bool
     campaigns: bool
+    per_late_wash: int
+    """The loss for one, or 0 if no unit has a dirty hold."""
+    may_deadlock: bool
+    recipes: bool
+    """Some batch is no line, or passes a stage that has no units."""
+    transfers: bool
 
 
 @dataclass(slots=True)
@@ -347,6 +432,11 @@ class Tables(NamedTuple):
 
     options: Sequence[Option]
     ops: Sequence[Operation]
+    links: Sequence[Link]
+    """Those from one source are together."""
+    inlets: Indexes
+    """Rows of ``links`` that lead from one operation to another. Those to one target are together."""
+    presents: Sequence[Present]
     blocks: Sequence[Block]
     outcomes: Sequence[Outcome]
     batches: Sequence[Batch]

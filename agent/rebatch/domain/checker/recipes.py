@@ -1,0 +1,189 @@
+"""The rules that tie the tasks of one batch to each other. They are read from the recipe as it is stated."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+
+from rebatch.domain.checker.violation import Rule, Violation
+from rebatch.domain.model import (
+    FOREVER,
+    Plant,
+    Policy,
+    Product,
+    RecipeStep,
+    Schedule,
+    Seconds,
+    StepId,
+    Task,
+    filling_of,
+    span,
+    stamp,
+    stated_step,
+)
+
+
+def check_route(
+    plant: Plant, schedule: Schedule, recipe: Product, tasks: Sequence[Task], *, whole: bool
+) -> Iterator[Violation]:
+    """A batch that has no way on is not ``whole``, and lists only the tasks that it has started."""
+    by_step, expected = {task.step: task for task in tasks}, recipe.step_ids
+    if not whole:
+        earlier = (name for step in recipe.steps if step.id in by_step for name in step.after)
+        begun = {*by_step, *earlier}
+        expected = tuple(name for name in expected if name in begun)[: len(expected) - 1]
+    if len(tasks) != len(expected) or any(name not in by_step for name in expected):
+        yield from _miscounted(recipe, tasks, expected)
+        return
+    for step in recipe.steps:
+        if (task := by_step.get(step.id)) is None:
+            continue
+        if (filling := by_step.get(filling_of(step.id)) if step.collects else None) and not task.actual:
+            yield from _filled(recipe, step, filling, task, by_step)
+        if recipe.followers[step.id]:
+            yield from _Wait(plant, schedule, recipe, step, by_step).check()
+        elif task.leave != task.end and not task.actual and whole:
+            message = f"{task.batch} does not leave its last unit, {task.unit}, when it ends"
+            yield Violation(Rule.STORAGE, message, (task,))
+
+
+def drained(plant: Plant, step: RecipeStep, task: Task, following: Task) -> Seconds:
+    """Say when the transfer to a following task is over, unless that is stopped meanwhile."""
+    rest = 0 if task.unit == following.unit and step.storage.is_lacking else step.storage.transfer
+    if not 0 < rest < FOREVER:
+        return following.end if rest else following.start
+    for start, end in plant.work_periods(following.unit, following.start, following.end):
+        if rest <= end - start:
+            return start + rest
+        rest -= end - start
+    return following.end
+
+
+def _miscounted(recipe: Product, tasks: Sequence[Task], expected: Sequence[StepId]) -> Iterator[Violation]:
+    batch, counts, wanted = tasks[0].batch, Counter(task.step for task in tasks), Counter(expected)
+    for name in (name for name in dict.fromkeys([*wanted, *counts]) if counts[name] != wanted[name]):
+        if name != (step := stated_step(name)):
+            message = f"{batch} {'needs an' if wanted[name] else 'may have no'} enter for step {step}"
+        else:
+            message = f"{batch} has {counts[name]} tasks in {_named(recipe, name)}, not {wanted[name]}"
+        yield Violation(Rule.ROUTE, message, tuple(tasks))
+
+
+def _named(recipe: Product, step: StepId) -> str:
+    return f"{'step' if recipe.names_its_steps else 'stage'} {step}"
+
+
+def _filled(
+    recipe: Product, step: RecipeStep, filling: Task, task: Task, tasks: Mapping[StepId, Task]
+) -> Iterator[Violation]:
+    first = min(tasks[name].end for name in step.after if recipe.by_id[name].storage.is_lacking)
+    if (filling.unit, filling.end, filling.leave) != (
+        task.unit,
+        filling.start,
+        task.start,
+    ) or task.start < filling.start:
+        yield Violation(
+            Rule.STORAGE, f"{task.batch} is not in {task.unit} from its enter until its start", (filling, task)
+        )
+    elif filling.start < first and not filling.actual:
+        message = f"{task.batch} enters {task.unit} at {stamp(filling.start)}, before any of it is ready"
+        yield Violation(Rule.STORAGE, message, (filling, task))
+
+
+class _Wait:
+    """A batch's time between one task and those that follow it."""
+
+    def __init__(
+        self, plant: Plant, schedule: Schedule, recipe: Product, step: RecipeStep, tasks: Mapping[StepId, Task]
+    ) -> None:
+        self._plant = plant
+        self._schedule = schedule
+        self._recipe = recipe
+        self._step = step
+        self._tasks = tasks
+        self._task = tasks[step.id]
+
+    def check(self) -> Iterator[Violation]:
+        """Nothing binds a start that is a fact. Nor is the leave judged where one follows, or a task has no place."""
+        names, moves = self._recipe.followers[self._step.id], []
+        for name in names:
+            if (following := self._tasks.get(name)) and not following.actual:
+                moves.append((following, *self._move(following)))
+                yield from self._limits(*moves[-1])
+        if len(moves) == len(names):
+            yield from self._leave(moves)
+
+    def _move(self, following: Task) -> tuple[Seconds, Seconds]:
+        """Say when the batch begins to move on to a task, and when it is all there."""
+        task, storage = self._task, self._step.storage
+        if not (storage.is_lacking and self._recipe.by_id[following.step].collects):
+            return following.start, drained(self._plant, self._step, task, following)
+        transfer = storage.transfer * (task.unit != following.unit)
+        moves = max(task.end, self._tasks[filling_of(following.step)].start)
+        if len(self._recipe.followers[task.step]) == 1:
+            moves = task.leave - transfer if task.actual else max(moves, task.leave - transfer)
+        return moves, moves + transfer
+
+    def _limits(self, following: Task, moves: Seconds, moved: Seconds) -> Iterator[Violation]:
+        task, storage = self._task, self._step.storage
+        wait, held = 0 if task.actual else min(moves, task.leave) - task.end, following.start - task.end
+        if storage.policy is Policy.ZERO_WAIT and wait > task.overstay:
+            yield self._broken(f"stays in {task.unit} for {span(wait)} after it ends", following)
+        elif (
+            storage.policy is Policy.FINITE_WAIT
+            and wait > (limit := self._step.max_wait.get(task.unit, 0)) + task.overstay
+        ):
+            yield self._broken(f"waits in {task.unit} for {span(wait)}, but may wait {span(limit)}", following)
+        if not task.actual and held > storage.max_hold + task.overstay:
+            limit = storage.max_hold
+            yield self._broken(
+                f"is held for {span(held)} after {task.unit}, but may be held for {span(limit)}", following
+            )
+        if storage.min_hold and held < storage.min_hold:
+            limit = storage.min_hold
+            yield self._broken(
+                f"is held for {span(held)} after {task.unit}, but must be held for {span(limit)}", following
+            )
+        elif held < 0 and (storage.transfer or len(self._recipe.followers[task.step]) > 1):
+            yield self._broken(f"starts on {following.unit} {span(-held)} before it ends on {task.unit}", following)
+        if storage.is_lacking and self._recipe.by_id[following.step].collects and following.start < moved:
+            yield self._broken(f"starts on {following.unit} before all of it has come from {task.unit}", following)
+        pipes = self._plant.connections.get((task.stage, following.stage))
+        if pipes is not None and (task.unit, following.unit) not in pipes and task.unit != following.unit:
+            message = f"{task.batch} goes from {task.unit} to {following.unit}, which are not connected"
+            yield Violation(Rule.CONNECTION, message, (following,))
+        if following.start < min(moved, task.leave) and following.start >= (self._schedule.effective_at or 0):
+            stops = (
+                it for it in self._schedule.outages if it.unit == task.unit and not (it.spoils or it.recorded_only)
+            )
+            if any(stop.start <= following.start < stop.until for stop in stops):
+                message = f"{task.batch} is drawn from {task.unit} at {stamp(following.start)}, while that is stopped"
+                yield Violation(Rule.OUTAGE, message, (following,))
+
+    def _leave(self, moves: Sequence[tuple[Task, Seconds, Seconds]]) -> Iterator[Violation]:
+        task, storage = self._task, self._step.storage
+        following, begins, emptied = max(moves, key=lambda move: move[2]) if len(moves) > 1 else moves[0]
+        wait, gap = 0 if task.actual else task.leave - task.end, emptied - task.leave
+        is_past = (task.actual and begins < (self._schedule.effective_at or 0)) or any(it.paused for it, *_ in moves)
+        if wait < 0:
+            yield self._broken(f"leaves {task.unit} {span(-wait)} before it ends", following)
+        elif wait > 0 and storage.policy is Policy.STORAGE:
+            yield self._broken(f"stays in {task.unit} for {span(wait)} after it ends", following)
+        if not gap or (is_past and (storage.transfer or self._recipe.names_its_steps)):
+            return
+        if gap < 0 and emptied == begins:
+            yield self._broken(f"starts on {following.unit} {span(-gap)} before it leaves {task.unit}", following)
+        elif gap < 0:
+            yield self._broken(
+                f"stays in {task.unit} for {span(-gap)} after its transfer to {following.unit}", following
+            )
+        elif task.actual:
+            return
+        elif storage.transfer and (storage.is_lacking or task.leave > min(begins for _, begins, _ in moves)):
+            yield self._broken(
+                f"leaves {task.unit} {span(gap)} before its transfer to {following.unit} is over", following
+            )
+        elif storage.is_lacking:
+            yield self._broken(f"has nowhere to be for {span(gap)} between {task.unit} and {following.unit}", following)
+
+    def _broken(self, message: str, following: Task) -> Violation:
+        rule = f"{_named(self._recipe, self._step.id)} is {self._step.storage.policy}"
+        return Violation(Rule.STORAGE, f"{self._task.batch} {message} ({rule})", (self._task, following))
