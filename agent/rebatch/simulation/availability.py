@@ -32,7 +32,7 @@ class Availability:
 
     def for_task(self, task: Task, earliest: Seconds) -> Seconds:
         plant, unit, start = self._plant, task.unit, earliest
-        needs, length = plant.needs(task.product, unit), plant.products[task.product].times[unit]
+        needs, length = plant.network.needs(task), plant.products[task.product].times[unit]
         while start < min(earliest + _HORIZON, FOREVER):
             start = self.in_a_shift(unit, start, length, due=task.start)
             if not needs or start >= FOREVER:

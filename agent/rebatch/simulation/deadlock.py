@@ -64,7 +64,7 @@ class Deadlocks:
         """The batches of which one must go on before the unit is empty: its own, and those that fill the tanks."""
         if (inside := self._units[name].inside) is None:
             return []
-        if not self._batches[inside.batch].step.link.tanks:
+        if not self._batches[inside.batch].step.tanks:
             return [inside.batch]
         batches = self._batches.items()
         stored = [batch for batch, it in batches if it.in_tank_since is not None and it.step.stage == inside.stage]

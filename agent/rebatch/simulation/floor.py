@@ -171,7 +171,7 @@ class Floor:
 
     def _next_storing(self, name: str) -> Seconds:
         unit = self._units[name]
-        if unit.inside is None or unit.job or not (batch := self._batches[unit.inside.batch]).step.link.tanks:
+        if unit.inside is None or unit.job or not (batch := self._batches[unit.inside.batch]).step.tanks:
             return FOREVER
         stage = self._plant.stage_of[name]
         return max(self._now, batch.stays_until) if self._in_tanks[stage.id] < stage.tanks else FOREVER
@@ -205,7 +205,7 @@ class Floor:
         batch.started, batch.running, batch.unit = batch.started + 1, True, name
         batch.start, batch.end, batch.stays_until = now, now, self._stays_until(task)
         unit.inside, unit.last = task, cleanings.after_start(unit.last, task.product, now)
-        unit.job = Job(plant.needs(task.product, name), plant.end_of(name, now, nominal), length, now)
+        unit.job = Job(plant.network.needs(task), plant.end_of(name, now, nominal), length, now)
         unit.job.overrun = length - nominal
         self._take_up(name)
         self._report(events.TaskStarted, batch=task.batch, stage=task.step, unit=name)
@@ -234,7 +234,7 @@ class Floor:
     def _finish(self, name: str) -> None:
         batch = self._batches[name]
         batch.running, batch.end = False, self._now
-        if not (batch.step.link.blocking or batch.step.link.tanks):
+        if not (batch.step.blocking or batch.step.tanks):
             self._vacate(name)
         if batch.started == len(batch.steps):
             self.record.finishes[name] = self._now

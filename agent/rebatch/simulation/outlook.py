@@ -59,7 +59,7 @@ class Outlook:
         """Give the batch's tasks from this one, up to the first after which it may wait as long as it likes."""
         for it in self._batches[task.batch].listed:
             yield it
-            if self._plant.network.link_after(it).may_wait_long:
+            if self._plant.network.step_of(it).may_wait_long:
                 return
 
     def _setting_out(self, block: Sequence[Task], now: Seconds, since: Seconds, stop: Seconds = 0) -> Seconds:
@@ -72,7 +72,7 @@ class Outlook:
             if index == 0:
                 starts[0], index = self._availability.for_task(task, starts[0]), 1
                 continue
-            link, end = plant.network.link_after(before), self._end(before, starts[index - 1])
+            link, end = plant.network.step_of(before).links[0], self._end(before, starts[index - 1])
             starts[index] = self._availability.for_task(task, max(starts[index], end + link.min_hold))
             if starts[index] >= FOREVER:
                 break
@@ -110,7 +110,7 @@ class Outlook:
     def _leave(self, batch: Batch, since: Seconds) -> Seconds:
         """Say when a batch could be out of its unit. With no storage, its next unit must be ready for it."""
         ready = self._ready(batch, since)
-        if not (batch.step.link.blocking and batch.listed):
+        if not (batch.step.blocking and batch.listed):
             return ready
         leave = self._availability.for_task(batch.listed[0], max(ready, self._free(batch.listed[0], since)))
         return leave if leave < FOREVER else ready

@@ -127,7 +127,7 @@ class KeepTheSequence:
         shifts = [self._heard - task.start for task in tasks]
         for task in tasks:
             if before := last.pop(task.unit, None):
-                shifts.append(cleaning(plant, task.unit, before, task.product).end - task.start)
+                shifts.append(cleaning(plant, before, task).end - task.start)
         shift = max(shifts, default=0)
         self._tasks = [*self._tasks, *(task.starting_at(task.start + shift) for task in tasks)]
         self._pending.append(Update(Instructions(self._tasks, remade, self._cleanings)))
@@ -139,7 +139,7 @@ def _back_to_back(plant: Plant, route: Sequence[Task]) -> Iterator[Task]:
     for task in route:
         end = start + plant.products[task.product].times[task.unit]
         yield replace(task, start=start, end=end, leave=end)
-        start = end + plant.network.link_after(task).min_hold
+        start = end + max((link.min_hold for link in plant.network.step_of(task).links), default=0)
 
 
 def _shift_right(situation: Situation) -> Revision:

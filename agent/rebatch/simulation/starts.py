@@ -77,7 +77,7 @@ class Starts:
         batch = self._batches[task.batch]
         if unit.down or batch.running or not batch.is_next(task):
             return FOREVER
-        ready = max(now, batch.end + batch.step.link.min_hold if batch.started else 0)
+        ready = max(now, batch.end + batch.step.links[0].min_hold if batch.started else 0)
         if unit.last and name not in self._plant.booked_units:
             ready = max(ready, unit.last.vacated + cleanings.changeover(self._plant, name, unit.last, task.product))
         return self._in_time(task, ready, self._told(task))
@@ -92,5 +92,5 @@ class Starts:
         """However eager, nobody sends a batch towards a wait limit before its time."""
         batch = self._batches[task.batch]
         limit = batch.wait_limit if batch.is_next(task) else FOREVER
-        patient = self._plant.network.link_after(task).may_wait_long
+        patient = self._plant.network.step_of(task).may_wait_long
         return 0 if self._eager and patient and limit >= FOREVER else min(task.start, limit)

@@ -36,7 +36,7 @@ class Batch:
     def wait_limit(self) -> Seconds:
         """It is ``FOREVER`` unless the batch is between two tasks."""
         is_waiting = 0 < self.started < len(self.steps) and not (self.running or self.spoilt)
-        return min(self.end + self.step.link.max_wait(self.unit), FOREVER) if is_waiting else FOREVER
+        return min(self.end + self.step.max_wait(self.unit), FOREVER) if is_waiting else FOREVER
 
     @property
     def spoils_at(self) -> Seconds:

@@ -81,7 +81,7 @@ class _Play:
             needs = self._plant.needs_of(it)
             end = (start := self._cleaning_start(it, needs)) + it.length
         else:
-            needs = self._plant.needs(it.product, it.unit)
+            needs = self._plant.network.needs(it)
             start, end = self._run(it)
         self._holders.take(it, needs, start, end)
         self._left[it.unit] = it, end + (_leave(it) - it.end)
@@ -106,7 +106,7 @@ class _Play:
         earlier = self._before.get(task.key)
         if earlier and earlier.leave == task.start and self._left.get(earlier.unit, (None,))[0] is earlier:
             step = self._plant.network.step_of(earlier)
-            if step.link.blocking or step.link.tanks:
+            if step.blocking or step.tanks:
                 self._left[earlier.unit] = earlier, start
         return start, end
 
@@ -134,7 +134,7 @@ class _Play:
             np.maximum(earliest, least, out=earliest)
             np.maximum(gained, gain, out=gained)
         start = np.maximum(earliest, task.start if task.key in self._schedule.pins else task.start - gained)
-        start = self._holders.start(start, self._plant.needs(task.product, task.unit), task.start)
+        start = self._holders.start(start, self._plant.network.needs(task), task.start)
         time = self._plant.worked(task.unit, task.start, task.end)
         start = self._hours[task.unit].start(start, time) if task.unit in self._hours else start
         return start, self._end(task, start, task.delayed + (time - task.delayed) * self._sampler.factors(task))
@@ -144,7 +144,7 @@ class _Play:
         earlier = self._before.get(task.key)
         if earlier:
             ready = self._ready[task.batch] if task.batch in self._ready else np.full(PLAYS, float(earlier.end))
-            yield ready + self._plant.network.link_after(earlier).min_hold, earlier.end - ready
+            yield ready + self._plant.network.step_of(earlier).links[0].min_hold, earlier.end - ready
         if task.unit in self._left:
             before, left = self._left[task.unit]
             yield left + self._gap(before, task), _leave(before) - left
@@ -181,7 +181,7 @@ class _Play:
         return self._hours[task.unit].end(start, time, task.end) if task.unit in self._hours else start + time
 
     def _may_wait_long(self, task: Task) -> bool:
-        return self._plant.network.link_after(task).may_wait_long
+        return self._plant.network.step_of(task).may_wait_long
 
 
 def _near_work(schedule: Schedule, now: Seconds) -> list[Period]:
