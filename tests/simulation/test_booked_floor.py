@@ -95,7 +95,7 @@ def test_a_floor_without_variation_runs_any_plan_to_its_times_and_rebatch_change
 
     assert_ran_to_plan(scenario.plant, planned, alone)
     assert_ran_to_plan(scenario.plant, planned, led)
-    assert (score.moved_tasks, score.overstay_hours, led.deadlocks) == (0, 0, [])
+    assert (score.moved_tasks, score.overstay_hours, led.reorderings) == (0, 0, [])
     for revision in revisions:
         assert_ran_to_plan(scenario.plant, to_schedule(revision), led)
 

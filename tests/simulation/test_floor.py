@@ -88,7 +88,7 @@ def test_a_batch_that_has_taken_the_last_tank_goes_first_rather_than_deadlock():
     record, log = run(plant_of(stages, {"A": {"U": 10, "V": 10}}), listed)
 
     assert sorted(record.finishes, key=record.finishes.get) == ["A1", "A3", "A2"]
-    assert minutes(*log.deadlocks) == (20,)
+    assert minutes(*log.reorderings) == (20,)
 
 
 def test_an_interrupted_task_gives_up_its_needs_between_shifts():

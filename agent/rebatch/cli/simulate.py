@@ -21,6 +21,8 @@ from rebatch.simulation.scenario import Scenario
 
 _UP_TO_THE_END = ("finished_batches", "late_orders", "tardiness_hours")
 """These count the scenario's days, while the others count until all is made."""
+_RARE = ("short_batches", "deadlocks", "late_washes")
+"""Most plants cannot have these, so the table lists them only if there were some."""
 _DIGITS = {TIME_RATIO: 3, "good_batches_per_hour": 4}
 """Decimal places, where one is not enough."""
 
@@ -82,7 +84,7 @@ def _print_table(scenarios: Sequence[Scenario], comparison: Mapping[str, Mapping
         )
 
     rows, period = [*comparison.values()], f" by day {(first.end - first.start) / DAY:g}"
-    for measure in rows[0]:
+    for measure in (it for it in rows[0] if it not in _RARE or any(row[it].most for row in rows)):
         digits = _DIGITS.get(measure, 1)
         label = measure.replace("_", " ").capitalize() + period * (measure in _UP_TO_THE_END)
         table.add_row(label, *(cell(row[measure], digits) for row in rows))

@@ -1,11 +1,11 @@
 """When a piece of work can start, given its unit's shifts and what the work in hand leaves of each resource."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import pairwise
 
-from rebatch.domain.model import FOREVER, WEEK, CapacityChange, Needs, Period, Plant, Seconds, Task
-from rebatch.simulation.state import Unit
+from rebatch.domain.model import FOREVER, WEEK, CapacityChange, Needs, Period, Seconds, Task
+from rebatch.simulation.state import FloorState
 
 _HORIZON = 26 * WEEK
 """Work that finds no time within this long is taken never to find one."""
@@ -14,9 +14,9 @@ _HORIZON = 26 * WEEK
 class Availability:
     """Work starts only if its needs can be met for its nominal time. Once it has started, it is finished."""
 
-    def __init__(self, plant: Plant, units: Mapping[str, Unit]) -> None:
-        self._plant = plant
-        self._units = units
+    def __init__(self, state: FloorState) -> None:
+        self._plant = state.plant
+        self._state = state
         self._changes: dict[str, CapacityChange] = {}
 
     def change(self, resource: str, capacity: int, now: Seconds) -> None:
@@ -31,8 +31,11 @@ class Availability:
         return bool(self._changes)
 
     def for_task(self, task: Task, earliest: Seconds) -> Seconds:
+        """A filling is no work, and so needs neither a shift nor a resource."""
         plant, unit, start = self._plant, task.unit, earliest
-        needs, length = plant.network.needs(task), plant.products[task.product].times[unit]
+        needs, length = plant.network.needs(task), self._state.time_of(task)
+        if not length:
+            return earliest
         while start < min(earliest + _HORIZON, FOREVER):
             start = self.in_a_shift(unit, start, length, due=task.start)
             if not needs or start >= FOREVER:
@@ -137,7 +140,7 @@ class Availability:
 
     def _held(self, resource: str, *, reserved: bool) -> Iterator[tuple[Period, int]]:
         """What interrupted tasks will need in their next shifts is ``reserved`` for them."""
-        for name, unit in self._units.items():
+        for unit in self._state.all_units():
             if (job := unit.job) is None or not (amount := dict(job.needs).get(resource)):
                 continue
             since, left = job.since, job.left
@@ -146,5 +149,5 @@ class Availability:
                 yield (job.taken_up, until), amount
                 since, left = until, left - (until - since)
             if reserved and left > 0 and not job.halted:
-                end = self._plant.end_of(name, since, left)
-                yield from ((period, amount) for period in self._plant.working(name, since, end))
+                end = self._plant.end_of(unit.id, since, left)
+                yield from ((period, amount) for period in self._plant.working(unit.id, since, end))

@@ -4,22 +4,28 @@ Each unit takes the tasks on its list in order. A batch that passes its wait lim
 whoever made the lists. The floor then throws it out and reports it as rejected.
 """
 
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import count
 from typing import Any
 
-from rebatch.domain.model import FOREVER, Cleaning, Seconds, Task, TaskKey
+from rebatch.domain.model import FOREVER, Cleaning, LostBranch, Seconds, StepId, Task, TaskKey, filling_of, is_filling
+from rebatch.domain.model.recipe import compiled
 from rebatch.messages import events
 from rebatch.messages.base import instant_of, seconds_down
-from rebatch.simulation import cleanings
+from rebatch.simulation import cleanings, losses
 from rebatch.simulation.availability import Availability
 from rebatch.simulation.deadlock import Deadlocks
-from rebatch.simulation.record import Log, Record, Stay, Use
+from rebatch.simulation.moves import Moves
+from rebatch.simulation.record import Log, Record
 from rebatch.simulation.scenario import Scenario
 from rebatch.simulation.starts import Starts
-from rebatch.simulation.state import Batch, Job, Unit
+from rebatch.simulation.state import Batch, FloorState, Job, Unit, Visit, Wait
+from rebatch.simulation.tanks import Tanks
+
+_LEAST_SHARE = 0.5
+"""A batch of which less than this is left is rejected at once, and made again."""
 
 
 @dataclass(frozen=True)
@@ -27,11 +33,13 @@ class Instructions:
     """What the floor is told to do from now on."""
 
     tasks: Sequence[Task]
-    """In order of start. Those that the floor has already started are passed over."""
+    """Each comes after those of its batch that it follows. Those that the floor has started or lost are passed over."""
     remade: Collection[str] = ()
     """These batches are to be scrapped, if that has not been done, and begun again."""
     cleanings: Sequence[Cleaning] = ()
     """In order of start. The floor does any other that it needs as soon as it can."""
+    lost_branches: Sequence[LostBranch] = ()
+    """These are to be scrapped, if that has not been done."""
 
 
 class Floor:
@@ -41,62 +49,61 @@ class Floor:
         self, scenario: Scenario, factors: Callable[[int], Mapping[TaskKey, float]], log: Log | None = None
     ) -> None:
         """``factors`` gives the pace of the tasks of batches that have been scrapped so many times."""
-        self._plant = plant = scenario.plant
+        self._plant = scenario.plant
         self._eager = scenario.eager
         self._factors = factors
         self._slow = scenario.slow
         self._log = log
         self._coming = deque(scenario.events())
-        self._units = {unit: Unit() for unit in plant.stage_of}
-        self._batches: dict[str, Batch] = {}
-        self._in_tanks = Counter[str]()
-        """By stage."""
-        self._availability = Availability(plant, self._units)
-        self._starts = Starts(plant, self._units, self._batches, self._availability, eager=scenario.eager)
-        self._deadlocks = Deadlocks(plant, self._units, self._batches, lambda it: self._starts.ahead_of(it, self._now))
+        self._state = state = FloorState(scenario.plant, scenario.start)
+        self._batches = state.batches
+        self._availability = Availability(state)
+        self._tanks = Tanks(state)
+        self._moves = Moves(state, self._tanks, log)
+        self._starts = Starts(state, self._availability, eager=scenario.eager)
+        self._deadlocks = Deadlocks(state, self._tanks, lambda unit: self._starts.ahead_of(unit, state.now))
         self._ids = (f"floor-{number}" for number in count(1))
         self._reports: list[events.Event] = []
-        self._now = scenario.start
         self.record = Record(last_event=scenario.start)
 
     def follow(self, instructions: Instructions, now: Seconds) -> None:
-        self._now = now
+        state = self._state
+        state.pass_time(now)
         for name in instructions.remade:
             if name not in self.record.finishes and name in self._batches:
                 self._scrap(name)
                 del self._batches[name]
-        lists: dict[str, deque[Task]] = {unit: deque() for unit in self._units}
+        for branch in (it for it in instructions.lost_branches if self.is_in_progress(it.batch)):
+            self._lose(branch.batch, branch.steps)
         for batch in self._batches.values():
             batch.listed.clear()
-        for task in instructions.tasks:
-            batch = self._batches.setdefault(task.batch, Batch(self._plant.network.routes[task.product]))
-            if not batch.spoilt and any(step.id == task.step for step in batch.steps[batch.started :]):
-                lists[task.unit].append(task)
-                batch.listed.append(task)
-            elif batch.unit == task.unit:
-                batch.stays_until = self._stays_until(task)
-        listed_cleanings = cleanings.listed_before(instructions.tasks, instructions.cleanings)
-        for unit, listed in lists.items():
-            self._relist(unit, listed)
-            self._units[unit].cleanings = listed_cleanings.get(unit, {})
+        tasks = sorted(instructions.tasks, key=lambda task: task.start)
+        for task in tasks:
+            self._list(task)
+        self._relist(tasks)
+        cleanings.hand_out(state, tasks, instructions.cleanings)
+        self._tanks.follow(tasks)
 
     def next_instant(self) -> Seconds:
         """When something next happens, unless new instructions come first."""
-        instants = [seconds_down(self._coming[0].time)] if self._coming else []
-        instants += (batch.spoils_at for batch in self._batches.values())
-        kinds = self._next_put_down, self._next_resumption, self._next_start, self._next_storing
-        return min(instants + [kind(unit) for unit in self._units for kind in kinds])
+        now, instants = self._state.now, [self._moves.next_arrival()]
+        instants += [seconds_down(self._coming[0].time)] if self._coming else []
+        instants += (batch.spoils_at for batch in self._batches.values() if batch.waits)
+        starts = self._starts
+        kinds = _next_put_down, self._next_resumption, starts.next_start, self._tanks.next_move, starts.next_idle_wash
+        return min(instants + [kind(unit, now) for unit in self._state.all_units() for kind in kinds])
 
     def advance(self, now: Seconds) -> list[events.Event]:
         """Do all that is due, and report it. ``now`` must not be past ``next_instant``."""
-        self._now = now
-        for unit in self._units:
-            if self._next_put_down(unit) <= now:
+        self._state.pass_time(now)
+        for unit in [*self._state.all_units()]:
+            if _next_put_down(unit, now) <= now:
                 self._end_work(unit)
+        self._moves.end_transfers()
         while self._coming and seconds_down(self._coming[0].time) <= now:
             self._meet(self._coming.popleft())
         for name, batch in self._batches.items():
-            if batch.spoils_at <= now:
+            if batch.waits and batch.spoils_at <= now:
                 self.record.overstays.append(now - batch.wait_limit)
                 self.reject(name, now)
         while self._act():
@@ -106,198 +113,246 @@ class Floor:
             self.record.last_event = now
         return reports
 
+    def wash_up(self) -> None:
+        """Once all is made, go on until the units that may not stand dirty are washed. No later stop counts."""
+        units, stops = self._state.units.values(), self.record.stops
+        while not any(unit.listed or unit.inside for unit in units):
+            if all(not it.is_dirty or it.hold_end >= FOREVER for it in units) or self.next_instant() >= FOREVER:
+                break
+            self.advance(self.next_instant())
+        self.record.stops = stops
+
     @property
     def has_a_stop(self) -> bool:
-        return self._availability.is_short or any(unit.down for unit in self._units.values())
+        return self._availability.is_short or any(unit.down for unit in self._state.units.values())
 
     def is_in_progress(self, name: str) -> bool:
         batch = self._batches.get(name)
-        return bool(batch and batch.started and not batch.spoilt and name not in self.record.finishes)
+        return bool(batch and batch.visits and not batch.spoilt and name not in self.record.finishes)
 
     def must_spoil(self, name: str, now: Seconds) -> bool:
         """Say whether the batch is waiting, and no unit that could take it has a shift for it before it spoils."""
-        batch = self._batches[name]
-        if batch.spoils_at >= FOREVER:
-            return False
-        times = batch.steps[batch.started].times.items()
-        return all(self._availability.in_a_shift(unit, now, time, due=0) >= batch.spoils_at for unit, time in times)
+        batch, in_a_shift = self._batches[name], self._availability.in_a_shift
+        for wait in (wait for wait in batch.waits if wait.limit < FOREVER):
+            times = batch.steps[wait.link.after].times.items()
+            if all((in_a_shift(unit, now, time, due=0) if time else now) >= wait.spoils_at for unit, time in times):
+                return True
+        return False
 
     def accept(self, name: str, now: Seconds) -> None:
-        self._now = now
+        self._state.pass_time(now)
         self._report(events.BatchAccepted, batch=name)
 
     def reject(self, name: str, now: Seconds) -> None:
-        self._now = now
+        self._state.pass_time(now)
         self.record.spoilt += self.must_spoil(name, now)
         self._scrap(name)
         self._report(events.BatchRejected, batch=name)
 
     def _act(self) -> bool:
-        """Do one thing. A batch goes to a tank only after those further on, which may let it go straight on instead."""
-        now, units = self._now, self._units
-        if name := next((it for it in units if self._next_resumption(it) <= now), None):
-            self._take_up(name)
-        elif ready := [it for it in units if self._next_start(it) <= now]:
+        """Do one thing. A batch goes to a tank only after all starts, of which one may let it go straight on instead.
+
+        Only a start that would then be drawing from the unit lets the batch move first, which frees the unit sooner.
+        """
+        now, units, starts = self._state.now, [*self._state.all_units()], self._starts
+        if unit := next((it for it in units if self._next_resumption(it, now) <= now), None):
+            self._take_up(unit)
+            return True
+        if pour := self._moves.next_pour():
+            self._take(*pour)
+            return True
+        ready = [it for it in units if starts.next_start(it, now) <= now]
+        if first := [it for it in ready if not (it.listed and self._moves.would_rather_store(it.listed[0]))]:
+            self._begin(min(first, key=self._turn))
+        elif full := [it.inside for it in units if it.inside and self._tanks.next_move(it, now) <= now]:
+            self._moves.store(visit := min(full, key=self._tanks.rank))
+            visit.unit.out_of_turn = False
+        elif ready:
             self._begin(min(ready, key=self._turn))
-        elif ready := [it for it in units if self._next_storing(it) <= now]:
-            self._store(min(ready, key=self._turn_for_a_tank))
-        elif self._deadlocks.break_one():
-            if self._log:
-                self._log.deadlocks.append(now)
+        elif circle := self._deadlocks.circle():
+            self._break(circle)
+        elif unit := next((it for it in units if starts.next_idle_wash(it, now) <= now), None):
+            self._clean(unit, cleanings.idle_wash(self._plant, unit, now))
         else:
             return False
         return True
 
-    def _turn(self, name: str) -> Seconds:
-        cleaning = self._starts.cleaning_due(name, self._now)
-        return cleaning.start if cleaning else self._units[name].listed[0].start
+    def _break(self, circle: Mapping[Unit, Any]) -> None:
+        """In a true deadlock, the batch that set out last is thrown out."""
+        if not self._deadlocks.give_way(circle):
+            names = (unit.inside.task.batch for unit in circle if unit.inside)
+            self.record.deadlocks += 1
+            self.reject(max(names, key=lambda name: self._batches[name].began), self._state.now)
+        elif self._log:
+            self._log.reorderings.append(self._state.now)
 
-    def _turn_for_a_tank(self, name: str) -> tuple[int, Seconds]:
-        inside = self._units[name].inside
-        return (-self._plant.stage_index[inside.stage], inside.leave) if inside else (0, 0)
+    def _turn(self, unit: Unit) -> Seconds:
+        cleaning = self._starts.cleaning_due(unit, self._state.now)
+        return cleaning.start if cleaning else unit.listed[0].start
 
-    def _next_put_down(self, name: str) -> Seconds:
-        job = self._units[name].job
-        return min(job.end, job.put_down) if job and job.taken_up is not None else FOREVER
-
-    def _next_resumption(self, name: str) -> Seconds:
-        job = self._units[name].job
-        if job is None or job.taken_up is not None or job.halted:
+    def _next_resumption(self, unit: Unit, now: Seconds) -> Seconds:
+        if (job := unit.job) is None or job.taken_up is not None or job.halted:
             return FOREVER
-        return self._availability.for_resuming(name, job.needs, self._now)
-
-    def _next_start(self, name: str) -> Seconds:
-        return self._starts.next_start(name, self._now)
-
-    def _next_storing(self, name: str) -> Seconds:
-        unit = self._units[name]
-        if unit.inside is None or unit.job or not (batch := self._batches[unit.inside.batch]).step.tanks:
-            return FOREVER
-        stage = self._plant.stage_of[name]
-        return max(self._now, batch.stays_until) if self._in_tanks[stage.id] < stage.tanks else FOREVER
+        return self._availability.for_resuming(unit.id, job.needs, now)
 
     def _stays_until(self, task: Task) -> Seconds:
         return task.leave if task.end < task.leave and not self._eager else 0
 
-    def _begin(self, name: str) -> None:
-        unit = self._units[name]
-        if unit.last and (due := self._starts.cleaning_due(name, self._now)):
-            cleaning = due.starting_at(self._now)
-            unit.job = Job(self._plant.needs_of(cleaning), cleaning.end, cleaning.length, self._now, self._now)
-            unit.last = cleanings.after_cleaning(unit.last, cleaning)
-            if self._log:
-                self._log.cleanings.append(cleaning)
+    def _begin(self, unit: Unit) -> None:
+        if due := self._starts.cleaning_due(unit, self._state.now):
+            self._clean(unit, due)
         else:
-            self._start(name)
+            self._start(unit)
         unit.out_of_turn = False
 
-    def _start(self, name: str) -> None:
-        plant, unit, now = self._plant, self._units[name], self._now
-        task = unit.listed.popleft()
-        batch = self._batches[task.batch]
-        if now > batch.wait_limit:
-            self.record.overstays.append(now - batch.wait_limit)
-        self._vacate(task.batch)
-        nominal = batch.steps[batch.started].times[name]
+    def _clean(self, unit: Unit, due: Cleaning | None) -> None:
+        if due:
+            now = self._state.now
+            cleaning = due.starting_at(now)._replace(late=max(now - unit.hold_end, 0) * (due.wash and unit.is_dirty))
+            unit.job = Job(self._plant.needs_of(cleaning), cleaning.end, cleaning.length, now, now)
+            cleanings.note_cleaning(self._plant, unit, cleaning)
+            self.record.late_washes += cleaning.late > 0
+            if self._log:
+                self._log.cleanings.append(cleaning)
+
+    def _start(self, unit: Unit) -> None:
+        plant, now, task = self._plant, self._state.now, unit.listed.popleft()
+        batch, visit = self._batches[task.batch], Visit(task, unit, now, self._stays_until(task))
+        for wait in [it for it in batch.waits if it.link.after == task.step and not it.is_cut_off]:
+            self._take(wait, visit)
+        del batch.listed[task.step]
+        unit.inside = batch.visits[task.step] = visit
+        cleanings.note_start(unit, task, now)
+        if is_filling(task.step):
+            self._moves.ended(visit)
+            return
+        nominal = self._state.time_of(task)
         factor = self._factors(self.record.scrapped[task.batch]).get(task.key, 1)
-        length = max(round(nominal * factor * (1 + self._slow.get(name, 0))), 1)
-        del batch.listed[0]
-        batch.started, batch.running, batch.unit = batch.started + 1, True, name
-        batch.start, batch.end, batch.stays_until = now, now, self._stays_until(task)
-        unit.inside, unit.last = task, cleanings.after_start(unit.last, task.product, now)
-        unit.job = Job(plant.network.needs(task), plant.end_of(name, now, nominal), length, now)
+        length = max(round(nominal * factor * (1 + self._slow.get(unit.id, 0))), 1)
+        unit.job = Job(plant.network.needs(task), plant.end_of(unit.id, now, nominal), length, now)
         unit.job.overrun = length - nominal
-        self._take_up(name)
-        self._report(events.TaskStarted, batch=task.batch, stage=task.step, unit=name)
+        self._take_up(unit)
+        self._report_of(task, events.TaskStarted, unit=None if unit.id in plant.unlimited else unit.id)
 
-    def _take_up(self, name: str) -> None:
-        unit = self._units[name]
+    def _take(self, wait: Wait, into: Visit) -> None:
+        if self._state.now > wait.limit:
+            self.record.overstays.append(self._state.now - wait.limit)
+        self._moves.take(wait, into)
+
+    def _take_up(self, unit: Unit) -> None:
         if (job := unit.job) and unit.inside:
-            job.since = job.taken_up = self._now
-            job.put_down = self._availability.end_of_shift(unit.inside, self._now, job.left)
+            job.since = job.taken_up = now = self._state.now
+            job.put_down = self._availability.end_of_shift(unit.inside.task, now, job.left)
 
-    def _put_down(self, job: Job) -> None:
-        job.count_work(self._now)
-        if self._log and job.needs and job.taken_up is not None:
-            self._log.uses.append(Use(job.needs, job.taken_up, self._now, job.due))
-        job.taken_up = None
-
-    def _end_work(self, name: str) -> None:
+    def _end_work(self, unit: Unit) -> None:
         """The unit's work is done, its shift is over, or it has been stopped for so long that it lends its needs."""
-        unit = self._units[name]
         if job := unit.job:
-            self._put_down(job)
+            self._moves.put_down(job)
             unit.job = job if job.left else None
-        if unit.inside and not unit.job:
-            self._finish(unit.inside.batch)
+        if (visit := unit.inside) and not unit.job:
+            self._moves.ended(visit)
+            self._note_if_done(visit.task.batch)
+            self._report_of(visit.task, events.TaskFinished)
 
-    def _finish(self, name: str) -> None:
-        batch = self._batches[name]
-        batch.running, batch.end = False, self._now
-        if not (batch.step.blocking or batch.step.tanks):
-            self._vacate(name)
-        if batch.started == len(batch.steps):
-            self.record.finishes[name] = self._now
-        self._report(events.TaskFinished, batch=name, stage=batch.step.id)
-
-    def _store(self, name: str) -> None:
-        if task := self._units[name].inside:
-            self._vacate(task.batch)
-            self._batches[task.batch].in_tank_since = self._now
-            self._in_tanks[task.stage] += 1
+    def _note_if_done(self, name: str) -> None:
+        if (batch := self._batches[name]).is_done:
+            self.record.finishes[name] = max(visit.end for visit in batch.visits.values())
+            if (share := losses.share_left(self._plant.products[batch.product], batch.steps)) < 1:
+                self.record.shares[name] = share
 
     def _meet(self, event: events.Event) -> None:
         self._reports.append(event)
         if isinstance(event, events.ResourceChanged):
-            self._availability.change(event.resource, event.capacity, self._now)
+            self._availability.change(event.resource, event.capacity, self._state.now)
             self.record.stops += event.capacity < self._plant.resources[event.resource].largest
         if not isinstance(event, events.UnitFailed | events.UnitRecovered):
             return
-        unit = self._units[event.unit]
+        unit = self._state.units[event.unit]
         unit.down = isinstance(event, events.UnitFailed)
-        if unit.inside and (job := unit.job):
-            job.count_work(self._now)
-            job.halted = unit.down
-            job.put_down = self._availability.end_of_shift(unit.inside, self._now, job.left, job.taken_up)
-            if job.halted:
-                job.put_down = min(job.put_down, self._now + self._plant.rescheduling.repair_time)
+        for joined in self._state.all_units():
+            self._halt_or_go_on(joined, anew=joined is unit)
         if isinstance(event, events.UnitFailed):
             self.record.stops += 1
             if event.spoils and self._plant.stage_of[event.unit].spoils and unit.inside:
-                self.reject(unit.inside.batch, self._now)
+                self._lose(unit.inside.task.batch, losses.lost_with(self._state, unit.inside))
+
+    def _halt_or_go_on(self, unit: Unit, *, anew: bool) -> None:
+        """A task stands still while its unit is down, or one that it is drawing from."""
+        now, visit = self._state.now, unit.inside
+        halted = unit.down or any(it.into is visit and it.is_stopped for it in self._state.transfers)
+        if visit and (job := unit.job) and (anew or halted != job.halted):
+            job.count_work(now)
+            job.halted = halted
+            job.put_down = self._availability.end_of_shift(visit.task, now, job.left, job.taken_up)
+            if halted:
+                job.put_down = min(job.put_down, now + self._plant.rescheduling.repair_time)
+
+    def _lose(self, name: str, steps: Collection[StepId]) -> None:
+        """The rest of the batch goes on, if there is enough of it."""
+        batch = self._batches[name]
+        product, left = self._plant.products[batch.product], batch.steps.keys() - {*steps}
+        if losses.share_left(product, left) < _LEAST_SHARE:
+            self.reject(name, self._state.now)
+        elif len(left) < len(batch.steps):
+            shortened = {step.id: step for step in compiled(product.without(product.by_id.keys() - left))}
+            self._throw_out(name, batch.steps.keys() - shortened.keys())
+            batch.steps, batch.visits = shortened, {it: at for it, at in batch.visits.items() if it in shortened}
+            for visit in batch.visits.values():
+                self._moves.release(visit)
+            self._note_if_done(name)
 
     def _scrap(self, name: str) -> None:
         batch = self._batches[name]
-        self.record.scrapped[name] += bool(batch.started and not batch.spoilt)
-        self._vacate(name)
-        batch.spoilt, batch.running, batch.listed = True, False, []
-        for unit, state in self._units.items():
-            self._relist(unit, deque(task for task in state.listed if task.batch != name))
+        self.record.scrapped[name] += bool(batch.visits and not batch.spoilt)
+        self._throw_out(name, batch.steps)
+        batch.spoilt, batch.visits = True, {}
 
-    def _vacate(self, name: str) -> None:
-        """The batch leaves the unit or the tank that it is in."""
-        batch, now = self._batches[name], self._now
-        if batch.in_tank_since is not None:
-            self._in_tanks[batch.step.stage] -= 1
-            if self._log:
-                self._log.stays.append(Stay(batch.step.stage, batch.in_tank_since, now))
-            batch.in_tank_since = None
-        unit = self._units.get(batch.unit)
-        if unit and unit.last and unit.inside and unit.inside.batch == name:
-            if unit.job:
-                self._put_down(unit.job)
-            if self._log:
-                end = now if batch.running else batch.end
-                self._log.tasks.append(replace(unit.inside, start=batch.start, end=end, leave=now))
-            unit.inside, unit.job, unit.last = None, None, replace(unit.last, vacated=now)
+    def _throw_out(self, name: str, steps: Collection[StepId]) -> None:
+        """Empty the places that hold these steps of a batch, and strike them from the lists."""
+        state, batch = self._state, self._batches[name]
+        lost = [visit for step, visit in batch.visits.items() if step in steps]
+        state.transfers = [it for it in state.transfers if it.into not in lost]
+        batch.waits = [wait for wait in batch.waits if wait.link.after not in steps]
+        batch.listed = {step: task for step, task in batch.listed.items() if step not in steps}
+        for visit in lost:
+            self._moves.vacate(visit)
+            if (last := visit.unit.last) and last.batch == name and not visit.unit.inside:
+                visit.unit.last = replace(last, batch=None)
+        self._relist([task for unit in state.all_units() for task in unit.listed], moved=True)
 
-    def _relist(self, name: str, listed: deque[Task]) -> None:
-        """Only the cleaning for the task that was next has been done."""
-        unit = self._units[name]
-        if unit.last and not unit.inside:
-            expected = cleanings.changeover(self._plant, name, unit.last, unit.listed[0].product) if unit.listed else 0
-            unit.last = replace(unit.last, vacated=max(unit.last.vacated, self._now - expected))
-        unit.listed = listed
+    def _list(self, task: Task) -> None:
+        """A batch that is being collected is worked on where it is, whatever the list says."""
+        if task.batch not in self._batches:
+            steps = {step.id: step for step in self._plant.network.routes[task.product]}
+            self._batches[task.batch] = Batch(task.product, steps)
+        batch = self._batches[task.batch]
+        if visit := batch.visits.get(task.step):
+            visit.stays_until = self._stays_until(task) if visit.task.unit == task.unit else visit.stays_until
+        elif task.step in batch.steps and not batch.spoilt:
+            filling = batch.visits.get(filling_of(task.step))
+            batch.listed[task.step] = replace(task, unit=filling.unit.id) if filling else task
+
+    def _relist(self, tasks: Sequence[Task], *, moved: bool = False) -> None:
+        """Give the units those of these tasks that are still to do. Only the cleaning for the one that was next is done."""
+        state, lists = self._state, dict[Unit, deque[Task]]()
+        for task in tasks:
+            if listed := self._batches[task.batch].listed.get(task.step):
+                lists.setdefault(state.unit_of(listed), deque()).append(task if moved else listed)
+        for unit in state.all_units():
+            if unit.last and not unit.inside:
+                expected = cleanings.changeover(self._plant, unit.last, unit.listed[0]) if unit.listed else 0
+                unit.last = replace(unit.last, vacated=max(unit.last.vacated, state.now - expected))
+            unit.listed = lists.get(unit, deque())
+        state.stand_ins = {key: unit for key, unit in state.stand_ins.items() if unit.listed or unit.inside}
+
+    def _report_of(self, task: Task, kind: type[events.Event], **fields: Any) -> None:
+        step = task.step if self._plant.products[task.product].names_its_steps else None
+        self._report(kind, batch=task.batch, stage=task.stage, step=step, **fields)
 
     def _report(self, kind: type[events.Event], **fields: Any) -> None:
-        self._reports.append(kind(id=next(self._ids), plant=self._plant.id, time=instant_of(self._now), **fields))
+        time = instant_of(self._state.now)
+        self._reports.append(kind(id=next(self._ids), plant=self._plant.id, time=time, **fields))
+
+
+def _next_put_down(unit: Unit, _: Seconds) -> Seconds:
+    return min(job.end, job.put_down) if (job := unit.job) and job.taken_up is not None else FOREVER

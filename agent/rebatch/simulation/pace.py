@@ -8,7 +8,7 @@ from random import Random
 from statistics import fmean
 from typing import TypeAlias
 
-from rebatch.domain.model import Task, TaskKey
+from rebatch.domain.model import Task, TaskKey, is_filling
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ def draw_factors(pace: Pace, tasks: Iterable[Task], seed: int, attempt: int = 0)
     """
     series: dict[str, Iterator[float]] = {}
     factors = {}
-    for task in tasks:
+    for task in (task for task in tasks if not is_filling(task.step)):
         if task.unit not in series:
             series[task.unit] = pace.factors(Random(f"{seed} {task.unit}" + " again" * attempt))  # noqa: S311
         factors[task.key] = next(series[task.unit])

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
 
-from rebatch.domain.model import DAY, FOREVER
+from rebatch.domain.model import DAY, FOREVER, is_filling
 from rebatch.messages.to_domain import to_schedule
 from rebatch.simulation.floor import Floor, Instructions
 from rebatch.simulation.pace import draw_factors
@@ -25,7 +25,7 @@ class Score:
     """Batches, times and overstays are those of the floor itself, whatever the schedules said."""
 
     good_batches_per_hour: float
-    """Those that were made, over the hours to finish."""
+    """Those that were made, over the hours to finish. One that has lost a branch counts for what was left of it."""
     hours_to_finish: float
     """From the start until the last batch is out."""
     stops: int
@@ -40,6 +40,12 @@ class Score:
     """Those of them that passed a wait limit by more than a quarter of an hour, or were sure to."""
     overstay_hours: float
     """By how much wait limits were passed in all, however slightly."""
+    short_batches: int
+    """Finished without a branch that they had lost."""
+    deadlocks: int
+    """Each cost a batch, which is among the scrapped ones."""
+    late_washes: int
+    """Begun after the end of their units' dirty holds."""
     late_orders: int
     tardiness_hours: float
     """Summed over the orders that fell due by the scenario's end. One that is still open counts up to then."""
@@ -73,6 +79,7 @@ def play(
         made = len(floor.record.finishes)
         policy.hear(floor.advance(now))
         on_finished(len(floor.record.finishes) - made)
+    floor.wash_up()
     return _score(scenario, floor.record, updates)
 
 
@@ -84,10 +91,11 @@ def _score(scenario: Scenario, record: Record, updates: Sequence[Update]) -> Sco
         if (lateness := min(finish, scenario.end) - (order.due or FOREVER)) > 0:
             late.append(lateness)
     revisions = [update.metrics for update in updates if update.metrics]
-    sizes = [len(update.instructions.tasks) for update in updates if update.metrics]
+    sizes = [sum(not is_filling(it.step) for it in update.instructions.tasks) for update in updates if update.metrics]
     hours = (max(record.finishes.values(), default=scenario.start) - scenario.start) / _HOUR
+    made = sum(record.shares.get(batch, 1) for batch in record.finishes)
     return Score(
-        good_batches_per_hour=round(len(record.finishes) / hours, 6) if hours else 0,
+        good_batches_per_hour=round(made / hours, 6) if hours else 0,
         hours_to_finish=round(hours, 3),
         stops=record.stops,
         finished_batches=sum(finish <= scenario.end for finish in record.finishes.values()),
@@ -95,6 +103,9 @@ def _score(scenario: Scenario, record: Record, updates: Sequence[Update]) -> Sco
         scrapped_batches=record.scrapped.total(),
         overstays=record.spoilt,
         overstay_hours=round(sum(record.overstays) / _HOUR, 1),
+        short_batches=len(record.shares),
+        deadlocks=record.deadlocks,
+        late_washes=record.late_washes,
         late_orders=len(late),
         tardiness_hours=round(sum(late) / _HOUR, 1),
         revisions=len(revisions),

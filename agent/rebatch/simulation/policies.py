@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from operator import attrgetter
 from typing import Protocol
 
 from rebatch.domain.model import FOREVER, Decision, Plant, Seconds, Task
@@ -22,12 +23,14 @@ from rebatch.service.draft import Draft
 from rebatch.service.offline import Rescheduler, Search
 from rebatch.simulation.floor import Instructions
 from rebatch.simulation.scenario import Scenario
+from rebatch.simulation.tanks import turns_of
 from rebatch.solver.construct.first_repair import repair_in_strategy
 from rebatch.solver.construct.placement import Strategy
 from rebatch.solver.problem.operations import Problem
 
 REBATCH, SHIFT_RIGHT, PLAN_AFRESH, KEEP_THE_SEQUENCE = "rebatch", "shift right", "plan afresh", "keep the sequence"
 POLICIES = REBATCH, SHIFT_RIGHT, PLAN_AFRESH, KEEP_THE_SEQUENCE
+_start = attrgetter("start")
 
 
 @dataclass(frozen=True)
@@ -43,7 +46,8 @@ class Update:
     def of(cls, revision: wire.Revision) -> "Update":
         cancelled = (batch for batch, kind in revision.classes.items() if kind == "tbr")
         schedule = to_schedule(revision)
-        instructions = Instructions(schedule.tasks, [*cancelled, *revision.aborted], schedule.cleanings)
+        remade = [*cancelled, *revision.aborted]
+        instructions = Instructions(schedule.tasks, remade, schedule.cleanings, schedule.lost_branches)
         return cls(instructions, revision.metrics, schedule.decisions)
 
 
@@ -122,24 +126,38 @@ class KeepTheSequence:
             yield self._pending.pop(0)
 
     def _append(self, tasks: Sequence[Task], remade: Sequence[str] = ()) -> None:
-        """They keep their times relative to each other, and start as soon as the listed work allows."""
-        plant, last = self._scenario.plant, {task.unit: task for task in self._tasks}
+        """They keep their times relative to each other, and start as soon as the listed work allows.
+
+        On each unit, and for each stage's tanks, they come after all of that work. So the lists cannot deadlock.
+        """
+        plant, in_order = self._scenario.plant, sorted(self._tasks, key=_start)
+        last = {task.unit: task for task in in_order if task.unit not in plant.unlimited}
         shifts = [self._heard - task.start for task in tasks]
-        for task in tasks:
-            if before := last.pop(task.unit, None):
-                shifts.append(cleaning(plant, before, task).end - task.start)
-        shift = max(shifts, default=0)
+        shifts += (cleaning(plant, last[it.unit], it).end - it.start for it in tasks if it.unit in last)
+        stays = sorted((turn.emptied, task.stage) for task, turn in turns_of(plant, self._tasks).items())
+        emptied = {stage: instant for instant, stage in stays}
+        shifts += (emptied[it.stage] + 1 - it.leave for it in turns_of(plant, tasks) if it.stage in emptied)
+        shift, followed = max(shifts, default=0), {it.unit: last[it.unit].start for it in tasks if it.unit in last}
         self._tasks = [*self._tasks, *(task.starting_at(task.start + shift) for task in tasks)]
+        self._cleanings = tuple(it for it in self._cleanings if it.after or it.start < followed.get(it.unit, FOREVER))
         self._pending.append(Update(Instructions(self._tasks, remade, self._cleanings)))
 
 
 def _back_to_back(plant: Plant, route: Sequence[Task]) -> Iterator[Task]:
-    """The waits and the nights that the first plan gave a batch mean nothing when it is made at another time."""
-    start = 0
+    """The waits and the nights that the first plan gave a batch mean nothing when it is made at another time.
+
+    Its starts and ends keep their order, which is known to work where the batch divides or returns to a unit.
+    """
+    network, at, latest = plant.network, dict[Seconds, Seconds](), 0
+    times = {task.step: network.step_of(task).times[task.unit] for task in route}
+    gaps = [(task.start, task.end, times[task.step]) for task in route]
+    gaps += ((task.end, following.start, link.min_hold) for link, task, following in network.links(route))
+    for instant in sorted({it for task in route for it in (task.start, task.end, task.leave)}):
+        at[instant] = latest = max([latest, *(at[since] + least for since, until, least in gaps if since < until == instant)])
     for task in route:
-        end = start + plant.products[task.product].times[task.unit]
-        yield replace(task, start=start, end=end, leave=end)
-        start = end + max((link.min_hold for link in plant.network.step_of(task).links), default=0)
+        end = at[task.start] + times[task.step]
+        leave = max(at[task.leave], end) if plant.products[task.product].names_its_steps else end
+        yield replace(task, start=at[task.start], end=end, leave=leave)
 
 
 def _shift_right(situation: Situation) -> Revision:

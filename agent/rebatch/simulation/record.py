@@ -31,6 +31,8 @@ class Record:
 
     finishes: dict[str, Seconds] = field(default_factory=dict)
     """By batch."""
+    shares: dict[str, float] = field(default_factory=dict)
+    """How much was made of each finished batch that had lost a branch."""
     stops: int = 0
     scrapped: Counter[str] = field(default_factory=Counter)
     """How often each batch was."""
@@ -39,6 +41,10 @@ class Record:
     last_event: Seconds = 0
     overstays: list[Seconds] = field(default_factory=list)
     """By how much each wait limit was passed, until its batch went on or spoilt."""
+    late_washes: int = 0
+    """These began after the end of their units' dirty holds."""
+    deadlocks: int = 0
+    """How often batches waited for each other's units, so that one had to be scrapped."""
 
 
 @dataclass
@@ -51,5 +57,5 @@ class Log:
     """Those that have times of their own, since they need a resource or their unit works in campaigns."""
     uses: list[Use] = field(default_factory=list)
     stays: list[Stay] = field(default_factory=list)
-    deadlocks: list[Seconds] = field(default_factory=list)
+    reorderings: list[Seconds] = field(default_factory=list)
     """When operators had to leave the listed order."""

@@ -100,7 +100,7 @@ class Scenario:
 
     def _by_unit(self) -> dict[str, list[Period]]:
         """A stop that names no unit falls on one at random."""
-        rng, units = Random(self.seed), list(self.plant.stage_of)  # noqa: S311
+        rng, units = Random(self.seed), _real_units(self.plant)  # noqa: S311
         periods: dict[str, list[Period]] = {name: [] for name in (*units, *self.plant.resources)}
         for stop in within(self.stops, self.start, self.end):
             periods[stop.unit or rng.choice(units)].append((stop.start, stop.end))
@@ -113,6 +113,11 @@ def round_of(demand: Iterable[Order], round_: int, due: Seconds) -> list[Order]:
     return [order.model_copy(update={"id": f"{order.id}.{round_ + 1}", **dates}) for order in demand]
 
 
+def _real_units(plant: Plant) -> list[str]:
+    """A stage that has no units cannot stop."""
+    return [unit for unit in plant.stage_of if unit not in plant.unlimited]
+
+
 def within(stops: Iterable[Stop], start: Seconds, end: Seconds) -> list[Stop]:
     return [stop for stop in stops if start <= stop.start < end]
 
@@ -121,7 +126,7 @@ def random_stops(plant: Plant, start: Seconds, end: Seconds, per_day: float, see
     """``per_day`` is how often each unit stops, on average."""
     rng = Random(seed)  # noqa: S311
     median = _MEDIAN_STOP * float(plant.network.mean_time)
-    for unit in plant.stage_of if per_day else ():
+    for unit in _real_units(plant) if per_day else ():
         time = start
         while (time := time + round(rng.expovariate(per_day / DAY))) < end:
             length = max(round(median * rng.lognormvariate(0, _SPREAD)), 1)

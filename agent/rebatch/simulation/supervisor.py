@@ -29,7 +29,8 @@ class Supervisor:
     def answer(self, now: Seconds) -> None:
         waiting = []
         for decision in self._open:
-            if not self._floor.is_in_progress(decision.batch) or decision in self._accepted:
+            is_short = decision.kind is DecisionKind.BRANCH_LOST and decision.batch in self._floor.record.shares
+            if not (is_short or self._floor.is_in_progress(decision.batch)) or decision in self._accepted:
                 continue
             if _is_harmless(decision):
                 self._accepted.add(decision)
@@ -47,7 +48,10 @@ class Supervisor:
 
 
 def _is_harmless(decision: Decision) -> bool:
-    """A batch that stands still in a failed unit is unharmed under every policy, unless its stage says otherwise."""
-    return decision.kind is DecisionKind.STOPPED or (
+    """A batch that stands still in a failed unit is unharmed under every policy, unless its stage says otherwise.
+
+    One that has lost a branch goes on short, since the floor has rejected it at once if too little was left.
+    """
+    return decision.kind in (DecisionKind.STOPPED, DecisionKind.BRANCH_LOST) or (
         decision.kind is DecisionKind.OVERSTAY and decision.excess <= GRACE
     )
