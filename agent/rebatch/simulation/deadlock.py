@@ -40,7 +40,10 @@ class Deadlocks:
         waits = {unit: [*self._awaited(unit)] for unit in self._state.all_units()}
         stuck, count = dict[Unit, _Choice](), -1
         while count != len(waits):
-            among = ((unit, [it for it in choices if all(one.unit in waits for one in it)]) for unit, choices in waits.items())
+            among = (
+                (unit, [it for it in choices if all(one.unit in waits for one in it)])
+                for unit, choices in waits.items()
+            )
             count, waits = len(waits), {unit: choices for unit, choices in among if choices}
             stuck = {unit: choices[0] for unit, choices in waits.items()}
         return min((_reached_from(unit, stuck) for unit in stuck), key=len, default={})

@@ -81,7 +81,9 @@ class Outlook:
     ) -> Seconds:
         """Give the first start that keeps the block's wait limits, if each unit that is down stays so for ``stop``."""
         tasks, index, listed = [*block.values()], 0, block[first.step].start
-        starts = {it.step: now if it.step == first.step else self._earliest(it, block, now, since, stop) for it in tasks}
+        starts = {
+            it.step: now if it.step == first.step else self._earliest(it, block, now, since, stop) for it in tasks
+        }
         for _ in range(_MOST_TRIES):
             if index == len(tasks):
                 return starts[first.step]
@@ -150,7 +152,9 @@ class Outlook:
                 start = self._availability.for_task(following, max(ready, self._free(following, since, asked)))
                 leaves += [start + self._transfer(visit.task, link)] if start < FOREVER else []
             elif link.transfer and (taker := batch.visits.get(link.after)):
-                end = ready + link.transfer if link.pours else min(self._ready(taker, since), taker.start + link.transfer)
+                end = (
+                    ready + link.transfer if link.pours else min(self._ready(taker, since), taker.start + link.transfer)
+                )
                 leaves += [end] if visit.running or self._state.is_draining(visit) else []
         return max(leaves)
 

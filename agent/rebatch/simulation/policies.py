@@ -153,7 +153,9 @@ def _back_to_back(plant: Plant, route: Sequence[Task]) -> Iterator[Task]:
     gaps = [(task.start, task.end, times[task.step]) for task in route]
     gaps += ((task.end, following.start, link.min_hold) for link, task, following in network.links(route))
     for instant in sorted({it for task in route for it in (task.start, task.end, task.leave)}):
-        at[instant] = latest = max([latest, *(at[since] + least for since, until, least in gaps if since < until == instant)])
+        at[instant] = latest = max(
+            [latest, *(at[since] + least for since, until, least in gaps if since < until == instant)]
+        )
     for task in route:
         end = at[task.start] + times[task.step]
         leave = max(at[task.leave], end) if plant.products[task.product].names_its_steps else end

@@ -57,7 +57,9 @@ class Starts:
             return ()
         if cleaning := self.cleaning_due(unit, now):
             return cleanings.ahead_of(self._state, cleaning, now)
-        return self._outlook.of(unit.listed[0], now).behind if unit.listed and self._task_start(unit, now) <= now else ()
+        return (
+            self._outlook.of(unit.listed[0], now).behind if unit.listed and self._task_start(unit, now) <= now else ()
+        )
 
     def _is_free(self, unit: Unit) -> bool:
         return not unit.job and (self._state.is_free_for(unit, unit.listed[0]) if unit.listed else not unit.inside)

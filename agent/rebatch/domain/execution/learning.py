@@ -9,7 +9,21 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from math import copysign, sqrt
 from typing import NamedTuple
 
-from rebatch.domain.model import FOREVER, Duration, Outage, Pace, Period, Plant, Schedule, Seconds, Task, merged
+from rebatch.domain.execution.outages import stops_of_transfers
+from rebatch.domain.model import (
+    FOREVER,
+    Duration,
+    Outage,
+    Pace,
+    Period,
+    Plant,
+    Product,
+    Schedule,
+    Seconds,
+    Task,
+    merged,
+    stated_step,
+)
 from rebatch.domain.model.cause import Cause, CauseKind
 from rebatch.domain.model.events import DurationsReset, Event, PlantDefined
 
@@ -34,7 +48,8 @@ class Sample(NamedTuple):
     batch: str
     product: str
     unit: str
-    time: Seconds
+    time: float
+    """A product may visit a unit in several steps. This is scaled to the first, as all that is learned of it is."""
 
 
 class Learner:
@@ -112,13 +127,18 @@ class Learner:
         steadiness = max(_STEADY, _STEADY_AT_FIRST / sqrt(self.pace(unit).samples))
         if abs(expected - in_use) <= max(steadiness * self.variation(unit), _LEAST_CHANGE) * in_use:
             return in_use
-        longest = max(_longest_task(plant, unit), plant.products[product].times[unit])
+        first, most = plant.products[product].times[unit], max(_times_on(plant.products[product], unit))
+        longest = max(plant.resolution * (_longest_task(plant, unit) // plant.resolution) * first // most, first)
         return min(max(round(expected / plant.resolution), 1), longest // plant.resolution) * plant.resolution
 
 
 def _weight(pace: Pace, prior: int) -> float:
     """The share of an error that its next sample corrects."""
     return max(1 / (pace.samples + 1 + prior), _LEAST_WEIGHT)
+
+
+def _times_on(product: Product, unit: str) -> list[Seconds]:
+    return [step.times[unit] for step in product.steps if unit in step.times]
 
 
 def _longest_task(plant: Plant, unit: str) -> Seconds:
@@ -129,18 +149,25 @@ def _longest_task(plant: Plant, unit: str) -> Seconds:
 
 
 def samples_in(plant: Plant, schedule: Schedule, outages: Iterable[Outage]) -> Iterator[Sample]:
-    """Without the time for which their units stood still. Where that is only estimated, there is no sample."""
+    """Without the time for which their units stood still, or those that they drew from.
+
+    Where that is only estimated, there is no sample.
+    """
     stops: Mapping[str, list[Outage]] = defaultdict(list)
     for outage in outages:
         stops[outage.unit].extend([outage] * (outage.downtime is None))
     for key, report in schedule.reports.items():
         task, start, end = schedule.by_key.get(key), report.started, report.finished
-        if task and start and end and plant.nominal.lists(task.product, task.unit):
-            met = [it for it in stops[task.unit] if it.start < end and (start < it.until or it.estimated)]
+        if task and start and end and (step := plant.nominal.recipe_step(task)) and task.unit in step.times:
+            route = schedule.routes[task.batch] if plant.network.has_transfers else ()
+            units = dict.fromkeys(it.unit for it in route)
+            shared = stops_of_transfers(plant.network, task, route, [it for unit in units for it in stops[unit]])
+            met = [it for it in (*stops[task.unit], *shared) if it.start < end and (start < it.until or it.estimated)]
             periods = merged((max(it.start, start), min(it.until, end)) for it in met)
             time = plant.worked(task.unit, start, end) - sum(_stood_still(plant, task.unit, start, end, periods))
             if time > 0 and not any(it.estimated for it in met):
-                yield Sample(end, task.batch, task.product, task.unit, time)
+                first = plant.nominal.products[task.product].times[task.unit]
+                yield Sample(end, task.batch, task.product, task.unit, time * first / step.times[task.unit])
 
 
 def _stood_still(plant: Plant, unit: str, start: Seconds, end: Seconds, stops: Sequence[Period]) -> Iterator[Seconds]:
@@ -195,10 +222,13 @@ def _resets(old: Plant, plant: Plant, reported: Schedule, events: Sequence[Event
         if isinstance(event, DurationsReset):
             yield from ((unit, event.time) for unit in ([event.unit] if event.unit else plant.stage_of))
         elif isinstance(event, PlantDefined):
-            pairs = ((it, unit, time) for it in plant.products.values() for unit, time in it.times.items())
-            before = old.nominal.products
+            pairs = (
+                (it, old.nominal.products.get(it.id, it), unit) for it in plant.products.values() for unit in it.times
+            )
             yield from (
-                (unit, event.time) for it, unit, time in pairs if before.get(it.id, it).times.get(unit, time) != time
+                (unit, event.time)
+                for it, before, unit in pairs
+                if _times_on(before, unit) not in ([], _times_on(it, unit))
             )
     learned: list[Pace | Duration] = [*reported.paces, *reported.durations]
     for it in learned:
@@ -214,5 +244,5 @@ def _paces_of(durations: Iterable[Duration]) -> Iterator[Pace]:
 
 
 def learned_cause(plant: Plant, task: Task) -> Cause:
-    time = plant.products[task.product].times[task.unit]
+    time = plant.products[task.product].by_id[stated_step(task.step)].times[task.unit]
     return Cause(CauseKind.LEARNED, task.unit, product=task.product, seconds=time)

@@ -8,7 +8,7 @@ import numpy as np
 
 from rebatch.domain.forecast.playing import finishes
 from rebatch.domain.forecast.sampling import PLAYS
-from rebatch.domain.model import Plant, Schedule, Seconds
+from rebatch.domain.model import Plant, Schedule, Seconds, finish_of
 
 
 class Forecast(NamedTuple):
@@ -27,7 +27,7 @@ def forecasts(plant: Plant, schedule: Schedule, in_time: Callable[[], bool] = la
     found, now = {}, schedule.effective_at or schedule.origin
     for order in schedule.orders:
         if (planned := schedule.finish_of(order)) is not None:
-            coming = [ends[batch] for batch in order.batch_ids if schedule.routes[batch][-1].leave > now]
+            coming = [ends[batch] for batch in order.batch_ids if finish_of(schedule.routes[batch]) > now]
             times = np.sort(np.max(coming, axis=0)) if coming else np.full(PLAYS, planned)
             on_time = None if order.due is None or order.cancelled else round(float((times <= order.due).mean()), 2)
             found[order.id] = Forecast(round(times[PLAYS // 2]), round(times[ceil(0.9 * PLAYS)]), on_time)

@@ -1,13 +1,27 @@
 """Plays a schedule many times at once. As when slips are retimed, each task keeps its unit and each unit its order."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
-from itertools import pairwise
 
 import numpy as np
 
 from rebatch.domain.forecast.limits import Holders, Hours
 from rebatch.domain.forecast.sampling import PLAYS, DurationSampler, Times
-from rebatch.domain.model import WEEK, Cleaning, Needs, Period, Plant, Schedule, Seconds, Task, TaskKey, merged
+from rebatch.domain.model import (
+    FOREVER,
+    WEEK,
+    Cleaning,
+    Link,
+    Needs,
+    Period,
+    Plant,
+    Schedule,
+    Seconds,
+    Task,
+    TaskKey,
+    is_filling,
+    merged,
+)
 from rebatch.domain.rules.closures import Closures
 from rebatch.domain.slips.buffers import idle_along
 
@@ -43,11 +57,12 @@ class _Play:
             for unit in closures.units
         }
         self._releases = {order.id: order.release for order in schedule.orders if order.release}
-        self._before: dict[TaskKey, Task] = {}
-        self._after: dict[TaskKey, Task] = {}
+        self._before = defaultdict[TaskKey, list[tuple[Link, Task]]](list)
+        self._after = defaultdict[TaskKey, list[tuple[Link, Task]]](list)
         """These two are along the batch's route."""
-        for task, following in (it for route in schedule.routes.values() for it in pairwise(route)):
-            self._before[following.key], self._after[task.key] = task, following
+        for link, task, following in (it for route in schedule.routes.values() for it in plant.network.links(route)):
+            self._before[following.key].append((link, task))
+            self._after[task.key].append((link, following))
         self._ahead: dict[TaskKey, Task] = {}
         """On the task's unit."""
         self._left: dict[str, tuple[Task | Cleaning, Times]] = {}
@@ -55,8 +70,10 @@ class _Play:
         self._late: dict[str, Times] = {}
         """By batch: how late its latest task started."""
         self.ends: dict[str, Times] = {}
-        self._ready: dict[str, Times] = {}
-        """By batch: when its latest task ends, and when what waits for that may go on."""
+        self._played: dict[TaskKey, tuple[Times, Times]] = {}
+        """When each task starts, and when what waits for it may go on."""
+        self._drawn: dict[TaskKey, Times] = {}
+        """When the following tasks that have been played have taken their shares out of each task's unit."""
 
     def activities(self) -> Iterator[Task | Cleaning]:
         """At one instant, a batch moves on before the next takes its unit."""
@@ -66,15 +83,28 @@ class _Play:
         everything.sort(
             key=lambda it: (it.start, isinstance(it, Cleaning), -plant.stage_index[plant.stage_of[it.unit].id])
         )
-        for task in (it for it in everything if isinstance(it, Task)):
+        for task in (it for it in everything if isinstance(it, Task) and it.unit not in plant.unlimited):
             if task.unit in last:
                 self._ahead[task.key] = last[task.unit]
             last[task.unit] = task
-        for it in everything:
+        seen: set[TaskKey] = set()
+        for it in (first for it in everything for first in self._with_what_comes_first(it, seen)):
             if (leave := _leave(it)) >= self._now:
                 yield it
             else:
                 self._left[it.unit] = it, np.full(PLAYS, float(leave))
+
+    def _with_what_comes_first(self, it: Task | Cleaning, seen: set[TaskKey]) -> Iterator[Task | Cleaning]:
+        """Where routes return, the order of the stages does not say who moves out of a unit at the same instant."""
+        if isinstance(it, Task):
+            if it.key in seen:
+                return
+            seen.add(it.key)
+            moves = self._after[ahead.key] if (ahead := self._ahead.get(it.key)) else ()
+            for link, other in (*self._before[it.key], *moves):
+                if other.start == it.start and link.empties:
+                    yield from self._with_what_comes_first(other, seen)
+        yield it
 
     def take(self, it: Task | Cleaning) -> None:
         if isinstance(it, Cleaning):
@@ -85,6 +115,11 @@ class _Play:
             start, end = self._run(it)
         self._holders.take(it, needs, start, end)
         self._left[it.unit] = it, end + (_leave(it) - it.end)
+        if isinstance(it, Task):
+            for link, earlier in self._before[it.key]:
+                self._draw(link, earlier, it)
+            for link, following in self._after[it.key]:
+                self._draw(link, it, following)
 
     def _cleaning_start(self, cleaning: Cleaning, needs: Needs) -> Times:
         start = np.full(PLAYS, float(cleaning.start))
@@ -98,20 +133,45 @@ class _Play:
     def _run(self, task: Task) -> tuple[Times, Times]:
         """Give its start, and when what waits for it may go on."""
         start, end = self._coming(task) if task.start >= self._now and not task.actual else self._started(task)
-        self._late[task.batch], self.ends[task.batch] = start - task.start, end
+        self._late[task.batch] = start - task.start
+        self.ends[task.batch] = np.maximum(self.ends.get(task.batch, end), end)
         if task.end > self._now:
             # Operators wait for the listed time, and it takes a window for an early finish to change that.
             end = np.maximum(end, np.minimum(start + (task.end - task.start), end + self._plant.rescheduling.window))
-        self._ready[task.batch] = end
-        earlier = self._before.get(task.key)
-        if earlier and earlier.leave == task.start and self._left.get(earlier.unit, (None,))[0] is earlier:
-            step = self._plant.network.step_of(earlier)
-            if step.blocking or step.tanks:
-                self._left[earlier.unit] = earlier, start
+        self._played[task.key] = start, end
         return start, end
+
+    def _times(self, task: Task) -> tuple[Times, Times]:
+        return self._played.get(task.key) or (np.full(PLAYS, float(task.start)), np.full(PLAYS, float(task.end)))
+
+    def _is_known(self, task: Task) -> bool:
+        return task.key in self._played or task.leave < self._now
+
+    def _draw(self, link: Link, task: Task, following: Task) -> None:
+        """Unless the plan gives it a tank, a batch is in its unit until the following tasks have taken their shares."""
+        if not (link.empties and self._is_known(following) and self._left.get(task.unit, (None,))[0] is task):
+            return
+        if task.leave < self._plant.network.emptied(task, self._schedule.routes[task.batch]):
+            return
+        drained = self._drained(link, task, following)
+        self._drawn[task.key] = np.maximum(self._drawn.get(task.key, drained), drained)
+        self._left[task.unit] = task, self._drawn[task.key]
+
+    def _drained(self, link: Link, task: Task, following: Task) -> Times:
+        start, end = self._times(following)
+        transfer = 0 if link.blocking and task.unit == following.unit else link.transfer
+        if link.pours:
+            return np.maximum(self._times(task)[1], start) + transfer
+        if not 0 < transfer < FOREVER:
+            return end if transfer else start
+        if following.start < self._now:
+            return np.minimum(self._plant.network.drained(link, task, following, following.paused), end)
+        return np.minimum(self._end(following, start, np.full(PLAYS, float(transfer))), end)
 
     def _started(self, task: Task) -> tuple[Times, Times]:
         """Where its end has been reported as expected, only what is left of it varies."""
+        if is_filling(task.step):
+            return self._times(task)
         now, report, factors = self._now, self._schedule.report_of(task), self._sampler.factors(task)
         start = np.full(PLAYS, float(task.start))
         if task.end <= now or report.finished:
@@ -134,6 +194,8 @@ class _Play:
             np.maximum(earliest, least, out=earliest)
             np.maximum(gained, gain, out=gained)
         start = np.maximum(earliest, task.start if task.key in self._schedule.pins else task.start - gained)
+        if is_filling(task.step):
+            return start, start
         start = self._holders.start(start, self._plant.network.needs(task), task.start)
         time = self._plant.worked(task.unit, task.start, task.end)
         start = self._hours[task.unit].start(start, time) if task.unit in self._hours else start
@@ -141,30 +203,31 @@ class _Play:
 
     def _awaited(self, task: Task) -> Iterator[tuple[Times, Times]]:
         """For each thing that it waits for: the least start that this allows, and what it has gained on the plan."""
-        earlier = self._before.get(task.key)
-        if earlier:
-            ready = self._ready[task.batch] if task.batch in self._ready else np.full(PLAYS, float(earlier.end))
-            yield ready + self._plant.network.step_of(earlier).links[0].min_hold, earlier.end - ready
-        if task.unit in self._left:
+        inlets = [(link, it) for link, it in self._before[task.key] if self._is_known(it) or not link.pours]
+        ready = [(self._times(it)[1] + link.min_hold, it.end + link.min_hold) for link, it in inlets]
+        if ready and is_filling(task.step):
+            ready = [(np.min([times for times, _ in ready], axis=0), min(planned for _, planned in ready))]
+        yield from ((times, planned - times) for times, planned in ready)
+        if task.unit in self._left and task.unit not in self._plant.unlimited:
             before, left = self._left[task.unit]
-            yield left + self._gap(before, task), _leave(before) - left
-        if not self._may_wait_long(task) and (not earlier or self._may_wait_long(earlier)):
+            if not any(it is before and link.empties and it.leave == task.start for link, it in inlets):
+                yield left + self._gap(before, task), _leave(before) - left
+        if all(link.may_wait_long for link, _ in inlets):
             yield from self._further_on(task)
 
     def _further_on(self, first: Task) -> Iterator[tuple[Times, Times]]:
         """A batch that cannot wait sets out only when it expects to find each unit on its way free."""
-        block = [first]
-        while not self._may_wait_long(block[-1]) and (following := self._after.get(block[-1].key)):
-            block.append(following)
-        for following, buffer in zip(
-            block[1:], idle_along(self._plant.network, block, self._sampler.variation), strict=True
-        ):
-            if ahead := self._ahead.get(following.key):
+        ways, reached = [[first]], set[TaskKey]()
+        for way in ways:
+            for link, following in self._after[way[-1].key]:
+                if not link.may_wait_long and following.key not in reached:
+                    reached.add(following.key)
+                    ways.append([*way, following])
+        for way in ways[1:]:
+            if (ahead := self._ahead.get(way[-1].key)) and ahead.batch != first.batch:
+                *_, buffer = idle_along(self._plant.network, way, self._sampler.variation)
                 leave = self._expected_leave(ahead)
-                yield (
-                    leave + (self._gap(ahead, following) + buffer - following.start + first.start),
-                    ahead.leave - leave,
-                )
+                yield leave + (self._gap(ahead, way[-1]) + buffer - way[-1].start + first.start), ahead.leave - leave
 
     def _expected_leave(self, task: Task) -> Times:
         """By how late its batch is, or else the work that is now on its unit."""
@@ -173,15 +236,12 @@ class _Play:
         return np.full(PLAYS, float(task.leave)) if late is None or task.leave < self._now else task.leave + late
 
     def _gap(self, before: Task | Cleaning, task: Task) -> Seconds:
-        if isinstance(before, Cleaning):
+        if isinstance(before, Cleaning) or before.batch == task.batch:
             return 0
         return max(min(self._plant.changeover(task.unit, before.product, task.product), task.start - before.leave), 0)
 
     def _end(self, task: Task, start: Times, time: Times) -> Times:
         return self._hours[task.unit].end(start, time, task.end) if task.unit in self._hours else start + time
-
-    def _may_wait_long(self, task: Task) -> bool:
-        return self._plant.network.step_of(task).may_wait_long
 
 
 def _near_work(schedule: Schedule, now: Seconds) -> list[Period]:
