@@ -25,17 +25,28 @@ def plant_of(stages, products, changeovers=None, **more):
 
 
 def run(plant, listed, *, cleanings=(), slower=None, **luck):
-    """Each listed task is a batch, a unit and a start. A batch's first letter is its product."""
+    floor, log, _ = run_floor(plant, listed, cleanings=cleanings, slower=slower, **luck)
+    return floor.record, log
+
+
+def run_floor(plant, listed, *, cleanings=(), slower=None, **luck):
+    """Gives the floor, its log and its reports.
+
+    Each listed task is a batch, a unit and a start, and then perhaps its step and its leave. A batch's first letter is
+    its product.
+    """
     scenario, log, tasks = make_scenario(plant, [rebatch.Order(id="o", product="A")], **luck), Log(), []
-    for batch, unit, minutes in listed:
+    for batch, unit, minutes, *more in listed:
         start, stage = ORIGIN + 60 * minutes, scenario.plant.stage_of[unit].id
-        end = start + scenario.plant.products[batch[0]].times[unit]
-        tasks.append(Task(batch, "o", batch[0], stage, stage, unit, start, end, end))
-    floor = Floor(scenario, lambda _: slower or {}, log)
+        step = next(it for it in scenario.plant.network.routes[batch[0]] if it.id == (*more, stage)[0])
+        end = start + step.times[unit]
+        leave = ORIGIN + 60 * more[1] if more[1:] else end
+        tasks.append(Task(batch, "o", batch[0], step.id, stage, unit, start, end, leave))
+    floor, reports = Floor(scenario, lambda _: slower or {}, log), []
     floor.follow(Instructions(tasks, cleanings=cleanings), ORIGIN)
     while (now := floor.next_instant()) < FOREVER:
-        floor.advance(now)
-    return floor.record, log
+        reports += floor.advance(now)
+    return floor, log, reports
 
 
 def minutes(*instants):
