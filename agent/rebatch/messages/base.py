@@ -19,11 +19,14 @@ LATEST_FORMAT = 3
 """Each includes the last. Format 2 adds resources, tanks, campaigns, quantities and customers.
 
 Format 3 adds min_hold, the preset and its settings, overtime, extra shifts, holds, decisions and exchanged batches.
+It also adds steps, transfers, families, stages with no units, and clean and dirty holds.
 """
 LAST_YEAR = 8999
 """No schedule may run on past this."""
 
 Location: TypeAlias = tuple[str | int, ...]
+KEY = "[key]"
+"""At the end of a location, this is Pydantic's mark for a fault in a member's name, and not in its value."""
 
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")
 _LEAP_SECOND = re.compile(r"(?<=[T ]\d\d:(?:14|29|44|59):)60")

@@ -13,7 +13,7 @@ from typing import Generic, NamedTuple, TypeVar
 from pydantic import BaseModel, TypeAdapter, ValidationError
 from pydantic_core import ErrorDetails
 
-from rebatch.messages.base import Location
+from rebatch.messages.base import KEY, Location
 from rebatch.messages.events import Event, PlantDefined, TaggedEvent
 from rebatch.messages.limits import MOST_BYTES, MOST_NESTING
 from rebatch.messages.plant import Plant
@@ -132,7 +132,7 @@ def stopped_at_fields(error: ValidationError) -> bool:
 
 
 def path_of(location: Sequence[str | int]) -> str:
-    parts = (part for part in location if part != "[key]")  # This is Pydantic's mark for a fault in a member's name.
+    parts = (part for part in location if part != KEY)
     return "".join(f"[{part}]" if isinstance(part, int) else f".{_plain(part)}" for part in parts).removeprefix(".")
 
 

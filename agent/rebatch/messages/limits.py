@@ -10,6 +10,10 @@ MOST_NESTING = 32
 MOST_STAGES = 100
 MOST_UNITS = 1000
 MOST_PRODUCTS = 5000
+MOST_STEPS = 200
+"""Of one recipe."""
+MOST_TIMES = 5_000_000
+"""Processing times, with a stage's counted once for each of its units."""
 MOST_RULES = 10_000
 """Of each kind: changeover tables, forbidden pairs, connections and calendars."""
 MOST_CHANGEOVERS = 20_000_000

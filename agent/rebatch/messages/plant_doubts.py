@@ -5,12 +5,13 @@ from collections.abc import Iterator
 from rebatch.domain.model import DAY, WEEK, span
 from rebatch.messages.plant_fields import PlantFields
 from rebatch.messages.plant_rules import rules_by_unit, to_seconds
+from rebatch.messages.recipe_doubts import doubts_of_recipes
 from rebatch.messages.weekly_hours import ROUND_THE_CLOCK, hours_of, periods_of
 
 
 def doubts_of(plant: PlantFields) -> Iterator[str]:
     of_time = _missed_holidays, _shifts_in_utc, _gaps_of_a_minute, _odd_overtime, _odd_freeze
-    for doubt in (*of_time, _idle_fields, _changeovers_without_needs, _washes_without_needs):
+    for doubt in (*of_time, doubts_of_recipes, _changeovers_without_needs, _washes_without_needs):
         yield from doubt(plant)
 
 
@@ -54,13 +55,6 @@ def _odd_freeze(plant: PlantFields) -> Iterator[str]:
     if rules.lead_time is not None and rules.max_freeze is not None and rules.lead_time > rules.max_freeze:
         lead_time, freeze = (span(int(to_seconds(plant, it))) for it in (rules.lead_time, rules.max_freeze))
         yield f"the lead_time of {lead_time} has no effect, since no freeze is longer than the max_freeze of {freeze}"
-
-
-def _idle_fields(plant: PlantFields) -> Iterator[str]:
-    for name in (name for name in ("max_hold", "min_hold") if getattr(plant.stages[-1], name) is not None):
-        yield f"the {name} of stage {plant.stages[-1].id} has no effect, since no stage follows it"
-    if it := next((it for it in plant.products if it.needs and it.needs.keys().isdisjoint(it.times)), None):
-        yield f"the needs of {it.id} on {', '.join(it.needs or ())} have no effect, since it has no time there"
 
 
 def _changeovers_without_needs(plant: PlantFields) -> Iterator[str]:

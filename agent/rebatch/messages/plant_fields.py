@@ -3,10 +3,19 @@
 from datetime import date
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, SerializerFunctionWrapHandler, StrictBool, model_serializer
+from pydantic import (
+    BeforeValidator,
+    Field,
+    SerializerFunctionWrapHandler,
+    StrictBool,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    model_serializer,
+)
 
 from rebatch.messages.base import Amount, ClosedMessage, Name, PositiveAmount
-from rebatch.messages.limits import MOST_PRODUCTS, MOST_RESOURCES, MOST_RULES, MOST_STAGES
+from rebatch.messages.limits import MOST_PRODUCTS, MOST_RESOURCES, MOST_RULES, MOST_STAGES, MOST_STEPS
 
 TIME_OF_DAY = r"^(([01][0-9]|2[0-3]):[0-5][0-9]|24:00)$"
 _TimeOfDay = Annotated[str, Field(pattern=TIME_OF_DAY)]
@@ -21,8 +30,16 @@ def _of_a_unit(needs: object) -> object:
     return needs
 
 
+def _one_fault(transfer: object, validate: ValidatorFunctionWrapHandler) -> object:
+    """Pydantic would report a fault for each of the two forms."""
+    try:
+        return validate(transfer)
+    except ValidationError:
+        raise ValueError("must be a duration from 0 to 1000000000, or 'whole'") from None
+
+
 _Policy = Literal["UIS", "FIS", "NIS/UW", "NIS/FW", "NIS/ZW"]
-_Transfer = Amount | Literal["whole"]
+_Transfer = Annotated[Amount | Literal["whole"], WrapValidator(_one_fault)]
 _Factor = Annotated[Amount, Field(le=1000)]
 
 
@@ -76,7 +93,7 @@ class Product(ClosedMessage):
     id: Name
     times: dict[Name, PositiveAmount] = Field({}, exclude_if=lambda it: not it)
     """Processing time by unit, or by stage for all of its units. The product skips a stage in which it has none."""
-    steps: list[Step] | None = Field(None, min_length=1)
+    steps: list[Step] | None = Field(None, min_length=1, max_length=MOST_STEPS)
     """In the place of ``times``, for a product that visits stages in another order, returns, divides or joins."""
     max_wait: dict[Name, Amount] = {}
     """The longest wait under NIS/FW, by unit."""
@@ -84,6 +101,8 @@ class Product(ClosedMessage):
     """By unit, in the place of the stage's."""
     batch_size: PositiveAmount | None = None
     """The quantity in one batch, so that an order can give its quantity."""
+    family: Name | None = None
+    """Changeovers and forbidden pairs may name it in the place of each of its products."""
 
 
 class Changeovers(ClosedMessage):
@@ -92,7 +111,7 @@ class Changeovers(ClosedMessage):
     units: list[Name] | None = Field(None, min_length=1)
     """All units, if left out."""
     times: dict[Name, dict[Name, Amount]] = {}
-    """By the product before, then the product after."""
+    """By the product or family before, then the one after. The entry that names more products wins, or the longer."""
     default: Amount | None = None
     """Between any two different products that no table lists for the unit."""
     needs: _Needs | None = None
@@ -117,7 +136,7 @@ class Campaign(ClosedMessage):
 
 
 class ForbiddenPair(ClosedMessage):
-    """A product that may not directly follow another."""
+    """A product that may not directly follow another. A family stands for each of its products."""
 
     from_: Name = Field(alias="from")
     to: Name

@@ -1,30 +1,31 @@
 """What a plant's fields must have in common, beyond what each must be by itself."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
-from itertools import islice, pairwise
+from itertools import pairwise
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from rebatch.domain.model import Needs, Seconds, round_up, span
 from rebatch.messages.base import Location, exact
-from rebatch.messages.limits import MOST_CHANGEOVERS, MOST_UNITS
-from rebatch.messages.plant_fields import Campaign, Changeovers, PlantFields
+from rebatch.messages.limits import MOST_CHANGEOVERS, MOST_TIMES, MOST_UNITS
+from rebatch.messages.plant_fields import Campaign, Changeovers, PlantFields, Product, Stage
+from rebatch.messages.plant_steps import Layout, families_of
 
 TIME_UNITS = {"s": 1, "min": 60, "h": 3600}
+UNDER_STORAGE = "cannot be given under UIS, where a batch waits in neither its unit nor a tank: choose another policy"
 
-_MOST_FAULTS = 1000
 _MOST_OVERTIME = 12 * 3600
 _LONGEST = 366 * 24 * 3600
-_Faults = Iterator[tuple[Location, str]]
+Faults = Iterator[tuple[Location, str]]
 
 
-def faults_of(plant: PlantFields) -> _Faults:
-    if too_large := [*_too_large(plant)]:
-        return iter(too_large)
+def faults_of(plant: PlantFields) -> Faults:
     rules = (
         _repeats,
-        _unknown_names,
+        _products,
+        _unknown_units,
+        _unknown_products,
         _waits,
         _holds,
         _conflicts,
@@ -35,7 +36,7 @@ def faults_of(plant: PlantFields) -> _Faults:
         _needs,
         _campaigns,
     )
-    return islice((fault for rule in rules for fault in rule(plant)), _MOST_FAULTS)
+    return (fault for rule in rules for fault in rule(plant))
 
 
 def to_seconds(plant: PlantFields, duration: float) -> Fraction:
@@ -65,7 +66,8 @@ def rules_by_unit(plant: PlantFields, rules: Sequence[Changeovers | Campaign]) -
     return {unit: tuple(sorted([*everywhere, *own[unit]])) if unit in own else everywhere for unit in units_of(plant)}
 
 
-def _too_large(plant: PlantFields) -> _Faults:
+def excesses_of(plant: PlantFields) -> Faults:
+    """Give the limits on size that the plant passes. It is then too costly to look for other faults."""
     units = len(units_of(plant))
     if units > MOST_UNITS:
         yield ("stages",), f"have {units:,} units, and a plant may have {MOST_UNITS:,}"
@@ -73,16 +75,33 @@ def _too_large(plant: PlantFields) -> _Faults:
     times = sum(len(it.units or range(units)) * count for it, count in zip(plant.changeovers, pairs, strict=True))
     if times > MOST_CHANGEOVERS:
         yield ("changeovers",), f"give {times:,} times over all units, and a plant may have {MOST_CHANGEOVERS:,}"
+    named = [it.times for product in plant.products for it in product.steps or [product]]
+    if len(named) * units > MOST_TIMES:
+        sizes = {stage.id: len(stage.units) or 1 for stage in plant.stages} | dict.fromkeys(units_of(plant), 1)
+        if (times := sum(min(sum(sizes.get(name, 1) for name in it), units) for it in named)) > MOST_TIMES:
+            yield ("products",), f"give {times:,} times over all units, and a plant may have {MOST_TIMES:,}"
 
 
-def _repeats(plant: PlantFields) -> _Faults:
-    def repeated(what: str, names: Iterable[tuple[Location, str]]) -> _Faults:
-        seen = set()
-        for location, name in names:
-            if name in seen:
-                yield location, f"{what} {name!r} is defined twice"
-            seen.add(name)
+def repeated(what: str, names: Iterable[tuple[Location, str]]) -> Faults:
+    seen = set()
+    for location, name in names:
+        if name in seen:
+            yield location, f"{what} {name!r} is defined twice"
+        seen.add(name)
 
+
+def hold_fault(
+    plant: PlantFields, min_hold: float, policy: str, limits: Iterable[tuple[str, float | None]]
+) -> str | None:
+    """A least hold is rounded up to the plant's grid and a wait limit down, so they are compared after that."""
+    if policy == "NIS/ZW":
+        return "cannot be kept under NIS/ZW, where a batch goes straight on: use NIS/FW or NIS/UW"
+    least = round_up(to_seconds(plant, min_hold), resolution_of(plant))
+    name = next((name for name, limit in limits if limit is not None and to_seconds(plant, limit) < least), None)
+    return name and f"comes to {span(least)} on the plant's grid, which is more than {name}"
+
+
+def _repeats(plant: PlantFields) -> Faults:
     stages = list(enumerate(plant.stages))
     yield from repeated("stage", ((("stages", i, "id"), stage.id) for i, stage in stages))
     yield from repeated("unit", ((("stages", i, "units"), unit) for i, stage in stages for unit in stage.units))
@@ -90,74 +109,99 @@ def _repeats(plant: PlantFields) -> _Faults:
     yield from repeated("resource", ((("resources", i, "id"), it.id) for i, it in enumerate(plant.resources or ())))
 
 
-def _unknown_names(plant: PlantFields) -> _Faults:
-    known = {"unit": set(units_of(plant)), "product": {product.id for product in plant.products}}
-    stages, unlimited = {it.id for it in plant.stages}, {it.id for it in plant.stages if not it.units}
+def _products(plant: PlantFields) -> Faults:
+    ids = {product.id for product in plant.products}
+    for index, product in enumerate(plant.products):
+        if not (product.times or product.steps):
+            yield ("products", index, "times"), "is required, unless the product has steps"
+        elif product.times and product.steps:
+            place = ("products", index, "times", next(iter(product.times)))
+            yield place, f"{product.id} has steps too: give it either times or steps"
+        if product.family in ids:
+            yield ("products", index, "family"), f"{product.family!r} is a product: give the family another name"
 
-    def unknown(what: str, names: Iterable[str] | None, *location: str | int) -> _Faults:
-        return ((location, f"unknown {what} {name!r}") for name in names or () if name not in known[what])
+
+def _unknown_units(plant: PlantFields) -> Faults:
+    layout = Layout(plant)
+    units, unlimited = layout.units.keys(), {stage.id for stage in plant.stages if not stage.units}
+    places = units | unlimited
+
+    def unknown(known: Container[str], names: Iterable[str] | None, *location: str | int) -> Faults:
+        for name in names or ():
+            if name not in known:
+                is_stage = name in unlimited
+                yield (
+                    location,
+                    f"stage {name!r} has no units for this to hold on" if is_stage else f"unknown unit {name!r}",
+                )
 
     for index, product in enumerate(plant.products):
-        yield from unknown("unit", [it for it in product.times if it not in stages], "products", index, "times")
-        yield from unknown("unit", product.max_wait, "products", index, "max_wait")
-        yield from unknown("unit", product.needs, "products", index, "needs")
-    for index, campaign in enumerate(plant.campaigns or ()):
-        yield from unknown("unit", campaign.units, "campaigns", index, "units")
-    for index, table in enumerate(plant.changeovers):
-        yield from unknown("unit", table.units, "changeovers", index, "units")
-        yield from unknown("product", table.times, "changeovers", index, "times")
-        for before, row in table.times.items():
-            yield from unknown("product", row, "changeovers", index, "times", before)
-    for index, calendar in enumerate(plant.calendars):
-        yield from unknown(
-            "unit", [it for it in calendar.units or () if it not in unlimited], "calendars", index, "units"
-        )
+        yield from unknown(layout.stage_of, product.times, "products", index, "times")
+        yield from unknown(units, product.max_wait, "products", index, "max_wait")
+        yield from unknown(places, product.needs, "products", index, "needs")
+    for field in ("campaigns", "changeovers", "calendars", "forbidden"):
+        for index, rule in enumerate(getattr(plant, field) or ()):
+            yield from unknown(places if field == "calendars" else units, rule.units, field, index, "units")
     for index, connection in enumerate(plant.connections):
-        yield from unknown("unit", [connection.from_], "connections", index, "from")
-        yield from unknown("unit", connection.to, "connections", index, "to")
+        yield from unknown(units, [connection.from_], "connections", index, "from")
+        yield from unknown(units, connection.to, "connections", index, "to")
+
+
+def _unknown_products(plant: PlantFields) -> Faults:
+    families = {*families_of(plant).values()}
+    known, what = {it.id for it in plant.products} | families, "product or family" if families else "product"
+
+    def unknown(names: Iterable[str], *location: str | int) -> Faults:
+        return ((location, f"unknown {what} {name!r}") for name in names if name not in known)
+
+    for index, table in enumerate(plant.changeovers):
+        yield from unknown(table.times, "changeovers", index, "times")
+        for before, row in table.times.items():
+            yield from unknown(row, "changeovers", index, "times", before)
     for index, pair in enumerate(plant.forbidden):
-        yield from unknown("unit", pair.units, "forbidden", index, "units")
-        yield from unknown("product", [pair.from_], "forbidden", index, "from")
-        yield from unknown("product", [pair.to], "forbidden", index, "to")
+        yield from unknown([pair.from_], "forbidden", index, "from")
+        yield from unknown([pair.to], "forbidden", index, "to")
 
 
-def _waits(plant: PlantFields) -> _Faults:
+def _users(plant: PlantFields, stage: Stage, layout: Layout) -> Iterator[tuple[Product, str]]:
+    """Give each product with ``times`` that can use a unit of the stage, with that unit."""
+    for product in plant.products:
+        times = layout.by_unit(product.times)
+        yield from ((product, unit) for unit in stage.units or [stage.id] if unit in times)
+
+
+def _waits(plant: PlantFields) -> Faults:
+    layout = Layout(plant)
     for index, stage in enumerate(plant.stages):
         if stage.max_wait is not None and "policy" not in stage.model_fields_set:
             yield ("stages", index, "policy"), "is required beside max_wait, which applies only under NIS/FW"
-        if stage.policy != "NIS/FW" or stage.max_wait is not None:
+        if stage.policy != "NIS/FW" or stage.max_wait is not None or not stage.units:
             continue
-        later = {unit for following in plant.stages[index + 1 :] for unit in following.units}
+        following = {it.id for it in plant.stages[index + 1 :]}
+        later = {name for name, its in layout.stage_of.items() if its.id in following}
         lacking = (
             f"product {product.id} gives none for {unit}"
-            for product in plant.products
-            for unit in stage.units
-            if unit in product.times and unit not in product.max_wait and later & product.times.keys()
+            for product, unit in _users(plant, stage, layout)
+            if unit not in product.max_wait and not later.isdisjoint(product.times)
         )
         if example := next(lacking, None):
             yield ("stages", index, "max_wait"), f"is required under NIS/FW, since {example}"
 
 
-def _holds(plant: PlantFields) -> _Faults:
-    """A least hold is rounded up to the plant's grid and a wait limit down, so they are compared after that."""
+def _holds(plant: PlantFields) -> Faults:
+    """A stage that only ``steps`` use is left to their rules, since they may replace its fields."""
+    layout, has_steps = Layout(plant), any(product.steps for product in plant.products)
     for index, stage in enumerate(plant.stages[:-1]):
-        if not stage.min_hold:
+        if not stage.min_hold or (has_steps and not any(_users(plant, stage, layout))):
             continue
-        least, place = round_up(to_seconds(plant, stage.min_hold), resolution_of(plant)), ("stages", index, "min_hold")
         limits = {"the stage's max_hold": stage.max_hold}
-        if stage.policy == "NIS/ZW":
-            yield place, "cannot be kept under NIS/ZW, where a batch goes straight on: use NIS/FW or NIS/UW"
-        elif stage.policy == "NIS/FW":
-            users = ((product, unit) for product in plant.products for unit in stage.units if unit in product.times)
-            limits |= {
-                f"the max_wait of {it.id} on {unit}": it.max_wait.get(unit, stage.max_wait) for it, unit in users
-            }
-        too_short = (name for name, limit in limits.items() if limit is not None and to_seconds(plant, limit) < least)
-        if name := next(too_short, None):
-            yield place, f"comes to {span(least)} on the plant's grid, which is more than {name}"
+        for product, unit in _users(plant, stage, layout) if stage.policy == "NIS/FW" else ():
+            limits[f"the max_wait of {product.id} on {unit}"] = product.max_wait.get(unit, stage.max_wait)
+        if cause := hold_fault(plant, stage.min_hold, stage.policy, limits.items()):
+            yield ("stages", index, "min_hold"), cause
 
 
-def _conflicts(plant: PlantFields) -> _Faults:
+def _conflicts(plant: PlantFields) -> Faults:
     tables_of = rules_by_unit(plant, plant.changeovers)
     sizes = [sum(map(len, table.times.values())) for table in plant.changeovers]
     for indexes, unit in {it: unit for unit, it in sorted(tables_of.items(), reverse=True) if len(it) > 1}.items():
@@ -179,12 +223,20 @@ def _conflicts(plant: PlantFields) -> _Faults:
                         yield ("changeovers", second, "times", before, after), cause
 
 
-def _too_long(plant: PlantFields) -> _Faults:
+def _too_long(plant: PlantFields) -> Faults:
     durations: dict[Location, float | None] = {("resolution",): plant.resolution}
     durations["rescheduling", "window"] = plant.rescheduling.window
     durations["rescheduling", "repair_time"] = plant.rescheduling.repair_time
     for index, product in enumerate(plant.products):
         durations["products", index, "times"] = max(product.times.values(), default=0)
+        for number, step in enumerate(product.steps or ()):
+            place, longest = ("products", index, "steps", number), max(step.times, key=step.times.__getitem__)
+            durations[*place, "times", longest] = step.times[longest]
+            durations[*place, "min_hold"] = step.min_hold
+            durations[*place, "transfer"] = None if step.transfer == "whole" else step.transfer
+    for index, stage in enumerate(plant.stages):
+        durations["stages", index, "min_hold"] = stage.min_hold
+        durations["stages", index, "transfer"] = None if stage.transfer == "whole" else stage.transfer
     for index, table in enumerate(plant.changeovers):
         times = (time for row in table.times.values() for time in row.values())
         durations["changeovers", index, "times"] = max(times, default=0)
@@ -192,11 +244,11 @@ def _too_long(plant: PlantFields) -> _Faults:
     for index, campaign in enumerate(plant.campaigns or ()):
         durations["campaigns", index, "clean"] = campaign.clean
     for location, duration in durations.items():
-        if duration and to_seconds(plant, duration) > _LONGEST:
+        if duration and duration * TIME_UNITS[plant.time_unit] > _LONGEST:
             yield location, f"{duration:g} {plant.time_unit} is more than a year"
 
 
-def _calendars(plant: PlantFields) -> _Faults:
+def _calendars(plant: PlantFields) -> Faults:
     if plant.time_zone is None and (plant.calendars or plant.holidays):
         needing = "calendars" if plant.calendars else "holidays"
         yield ("time_zone",), f"is required with {needing}: give an IANA name, such as Europe/Berlin"
@@ -214,41 +266,55 @@ def _calendars(plant: PlantFields) -> _Faults:
             seen.add(unit)
 
 
-def _connections(plant: PlantFields) -> _Faults:
+def _connections(plant: PlantFields) -> Faults:
     stage_of = {unit: index for index, stage in enumerate(plant.stages) for unit in stage.units}
-    pipes = set()
+    pipes, may_return = set(), any(product.steps for product in plant.products)
     for index, connection in enumerate(plant.connections):
         for unit in connection.to:
             if {connection.from_, unit} <= stage_of.keys():
                 pipes.add((connection.from_, unit))
-                if stage_of[unit] <= stage_of[connection.from_] and not any(it.steps for it in plant.products):
+                if stage_of[unit] <= stage_of[connection.from_] and not may_return:
                     yield ("connections", index, "to"), f"{unit} is not in a later stage than {connection.from_}"
     piped = {(stage_of[before], stage_of[after]) for before, after in pipes}
+    layout = Layout(plant)
     for index, product in enumerate(plant.products if pipes else ()):
-        route = [units for stage in plant.stages if (units := [it for it in stage.units if it in product.times])]
+        times = layout.by_unit(product.times)
+        route = [units for stage in plant.stages if (units := [it for it in stage.units or [stage.id] if it in times])]
         reached = route[0] if route else []
         for before, after in pairwise(route):
-            free = (stage_of[before[0]], stage_of[after[0]]) not in piped
+            free = (stage_of.get(before[0]), stage_of.get(after[0])) not in piped
             if not (reached := [unit for unit in after if free or any((it, unit) in pipes for it in reached)]):
                 yield ("products", index, "times"), f"the connections give {product.id} no way to {' or '.join(after)}"
                 break
 
 
-def _storage(plant: PlantFields) -> _Faults:
+def _storage(plant: PlantFields) -> Faults:
+    units = {*units_of(plant)}
     for index, stage in enumerate(plant.stages):
-        if stage.policy == "FIS" and stage.tanks is None:
+        if not stage.units and stage.id in units:
+            yield (
+                ("stages", index, "id"),
+                f"{stage.id!r} is a unit's id too, which that of a stage with no units may not be",
+            )
+        if stage.transfer and stage.policy == "UIS":
+            yield ("stages", index, "transfer"), UNDER_STORAGE
+        if not stage.units and stage.policy != "UIS":
+            yield ("stages", index, "units"), f"are required under {stage.policy}. A stage with none must be UIS"
+        elif stage.policy == "FIS" and stage.tanks is None:
             yield ("stages", index, "tanks"), "is required under FIS"
         elif stage.policy != "FIS" and stage.tanks is not None:
             yield ("stages", index, "policy"), "must be FIS where there are tanks"
 
 
-def _needs(plant: PlantFields) -> _Faults:
+def _needs(plant: PlantFields) -> Faults:
     most = {it.id: max([it.capacity, *(shift.capacity for shift in it.shifts or ())]) for it in plant.resources or ()}
     places: list[tuple[Location, dict[str, int] | None]] = []
     for field in ("stages", "changeovers", "campaigns"):
         places += (((field, index, "needs"), it.needs) for index, it in enumerate(getattr(plant, field) or ()))
     for index, product in enumerate(plant.products):
         places += ((("products", index, "needs", unit), needs) for unit, needs in (product.needs or {}).items())
+        for number, step in enumerate(product.steps or ()):
+            places.append((("products", index, "steps", number, "needs"), step.needs))
     for location, needs in places:
         for name, amount in (needs or {}).items():
             if name not in most:
@@ -257,16 +323,28 @@ def _needs(plant: PlantFields) -> _Faults:
                 yield (*location, name), f"is {amount}, but {name} never has more than {most[name]}"
 
 
-def _campaigns(plant: PlantFields) -> _Faults:
+def _campaigns(plant: PlantFields) -> Faults:
     campaigns, resolution = plant.campaigns or [], resolution_of(plant)
     for index, campaign in enumerate(campaigns):
         if {campaign.max_batches, campaign.max_run, campaign.dirty_hold, campaign.clean_hold} == {None}:
             yield ("campaigns", index), "needs a limit: max_batches, max_run, dirty_hold or clean_hold"
+    longest = _longest_tasks(plant) if any(campaign.max_run for campaign in campaigns) else {}
     for unit, indexes in rules_by_unit(plant, campaigns).items():
         if len(indexes) > 1:
             yield ("campaigns", indexes[1], "units"), f"{unit} has a campaign already"
-        if indexes and (run := campaigns[indexes[0]].max_run):
-            time, product = max((it.times.get(unit, 0), it.id) for it in plant.products)
+        if indexes and (run := campaigns[indexes[0]].max_run) and unit in longest:
+            time, product = longest[unit]
             if round_up(to_seconds(plant, time), resolution) > to_seconds(plant, run):
                 cause = f"is {run:g} {plant.time_unit}, but one batch of {product} takes {time:g} on {unit}"
                 yield ("campaigns", indexes[0], "max_run"), cause
+
+
+def _longest_tasks(plant: PlantFields) -> dict[str, tuple[float, str]]:
+    """Give the longest time on each unit, with its product."""
+    layout, longest = Layout(plant), dict[str, tuple[float, str]]()
+    for product in plant.products:
+        for times in layout.all_times(product):
+            for unit, time in times.items():
+                if unit not in longest or longest[unit] < (time, product.id):
+                    longest[unit] = time, product.id
+    return longest

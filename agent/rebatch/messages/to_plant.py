@@ -10,8 +10,7 @@ from zoneinfo import ZoneInfo
 from rebatch.domain import model
 from rebatch.domain.model import DAY, FOREVER, Seconds, calendar, plant, resources, round_down, round_up
 from rebatch.messages.base import exact
-from rebatch.messages.plant import Plant
-from rebatch.messages.plant_fields import Calendar, Resource, Stage
+from rebatch.messages.plant_fields import Calendar, PlantFields, Resource, Stage
 from rebatch.messages.plant_rules import TIME_UNITS, needs_of, resolution_of, to_seconds, units_of
 from rebatch.messages.to_changeovers import to_changeovers
 from rebatch.messages.to_products import Recipes, to_limit
@@ -28,7 +27,7 @@ _PRACTICAL_PRICE = Fraction(1, 10)
 """In mean processing times."""
 
 
-def to_plant(message: Plant) -> plant.Plant:
+def to_plant(message: PlantFields) -> plant.Plant:
     resolution = resolution_of(message)
 
     @cache
@@ -78,15 +77,16 @@ def to_plant(message: Plant) -> plant.Plant:
     return replace(compiled, rescheduling=replace(compiled.rescheduling, resequencing_price=price))
 
 
-def spoils(message: Plant, stage: Stage) -> bool:
+def spoils(message: PlantFields, stage: Stage) -> bool:
     return message.rescheduling.preset != "practical" if stage.spoils is None else stage.spoils
 
 
-def _format_of(message: Plant) -> int:
+def _format_of(message: PlantFields) -> int:
     rules = message.rescheduling
     latest: list[object] = [rules.preset, rules.scrap, rules.lead_time, rules.max_freeze]
     latest += (field for it in message.stages for field in (it.min_hold, it.spoils, it.transfer))
-    latest += (it.steps for it in message.products)
+    latest += (it.steps or it.family for it in message.products)
+    latest += {name for it in message.products for name in it.times}.difference(units_of(message))
     latest += (it for it in message.stages if not it.units)
     latest += (field for it in message.campaigns or () for field in (it.dirty_hold, it.clean_hold))
     if any(field is not None for field in (*latest, *(it.overtime for it in message.calendars))):
@@ -99,13 +99,13 @@ def _format_of(message: Plant) -> int:
     return 1 if all(field is None for field in later) else 2
 
 
-def _resource(message: Plant, it: Resource) -> resources.Resource:
+def _resource(message: PlantFields, it: Resource) -> resources.Resource:
     zone = ZoneInfo(message.time_zone or "UTC")
     shifts = ((_calendar(Calendar(shifts=[shift]), zone, []), shift.capacity) for shift in it.shifts or ())
     return resources.Resource(it.id, it.capacity, tuple(shifts))
 
 
-def _calendars(message: Plant) -> dict[str, calendar.Calendar]:
+def _calendars(message: PlantFields) -> dict[str, calendar.Calendar]:
     calendars: dict[str, calendar.Calendar] = {}
     zone, holidays = ZoneInfo(message.time_zone or "UTC"), message.holidays or []
     round_the_clock = [Calendar()] if holidays else []
@@ -123,7 +123,7 @@ def _calendar(message: Calendar, zone: ZoneInfo, holidays: list[date]) -> calend
     return calendar.Calendar(zone, shifts, frozenset((*holidays, *message.holidays)))
 
 
-def _connections(message: Plant) -> dict[tuple[str, str], frozenset[tuple[str, str]]]:
+def _connections(message: PlantFields) -> dict[tuple[str, str], frozenset[tuple[str, str]]]:
     stage_of = {unit: stage.id for stage in message.stages for unit in stage.units}
     pipes = defaultdict(set)
     for connection in message.connections:
@@ -132,7 +132,7 @@ def _connections(message: Plant) -> dict[tuple[str, str], frozenset[tuple[str, s
     return {stages: frozenset(pairs) for stages, pairs in pipes.items()}
 
 
-def _rescheduling(message: Plant, resolution: Seconds) -> model.Rescheduling:
+def _rescheduling(message: PlantFields, resolution: Seconds) -> model.Rescheduling:
     rules, penalties = message.rescheduling, message.rescheduling.penalties
 
     def seconds(amount: float | None, default: int) -> Fraction:

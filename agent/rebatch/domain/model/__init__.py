@@ -50,11 +50,13 @@ from rebatch.domain.model.timing import (
     stamp,
     without,
 )
+from rebatch.domain.model.trial_search import Obstacle
 
 __all__ = [
     "DAY", "FOREVER", "GRACE", "WEEK", "Acceptance", "Awaited", "Calendar", "Campaign", "CapacityChange", "Cleaning",
     "Decision", "DecisionKind", "Duration", "Equipment", "ExtraShift", "Fact", "Hold", "LastUse", "Link", "Load",
-    "LostBranch", "Needs", "Network", "Order", "Outage", "Overdue", "Pace", "Penalty", "Period", "Pin", "Plant",
+    "LostBranch", "Needs", "Network", "Obstacle", "Order", "Outage", "Overdue", "Pace", "Penalty", "Period", "Pin",
+    "Plant",
     "Policy", "Product", "RecipeStep", "Recovery", "Report", "Rescheduling", "Resource", "Schedule", "Scrap", "Seconds",
     "Stage", "Step", "StepId", "Storage", "Task", "TaskKey", "Term", "filling_of", "finish_of", "is_filling",
     "joined_needs", "merged", "other_tasks", "predecessors", "resource_behind", "round_down", "round_up", "routes_of",

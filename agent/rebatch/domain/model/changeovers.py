@@ -1,8 +1,10 @@
 """What a unit needs between two products, kept in no more room than its definition takes."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Set
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import chain
 from typing import Never
 
 from rebatch.domain.model.resources import Needs, joined_needs
@@ -14,12 +16,22 @@ Pair = tuple[str, str]
 _NO_ROW: Mapping[str, Never] = {}
 
 
+def family_entries(before: str, after: str, families: Mapping[str, str]) -> list[list[Pair]]:
+    """Give the entries with a family that stand for two products: those that name a product, then any that does not.
+
+    An entry from a family to itself is for two different products of it.
+    """
+    first, second = families.get(before), families.get(after)
+    named = [*([(before, second)] if second else ()), *([(first, after)] if first else ())]
+    return [named, [(first, second)] if first and second and before != after else []]
+
+
 @dataclass(frozen=True)
 class ChangeoverTable:
     """The rules that some units have in common. They share one copy of it."""
 
     times: Mapping[str, Mapping[str, Seconds]]
-    """By the product before, and then by the one after."""
+    """By the product or family before, and then by the one after."""
     needs: Mapping[str, Mapping[str, Needs]]
     """Likewise, for those of the listed pairs that need anything."""
     forbidden: frozenset[Pair]
@@ -42,16 +54,30 @@ class Changeovers:
     """The time between two different ``products``, if no table lists them."""
     default_needs: Needs = ()
     products: frozenset[str] = frozenset()
+    families: Mapping[str, str] = field(default_factory=dict)
+    """The family of each product that has one. It is empty if the tables name none."""
 
     def time(self, before: str, after: str) -> Seconds:
         for table in self.tables:
             if (time := table.times.get(before, _NO_ROW).get(after)) is not None:
                 return time
+        if self.families and (listed := self._listed(before, after)):
+            return listed[0][0]
         products = self.products
         return self.default if self.default and before != after and before in products and after in products else 0
 
     def forbids(self, before: str, after: str) -> bool:
-        return self.has_forbidden and any((before, after) in table.forbidden for table in self.tables)
+        if not self.has_forbidden:
+            return False
+        if self.families:
+            entries = [it for rank in self._entries(before, after) for it in rank]
+            return any(not table.forbidden.isdisjoint(entries) for table in self.tables)
+        return any((before, after) in table.forbidden for table in self.tables)
+
+    def forbidden_with(self, product: str) -> set[Pair]:
+        """Give the forbidden pairs that name the product or its family, as they are written."""
+        names = {product, self.families.get(product)}
+        return {pair for table in self.tables for pair in table.forbidden if not names.isdisjoint(pair)}
 
     def gap(self, before: str, after: str) -> Seconds:
         """Give the changeover's time, or ``FOREVER`` if the pair is forbidden."""
@@ -60,19 +86,47 @@ class Changeovers:
     def needs(self, before: str, after: str) -> Needs:
         if not (self.largest_needs and self.time(before, after)):
             return ()
-        listing = (table for table in self.tables if after in table.times.get(before, _NO_ROW))
-        listed = [table.needs.get(before, _NO_ROW).get(after, ()) for table in listing]
-        return joined_needs(*listed) if listed else self.default_needs
+        listed = self._listed(before, after)
+        return joined_needs(*(needs for _, needs in listed)) if listed else self.default_needs
+
+    def _entries(self, before: str, after: str) -> list[list[Pair]]:
+        """Give the entries that stand for two products, from those that name most products to those that name none."""
+        return [[(before, after)], *(family_entries(before, after, self.families) if self.families else ())]
+
+    def _listed(self, before: str, after: str) -> list[tuple[Seconds, Needs]]:
+        """Give the entries that win: of those that name the most products, the ones with the longest time."""
+        for entries in self._entries(before, after):
+            if found := [
+                (time, table.needs.get(first, _NO_ROW).get(second, ()))
+                for table in self.tables
+                for first, second in entries
+                if (time := table.times.get(first, _NO_ROW).get(second)) is not None
+            ]:
+                longest, _ = max(found)
+                return [it for it in found if it[0] == longest]
+        return []
 
     def without_needs(self) -> "Changeovers":
         return replace(self, tables=tuple(replace(table, needs={}) for table in self.tables), default_needs=())
 
     def listed_among(self, products: Set[str]) -> Iterator[Pair]:
         """Give the pairs of these products that a table lists or forbids. Some may come twice."""
+        members: dict[str, list[str]] = defaultdict(list)
+        for product in products:
+            for name in filter(None, (product, self.families.get(product))):
+                members[name].append(product)
         for table in self.tables:
-            for before in table.times.keys() & products:
-                yield from ((before, after) for after in table.times[before].keys() & products)
-            yield from (pair for pair in table.forbidden if pair[0] in products and pair[1] in products)
+            rows = (
+                (first, table.times[first].keys() & members.keys()) for first in table.times.keys() & members.keys()
+            )
+            listed = ((first, second) for first, row in rows for second in row)
+            forbidden = (pair for pair in table.forbidden if pair[0] in members and pair[1] in members)
+            if not self.families:
+                yield from chain(listed, forbidden)
+                continue
+            for first, second in chain(listed, forbidden):
+                is_within = first == second and first not in products
+                yield from ((a, b) for a in members[first] for b in members[second] if a != b or not is_within)
 
     @cached_property
     def longest(self) -> Seconds:

@@ -10,11 +10,13 @@ from rebatch.domain.model.durations import Duration
 from rebatch.domain.model.equipment import Equipment
 from rebatch.domain.model.instructions import ExtraShift, LostBranch
 from rebatch.domain.model.network import Network
-from rebatch.domain.model.recipe import Product, RecipeStep, compiled
+from rebatch.domain.model.recipe import Product, RecipeStep, compiled, linked
 from rebatch.domain.model.resources import Resource
 from rebatch.domain.model.settings import Rescheduling
 from rebatch.domain.model.task import Task
 from rebatch.domain.model.timing import Seconds
+from rebatch.domain.model.trial import effort_for_each, tried
+from rebatch.domain.model.trial_search import Obstacle
 
 _Times: TypeAlias = frozenset[tuple[tuple[str, str], Seconds]]
 """Learned processing times, each with its product and unit."""
@@ -87,10 +89,19 @@ class Plant(Equipment):
         lost = (branch for branch in self.lost_branches if branch.product in self.products)
         return Network(
             **{shared.name: getattr(self, shared.name) for shared in fields(Equipment)},
-            routes={name: compiled(product) for name, product in self.products.items()},
-            shortened={branch.batch: compiled(self.recipe(branch.product, branch.batch)) for branch in lost},
+            routes={name: compiled(product, self, self._trial_effort) for name, product in self.products.items()},
+            shortened={it.batch: compiled(self.recipe(it.product, it.batch), self, self._trial_effort) for it in lost},
             rescheduling=self.rescheduling,
         )
+
+    def obstacle_to(self, product: str) -> Obstacle | None:
+        """Say why one batch of the product could not run in the empty plant, if a trial shows that."""
+        found = tried(linked(self.products[product]), self, self._trial_effort)
+        return found if isinstance(found, Obstacle) else None
+
+    @cached_property
+    def _trial_effort(self) -> int:
+        return effort_for_each(sum(product.names_its_steps for product in self.products.values()))
 
     @cached_property
     def _variants(self) -> dict[object, "Plant"]:

@@ -7,10 +7,13 @@ from fractions import Fraction
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
 
+from rebatch.domain.model.equipment import Equipment
 from rebatch.domain.model.resources import Needs
 from rebatch.domain.model.steps import Link, Step
 from rebatch.domain.model.task import StepId, filling_of
 from rebatch.domain.model.timing import FOREVER, Seconds
+from rebatch.domain.model.trial import tried
+from rebatch.domain.model.trial_search import Obstacle
 
 
 class Policy(StrEnum):
@@ -87,8 +90,18 @@ class Product:
         return replace(self, steps=tuple(step for step in self.steps if step.id not in lost))
 
 
-def compiled(product: Product) -> tuple[Step, ...]:
-    """Give the steps block by block. Each comes after those that it follows, and a filling just before its step."""
+def compiled(product: Product, equipment: Equipment, effort: int) -> tuple[Step, ...]:
+    """Give the steps block by block, in a start order that works in an empty plant if a trial finds one.
+
+    Each comes after those that it follows, and a filling just before its step.
+    """
+    steps = linked(product)
+    found = tried(steps, equipment, effort) if product.names_its_steps else steps
+    return steps if isinstance(found, Obstacle) else found
+
+
+def linked(product: Product) -> tuple[Step, ...]:
+    """Give the steps block by block, with those of a block in the recipe's order."""
     steps: dict[StepId, Step] = {}
     links: dict[StepId, list[Link]] = {}
     for step in product.steps:

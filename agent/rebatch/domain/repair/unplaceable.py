@@ -45,8 +45,7 @@ def _forbidden_pairs(plant: Plant, product: str, step: Step) -> list[str]:
     return [
         f"{after} after {before} on {unit}"
         for unit in step.times
-        for before, after in sorted({pair for table in plant.changeovers[unit].tables for pair in table.forbidden})
-        if product in (before, after)
+        for before, after in sorted(plant.changeovers[unit].forbidden_with(product))
     ]
 
 
