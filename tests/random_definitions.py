@@ -49,11 +49,15 @@ class _Fields:
         self.units, self.products = names(rng, "U", 6), names(rng, "P", 4)
         self.further = rng.random() < 0.75
         self.resources = names(rng, "R", 3, least=0) if self.further else []
+        self.recipes = rng.random() < 0.5
+        self.families = [it for it in names(rng, "F", 2) if it not in self.products] if self.recipes else []
         self.time_unit = rng.choice(["s", "min", "h"])
 
     def plant(self):
         rng, zone = self.rng, self.rng.choice(ZONES)
         stages = self.stages()
+        products = [self.product(name, stages) for name in self.products]
+        changing = [*self.products, *dict.fromkeys(it["family"] for it in products if it.get("family"))]
         fields = {
             "id": names(rng, "plant", 1)[0],
             "time_unit": self.time_unit,
@@ -61,15 +65,15 @@ class _Fields:
             "time_zone": zone,
             "due_time": rng.choice([None, "24:00", "24:00", "00:00", "17:00", "02:30"]),
             "stages": stages,
-            "products": [self.product(name) for name in self.products],
-            "changeovers": self.changeovers(),
+            "products": products,
+            "changeovers": self.changeovers(changing),
             "forbidden": [
-                {"from": rng.choice(self.products), "to": rng.choice(self.products), "units": self.scope()}
+                {"from": rng.choice(changing), "to": rng.choice(changing), "units": self.scope()}
                 for _ in range(rng.choice([0, 0, 1, 2]))
             ],
             "connections": [
                 {"from": unit, "to": some(rng, after["units"])}
-                for before, after in pairwise(stages)
+                for before, after in pairwise(it for it in stages if it["units"])
                 for unit in some(rng, before["units"], least=0)
             ],
             "resources": [
@@ -82,7 +86,7 @@ class _Fields:
         calendars = [
             {"units": units, "shifts": maybe(rng, self.shifts(), 0.7), "holidays": self.holidays()}
             | {"overtime": maybe(rng, rng.choice([0, self.duration()]))}
-            for units in self.groups(rest=rng.random() < 0.6)
+            for units in (*self.groups(rest=rng.random() < 0.6), *([it["id"]] for it in stages if not it["units"]))
         ]
         return fields | {"calendars": calendars, "holidays": maybe(rng, self.holidays())} if zone else fields
 
@@ -129,21 +133,43 @@ class _Fields:
             stage |= {"spoils": rng.choice([None, True, False])}
             may_hold = stage["max_hold"] is None and stage["policy"] in ("UIS", "FIS")
             stages.append(stage | {"min_hold": self.rare(self.duration()) if may_hold else None})
+            stages[-1] |= {"transfer": self.transfer(stage["policy"])}
+        if self.recipes and rng.random() < 0.5:
+            stages.insert(rng.randint(0, len(stages)), {"id": names(rng, "L", 1)[0], "units": [], "policy": "UIS"})
         return stages
 
-    def product(self, name):
+    def transfer(self, policy):
+        return self.rng.choice([None, "whole", self.duration()]) if self.recipes and policy != "UIS" else None
+
+    def steps(self, stages):
+        rng, steps = self.rng, []
+        for name in names(rng, "T", 4):
+            stage = rng.choice(stages)
+            policy = maybe(rng, rng.choice(POLICIES)) if stage["units"] else None
+            step = {"id": name, "times": {it: self.duration() for it in some(rng, [stage["id"], *stage["units"]])}}
+            step |= {"after": maybe(rng, some(rng, [it["id"] for it in steps], least=0)), "policy": policy}
+            step |= {"max_wait": self.duration() if policy == "NIS/FW" else None, "needs": self.rare(self.needs())}
+            step |= {"max_hold": maybe(rng, self.duration() * 100, 0.2), "min_hold": maybe(rng, 0, 0.2)}
+            step |= {"collects": maybe(rng, bool(stage["units"]), 0.2)}
+            steps.append(step | {"transfer": self.transfer(policy or stage["policy"])})
+        return steps
+
+    def product(self, name, stages):
         rng = self.rng
+        places = [*self.units, *(it["id"] for it in stages if self.recipes)]
+        times = {"times": {unit: self.duration() for unit in some(rng, places)}}
         return {
             "id": name,
-            "times": {unit: self.duration() for unit in some(rng, self.units)},
+            **({"steps": self.steps(stages)} if self.recipes and rng.random() < 0.5 else times),
+            "family": rng.choice([None, *self.families]),
             "max_wait": {unit: rng.choice([0, self.duration()]) for unit in some(rng, self.units, least=0)[:2]},
             "needs": self.rare({unit: self.needs() for unit in some(rng, self.units, least=0)[:2]}),
             "batch_size": self.rare(rng.choice([1000, 1250.5, 2000 / 3])),
         }
 
-    def changeovers(self):
+    def changeovers(self, products):
         """Tables may overlap, where they agree on their times."""
-        rng, products, default = self.rng, self.products, self.rng.choice([0, self.duration(), self.duration()])
+        rng, default = self.rng, self.rng.choice([0, self.duration(), self.duration()])
         times = {(before, after): rng.choice([0, self.duration()]) for before in products for after in products}
         return [
             {
@@ -160,6 +186,7 @@ class _Fields:
 
     def campaign(self, units):
         limits = {"max_batches": self.rng.randint(1, 3), "max_run": self.duration() * 400}
+        limits |= {"dirty_hold": self.duration() * 10, "clean_hold": self.duration() * 100} if self.recipes else {}
         return {"units": units, "clean": self.duration(), "needs": self.needs(), **dict(some(self.rng, limits.items()))}
 
     def rescheduling(self):

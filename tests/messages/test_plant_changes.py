@@ -114,6 +114,57 @@ def test_one_change_gives_one_line(edits, line):
     assert lines_for(edits) == [line]
 
 
+RECIPE = {
+    "stages.2": {"id": "lab"},
+    "products.1.family": "dark",
+    "products.0": {"id": "A", "steps": [{"id": "a", "times": {"mix": 30}}, {"id": "b", "times": {"F1": 20}}]},
+}
+
+
+@pytest.mark.parametrize(
+    ("edits", "lines"),
+    [
+        ({"stages.0.transfer": "whole"}, ["Change the transfer of stage mix from none to whole"]),
+        ({"products.2.family": "dark"}, ["Change the family of C from none to dark"]),
+        ({"products.1.times": {"mix": 30, "fill": 20}}, []),
+        ({"products.1.times.lab": 5}, ["Let B use lab, for 5 min"]),
+        ({"products.0.steps.0.times.M2": 35}, ["Change the time of step a of A on M2 from 30 min to 35 min"]),
+        ({"products.0.steps.1.after": []}, ["Change the steps before step b of A from a to none"]),
+        ({"products.0.steps.1.after": ["a"], "products.0.steps.0.policy": "NIS/FW"}, []),
+        ({"products.0.steps.1.collects": True}, ["Let step b of A collect the output of earlier steps"]),
+        ({"products.0.steps.0.needs": {}}, ["Change the needs of step a of A from 1 crew to none"]),
+        ({"products.0.steps.0.transfer": 5}, ["Change the transfer of step a of A from none to 5 min"]),
+        (
+            {"products.0.steps.1": {"id": "c", "times": {"lab": 60}, "min_hold": 5}},
+            [
+                "Remove step b from A",
+                "Add step c to A, after a",
+                "Let step c of A use lab, for 1 h",
+                "Change the min_hold of step c of A from none to 5 min",
+            ],
+        ),
+        (
+            {"changeovers.0.times.dark": {"A": 5}},
+            ["Change the changeover from dark to A on all units from not listed to 5 min"],
+        ),
+        ({"forbidden": [{"from": "dark", "to": "A"}]}, ["Forbid A directly after dark on all units"]),
+        (
+            {"calendars.1.units": ["F2", "lab"], "calendars.1.holidays": ["2027-05-01"]},
+            [
+                "Change the working hours of lab from mon-fri 06:00 to 22:00 to round the clock",
+                "Add the holiday 2027-05-01 for lab",
+            ],
+        ),
+        (
+            {"campaigns": [{"units": ["M1"], "dirty_hold": 60, "clean": 45}]},
+            ["Change the campaigns of M1 from none to washes of 45 min, with a dirty_hold of 1 h"],
+        ),
+    ],
+)
+def test_a_change_to_a_recipe_is_told(edits, lines):
+    assert [*differences_between(changed(deepcopy(RECIPE)), changed(deepcopy(RECIPE) | edits))] == lines
+
+
 def test_a_new_product_and_a_new_stage_come_with_what_they_bring():
     edits = {"stages.2": {"id": "pack", "units": ["P"]}, "products.3": {"id": "D", "times": {"P": 5}}}
 
@@ -167,13 +218,17 @@ def leaves(node):
             yield from leaves(member)
 
 
+def steps_of(product):
+    return {it.id: (it.times, {*it.after}, it.storage, it.max_wait, it.collects) for it in product.steps}
+
+
 def effect_of(plant):
     """This is what the solvers get, without what depends on how it was written."""
     solved, week = to_plant(plant), (1_809_000_000, 1_810_000_000)
     return (
         solved.stages,
         solved.rescheduling,
-        {name: (product.times, product.batch_size) for name, product in solved.products.items()},
+        {name: (steps_of(product), product.batch_size) for name, product in solved.products.items()},
         solved.campaigns,
         {
             (unit, a, b): (changeovers.time(a, b), changeovers.needs(a, b), changeovers.forbids(a, b))

@@ -28,6 +28,8 @@ from rebatch.messages.events import Event, PlantDefined
 from rebatch.messages.from_domain import from_revision
 from rebatch.messages.local_time import on_clock
 from rebatch.messages.plant import Plant as PlantMessage
+from rebatch.messages.plant_changes import outline_of
+from rebatch.messages.plant_rules import units_of
 from rebatch.messages.to_domain import to_schedule_of
 from rebatch.messages.to_plant import to_plant
 from rebatch.service import offline
@@ -168,8 +170,10 @@ def check(plant: Path, schedule: Path | None, reading: Reading, *, as_json: bool
         print_json(json.dumps([{"rule": it.rule, "message": it.message} for it in violations], indent=1))
         return not violations
 
-    sizes = f"{len(definition.stages)} stages, {len(definition.stage_of)} units, {len(definition.products)} products"
+    sizes = f"{len(definition.stages)} stages, {len(units_of(message))} units, {len(definition.products)} products"
     out.print(f"{plant}: a valid plant ({sizes})")
+    for line in () if schedule else outline_of(message):
+        out.print(line)
     for violation in violations:
         out.print(on_clock(f"{schedule}: {violation}", reading.zone), style="red")
     if violations:

@@ -1,14 +1,24 @@
 """Says in words what a plant definition holds, and how it differs from another."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from itertools import islice, product
 
 from rebatch.domain.model import without
 from rebatch.messages.plant import Plant
-from rebatch.messages.plant_fields import BY_PRESET, Calendar, Campaign, Changeovers, ForbiddenPair, Product, Stage
+from rebatch.messages.plant_fields import (
+    BY_PRESET,
+    Calendar,
+    Campaign,
+    Changeovers,
+    ForbiddenPair,
+    Product,
+    Stage,
+    Step,
+)
 from rebatch.messages.plant_meaning import Meaning, Rule, Terms, count, number_in_words, other_capacities
 from rebatch.messages.plant_rules import units_of
+from rebatch.messages.plant_steps import RULES, StatedStep, families_of, predecessors
 from rebatch.messages.weekly_hours import ROUND_THE_CLOCK, hours_in_words
 
 _Indexes = Sequence[int]
@@ -18,11 +28,30 @@ _Line = tuple[str, str]
 _MOST_CHANGEOVERS = 20
 """Of the changed changeovers of one unit, only so many are spelt out."""
 _MOST_NAMES = 12
+_MOST_LINES = 20
 
 
 def describe_plant(plant: Plant) -> str:
     counts = {"stage": len(plant.stages), "unit": len(units_of(plant)), "product": len(plant.products)}
     return f"{plant.id}: " + ", ".join(count(number, noun) for noun, number in counts.items())
+
+
+def outline_of(plant: Plant) -> Iterator[str]:
+    """Gives a line for each thing that a slip of the hand may have changed without a fault, for people to look over."""
+    for stage in (stage for stage in plant.stages if not stage.units):
+        yield f"Stage {stage.id} has no units, so it takes any number of batches at once."
+    members = defaultdict(list)
+    for name, family in families_of(plant).items():
+        members[family].append(name)
+    lines = [f"The family {family} has {_some(names)}." for family, names in members.items()]
+    for it in plant.products:
+        if after := predecessors(it.steps or ()):
+            last = [name for name in after if not any(name in earlier for earlier in after.values())]
+            ends = f"begins with {_some([name for name in after if not after[name]])}, and ends with {_some(last)}"
+            lines.append(f"{it.id} has {count(len(after), 'step')}. It {ends}.")
+    yield from lines[:_MOST_LINES]
+    if rest := lines[_MOST_LINES:]:
+        yield f"There are {len(rest):,} more families and recipes."
 
 
 def differences_between(old: Plant, new: Plant) -> Iterator[str]:
@@ -35,6 +64,7 @@ class _Comparison:
 
     def __init__(self, old: Meaning, new: Meaning) -> None:
         self._old, self._new = old, new
+        self._names = {*new.products, *new.families.values()}
 
     def lines(self) -> Iterator[str]:
         yield from self._stages()
@@ -65,7 +95,7 @@ class _Comparison:
         yield from (f"Remove stage {name}" for name in old.stages if name not in new.stages)
         for name, stage in new.stages.items():
             if name not in old.stages:
-                yield f"Add stage {name}"
+                yield f"Add stage {name}" + ("" if stage.units else ", with no units")
             before = (
                 old.of_stage(old.stages[name])
                 if name in old.stages
@@ -95,23 +125,47 @@ class _Comparison:
         for name, after in new.products.items():
             if (before := old.products.get(name)) is None:
                 yield f"Add product {name}"
-            yield from self._times(before, after)
+            if not after.steps:
+                times = old.layout.by_unit(before.times) if before else {}
+                yield from self._times(name, times, new.layout.by_unit(after.times))
+            yield from self._steps(before, after)
+            yield from _change(f"the family of {name}", old.families.get(name), after.family)
             sizes = number_in_words(before.batch_size if before else None), number_in_words(after.batch_size)
             yield from _change(f"the batch_size of {name}", *sizes)
             yield from self._own_terms(before, after)
 
-    def _times(self, before: Product | None, after: Product) -> Iterator[str]:
-        times = before.times if before else {}
-        if times == after.times and self._old.plant.time_unit == self._new.plant.time_unit:
+    def _times(self, user: str, before: Mapping[str, float], after: Mapping[str, float]) -> Iterator[str]:
+        if before == after and self._old.plant.time_unit == self._new.plant.time_unit:
             return
-        for unit in times | after.times:
-            was, now = self._old.duration(times.get(unit)), self._new.duration(after.times.get(unit))
+        for unit in {**before, **after}:
+            was, now = self._old.duration(before.get(unit)), self._new.duration(after.get(unit))
             if was and now:
-                yield from _change(f"the time of {after.id} on {unit}", was, now)
+                yield from _change(f"the time of {user} on {unit}", was, now)
             elif now:
-                yield f"Let {after.id} use {unit}, for {now}"
-            elif unit in self._new.stage_of:
-                yield f"No longer let {after.id} use {unit}"
+                yield f"Let {user} use {unit}, for {now}"
+            elif unit in self._new.places:
+                yield f"No longer let {user} use {unit}"
+
+    def _steps(self, before: Product | None, after: Product) -> Iterator[str]:
+        old, new = self._old.layout.steps(before) if before else {}, self._new.layout.steps(after)
+        yield from (f"Remove step {name} from {after.id}" for name in old if name not in new)
+        for name, step in new.items():
+            subject, earlier = f"step {name} of {after.id}", _in_order(step.after)
+            if before and name in old:
+                was = old[name]
+                rules = self._old.of_step(before, was)
+                yield from _change(f"the steps before {subject}", _in_order(was.after), earlier)
+            else:
+                was = StatedStep(Step(id=name, times=step.own.times), step.number, step.stage, step.times, ())
+                rules, was = self._new.of_step(after, was), was._replace(times={})
+                yield f"Add step {name} to {after.id}" + (f", after {earlier}" if earlier else "")
+            yield from self._times(subject, was.times, step.times)
+            if bool(was.own.collects) != bool(step.own.collects):
+                yield f"{'Let' if step.own.collects else 'No longer let'} {subject} collect the output of earlier steps"
+            # Where it follows its stage both before and after, the stage's own lines say what changes.
+            if own := [it for it in RULES if any(getattr(side.own, it) is not None for side in (was, step))]:
+                now = self._new.of_step(after, step)
+                yield from (line for it in own for line in _change(f"the {it} of {subject}", rules[it], now[it]))
 
     def _own_terms(self, before: Product | None, after: Product) -> Iterator[str]:
         """Where a product follows its stage both before and after, the stage's own lines say what changes."""
@@ -120,7 +174,7 @@ class _Comparison:
         for unit in filter(new.stage_of.__contains__, waits | after.max_wait):
             was, now = old.wait_on(unit, waits), new.wait_on(unit, after.max_wait)
             yield from _change(f"the max_wait of {after.id} on {unit}", was, now)
-        for unit in filter(new.stage_of.__contains__, needs | (after.needs or {})):
+        for unit in filter(new.places.__contains__, needs | (after.needs or {})):
             was, now = old.needs_on(unit, needs), new.needs_on(unit, after.needs or {})
             yield from _change(f"the needs of {after.id} on {unit}", was, now)
 
@@ -141,33 +195,35 @@ class _Comparison:
     def _by_units(self, kind: type[Rule], compare: Callable[[_Indexes, _Indexes], Iterator[_Line]]) -> Iterator[str]:
         """Units that have the same rules are compared once, and those that have the same change share its line."""
         alike: dict[tuple[_Indexes, _Indexes], list[str]] = defaultdict(list)
-        for unit in self._new.stage_of:
+        everything = self._new.places if kind is Calendar else self._new.stage_of
+        for unit in everything:
             alike[self._old.rules_on(unit, kind), self._new.rules_on(unit, kind)].append(unit)
         changed: dict[_Line, set[str]] = defaultdict(set)
         for rules, units in alike.items():
             for line in compare(*rules):
                 changed[line].update(units)
         for (opening, close), named in changed.items():
-            everywhere = len(named) == len(self._new.stage_of) > 1
-            names = "all units" if everywhere else _some([unit for unit in self._new.stage_of if unit in named])
+            everywhere = len(named) == len(everything) > 1
+            names = "all units" if everywhere else _some([unit for unit in everything if unit in named])
             yield f"{opening} {names}{close}"
 
     def _changeovers(self, before: _Indexes, after: _Indexes) -> Iterator[_Line]:
         old, new, products = self._old.cleanings(before), self._new.cleanings(after), self._new.products
-        pairs = [pair for pair in old.listed | new.listed if pair[0] in products and pair[1] in products]
-        if not pairs or sum(one != other for one, other in pairs) < len(products) * (len(products) - 1):
+        pairs = [pair for pair in old.listed | new.listed if pair[0] in self._names and pair[1] in self._names]
+        listed = sum(one != other and one in products and other in products for one, other in pairs)
+        if not pairs or listed < len(products) * (len(products) - 1):
             yield from _change_on("the default changeover on", old.default, new.default)
-        differing = [pair for pair in pairs if old.between(pair) != new.between(pair)]
+        differing = [pair for pair in pairs if old.between(pair, products) != new.between(pair, products)]
         for pair in differing[:_MOST_CHANGEOVERS]:
             subject = "the changeover from {} to {} on".format(*pair)
-            yield from _change_on(subject, old.between(pair), new.between(pair))
+            yield from _change_on(subject, old.between(pair, products), new.between(pair, products))
         if rest := differing[_MOST_CHANGEOVERS:]:
             yield f"Change {count(len(rest), 'more changeover')} on", ""
 
     def _forbidden(self, before: _Indexes, after: _Indexes) -> Iterator[_Line]:
         old, new = self._old.forbidden(before), self._new.forbidden(after)
         for first, second in sorted(old ^ new):
-            if first in self._new.products and second in self._new.products:
+            if first in self._names and second in self._names:
                 yield f"{'Forbid' if (first, second) in new else 'Allow'} {second} directly after {first} on", ""
 
     def _connections(self) -> Iterator[str]:
@@ -212,6 +268,10 @@ def _change(subject: str, was: str | None, now: str | None) -> Iterator[str]:
 def _change_on(subject: str, was: str | None, now: str | None) -> Iterator[_Line]:
     if was != now:
         yield f"Change {subject}", f" from {was or 'none'} to {now or 'none'}"
+
+
+def _in_order(names: Collection[str]) -> str | None:
+    return ", ".join(sorted(names)) or None
 
 
 def _some(names: Collection[str]) -> str:

@@ -1,15 +1,17 @@
 """What a plant's definition says of each unit and product, in words that are the same however it was written."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from datetime import date
 from functools import cache
 from typing import Any, NamedTuple
 
 from rebatch.domain.model import DAY, Period, joined_needs, merged, span, without
+from rebatch.domain.model.changeovers import family_entries
 from rebatch.messages.plant import Plant
-from rebatch.messages.plant_fields import Calendar, Campaign, Changeovers, ForbiddenPair, Resource, Stage
+from rebatch.messages.plant_fields import Calendar, Campaign, Changeovers, ForbiddenPair, Product, Resource, Stage
 from rebatch.messages.plant_rules import resolution_of, to_seconds
+from rebatch.messages.plant_steps import Layout, StatedStep, families_of
 from rebatch.messages.to_plant import (
     DEFAULT_NOTICE,
     DEFAULT_REPAIR_TIME,
@@ -44,9 +46,18 @@ class Cleanings(NamedTuple):
 
     listed: dict[Pair, str | None]
     default: str | None
+    families: Mapping[str, str]
+    """The family of each product that has one."""
 
-    def between(self, pair: Pair) -> str | None:
-        return self.listed.get(pair, self.default if pair[0] != pair[1] else None)
+    def between(self, pair: Pair, products: Collection[str]) -> str | None:
+        """An entry with a family is not the same as none, even at the default's time, since it may win over others."""
+        if pair in self.listed:
+            return self.listed[pair]
+        if not (pair[0] in products and pair[1] in products):
+            return "not listed"
+        if self.families and any(it in self.listed for rank in family_entries(*pair, self.families) for it in rank):
+            return "that of a family"
+        return self.default if pair[0] != pair[1] else None
 
 
 class Meaning:
@@ -57,7 +68,10 @@ class Meaning:
         self.stages = {stage.id: stage for stage in plant.stages}
         self.products = {product.id: product for product in plant.products}
         self.resources = {resource.id: resource for resource in plant.resources or ()}
-        self.stage_of = {unit: stage for stage in plant.stages for unit in stage.units}
+        self.layout, self.families = Layout(plant), families_of(plant)
+        self.stage_of = self.layout.units
+        self.places = {unit: stage for stage in plant.stages for unit in stage.units or [stage.id]}
+        """The units, and the stages that have none."""
         self.duration = cache(self._duration)
         self._pipes = {(pipe.from_, unit) for pipe in plant.connections for unit in pipe.to}
         self.piped_stages = {(self.stage_of[one].id, self.stage_of[other].id) for one, other in self._pipes}
@@ -95,9 +109,26 @@ class Meaning:
             f"the max_wait of stage {stage.id}": self.duration(stage.max_wait),
             f"the max_hold of stage {stage.id}": self.duration(stage.max_hold),
             f"the min_hold of stage {stage.id}": self.duration(stage.min_hold or None),
+            f"the transfer of stage {stage.id}": self._transfer(stage.transfer),
             f"the needs of stage {stage.id}": _needs(stage.needs),
             f"the tasks of stage {stage.id}": "interruptible" if stage.interruptible else "not interruptible",
             f"the batch inside a failed unit of stage {stage.id}": "spoilt" if spoils(self.plant, stage) else "kept",
+        }
+
+    def of_step(self, product: Product, step: StatedStep) -> Terms:
+        """By field, the rule that holds for the step, whether it is its own or not."""
+
+        def on_its_units(values: Iterable[str | None]) -> str | None:
+            distinct = [*dict.fromkeys(values)]
+            return " or ".join(it or "none" for it in distinct) if distinct[1:] else distinct[0]
+
+        return {
+            "policy": step.rule("policy"),
+            "max_wait": on_its_units(self.duration(step.max_wait(product, unit)) for unit in step.times),
+            "max_hold": self.duration(step.rule("max_hold")),
+            "min_hold": self.duration(step.rule("min_hold") or None),
+            "transfer": self._transfer(step.rule("transfer")),
+            "needs": on_its_units(_needs(step.needs(product, unit)) for unit in step.times),
         }
 
     def wait_on(self, unit: str, own: Mapping[str, float]) -> str | None:
@@ -106,7 +137,7 @@ class Meaning:
 
     def needs_on(self, unit: str, own: Mapping[str, Mapping[str, int]]) -> str | None:
         """A product's needs are those of the unit's stage, unless it has its ``own``."""
-        return _needs(own.get(unit, self.stage_of[unit].needs)) if unit in self.stage_of else None
+        return _needs(own.get(unit, self.places[unit].needs)) if unit in self.places else None
 
     def cleanings(self, indexes: Sequence[int]) -> Cleanings:
         """A default stays one value, since a plant may have millions of pairs of products."""
@@ -123,7 +154,7 @@ class Meaning:
 
         defaults = [table for table in tables if table.default]
         default = self._cleaning(defaults[0].default, *(table.needs for table in defaults)) if defaults else None
-        return Cleanings({pair: worded(*value) for pair, value in given.items()}, default)
+        return Cleanings({pair: worded(*value) for pair, value in given.items()}, default, self.families)
 
     def campaign(self, indexes: Sequence[int]) -> str | None:
         if not (indexes and self.plant.campaigns):
@@ -131,7 +162,10 @@ class Meaning:
         campaign = self.plant.campaigns[indexes[0]]
         batches = count(campaign.max_batches, "batch") if campaign.max_batches else None
         limits = " or ".join(filter(None, (batches, self.duration(campaign.max_run))))
-        return f"at most {limits} between washes of {self._cleaning(campaign.clean, campaign.needs)}"
+        washes = f"washes of {self._cleaning(campaign.clean, campaign.needs)}"
+        holds = {"dirty_hold": self.duration(campaign.dirty_hold), "clean_hold": self.duration(campaign.clean_hold)}
+        held = " and ".join(f"a {name} of {time}" for name, time in holds.items() if time)
+        return (f"at most {limits} between {washes}" if limits else washes) + (held and f", with {held}")
 
     def forbidden(self, indexes: Sequence[int]) -> set[Pair]:
         return {(self.plant.forbidden[index].from_, self.plant.forbidden[index].to) for index in indexes}
@@ -149,6 +183,9 @@ class Meaning:
     def connects(self, units: Pair, stages: Pair) -> bool:
         """Tells whether a batch may pass from one unit to another, which are in these stages."""
         return stages not in self.piped_stages or units in self._pipes
+
+    def _transfer(self, transfer: float | str | None) -> str | None:
+        return transfer if isinstance(transfer, str) else self.duration(transfer or None)
 
     def _cleaning(self, time: float | None, *needs: Mapping[str, int] | None) -> str | None:
         held = _needs(*needs)

@@ -228,7 +228,7 @@ def test_yaml_as_people_write_it(save, caplog):
         ("crew: 2", "crew:", "line 13: stages[0].needs.crew"),
         ("max_hold", "max_hld", "line 10: stages[0].max_hld: unknown field"),
         ("weekend", "someday", "line 5: resources[0].shifts[0].days"),
-        ("max_run: 1 day, ", "", "line 17: campaigns[0]: needs max_batches or max_run"),
+        ("max_run: 1 day, ", "", "line 17: campaigns[0]: needs a limit"),
     ],
 )
 def test_bad_yaml(save, problems, old, new, message):

@@ -284,7 +284,7 @@ def test_the_checker_names_each_broken_rule():
         ({"policy": "FIS"}, {}, "stages.0.tanks.*is required under FIS"),
         ({"tanks": 2}, {}, "stages.0.policy.*must be FIS"),
         ({}, {"campaigns": [{"clean": 5, "max_run": 29}]}, "campaigns.0.max_run.*one batch of A takes 30 on U"),
-        ({}, {"campaigns": [{"clean": 5}]}, "campaigns.0.*needs max_batches or max_run"),
+        ({}, {"campaigns": [{"clean": 5}]}, "campaigns.0.*needs a limit"),
         ({}, {"changeovers": [{"default": 5}, {"default": 6}]}, "changeovers.1.default.*is 6"),
     ],
 )

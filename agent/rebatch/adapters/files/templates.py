@@ -44,8 +44,8 @@ EXAMPLES = {
 }
 
 
-def plant_workbook(plant: Plant) -> bytes:
-    return encode(plant_tables(plant), ZoneInfo("UTC"), _WORKBOOK, TEXT_COLUMNS)
+def plant_workbook(plant: Plant, *, for_recipes: bool = False) -> bytes:
+    return encode(plant_tables(plant, for_recipes=for_recipes), ZoneInfo("UTC"), _WORKBOOK, TEXT_COLUMNS)
 
 
 def orders_workbook(orders: Iterable[Order], plant: Plant) -> bytes:
@@ -78,7 +78,7 @@ def filled_in(example: Example, *, as_yaml: bool) -> dict[str, bytes]:
         orders = [it | {"priority": WORDS[it["priority"]].split()[0] if it["priority"] > 1 else None} for it in orders]
         events = [it.model_dump() for _, it in InputFile(folder / "events.csv", reading).events()]
     flat = [it | it["order"] | {"order_id": it["order"]["id"]} if "order" in it else it for it in events]
-    contents = {"plant.xlsx": plant_workbook(plant)}
+    contents = {"plant.xlsx": plant_workbook(plant, for_recipes=example is TEMPLATE)}
     for name, rows in {"Orders": table(example.orders, orders), "Events": table(example.events, flat)}.items():
         contents[f"{name.lower()}.xlsx"] = encode(
             {name: rows}, reading.zone or ZoneInfo("UTC"), _WORKBOOK, TEXT_COLUMNS

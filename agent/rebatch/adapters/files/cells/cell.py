@@ -49,6 +49,8 @@ class Cell:
     """The seconds in the unit that its column names."""
     quoted: bool = False
     """It is meant as it is written, even if it looks like a total or a shortened number."""
+    key_place: str | None = None
+    """The place of the cell that has this value's key, such as the unit that a time is for."""
 
     @property
     def text(self) -> str:

@@ -32,6 +32,7 @@ _SYNONYMS = {
     "NIS/UW": "uw unlimitedwait",
     "NIS/FW": "fw finitewait",
     "NIS/ZW": "zw zerowait",
+    "whole": "all wholetask wholestep throughout",
 }
 _SIZES = ("batches", "quantity", "batch_size", "capacity", "capacities")
 _UTC_MIDNIGHT = re.compile(r"(?i)[t ]00:00(:00([.,]0+)?)? ?(z|utc|\+00(:?00)?)$")
@@ -56,6 +57,9 @@ _DURATIONS = (
     "default",
     "max_run",
     "clean",
+    "transfer",
+    "dirty_hold",
+    "clean_hold",
 )
 
 
@@ -99,6 +103,8 @@ class FieldReader:
             return None
         if not schema:
             return self._stray(cell)
+        if name == "transfer" and isinstance(cell.value, str) and not re.search(r"\d", cell.value):
+            return choose(cell.text, ["whole"])
         if field.is_number:
             return self._number(field, name, time_unit)
         if field.is_date:

@@ -11,7 +11,7 @@ from rebatch.adapters.files.cells.cell import Cell, CellError, Tree
 from rebatch.adapters.files.cells.fields import Field, FieldReader, Schema, choose
 from rebatch.adapters.files.cells.reading import Reading
 from rebatch.adapters.files.cells.sheets import Sheet
-from rebatch.messages.base import Location
+from rebatch.messages.base import KEY, Location
 from rebatch.messages.decoding import (
     MORE_MAY_FOLLOW,
     InputError,
@@ -155,7 +155,8 @@ class _Form(Generic[_M]):
     def _stand_in(self, schema: Schema, name: str | int) -> object:
         """Raises ``LookupError`` for an instant or a whole part, where any value would bring faults of its own."""
         if "enum" in schema:
-            return schema["enum"][0]
+            # This policy allows a transfer and any hold, so that none is then blamed.
+            return "NIS/UW" if name == "policy" else schema["enum"][0]
         if schema["type"] == "array":
             return [self._stand_in(self._resolve(schema["items"]), name)] * schema.get("minItems", 0)
         if schema["type"] == "object" and "properties" not in schema:
@@ -170,6 +171,8 @@ class _Form(Generic[_M]):
         schema = self._resolve(schema)
         if isinstance(node, Cell):
             self._places[location] = node.place
+            if node.key_place:
+                self._places[*location, KEY] = node.key_place
             if schema.get("type") != "array":
                 self.slots[location] = _Slot(holder, key, Field(node, schema, self._names_along(location)))
                 holder[key] = None
@@ -182,7 +185,9 @@ class _Form(Generic[_M]):
         else:
             holder[key] = self._lay_out_members(node, schema, location)
         if first := _first_cell(node):
-            self._places.setdefault(location, first.row)
+            members = node.values() if isinstance(node, dict) else node
+            is_one_cell = all(isinstance(it, Cell) and it.place == first.place for it in members)
+            self._places.setdefault(location, first.place if is_one_cell else first.row)
 
     def _lay_out_members(self, node: dict[str, Tree], schema: Schema, location: Location) -> dict[str, object]:
         members: dict[str, object] = {}

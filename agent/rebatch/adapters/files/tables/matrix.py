@@ -3,7 +3,7 @@
 import logging
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Literal, NamedTuple
 
@@ -27,14 +27,14 @@ class MatrixRow(NamedTuple):
     units: Cell | None
     """In a matrix of products, where it has such a column."""
     cells: dict[str, Tree]
-    extra: Cell | None = None
-    """In the matrix's further column, where it has that."""
+    extras: Mapping[str, Cell]
+    """By field, those in the matrix's further columns."""
 
 
 def read_matrix(
-    sheet: Sheet, names: Sequence[str], what: Literal["unit", "product"], problems: list[str], extra: str = ""
+    sheet: Sheet, names: Sequence[str], what: Literal["unit", "product"], problems: list[str], *extras: str
 ) -> Iterator[MatrixRow]:
-    """``extra`` is the heading of a further column that it may have."""
+    """``extras`` are the fields of further columns that it may have."""
     spellings = Spellings(names)
 
     def named(row: Row) -> dict[int, str]:
@@ -52,12 +52,12 @@ def read_matrix(
     key = _column(heading, _CORNERS)
     key = max(min(heading.cells) - 1, 0) if key is None else key
     units = _column(heading, ("units", "unit")) if what == "product" else None
-    further = _further_column(heading, extra, names) if extra else None
-    columns = {column: name for column, name in named(heading).items() if column not in (key, units, further)}
+    further = {column: it for it in extras if (column := _further_column(heading, it, names)) is not None}
+    columns = {column: name for column, name in named(heading).items() if column not in (key, units, *further)}
     counts, rows = Counter(columns.values()), [*rows_under(heading, sheet, problems)]
     # An empty column does no harm, such as one that is left over from the template.
     for column, cell in (it for it in heading.cells.items() if any(it[0] in row.cells for row in rows)):
-        if column not in (*columns, key, units, further) and fold(cell.label) not in (*REMARKS, "name", "total"):
+        if column not in (*columns, key, units, *further) and fold(cell.label) not in (*REMARKS, "name", "total"):
             problems.append(problem(cell.place, f"unknown {what} {cell.label!r}"))
         elif column in columns and counts[columns[column]] > 1:
             problems.append(problem(cell.place, f"{columns[column]!r} is there twice"))
@@ -75,15 +75,15 @@ def read_matrix(
         if is_only_total(row) and row[key].label not in names:
             log.warning("%s: passed over, as a row of totals", row.place)
         elif cells or row[key].value is not None:
-            own_units, own_extra = (None if it is None else row[it] for it in (units, further))
-            yield MatrixRow(row[key], own_units, cells, own_extra)
+            own = {name: row[column] for column, name in further.items()}
+            yield MatrixRow(row[key], None if units is None else row[units], cells, own)
 
 
 def _further_column(heading: Row, extra: str, names: Sequence[str]) -> int | None:
     """Its heading may end in a measure, as in ``Batch size (kg)``. It is not one of the ``names``."""
 
     def fits(label: str) -> bool:
-        return fold(re.sub(r"[(\[].*[)\]]$", "", label)) == fold(extra)
+        return fold(re.sub(r"[(\[].*[)\]]$", "", label)) in (fold(extra), f"product{fold(extra)}")
 
     fitting = [column for column, cell in heading.cells.items() if fits(cell.label)]
     return fitting[0] if len(fitting) > sum(map(fits, names)) else None

@@ -1,6 +1,6 @@
 """Lays a plant out as a workbook, with a word on each sheet and setting."""
 
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 
 from rebatch.adapters.files.cells.sheets import fold
@@ -8,9 +8,12 @@ from rebatch.adapters.files.tables.calendar_sheets import NO_DATE
 from rebatch.adapters.files.tables.export import Table, table
 from rebatch.adapters.files.tables.needs import needs_text
 from rebatch.adapters.files.tables.plant_sheets import PLANT_SETTINGS
+from rebatch.adapters.files.tables.plant_tree import places_among
+from rebatch.adapters.files.tables.step_export import steps_table
 from rebatch.adapters.files.tables.unit_lists import ALL, OTHERS, list_of, word_for
 from rebatch.messages.plant import Plant
 from rebatch.messages.plant_rules import units_of
+from rebatch.messages.plant_steps import Layout, families_of
 
 TEXT_COLUMNS = (
     "id",
@@ -28,6 +31,9 @@ TEXT_COLUMNS = (
     "resource",
     "needs",
     "customer",
+    "step",
+    "after",
+    "family",
 )
 
 _SHEETS = {
@@ -58,6 +64,20 @@ _FURTHER_COLUMNS = (
     ("Stages", "An interruptible task stops between shifts."),
     ("Times", "batch_size is the quantity in one batch, so that orders can give a quantity."),
     ("Several", "needs is what the row's task or cleaning holds while it lasts, as in crew: 2, cip: 1."),
+)
+_RECIPE_NOTES = (
+    ("Steps", "For a product that returns to a stage, divides or joins: a row for each step. List it on Times too."),
+    (None, "units may be a stage, for all of its units. Give a step further rows for units that take another time."),
+    (None, "after has the steps that must end first. Blank is the step above, and none is no step."),
+    (None, "collects is yes if the step's unit takes in the output of earlier steps as it comes."),
+    (None, "The other columns replace the stage's for this step, and hold for the wait after it."),
+    ("Stages", "transfer is for how much of its next task a batch still fills its unit or tank: a time, or whole."),
+    ("Stages", "A stage with blank units, such as a laboratory, takes any number of batches at once."),
+    ("Times", "A stage's column stands for all of its units. Changeovers and Forbidden may name a product's family."),
+)
+_HOLD_NOTES = (
+    ("Campaigns", "Within dirty_hold after a unit is vacated, a wash or its next task starts."),
+    ("Campaigns", "A unit that has stood clean for longer than clean_hold is washed again before its next task."),
 )
 _FURTHER_STAGE_FIELDS = ("tanks", "max_hold", "min_hold", "needs", "interruptible")
 _MEANINGS = {
@@ -96,10 +116,67 @@ _MEANINGS = {
 _NeedsText = Callable[[Mapping[str, int] | None], str | None]
 
 
-def plant_tables(plant: Plant) -> dict[str, Table]:
-    """Only a plant that has resources, tanks, campaigns or the like gets the sheets and columns for those."""
-    tables = _basic_tables(plant)
-    return tables | _further_tables(plant, tables["Read me"]) if _has_further_rules(plant) else tables
+def plant_tables(plant: Plant, *, for_recipes: bool = False) -> dict[str, Table]:
+    """Only a plant that has resources, tanks, campaigns or the like gets the sheets and columns for those.
+
+    The same goes for steps, transfers and families, unless it is to have room ``for_recipes``.
+    """
+    tables, further = _basic_tables(plant), _has_further_rules(plant)
+    tables |= _further_tables(plant, tables["Read me"]) if further else {}
+    return _with_recipes(plant, tables) if for_recipes or _has_recipe_rules(plant) else tables
+
+
+def _has_recipe_rules(plant: Plant) -> bool:
+    units = {*units_of(plant)}
+    return (
+        any(it.transfer is not None or not it.units for it in plant.stages)
+        or any(it.steps or it.family or not it.times.keys() <= units for it in plant.products)
+        or any((it.dirty_hold, it.clean_hold) != (None, None) for it in plant.campaigns or ())
+    )
+
+
+def _with_recipes(plant: Plant, tables: dict[str, Table]) -> dict[str, Table]:
+    """Give the tables with their columns for recipes, and the sheet Steps after Times."""
+
+    def add(sheet: str, place: int, name: str, records: Iterable[object]) -> None:
+        values = (name, *(getattr(it, name) for it in records))
+        tables[sheet] = [[*row[:place], it, *row[place:]] for row, it in zip(tables[sheet], values, strict=True)]
+
+    add("Stages", 4, "transfer", plant.stages)
+    add("Times", 1, "family", plant.products)
+    tables["Read me"] = [*tables["Read me"], *_RECIPE_NOTES, *(_HOLD_NOTES if "Campaigns" in tables else ())]
+    for name in ("clean_hold", "dirty_hold") if "Campaigns" in tables else ():
+        add("Campaigns", 3, name, plant.campaigns or ())
+    sheets = [*tables.items()]
+    sheets.insert([*tables].index("Times") + 1, ("Steps", steps_table(plant, partial(_own_needs, plant))))
+    return dict(sheets)
+
+
+def _own_needs(plant: Plant, needs: Mapping[str, int]) -> str:
+    """Where needs replace others, nothing must be said too."""
+    resources = [it.id for it in plant.resources or ()]
+    return needs_text(needs, resources) or ("{}" if "none" in map(fold, resources) else "none")
+
+
+def _times(plant: Plant, *more: str) -> Table:
+    """``more`` are further fields of a product. A stage has a column only if some product gives its time so."""
+    layout, unlimited = Layout(plant), [it.id for it in plant.stages if not it.units]
+    readable = {*places_among(layout.units, (it.id for it in plant.stages), unlimited)}
+    times = [it.times if it.times.keys() <= readable else layout.by_unit(it.times) for it in plant.products]
+    stages = {*unlimited}.union(*times) - layout.units.keys()
+    columns = [name for it in plant.stages for name in (*stages & {it.id}, *it.units)]
+    return [
+        ["product", *more, *columns],
+        *(
+            [it.id, *(getattr(it, name) for name in more), *map(own.get, columns)]
+            for it, own in zip(plant.products, times, strict=True)
+        ),
+    ]
+
+
+def _changing(plant: Plant) -> list[str]:
+    """Give what a changeover may be between: the families, and the products."""
+    return [*dict.fromkeys(families_of(plant).values()), *(it.id for it in plant.products)]
 
 
 def _has_further_rules(plant: Plant) -> bool:
@@ -112,10 +189,11 @@ def _has_further_rules(plant: Plant) -> bool:
 
 
 def _further_tables(plant: Plant, read_me: Table) -> dict[str, Table]:
-    units, products, resources = units_of(plant), [it.id for it in plant.products], plant.resources or []
+    units, products, resources = _places(plant), _changing(plant), plant.resources or []
     text = partial(needs_text, resources=[it.id for it in resources])
-    nothing = "{}" if any(fold(it.id) == "none" for it in resources) else "none"
-    stages = (it.model_dump() | {"stage": it.id, "needs": text(it.needs)} for it in plant.stages)
+    stages = (
+        it.model_dump() | {"stage": it.id, "units": it.units or None, "needs": text(it.needs)} for it in plant.stages
+    )
     shifts = (shift.model_dump() | {"resource": it.id} for it in resources for shift in it.shifts or ())
     campaigns = (
         it.model_dump() | {"units": _scope(it.units, units), "needs": text(it.needs)} for it in plant.campaigns or ()
@@ -123,16 +201,17 @@ def _further_tables(plant: Plant, read_me: Table) -> dict[str, Table]:
     return {
         "Read me": [*read_me, *_FURTHER_SHEETS.items(), *_FURTHER_COLUMNS],
         "Stages": table(("stage", "units", "policy", "max_wait", "spoils", *_FURTHER_STAGE_FIELDS), stages),
-        "Times": [
-            ["product", "batch_size", *units],
-            *([it.id, it.batch_size, *map(it.times.get, units)] for it in plant.products),
-        ],
+        "Times": _times(plant, "batch_size"),
         "Changeovers": [["units", "from", "needs", *products], *_changeover_rows(plant, text)],
         "Resources": [["resource", "capacity"], *([it.id, it.capacity] for it in resources)],
         "Resource shifts": table(("resource", "days", "from", "until", "capacity"), shifts),
         "Product needs": [
             ["product", "units", "needs"],
-            *([it.id, [unit], text(own) or nothing] for it in plant.products for unit, own in (it.needs or {}).items()),
+            *(
+                [it.id, [unit], _own_needs(plant, own)]
+                for it in plant.products
+                for unit, own in (it.needs or {}).items()
+            ),
         ],
         "Default changeovers": [
             ["units", "time", "needs"],
@@ -153,13 +232,13 @@ def _changeover_rows(plant: Plant, text: _NeedsText) -> Iterator[list[object]]:
         needs = text(dict(sorted((it.needs or {}).items())))
         for before, times in it.times.items():
             rows.setdefault((tuple(it.units or ()), before, needs), {}).update(times)
-    units = units_of(plant)
+    units, products = _places(plant), _changing(plant)
     for (named, before, needs), times in rows.items():
-        yield [_scope(named, units), before, needs, *(times.get(it.id) for it in plant.products)]
+        yield [_scope(named, units), before, needs, *map(times.get, products)]
 
 
 def _basic_tables(plant: Plant) -> dict[str, Table]:
-    fields, units, products = plant.model_dump(), units_of(plant), [it.id for it in plant.products]
+    fields, units, products = plant.model_dump(), _places(plant), _changing(plant)
     rules = fields["rescheduling"]
     settings = {name: fields[name] for name in PLANT_SETTINGS} | rules | rules["penalties"]
     settings["reporting"] = plant.rescheduling.reporting  # Its default is not among the fields.
@@ -170,9 +249,10 @@ def _basic_tables(plant: Plant) -> dict[str, Table]:
             *([name, settings.get(name), it] for name, it in _MEANINGS.items()),
         ],
         "Stages": table(
-            ("stage", "units", "policy", "max_wait", "spoils"), (it | {"stage": it["id"]} for it in fields["stages"])
+            ("stage", "units", "policy", "max_wait", "spoils"),
+            (it | {"stage": it["id"], "units": it["units"] or None} for it in fields["stages"]),
         ),
-        "Times": [["product", *units], *([it.id, *map(it.times.get, units)] for it in plant.products)],
+        "Times": _times(plant),
         "Changeovers": [
             ["units", "from", *products],
             *([*row[:2], *row[3:]] for row in _changeover_rows(plant, lambda _: None)),
@@ -182,13 +262,18 @@ def _basic_tables(plant: Plant) -> dict[str, Table]:
             *([it.from_, it.to, it.units and list_of(it.units, units)] for it in plant.forbidden),
         ],
         "Waits": [
-            ["product", *units],
-            *([it.id, *map(it.max_wait.get, units)] for it in plant.products if it.max_wait),
+            ["product", *units_of(plant)],
+            *([it.id, *map(it.max_wait.get, units_of(plant))] for it in plant.products if it.max_wait),
         ],
         "Connections": [["from", "to"], *([it.from_, list_of(it.to, units)] for it in plant.connections)],
         "Shifts": table(("units", "days", "from", "until", "overtime"), _shift_rows(plant, units)),
         "Holidays": [["units", "date"], *_holiday_rows(plant, units)],
     }
+
+
+def _places(plant: Plant) -> list[str]:
+    """Give the units, and the stages that have none."""
+    return [unit for stage in plant.stages for unit in stage.units or [stage.id]]
 
 
 def _scope(named: Sequence[str] | None, units: Collection[str]) -> object:

@@ -1,5 +1,6 @@
 """A plant as a workbook."""
 
+import json
 import logging
 import re
 from collections.abc import Collection, Sequence
@@ -14,8 +15,10 @@ from rebatch.adapters.files.tables.columns import REMARKS, Columns
 from rebatch.adapters.files.tables.headings import fields_of
 from rebatch.adapters.files.tables.matrix import MatrixRow, read_matrix
 from rebatch.adapters.files.tables.needs import NeedsReader
+from rebatch.adapters.files.tables.plant_tree import places_among
 from rebatch.adapters.files.tables.resource_sheets import RESOURCE_SHIFTS, RESOURCES, resources_of
 from rebatch.adapters.files.tables.rows import read_table
+from rebatch.adapters.files.tables.step_sheets import RULE_HEADINGS, STEPS, StepReader, has_steps
 from rebatch.adapters.files.tables.unit_lists import UnitLists
 from rebatch.messages.decoding import MORE_MAY_FOLLOW, problem
 from rebatch.messages.plant_fields import Penalties, Rescheduling
@@ -30,11 +33,13 @@ _UNITS = {"unit": "units"}
 _NEEDS = {"need": "needs"}
 _STAGES = Columns(
     ("stage", "units"),
-    ("policy", "max_wait", "tanks", "max_hold", "min_hold", "needs", "interruptible", "spoils"),
-    {"id": "stage", "stage id": "stage", "minimum hold": "min_hold", "maximum hold": "max_hold", **_UNITS, **_NEEDS},
+    ("policy", "max_wait", "tanks", "max_hold", "min_hold", "transfer", "needs", "interruptible", "spoils"),
+    {"id": "stage", "stage id": "stage", **_UNITS, **_NEEDS}
+    | {heading: name for name, headings in RULE_HEADINGS.items() for heading in headings.split(", ")},
     doubtful={"max_hold": "hold", "tanks": "tank", "interruptible": "interrupt paus preempt split", "spoils": "spoil"},
-    durations=("max_wait", "max_hold", "min_hold"),
-    elsewhere={"batch_size": "Times", "overtime": "Shifts", **dict.fromkeys(("max_batches", "max_run"), "Campaigns")},
+    durations=("max_wait", "max_hold", "min_hold", "transfer"),
+    elsewhere={"batch_size": "Times", "overtime": "Shifts", "collects": "Steps"}
+    | dict.fromkeys(("max_batches", "max_run", "dirty_hold", "clean_hold"), "Campaigns"),
 )
 _PRODUCT_NEEDS = Columns(("product", "needs"), ("units",), {"stage": "units", **_UNITS, **_NEEDS}, closed=True)
 _DEFAULTS = Columns(
@@ -46,9 +51,11 @@ _DEFAULTS = Columns(
 )
 _CAMPAIGNS = Columns(
     ("clean",),
-    ("units", "max_batches", "max_run", "needs"),
-    {"wash": "clean", **_UNITS, **_NEEDS},
-    durations=("max_run", "clean"),
+    ("units", "max_batches", "max_run", "dirty_hold", "clean_hold", "needs"),
+    {"wash": "clean", **_UNITS, **_NEEDS}
+    | dict.fromkeys(("dirty hold time", "dht"), "dirty_hold")
+    | dict.fromkeys(("clean hold time", "cht"), "clean_hold"),
+    durations=("max_run", "clean", "dirty_hold", "clean_hold"),
     closed=True,
 )
 _PAIRS = Columns(("from", "to"), ("units",), _UNITS)
@@ -104,7 +111,8 @@ class PlantSheets:
         self._sheets: dict[str, Sheet] = {}
         listing = (it for it in sheets if fold(it.name) not in _SHEETS["Default changeovers"])
         self._changeovers = [it for it in listing if "changeover" in fold(it.name) and it.rows]
-        for sheet in (it for it in sheets if it.rows and it not in self._changeovers):
+        self._steps = [*filter(has_steps, sheets)]
+        for sheet in (it for it in sheets if it.rows and it not in (*self._changeovers, *self._steps)):
             self._sort(sheet, {fold(it.name) for it in sheets})
         self.complete = {"Settings", "Stages", "Times"} <= self._sheets.keys()
         if not self.complete:
@@ -126,8 +134,11 @@ class PlantSheets:
 
         stages = self._stages()
         products = self._products()
+        self._add_steps(products)
         self._add_needs(products)
-        changeovers = [it for sheet in self._changeovers for it in self._changeover_tables(sheet, [*products])]
+        families = (it.label for product in products.values() if isinstance(it := product["family"], Cell))
+        names = [*dict.fromkeys((*products, *filter(None, families)))]
+        changeovers = [it for sheet in self._changeovers for it in self._changeover_tables(sheet, names)]
         self._add_defaults(changeovers)
         resources = resources_of(self._resources, self._table("Resource shifts", RESOURCE_SHIFTS), self._problems)
         campaigns = [self._on_units(row) for row in self._table("Campaigns", _CAMPAIGNS)]
@@ -174,7 +185,7 @@ class PlantSheets:
             name = row["stage"].label or (name if row["stage"].value is None else row["stage"].place)
             stage = stages.setdefault(name, {"id": row["stage"]})
             self._units_of.setdefault(name, []).extend(row["units"].split())
-            blanks.setdefault(name, {field: row[field] for field in row.keys() & {"tanks"}})
+            blanks.setdefault(name, {field: row[field] for field in row.keys() & {"tanks", "units", "max_wait"}})
             for field in (it for it in _STAGES.optional if it in row and not row[it].says_nothing):
                 if field == "needs" and stage["id"] is not row["stage"] and field not in stage:
                     remedy = "put them on its first row, or for one unit on the sheet Product needs"
@@ -184,18 +195,19 @@ class PlantSheets:
         self._units = [unit.label for units in self._units_of.values() for unit in units]
         self._lists = UnitLists(self._units_of)
         return [
-            {**self._needs.in_row(blanks[name] | stage), "units": [*self._units_of[name]]}
+            {**self._needs.in_row(blanks[name] | stage), "units": [*self._units_of[name]] or blanks[name]["units"]}
             for name, stage in stages.items()
         ]
 
     def _products(self) -> dict[str, dict[str, Tree]]:
         products: dict[str, dict[str, Tree]] = {}
-        for product, _, times, size in read_matrix(
-            self._sheets["Times"], self._units, "unit", self._problems, "batch_size"
+        places = places_among(self._units, self._units_of, self._unlimited())
+        for product, _, times, more in read_matrix(
+            self._sheets["Times"], places, "unit", self._problems, "batch_size", "family"
         ):
             # One that is there twice keeps both rows, for the plant's own rules to find.
             key = product.place if product.label in products or not product.label else product.label
-            products[key] = {"id": product, "times": times, "batch_size": size or _BLANK}
+            products[key] = {"id": product, "times": times, "batch_size": _BLANK, "family": _BLANK, **more}
         sheet, names = self._sheets.get("Waits"), Spellings(products)
         for product, _, waits, _ in read_matrix(sheet, self._units, "unit", self._problems) if sheet else ():
             if (name := names.find(product.label)) is None:
@@ -203,6 +215,15 @@ class PlantSheets:
             elif waits and products[name].setdefault("max_wait", waits) is not waits:
                 self._fault(product.place, f"{product.label!r} is given twice")
         return products
+
+    def _unlimited(self) -> list[str]:
+        return [stage for stage, units in self._units_of.items() if not units]
+
+    def _add_steps(self, products: dict[str, dict[str, Tree]]) -> None:
+        units_of = {stage: [unit.label for unit in units] for stage, units in self._units_of.items()}
+        rows = [row for sheet in self._steps for row in read_table(sheet, STEPS, self._problems)]
+        for name, steps in StepReader(units_of, self._needs, self._problems).recipes(rows, products).items():
+            products[name]["steps"] = steps
 
     def _add_needs(self, products: dict[str, dict[str, Tree]]) -> None:
         """A row with no units is for all that its product can use."""
@@ -214,15 +235,22 @@ class PlantSheets:
             if row["needs"].value is None:
                 self._fault(row["needs"].place, "needs: is required; write 'none' if the product needs nothing there")
             own, needs = by_product.setdefault(name, {}), self._needs.read(row["needs"])
-            products[name]["needs"], times = own, products[name]["times"]
-            usable = [*map(row["product"].holding, times)] if isinstance(times, dict) else []
-            for unit in self._lists.read(row.get("units")) or usable:
-                if unit.label not in self._units:
+            products[name]["needs"] = own
+            for unit in self._lists.read(row.get("units")) or self._usable(products[name], row["product"]):
+                if unit.label not in (*self._units, *self._unlimited()):
                     self._fault(unit.place, f"unknown unit {unit.label!r}")
                 elif unit.label in own:
                     self._fault(unit.place, f"the needs of {name} on {unit.label} are given twice")
                 else:
                     own[unit.label] = {**needs}
+
+    def _usable(self, product: dict[str, Tree], cell: Cell) -> list[Cell]:
+        """Give the units in which a product has a time, each in the place of the cell."""
+        parts = steps if isinstance(steps := product.get("steps"), list) else [product]
+        times = (part["times"] for part in parts if isinstance(part, dict))
+        names = (name for it in times if isinstance(it, dict) for name in it)
+        listed = cell.holding(json.dumps([*names]))
+        return [*{unit.label: unit for unit in self._lists.read(listed)}.values()]
 
     def _add_defaults(self, tables: list[dict[str, Tree]]) -> None:
         """Each joins the table that has its units and needs, if there is one."""
@@ -243,9 +271,7 @@ class PlantSheets:
         # Products may be called "to" and "time", and then those are the headings of a matrix.
         if heading and not {*products} <= {cell.label for cell in heading.cells.values()}:
             pairs = read_table(sheet, self._wary(_TIMED_PAIRS), self._problems)
-            entries = [
-                MatrixRow(it["from"], it.get("units"), {it["to"].label: it["time"]}, it.get("needs")) for it in pairs
-            ]
+            entries = [MatrixRow(it["from"], it.get("units"), {it["to"].label: it["time"]}, it) for it in pairs]
         else:
             entries = [row for row in read_matrix(sheet, products, "product", self._problems, "needs") if row.cells]
         names = Spellings(products)
@@ -254,13 +280,15 @@ class PlantSheets:
         for title in (it for it in titles if it.label not in products and it.label in (*self._units, *self._units_of)):
             self._fault(title.place, "if the times under this are for it alone, put it in a column 'units'")
         tables: dict[object, tuple[dict[str, Tree], dict[str, dict[str, Tree]]]] = {}
-        for before, units, times, needs in entries:
+        for before, units, times, more in entries:
             if given and units and units.value is None:
                 self._fault(units.place, "units: is required, since other rows have theirs; write them, or 'all'")
             elif (name := names.find(before.label)) is None:
                 self._fault(before.place, f"unknown product {before.label!r}")
             else:
-                rule = self._on_units({"units": units if given and units else named, "needs": needs or _BLANK})
+                rule = self._on_units(
+                    {"units": units if given and units else named, "needs": more.get("needs", _BLANK)}
+                )
                 row = tables.setdefault(_scope(rule), (rule, {}))[1].setdefault(name, {})
                 for after in row.keys() & times.keys():
                     self._fault(before.row, f"the time from {before.label} to {after} is given twice")

@@ -1,7 +1,7 @@
 """Tidies a plant as people write it, in YAML or a workbook: its names in one spelling, and its days one by one."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 
 from rebatch.adapters.files.cells.assumptions import Assumptions
 from rebatch.adapters.files.cells.calendar_names import weekdays_of
@@ -22,11 +22,14 @@ _THROUGH = re.compile("\\s*(?:-(?!feira)|[\N{EN DASH}\N{EM DASH}]|\\.\\.+)\\s*| 
 _MORNING = re.compile(r"(0?[0-9]|1[01])(?:[:.][0-9][0-9]){0,2}")
 _ANY, _KEYS = "*", "keys"
 """In a path, any item or member, and the keys of a mapping."""
+_COLUMNS = ("batchsize", "family")
+_STEPS = ("products", _ANY, "steps", _ANY)
 _UNITS_AT = (
-    *(("products", _ANY, field, _KEYS) for field in ("times", "max_wait", "needs")),
-    *((rules, _ANY, "units") for rules in ("changeovers", "forbidden", "calendars", "campaigns")),
+    ("products", _ANY, "max_wait", _KEYS),
+    *((rules, _ANY, "units") for rules in ("changeovers", "forbidden", "campaigns")),
     *(("connections", _ANY, end) for end in ("from", "to")),
 )
+_PLACES_AT = (*(("products", _ANY, field, _KEYS) for field in ("times", "needs")), ("calendars", _ANY, "units"))
 _PRODUCTS_AT = (
     ("changeovers", _ANY, "times", _KEYS),
     ("changeovers", _ANY, "times", _ANY, _KEYS),
@@ -35,27 +38,52 @@ _PRODUCTS_AT = (
 _RESOURCES_AT = (
     *((users, _ANY, "needs", _KEYS) for users in ("stages", "changeovers", "campaigns")),
     ("products", _ANY, "needs", _ANY, _KEYS),
+    (*_STEPS, "needs", _KEYS),
 )
-_NAMES = {
-    ("stages", _ANY, "units"): _UNITS_AT,
-    ("products", _ANY, "id"): _PRODUCTS_AT,
-    ("resources", _ANY, "id"): _RESOURCES_AT,
-}
-"""By the place where names are defined, the places where they are used."""
+
+
+def places_among(units: Collection[str], stages: Iterable[str], unlimited: Collection[str]) -> list[str]:
+    """Give the names that a product's time may be under.
+
+    A stage is left out if its id would be read as a unit's in another case, or as another column of the sheet Times.
+    """
+    spellings = Spellings(units)
+    return [
+        *units,
+        *(stage for stage in stages if stage in unlimited or not (spellings.find(stage) or fold(stage) in _COLUMNS)),
+    ]
 
 
 def tidy(plant: Tree) -> None:
     """Changes the tree in place. What cannot be made out is left for the plant's own rules to report."""
-    for defined, used in _NAMES.items():
-        names = Spellings(cell.label for holder in _holders(plant, defined) for cell in _items(holder[defined[-1]]))
-        for path in used:
-            for holder in _holders(plant, path):
-                _respell(holder, path[-1], names)
+    units, stages = (_names(plant, "stages", _ANY, it) for it in ("units", "id"))
+    bare = (it for it in _holders(plant, ("stages", _ANY, "id")) if not _names(it, "units"))
+    places = places_among(units, stages, [name for stage in bare for name in _names(stage, "id")])
+    _respell_all(plant, units, *_UNITS_AT)
+    _respell_all(plant, places, *_PLACES_AT)
+    _respell_all(plant, [*units, *stages], (*_STEPS, "times", _KEYS))
+    _respell_all(
+        plant, [name for it in ("id", "family") for name in _names(plant, "products", _ANY, it)], *_PRODUCTS_AT
+    )
+    _respell_all(plant, _names(plant, "resources", _ANY, "id"), *_RESOURCES_AT)
+    for product in _holders(plant, _STEPS[:-1]):
+        _respell_all(product, _names(product, "steps", _ANY, "id"), ("steps", _ANY, "after"))
     weekly = ((owners, _ANY, "shifts", _ANY, "days") for owners in ("calendars", "resources"))
     shifts, assumptions = [shift for path in weekly for shift in _holders(plant, path)], Assumptions()
     for shift in shifts:
         _doubt_shift(shift, assumptions)
     _spell_out_days(shifts)
+
+
+def _names(node: Tree, *path: str) -> list[str]:
+    return [cell.label for holder in _holders(node, path) for cell in _items(holder[path[-1]]) if cell.label]
+
+
+def _respell_all(node: Tree, names: Iterable[str], *paths: Sequence[str]) -> None:
+    spellings = Spellings(names)
+    for path in paths:
+        for holder in _holders(node, path):
+            _respell(holder, path[-1], spellings)
 
 
 def _doubt_shift(shift: dict[str, Tree], assumptions: Assumptions) -> None:

@@ -67,7 +67,7 @@ def rows_under(heading: Row, sheet: Sheet, problems: list[str]) -> Iterator[Row]
     sheet.warn_of_hidden()
     labels = [fold(cell.label) for cell in heading.cells.values()]
     for row in sheet.rows[sheet.rows.index(heading) + 1 :]:
-        is_comment = len(row.cells) == 1 and re.match(r"#(?![0-9])", row.first.label)
+        is_comment = len(row.cells) == 1 and not row.first.quoted and re.match(r"#(?![0-9])", row.first.label)
         if is_comment or [fold(cell.label) for cell in row.cells.values()] == labels:
             continue
         if sheet.separator and (last := max(row.cells)) > max(heading.cells):
@@ -137,8 +137,10 @@ def _joined(cells: RowCells) -> RowCells:
 
 def _is_no_record(row: Row, blank: Collection[str], columns: Columns, *, last: bool) -> bool:
     """A row that has every required field is a record even if it is called Total, as a customer may be."""
+    if row.first.quoted:
+        return False
     if not blank:
-        return bool(columns.usual) and not row.first.quoted and says_total(row.first.label, _SUBTOTALS)
+        return bool(columns.usual) and says_total(row.first.label, _SUBTOTALS)
     is_sentence = last and len(row.cells) == 1 and len(row.first.label.split()) > 2
     only_numbers = len(blank) == len(columns.required) and all(it.is_number for it in row.cells.values())
     return says_total(row.first.label) or is_sentence or only_numbers

@@ -28,9 +28,10 @@ class UnitLists:
     """Reads such cells for one plant. A unit's own name always stands for that unit."""
 
     def __init__(self, units_of: Mapping[str, Sequence[Cell]]) -> None:
-        """``units_of`` has each stage's units."""
+        """``units_of`` has each stage's units. A stage with none is taken for a unit."""
         self._units_of = units_of
         self._units = {unit.label for units in units_of.values() for unit in units}
+        self._units |= {stage for stage, units in units_of.items() if not units}
         self._places = Spellings([*self._units, *units_of])
 
     def means_the_others(self, cell: Cell | None) -> bool:
