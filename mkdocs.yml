@@ -35,10 +35,12 @@ nav:
       - tutorials/first-plan.md
       - tutorials/repair.md
       - tutorials/dairy.md
+      - tutorials/brewery.md
       - tutorials/live.md
   - How-to guides:
       - how-to/choose-settings.md
       - how-to/spreadsheets.md
+      - how-to/write-a-recipe.md
       - how-to/plan-on-the-display.md
       - how-to/report-from-the-floor.md
       - how-to/simulate.md
@@ -59,6 +61,7 @@ nav:
       - reference/slips.md
       - reference/forecasts.md
       - reference/resources.md
+      - reference/recipes.md
       - reference/model.md
       - reference/python.md
       - reference/http.md

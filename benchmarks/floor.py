@@ -2,8 +2,8 @@
 
 Four kinds of plant are generated, each in four variants of 12 units in five stages, with 12 batches that are due in a
 day, and a window of one minute. In the kind with a crew, three stages share it, two share a skid, each stage has one
-tank, a batch may be held for four hours, and the last stage is washed after three batches. The brewery, the paint plant
-and the tablet plant in ``benchmarks/plants`` are made up too, and have their own orders, dates and windows.
+tank, a batch may be held for four hours, and the last stage is washed after three batches. The example's brewery, and the
+paint and tablet plants in ``benchmarks/plants``, are made up too, and have their own orders, dates and windows.
 
 Every plant has the preset ``practical``. Where there are stops, two of two to four hours fall on random units in the
 first half of the plan. A failure spoils the batch inside, and a pause does not. Searches have an effort and no time
@@ -41,7 +41,8 @@ PLANTS = {
 SHARED = "Crew, skid and tanks"
 _PRODUCTS = (6, 7, 8, 9)
 """Each gives another generated plant, of 12 units in five stages, with 12 batches to make. Seeds take them in turn."""
-_FOLDERS = {name.capitalize(): Path(__file__).with_name("plants") / name for name in ("brewery", "paint", "tablets")}
+_FOLDERS = {"Brewery": Path(rebatch.__file__).with_name("sample") / "brewery"}
+_FOLDERS |= {name.capitalize(): Path(__file__).with_name("plants") / name for name in ("paint", "tablets")}
 _KINDS = (*PLANTS, SHARED, *_FOLDERS)
 _EFFORT, _FIRST_EFFORT = 0.05, 1
 """Of the search for each revision, and for a first plan."""

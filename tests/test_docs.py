@@ -80,7 +80,18 @@ def test_the_tutorial_of_a_dairy():
     ]
 
 
-@pytest.mark.parametrize(("page", "plant"), [("messages", "bakery"), ("resources", "dairy")])
+def test_the_tutorial_of_a_brewery():
+    follow("tutorials/brewery.md", "--time-limit", "1")
+
+    plan, repair = (rebatch.read_schedule(it) for it in ("schedule.xlsx", "repaired.xlsx"))
+    filtered = {it.batch: it.end for it in plan.tasks if it.step == "filter"}
+    assert len(filtered) == 10
+    assert {it.batch: it.leave for it in plan.tasks if it.step == "ferment" and it.enter < it.start} == filtered
+    canned = ([it.start.day for it in of.tasks if it.unit == "Canner" and it.start.month == 1] for of in (plan, repair))
+    assert [bool({18, 19} & {*days}) for days in canned] == [True, False]
+
+
+@pytest.mark.parametrize(("page", "plant"), [("messages", "bakery"), ("resources", "dairy"), ("recipes", "brewery")])
 def test_the_plants_in_the_reference_are_valid(page, plant):
     Path("plant.json").write_text(blocks(f"reference/{page}.md", "json")[0])
 

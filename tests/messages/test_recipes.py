@@ -48,6 +48,7 @@ FAULTS = {
     "times: is required, unless the product has steps": fields_of(product={"times": {}}),
     "times.M1: A has steps too": fields_of(MIX, product={"times": {"M1": 1}}),
     "steps: may have at most 200 items": fields_of(*(step(str(it), "F") for it in range(201))),
+    "steps: list 1,001 steps under 'after'": fields_of(MIX, FILL | {"after": ["a"] * 1001}),
     "steps[1].id: step 'a' is defined twice": fields_of(MIX, MIX),
     "steps[1].after[1]: unknown step 'z'": fields_of(MIX, FILL | {"after": ["a", "z"]}),
     "steps[0].after[0]: makes a circle: 'a' follows 'c', which follows 'b', which follows 'a'. A step that": fields_of(

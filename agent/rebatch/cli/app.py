@@ -347,7 +347,9 @@ def init(
     ] = None,
     example: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help="Write another example: dairy has shared resources, tanks and campaigns."),
+        typer.Option(
+            metavar="NAME", help="Write another example: dairy has resources and tanks, and brewery has steps."
+        ),
     ] = None,
 ) -> None:
     """Write a filled-in plant, orders and events to start from."""

@@ -12,6 +12,8 @@ MOST_UNITS = 1000
 MOST_PRODUCTS = 5000
 MOST_STEPS = 200
 """Of one recipe."""
+MOST_LINKS = 1000
+"""Of one recipe: the entries under ``after``."""
 MOST_TIMES = 5_000_000
 """Processing times, with a stage's counted once for each of its units."""
 MOST_RULES = 10_000

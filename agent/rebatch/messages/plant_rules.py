@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from rebatch.domain.model import Needs, Seconds, round_up, span
 from rebatch.messages.base import Location, exact
-from rebatch.messages.limits import MOST_CHANGEOVERS, MOST_TIMES, MOST_UNITS
+from rebatch.messages.limits import MOST_CHANGEOVERS, MOST_LINKS, MOST_TIMES, MOST_UNITS
 from rebatch.messages.plant_fields import Campaign, Changeovers, PlantFields, Product, Stage
 from rebatch.messages.plant_steps import Layout, families_of
 
@@ -75,7 +75,13 @@ def excesses_of(plant: PlantFields) -> Faults:
     times = sum(len(it.units or range(units)) * count for it, count in zip(plant.changeovers, pairs, strict=True))
     if times > MOST_CHANGEOVERS:
         yield ("changeovers",), f"give {times:,} times over all units, and a plant may have {MOST_CHANGEOVERS:,}"
-    named = [it.times for product in plant.products for it in product.steps or [product]]
+    for index, product in enumerate(plant.products):
+        if product.steps and (links := sum(len(step.after or ()) for step in product.steps)) > MOST_LINKS:
+            yield (
+                ("products", index, "steps"),
+                f"list {links:,} steps under 'after', and a recipe may list {MOST_LINKS:,}",
+            )
+    named = [it.times for product in plant.products for it in product.steps or (product,)]
     if len(named) * units > MOST_TIMES:
         sizes = {stage.id: len(stage.units) or 1 for stage in plant.stages} | dict.fromkeys(units_of(plant), 1)
         if (times := sum(min(sum(sizes.get(name, 1) for name in it), units) for it in named)) > MOST_TIMES:

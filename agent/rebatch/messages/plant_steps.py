@@ -28,7 +28,7 @@ class Layout:
 
     def all_times(self, product: Product) -> Iterator[Mapping[str, float]]:
         """Give the times by unit of each of the product's steps, or else of the product."""
-        return (self.by_unit(it.times) for it in product.steps or [product])
+        return (self.by_unit(it.times) for it in product.steps or (product,))
 
     def steps(self, product: Product) -> dict[str, "StatedStep"]:
         """Give the product's ``steps`` by id, in their order. One that names no known unit or stage is left out."""

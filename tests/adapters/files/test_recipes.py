@@ -11,6 +11,8 @@ from rebatch.adapters.files.templates import plant_workbook
 from rebatch.cli.init import init
 from rebatch.messages.plant_changes import differences_between
 from rebatch.messages.plant_fields import PlantFields
+from rebatch.messages.plant_rules import excesses_of
+from tests.builders import SAMPLE
 from tests.messages.test_plant_changes import effect_of
 from tests.messages.test_recipes import FAULTS, OBSTACLES
 from tests.random_definitions import random_definition
@@ -143,7 +145,7 @@ def test_a_fault_in_the_rows_gets_its_cell(save, problems, cell, value, problem)
 
 def _has_a_workbook(fields):
     try:
-        return bool(PlantFields(**fields))
+        return not any(excesses_of(PlantFields(**fields)))
     except ValueError:
         return False
 
@@ -176,6 +178,15 @@ def test_a_unit_in_another_case_is_not_taken_for_its_stage(save):
     plant = "{id: p, stages: [{id: press, units: [Press, Spare]}], products: [{id: A, times: {press: 5}}]}"
 
     assert rebatch.read_plant(save(plant, "it.yaml")).products[0].times == {"Press": 5}
+
+
+def test_the_example_s_workbook_is_its_yaml(tmp_path, caplog):
+    init(tmp_path, None, as_yaml=False, example="brewery")
+    plant, typed = rebatch.read_plant(tmp_path / "plant.xlsx"), rebatch.read_plant(SAMPLE / "brewery/plant.yaml")
+    events = [rebatch.read_events(it, plant=plant) for it in (tmp_path / "events.xlsx", SAMPLE / "brewery/events.csv")]
+
+    assert [*differences_between(typed, plant)] == caplog.messages == []
+    assert events[0] == events[1]
 
 
 def test_the_template_has_room_for_a_recipe(tmp_path):

@@ -253,7 +253,9 @@ def test_the_plain_template_has_none_of_this(tmp_path):
 
 
 def test_an_example_must_exist_and_stand_alone(tmp_path, problems):
-    assert problems(init, tmp_path, None, as_yaml=False, example="x") == ["--example: must be dairy, not 'x'"]
+    assert problems(init, tmp_path, None, as_yaml=False, example="x") == [
+        "--example: must be dairy or brewery, not 'x'"
+    ]
     assert "with --from" in problems(init, tmp_path, tmp_path / "it.json", as_yaml=False, example="dairy")[0]
 
 

@@ -40,7 +40,12 @@ EXAMPLES = {
             *("time", "type", "resource", "capacity", "until", "unit", "spoils"),
             *("order_id", "customer", "product", "quantity", "due", *_RARER_COLUMNS),
         ),
-    )
+    ),
+    "brewery": Example(
+        "brewery",
+        ("id", "product", "quantity", "release", "due", "priority"),
+        ("time", "type", "unit", "until", "spoils", "order_id", "product", "quantity", "due", "step", *_RARER_COLUMNS),
+    ),
 }
 
 
