@@ -2,8 +2,8 @@
 
 Four kinds of plant are generated, each in four variants of 12 units in five stages, with 12 batches that are due in a
 day, and a window of one minute. In the kind with a crew, three stages share it, two share a skid, each stage has one
-tank, a batch may be held for four hours, and the last stage is washed after three batches. The example's brewery, and the
-paint and tablet plants in ``benchmarks/plants``, are made up too, and have their own orders, dates and windows.
+tank, a batch may be held for four hours, and the last stage is washed after three batches. The example's brewery and
+the paint and tablet plants in ``benchmarks/plants`` are made up too, and have their own orders, dates and windows.
 
 Every plant has the preset ``practical``. Where there are stops, two of two to four hours fall on random units in the
 first half of the plan. A failure spoils the batch inside, and a pause does not. Searches have an effort and no time

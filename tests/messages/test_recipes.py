@@ -65,7 +65,7 @@ FAULTS = {
     "steps[0].transfer: cannot be 'whole', since step 'b'": fields_of(MIX | ZERO | {"transfer": "whole"}, COLLECT),
     "steps[0].transfer: is 'whole' in stage mix": fields_of(MIX, COLLECT, stages={"mix": ZERO | {"transfer": "whole"}}),
     "stages[2].units: are required under NIS/ZW": fields_of(stages={"lab": ZERO}),
-    "stages[2].unist: unknown field; did you mean 'units'?": fields_of(stages={"lab": {"unist": ["L"]}}),
+    "stages[2].unitss: unknown field; did you mean 'units'?": fields_of(stages={"lab": {"unist": ["L"]}}),
     "stages[2].id: 'lab' is a unit's id too": fields_of(stages={"fill": {"units": ["lab"]}}),
     "steps[0].policy: must be UIS, since stage lab has no units": fields_of(step("a", "lab", **ZERO), FILL),
     "steps[1].collects: needs a unit to collect in": fields_of(MIX, step("b", "lab", collects=True)),

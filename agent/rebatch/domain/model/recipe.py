@@ -140,18 +140,23 @@ def _links(step: RecipeStep, following: RecipeStep) -> Iterator[Link]:
 def _blocks(steps: Sequence[Step]) -> list[list[StepId]]:
     """Steps that hold each other up are one block, together with any that lie between them."""
     place = {step.id: index for index, step in enumerate(steps)}
+    links = [link for step in steps for link in step.inlets]
+    if all(place[link.after] == place[link.before] + 1 for link in links):
+        runs: list[list[StepId]] = []
+        for step in steps:
+            if not (step.inlets and step.inlets[0].constrains_next_start):
+                runs.append([])
+            runs[-1].append(step.id)
+        return runs
     blocks = {step.id: [step.id] for step in steps}
 
     def join(*names: StepId) -> None:
         joined = sorted({member for name in names for member in blocks[name]}, key=place.__getitem__)
         blocks.update(dict.fromkeys(joined, joined))
 
-    links = [link for step in steps for link in step.inlets]
     for link in links:
-        if link.constrains_next_start:
+        if link.constrains_next_start and blocks[link.before] is not blocks[link.after]:
             join(link.before, link.after)
-    if all(place[link.after] == place[link.before] + 1 for link in links):
-        return [block for name, block in blocks.items() if name == block[0]]
     while True:
         order = TopologicalSorter({block[0]: () for block in blocks.values()})
         for link in links:

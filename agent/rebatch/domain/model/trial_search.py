@@ -172,7 +172,7 @@ class TrialSearch:
             elif link.tanks or (link.blocking and self._units[link.before] != unit):
                 required.append((task.start, earlier.emptied, min(link.transfer, time)))
         if self._in_order and unit not in self._equipment.unlimited and not is_filling(step.id):
-            required += ((it.leave, task.enter, 0) for it in self._placed() if self._units[it.step.id] == unit)
+            required += [(it.leave, task.enter, 0) for it in self._placed() if self._units[it.step.id] == unit][-1:]
         if not all(self._line.require(*requirement) for requirement in required):
             cause = f"on {unit}, {_named([task])} and the steps around it cannot keep their wait limits and holds"
             return Obstacle(stated_step(step.id), "wait", cause)
