@@ -6,9 +6,20 @@ from collections.abc import Iterable
 from datetime import UTC, datetime, tzinfo
 from fractions import Fraction
 from functools import lru_cache
-from typing import Annotated, TypeAlias
+from typing import Annotated, Any, TypeAlias
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, ValidationInfo
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    ValidationError,
+    ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+)
 from pydantic_core import InitErrorDetails, PydanticCustomError
 
 from rebatch.domain.model import Seconds
@@ -19,6 +30,7 @@ LATEST_FORMAT = 3
 """Each includes the last. Format 2 adds resources, tanks, campaigns, quantities and customers.
 
 Format 3 adds min_hold, the preset and its settings, overtime, extra shifts, holds, decisions and exchanged batches.
+It also adds steps, transfers, stages with no units, families, and clean and dirty holds.
 """
 LAST_YEAR = 8999
 """No schedule may run on past this."""
@@ -86,8 +98,17 @@ def _readable(version: int) -> int:
     return version
 
 
+def _name_or_nothing(value: object, as_name: ValidatorFunctionWrapHandler) -> object:
+    try:
+        return as_name(value)
+    except ValidationError:
+        return None
+
+
 FormatVersion = Annotated[int, Field(ge=1, strict=True), AfterValidator(_readable)]
 Name = Annotated[str, Field(min_length=1, max_length=256, strict=True), AfterValidator(_printable)]
+LaterName = Annotated[Name | None, WrapValidator(_name_or_nothing)]
+"""For a field that earlier releases ignored. A producer may have its own of that name, such as a number."""
 GivenInstant = Annotated[datetime, _instant(1971, 2999)]
 Instant = Annotated[datetime, _instant(1900, LAST_YEAR)]
 """Wider than a given one, since a schedule may run on past any instant that it was given."""
@@ -123,6 +144,18 @@ class Message(BaseModel):
 
 def _is_long(value: object) -> bool:
     return isinstance(value, list) and len(value) > _MOST_AT_ONCE
+
+
+def stating_null(field: str) -> PlainSerializer:
+    """For a part of a message that has this field even where it is null. Other nulls are left out."""
+
+    def written(part: Message | None) -> object:
+        if part is None or getattr(part, field) is not None:
+            return part
+        fields = part.model_dump(mode="json")
+        return {name: value for name, value in fields.items() if value is not None or name == field}
+
+    return PlainSerializer(written, return_type=Any, when_used="json")
 
 
 class ClosedMessage(Message):

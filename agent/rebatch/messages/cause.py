@@ -29,7 +29,7 @@ class Cause(Message):
     other_unit: str | None = None
     """The unit that has the resource, or the one from which no connection leads."""
     step: str | None = None
-    """The stage that the cause speaks of."""
+    """The step that the cause speaks of. In a product that has ``times``, that is the stage."""
     order: str | None = None
     product: str | None = None
     downtime: str | None = None
@@ -37,7 +37,7 @@ class Cause(Message):
     """The length of a slip, a gain, a hold or a learned time."""
     detail: str | None = None
     via: str | None = None
-    """The cause holds up this other stage of the same batch, and the task moves with that."""
+    """The cause holds up this other step of the same batch, and the task moves with that."""
     event: str | None = None
     """The id of the event at the root. It is left out if that is no event, or could be any of several."""
     event_name: str | None = None

@@ -13,17 +13,14 @@ from pydantic import (
     Field,
     SerializerFunctionWrapHandler,
     StrictBool,
-    ValidationError,
     ValidationInfo,
-    ValidatorFunctionWrapHandler,
-    WrapValidator,
     model_serializer,
     model_validator,
 )
 from pydantic.json_schema import SkipJsonSchema
 
 from rebatch.domain.model import stamp
-from rebatch.messages.base import GivenInstant, Message, Name, refuse
+from rebatch.messages.base import GivenInstant, LaterName, Message, Name, refuse
 from rebatch.messages.limits import MOST_RESOURCES, MOST_UNITS
 from rebatch.messages.plant import Plant
 from rebatch.messages.plant_fields import Capacity
@@ -56,7 +53,8 @@ class _Event(Message):
 def _strays_of(model: type[_Event]) -> StrayFields:
     fields = {name: it for name, it in model.model_fields.items() if not it.exclude}
     own = {*fields, *(it.alias for it in fields.values() if it.alias)}
-    optional = [it.alias or name for name, it in fields.items() if not it.is_required() and name != "type"]
+    naming = ("type", "stage", "step", "unit") if issubclass(model, TaskEvent) else ("type",)
+    optional = [it.alias or name for name, it in fields.items() if not it.is_required() and name not in naming]
     return StrayFields(fields["type"].default, own, optional)
 
 
@@ -77,14 +75,6 @@ class PlantDefined(_Event):
         return self
 
 
-def _name_or_nothing(value: object, as_name: ValidatorFunctionWrapHandler) -> object:
-    """A producer may have a field ``batch`` of its own, such as a number, and its failures must still count."""
-    try:
-        return as_name(value)
-    except ValidationError:
-        return None
-
-
 class UnitFailed(_Event):
     """A unit has failed, or the end of its outage is now expected at another time."""
 
@@ -94,7 +84,7 @@ class UnitFailed(_Event):
     """When it is expected back."""
     spoils: StrictBool = True
     """True if the batch inside is lost, and false for a pause. Left out, the unit's stage says if the batch is lost."""
-    batch: Annotated[Name | None, WrapValidator(_name_or_nothing)] = None
+    batch: LaterName = None
     """The batch that is inside. Left out, it is the one that the plan has there."""
     empty: StrictBool | None = None
     """True if no batch is inside, whatever the plan says."""
@@ -288,48 +278,59 @@ class BatchExchanged(_Event):
     with_: Name = Field(alias="with")
 
 
-class _TaskEvent(_Event):
-    """An event about one batch in one stage."""
+class TaskEvent(_Event):
+    """An event about one task of one batch."""
 
     batch: Name
-    stage: Name
+    stage: Name | None = None
+    """It names the task, if the batch visits this stage only once."""
+    step: LaterName = None
+    """It names the task in any case. A product that has ``times`` has a step for each stage, with the stage's id."""
+
+    @model_validator(mode="after")
+    def _names_a_task(self) -> Self:
+        if not (self.stage or self.step):
+            refuse([(("stage",), "is required, unless 'step' is given")])
+        return self
 
 
-class TaskStarted(_TaskEvent):
+class TaskStarted(TaskEvent):
     """A task started at the event's time."""
 
     type: Literal["task.started"] = "task.started"
-    unit: Name
+    unit: Name | None = None
+    """It is required, unless the stage has no units."""
 
 
-class TaskFinished(_TaskEvent):
+class TaskFinished(TaskEvent):
     """A task's processing ended at the event's time."""
 
     type: Literal["task.finished"] = "task.finished"
 
 
-class TaskDelayed(_TaskEvent):
+class TaskDelayed(TaskEvent):
     """A task is now expected to end at another time."""
 
     type: Literal["task.delayed"] = "task.delayed"
     end: GivenInstant
 
 
-class TaskPinned(_TaskEvent):
+class TaskPinned(TaskEvent):
     """A task is to keep the unit and start that it has in the schedule in force."""
 
     type: Literal["task.pinned"] = "task.pinned"
 
 
-class TaskMoved(_TaskEvent):
+class TaskMoved(TaskEvent):
     """A task is to have this unit and this start, and is pinned there."""
 
     type: Literal["task.moved"] = "task.moved"
-    unit: Name
+    unit: Name | None = None
+    """It is required, unless the stage has no units."""
     start: GivenInstant
 
 
-class TaskUnpinned(_TaskEvent):
+class TaskUnpinned(TaskEvent):
     """A task may move again."""
 
     type: Literal["task.unpinned"] = "task.unpinned"

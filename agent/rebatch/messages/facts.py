@@ -24,7 +24,7 @@ from rebatch.messages.schedule_parts import (
 _NEEDS = {
     "unit.failed": ("unit",),
     "unit.recovered": ("unit",),
-    "task.started": ("batch", "stage", "unit"),
+    "task.started": ("batch", "stage"),
     "task.finished": ("batch", "stage"),
     "task.delayed": ("batch", "stage", "until"),
     **dict.fromkeys(("batch.rejected", "batch.accepted", "batch.held", "batch.released"), ("batch",)),
@@ -37,7 +37,7 @@ _NEEDS = {
     "shift.cancelled": ("shift_id",),
     "resource.changed": ("resource", "capacity"),
     **dict.fromkeys(("task.pinned", "task.unpinned"), ("batch", "stage")),
-    "task.moved": ("batch", "stage", "unit", "start"),
+    "task.moved": ("batch", "stage", "start"),
 }
 """The fields that a fact of each type must have."""
 
@@ -64,6 +64,7 @@ class ListedEvent(Message):
     unit: Name | None = None
     batch: Name | None = None
     stage: Name | None = None
+    step: Name | None = None
     until: Instant | None = None
     """The event's own, or the ``end`` of a delay."""
     retracted: bool | None = None

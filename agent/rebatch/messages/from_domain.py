@@ -4,11 +4,11 @@ import logging
 from collections.abc import Callable, Iterator
 from dataclasses import asdict
 from functools import cache
-from itertools import pairwise
+from operator import attrgetter
 
 from rebatch.domain.execution.order_book import order_id_of, weighted_tardiness
 from rebatch.domain.execution.overstays import overstays
-from rebatch.domain.model import FOREVER, Decision, Order, Plant, Seconds, schedule, stamp
+from rebatch.domain.model import FOREVER, Decision, Order, Plant, Seconds, finish_of, schedule, stamp
 from rebatch.domain.model.cause import why
 from rebatch.domain.repair import alerts, revision
 from rebatch.domain.repair.batches import BatchClass
@@ -30,24 +30,26 @@ from rebatch.messages.from_parts import (
     from_extra_shift,
     from_hold,
     from_instant,
+    from_lost_branch,
     from_order,
     from_outage,
     from_pin,
-    from_placement,
     from_report,
-    from_scrap,
-    from_task,
 )
+from rebatch.messages.from_tasks import filling_for, fillings_among, from_placement, from_scraps, from_tasks
 from rebatch.messages.notices import Alert
 from rebatch.messages.schedule import Metrics, Revision
 from rebatch.messages.status import Announcement
+from rebatch.messages.task_names import TaskNames
 
 log = logging.getLogger(__name__)
+_start = attrgetter("start")
 
 
 def from_revision(source: revision.Revision, in_time: Callable[[], bool] = lambda: True) -> Revision:
     """It has no forecasts if they are not ready ``in_time``."""
     situation = source.situation
+    names = TaskNames(situation.plant, source.schedule)
     classed = (
         batch for batch in situation.batches.values() if batch.kind not in (BatchClass.UNAFFECTED, BatchClass.NEW)
     )
@@ -59,10 +61,10 @@ def from_revision(source: revision.Revision, in_time: Callable[[], bool] = lambd
             "aborted": sorted(source.solution.aborted),
             "thawed": sorted(source.solution.thawed),
             "broken_pins": [
-                {"batch": batch, "stage": stage, "why": why(cause), "cause": from_cause(cause)}
-                for (batch, stage), cause in source.broken_pins.items()
+                {**names.of(key), "why": why(cause), "cause": from_cause(cause)}
+                for key, cause in source.broken_pins.items()
             ],
-            "changes": [*_changes(source)],
+            "changes": [*_changes(names, source)],
             "status": source.status.value,
             "metrics": _metrics(source),
             "notes": [*notes_of(source)] or None,
@@ -73,7 +75,7 @@ def from_revision(source: revision.Revision, in_time: Callable[[], bool] = lambd
 def restate(plant: Plant, it: schedule.Schedule, answered: list[str]) -> Revision:
     """A schedule that no window has revised, as a revision that changes nothing."""
     makespan = (it.finish - it.origin) / plant.time_unit
-    tardiness = weighted_tardiness(it.orders, {batch: route[-1].leave for batch, route in it.routes.items()})
+    tardiness = weighted_tardiness(it.orders, {batch: finish_of(route) for batch, route in it.routes.items()})
     metrics: Fields = dict.fromkeys(Metrics.model_fields, 0) | {"late_orders": _late_orders(it), "lower_bound": None}
     for measure, value in (("makespan", makespan), ("tardiness", float(tardiness / plant.time_unit))):
         metrics |= dict.fromkeys((measure, f"best_{measure}", f"worst_{measure}"), value)
@@ -89,13 +91,25 @@ def format_of(plant: Plant, it: schedule.Schedule) -> int:
     exchanged = (order_id_of(batch) != order.id for order in it.orders for batch in order.listed or ())
     if it.extra_shifts or it.holds or it.decisions or it.acceptances or any(exchanged):
         return 3
+    if plant.format_version < 3 and _has_had_recipes(it):
+        return 3
     return max(2 if any(order.quantity or order.customer for order in it.orders) else 1, plant.format_version)
+
+
+def _has_had_recipes(it: schedule.Schedule) -> bool:
+    """Say whether it still lists work that only a former definition, of format 3, can have led to."""
+    scrapped = (*it.scrapped, *(scrap for fact in it.facts for scrap in fact.scrapped))
+    replaced = (task for fact in it.facts for task in (*fact.tasks, *fact.moved))
+    tasks = (*it.former, *(scrap.task for scrap in scrapped), *replaced)
+    cleanings = (*it.cleanings, *(cleaning for fact in it.facts for cleaning in fact.cleanings))
+    held = any(cleaning.late or not cleaning.after for cleaning in cleanings)
+    return bool(it.lost_branches) or held or any(task.step != task.stage for task in tasks)
 
 
 def _schedule(plant: Plant, it: schedule.Schedule, in_time: Callable[[], bool] = lambda: True) -> Fields:
     former = {task.batch for task in it.former}
     ranges = _forecasts(plant, it, in_time) if plant.rescheduling.forecasts else {}
-    plant, remedies = plant.as_of(it), exchanges(it)
+    plant, remedies, names = plant.as_of(it), exchanges(it), TaskNames(plant, it)
     overtime = {
         task.key: seconds for task in (it.tasks if plant.overtime else ()) if (seconds := plant.overtime_of(task))
     }
@@ -115,30 +129,26 @@ def _schedule(plant: Plant, it: schedule.Schedule, in_time: Callable[[], bool] =
         "effective_at": from_instant(it.effective_at),
         "orders": [from_order(order, former) for order in it.orders],
         "tasks": [
-            *(from_task(task) | {"former": True} for task in it.former),
-            *(
-                from_task(task) | marks[task.key] if marks and task.key in marks else from_task(task)
-                for task in it.tasks
-            ),
+            *from_tasks(names, it.former, lambda _: {"former": True}),
+            *from_tasks(names, it.tasks, lambda task: marks.get(task.key) if marks else None),
         ],
-        "scrapped": [from_scrap(scrap) for scrap in it.scrapped],
-        **from_facts(it.facts),
+        "scrapped": [*from_scraps(names, it.scrapped)],
+        **from_facts(names, it.facts),
         "units": {unit: _last_use(use) for unit, use in sorted(it.units.items())},
         "cleanings": [from_cleaning(cleaning) for cleaning in it.cleanings] or None,
         "capacity_changes": [from_capacity_change(change) for change in it.capacity_changes] or None,
         "outages": [from_outage(outage) for outage in it.outages],
         "recoveries": [{"unit": recovery.unit, "time": instant_of(recovery.time)} for recovery in it.recoveries],
         "unscheduled": [{"batch": batch, "reason": reason} for batch, reason in it.unscheduled.items()],
-        "reports": [from_report(key, report) for key, report in it.reports.items()],
+        "reports": [from_report(names, key, report) for key, report in it.reports.items()],
         "overdue": [
-            {"batch": batch, "stage": stage, "awaited": overdue.awaited.value, "due": instant_of(overdue.due)}
-            for (batch, stage), overdue in it.overdue.items()
+            {**names.of(key), "awaited": overdue.awaited.value, "due": instant_of(overdue.due)}
+            for key, overdue in it.overdue.items()
         ]
         or None,
         "possible_gain_seconds": it.possible_gain,
         "overstays": [
-            {"batch": task.batch, "stage": task.stage, "unit": task.unit, "excess": excess / plant.time_unit}
-            for task, excess in overstays(plant.network, it)
+            {**names.of_task(task), "excess": excess / plant.time_unit} for task, excess in overstays(plant.network, it)
         ],
         "durations": [asdict(duration) for duration in it.durations] or None,
         "paces": [
@@ -147,10 +157,11 @@ def _schedule(plant: Plant, it: schedule.Schedule, in_time: Callable[[], bool] =
         or None,
         "extra_shifts": [*map(from_extra_shift, it.extra_shifts)] or None,
         "holds": [*map(from_hold, it.holds.values())] or None,
-        "pushed_pins": [from_pin(pin) for key, pin in it.pins.items() if not pin.is_kept_by(it.by_key.get(key))]
+        "pushed_pins": [from_pin(names, pin) for key, pin in it.pins.items() if not pin.is_kept_by(it.by_key.get(key))]
         or None,
-        "decisions": [listed_decision(plant, it, decision) for decision in it.decisions],
-        "acceptances": [*map(from_acceptance, it.acceptances)] or None,
+        "decisions": [listed_decision(plant, names, it, decision) for decision in it.decisions],
+        "acceptances": [from_acceptance(names, acceptance) for acceptance in it.acceptances] or None,
+        "lost_branches": [*map(from_lost_branch, it.lost_branches)] or None,
         "deliveries": [
             _delivery(plant, order, it.finish_of(order), remedies.get(order.id)) | ranges.get(order.id, {})
             for order in it.orders
@@ -179,7 +190,7 @@ def from_alert(alert: alerts.Alert, situation: Situation, now: float) -> Alert:
 
 def from_slip_alert(alert: SlipAlert, situation: Situation, now: float) -> Alert:
     task, listed_as = alert.task, "at_risk" if alert.kind is alerts.AlertKind.OVERSTAY else "in_doubt"
-    fields: Fields = {"unit": task.unit, "batch": task.batch, "stage": task.stage}
+    fields: Fields = {**TaskNames(situation.plant, situation.previous).of_task(task)}
     fields |= {"from": instant_of(alert.since), "until": instant_of(alert.until), "estimated": alert.until > now}
     fields |= {"lost": [], "at_risk": [], "in_doubt": [], listed_as: [task.batch]}
     return _alert(alert.kind, alert.text, fields, situation, now)
@@ -247,10 +258,11 @@ def _last_use(it: schedule.LastUse) -> Fields:
     return {"product": it.product, "vacated": instant_of(it.vacated), **campaign}
 
 
-def listed_decision(plant: Plant, it: schedule.Schedule, decision: Decision) -> Fields:
-    pairs = pairwise(it.routes.get(decision.batch, ()))
-    return from_decision(decision) | {
-        "next_unit": next((following.unit for task, following in pairs if task.step == decision.step), None),
+def listed_decision(plant: Plant, names: TaskNames, it: schedule.Schedule, decision: Decision) -> Fields:
+    links = plant.network.links(it.routes.get(decision.batch, ()))
+    last = max((after for _, task, after in links if task.step == decision.step), key=_start, default=None)
+    return from_decision(names, decision) | {
+        "next_unit": last and names.unit(last.unit),
         "excess": decision.excess / plant.time_unit or None,
         "question": question(decision, is_held=decision.batch in it.holds),
     }
@@ -273,17 +285,19 @@ def _late_orders(it: schedule.Schedule) -> int:
     return sum((it.finish_of(order) or FOREVER) > (order.due or FOREVER) for order in it.orders if not order.cancelled)
 
 
-def _changes(source: revision.Revision) -> Iterator[Fields]:
+def _changes(names: TaskNames, source: revision.Revision) -> Iterator[Fields]:
     """Many changes share a cause, and each cause is worded only once."""
     reason, message = cache(why), cache(from_cause)
+    old, new = (fillings_among((*it.former, *it.tasks)) for it in (source.situation.previous, source.schedule))
     for change in source.changes:
         before, after, cause, wait = change
         yield {
             "kind": change.kind.value,
             "batch": change.task.batch,
             "stage": change.task.stage,
-            "from": before and from_placement(before),
-            "to": after and from_placement(after),
+            "step": names.step(change.task),
+            "from": before and from_placement(names, before, filling_for(before, old)),
+            "to": after and from_placement(names, after, filling_for(after, new)),
             "why": reason(cause, wait, added=before is None),
             "cause": message(cause),
             "wait": wait and message(wait),

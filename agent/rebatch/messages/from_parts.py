@@ -14,16 +14,17 @@ from rebatch.domain.model import (
     Decision,
     ExtraShift,
     Hold,
+    LostBranch,
     Order,
     Outage,
     Pin,
     Seconds,
-    Task,
     TaskKey,
     schedule,
 )
 from rebatch.messages import schedule_parts
 from rebatch.messages.base import instant_of
+from rebatch.messages.task_names import TaskNames
 
 Fields = dict[str, Any]
 
@@ -33,8 +34,8 @@ def from_extra_shift(it: ExtraShift) -> Fields:
     return {"shift_id": it.id, **times, "units": it.units, "capacities": dict(it.capacities) or None}
 
 
-def from_pin(it: Pin) -> Fields:
-    return {"batch": it.batch, "stage": it.step, "unit": it.unit, "start": instant_of(it.start)}
+def from_pin(names: TaskNames, it: Pin) -> Fields:
+    return {**names.of(it.key), "unit": names.unit(it.unit), "start": instant_of(it.start)}
 
 
 def from_hold(it: Hold) -> Fields:
@@ -46,29 +47,30 @@ def from_hold(it: Hold) -> Fields:
     }
 
 
-def from_decision(it: Decision) -> Fields:
-    about = {"batch": it.batch, "kind": it.kind.value, "stage": it.step, "unit": it.unit, "downtime_id": it.downtime}
-    measures = {"excess_seconds": it.excess or None, "stopped_seconds": it.stopped or None}
+def from_decision(names: TaskNames, it: Decision) -> Fields:
+    about = {**names.of((it.batch, it.step)), "kind": it.kind.value, "unit": names.unit(it.unit)}
+    measures = {"excess_seconds": it.excess or None, "stopped_seconds": it.stopped or None, "downtime_id": it.downtime}
     return about | measures | {"asked": instant_of(it.asked), "by": instant_of(it.by)}
 
 
-def from_acceptance(it: Acceptance) -> Fields:
-    return {"batch": it.batch, "stage": it.step, "seconds": it.seconds}
+def from_acceptance(names: TaskNames, it: Acceptance) -> Fields:
+    return {**names.of((it.batch, it.step)), "seconds": it.seconds}
+
+
+def from_lost_branch(it: LostBranch) -> Fields:
+    return {"batch": it.batch, "product": it.product, "steps": it.steps, "unit": it.unit, "time": instant_of(it.time)}
 
 
 def from_cleaning(it: Cleaning) -> schedule_parts.Cleaning:
     """Each is validated by itself, since other plants' threads cannot run while a whole revision is."""
     times = {"start": instant_of(it.start), "end": instant_of(it.end), "wash": it.wash or None}
-    return schedule_parts.Cleaning.model_validate({"unit": it.unit, "from": it.before, "to": it.after, **times})
+    place = {"unit": it.unit, "from": it.before, "to": it.after or None, "late_seconds": it.late or None}
+    return schedule_parts.Cleaning.model_validate(place | times)
 
 
 def from_capacity_change(it: CapacityChange) -> Fields:
     times = {"from": instant_of(it.start), "until": instant_of(it.until) if it.until < FOREVER else None}
     return {"resource": it.resource, "capacity": it.capacity, **times, "estimated": it.estimated or None}
-
-
-def from_scrap(it: schedule.Scrap) -> Fields:
-    return from_task(it.task) | {"reason": it.reason, "rejected": it.rejected or None}
 
 
 def from_order(it: Order, former: Collection[str]) -> Fields:
@@ -82,27 +84,9 @@ def from_order(it: Order, former: Collection[str]) -> Fields:
     return {"id": it.id, "product": it.product, "customer": it.customer} | terms | dates | kept
 
 
-def from_report(key: TaskKey, it: schedule.Report) -> Fields:
+def from_report(names: TaskNames, key: TaskKey, it: schedule.Report) -> Fields:
     times = {name: from_instant(getattr(it, name)) for name in ("started", "finished", "expected_end", "expected_at")}
-    return {"batch": key[0], "stage": key[1], "unit": it.unit} | times
-
-
-def from_task(it: Task) -> Fields:
-    fields: Fields = {
-        "batch": it.batch,
-        "order": it.order,
-        "product": it.product,
-        "stage": it.stage,
-        **from_placement(it),
-    }
-    if it.actual or it.paused or it.delayed or it.overstay:
-        added = {"paused_seconds": it.paused, "delayed_seconds": it.delayed, "overstay_seconds": it.overstay}
-        fields |= {name: value or None for name, value in ({"actual": it.actual} | added).items()}
-    return fields
-
-
-def from_placement(it: Task) -> Fields:
-    return {"unit": it.unit, "start": instant_of(it.start), "end": instant_of(it.end), "leave": instant_of(it.leave)}
+    return {**names.of(key), "unit": names.unit(it.unit), **times}
 
 
 def from_outage(it: Outage) -> Fields:

@@ -1,12 +1,12 @@
 """The messages on the output topics, other than the revision itself."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
 from rebatch.messages.base import Instant, Message, Name
 from rebatch.messages.schedule import Metrics
-from rebatch.messages.schedule_parts import Cleaning, Outage, ScrappedTask, Task
+from rebatch.messages.schedule_parts import NULL_TO, Cleaning, Outage, ScrappedTask, Task
 
 
 class UnitSchedule(Message):
@@ -22,7 +22,7 @@ class UnitSchedule(Message):
     outages: list[Outage]
     tasks: list[Task]
     scrapped: list[ScrappedTask]
-    cleanings: list[Cleaning] = []
+    cleanings: list[Annotated[Cleaning, NULL_TO]] = []
 
 
 class RevisionMetrics(Metrics):
@@ -44,10 +44,12 @@ class Alert(Message):
     time: Instant
     event: str | None = None
     """The id of the failure's event."""
-    unit: Name
+    unit: Name | None = None
+    """Left out for a task in a stage that has no units."""
     batch: Name | None = None
     stage: Name | None = None
-    """These two name the task of an overstay or a decision, or the one that is overdue."""
+    step: Name | None = None
+    """These name the task of an overstay or a decision, or the one that is overdue."""
     order: Name | None = None
     """The one that is likely to be late. It finishes on ``unit``. ``from`` is its due date, and ``until`` its p50."""
     from_: Instant = Field(alias="from")

@@ -9,6 +9,8 @@ from rebatch.messages.base import FORMAT_VERSION, FormatVersion, Instant, Messag
 from rebatch.messages.cause import Cause
 from rebatch.messages.facts import Fact, Instruction, ReplacedCleaning, ReplacedOutage, ReplacedReport, ReplacedTask
 from rebatch.messages.schedule_parts import (
+    NULL_TO,
+    NULL_UNIT,
     Acceptance,
     CapacityChange,
     Cleaning,
@@ -19,6 +21,7 @@ from rebatch.messages.schedule_parts import (
     Hold,
     LastUse,
     ListedOrder,
+    LostBranch,
     Outage,
     Overdue,
     Pace,
@@ -43,12 +46,12 @@ class Schedule(Message):
     events: list[str] = []
     """The ids of the events that this revision answers."""
     orders: list[ListedOrder]
-    tasks: list[Task]
-    scrapped: list[ScrappedTask] = []
+    tasks: list[Annotated[Task, NULL_UNIT]]
+    scrapped: list[Annotated[ScrappedTask, NULL_UNIT]] = []
     """Started tasks of cancelled and aborted batches, with the times that they really had."""
     units: dict[Name, LastUse] = {}
     """Each unit's last product, where that work is no longer listed."""
-    cleanings: list[Cleaning] | None = None
+    cleanings: list[Annotated[Cleaning, NULL_TO]] | None = None
     """Left out, each is taken to be done as early as it can be."""
     capacity_changes: list[CapacityChange] | None = None
     outages: list[Outage] = []
@@ -66,8 +69,9 @@ class Schedule(Message):
     holds: list[Hold] | None = None
     pushed_pins: list[Pin] | None = None
     """The pins of the tasks that are not in their pinned places."""
-    decisions: list[Decision] = []
+    decisions: list[Annotated[Decision, NULL_UNIT]] = []
     acceptances: list[Acceptance] | None = None
+    lost_branches: list[LostBranch] | None = None
     facts: list[Fact] | None = None
     instructions: list[Instruction] | None = None
     replaced_tasks: list[ReplacedTask] | None = None
@@ -90,7 +94,8 @@ class Schedule(Message):
 class Placement(Message):
     """A task's unit and times."""
 
-    unit: Name
+    unit: Name | None = None
+    enter: Instant | None = None
     start: Instant
     end: Instant
     leave: Instant
@@ -103,8 +108,9 @@ class Change(Message):
     """A held task keeps its unit and start, but ends or is left at another time."""
     batch: Name
     stage: Name
-    from_: Placement | None = Field(None, alias="from")
-    to: Placement | None = None
+    step: Name | None = None
+    from_: Annotated[Placement | None, NULL_UNIT] = Field(None, alias="from")
+    to: Annotated[Placement | None, NULL_UNIT] = None
     why: str
     cause: Cause | None = None
     """What ``why`` says, as data. Revisions of earlier releases have none."""
@@ -119,6 +125,7 @@ class BrokenPin(Message):
 
     batch: Name
     stage: Name
+    step: Name | None = None
     why: str
     cause: Cause | None = None
 
@@ -128,7 +135,8 @@ class Overstay(Message):
 
     batch: Name
     stage: Name
-    unit: Name
+    step: Name | None = None
+    unit: Name | None = None
     excess: float
     """How long past the limit it stays, in the plant's ``time_unit``."""
 
@@ -208,7 +216,7 @@ class Revision(Schedule):
     aborted: list[Name]
     thawed: list[Name]
     broken_pins: list[BrokenPin]
-    overstays: list[Overstay]
+    overstays: list[Annotated[Overstay, NULL_UNIT]]
     deliveries: list[Delivery]
     changes: list[Change]
     status: Literal["optimal", "feasible", "fallback"]

@@ -4,12 +4,24 @@ from typing import Annotated, Literal, Self
 
 from pydantic import ConfigDict, Field, model_validator
 
-from rebatch.messages.base import Amount, ClosedMessage, GivenInstant, Instant, Message, Name, PositiveAmount, refuse
+from rebatch.messages.base import (
+    Amount,
+    ClosedMessage,
+    GivenInstant,
+    Instant,
+    LaterName,
+    Message,
+    Name,
+    PositiveAmount,
+    refuse,
+    stating_null,
+)
 from rebatch.messages.plant_fields import Capacity
 
 Count = Annotated[int, Field(ge=1, strict=True)]
 _Seconds = Annotated[int, Field(ge=0, le=10**10, strict=True)]
 _Samples = Annotated[int, Field(ge=0, le=10**12, strict=True)]
+NULL_UNIT, NULL_TO = stating_null("unit"), stating_null("to")
 
 
 class Order(ClosedMessage):
@@ -47,7 +59,12 @@ class Task(Message):
     order: Name
     product: Name
     stage: Name
-    unit: Name
+    step: LaterName = None
+    """Given if the product has ``steps``, here and wherever else a task is named."""
+    unit: Name | None = None
+    """Null in a stage that has no units."""
+    enter: Instant | None = None
+    """For a step that collects: when the first output comes in. The unit is occupied from then."""
     start: Instant
     end: Instant
     leave: Instant
@@ -68,6 +85,10 @@ class Task(Message):
     """Its batch was finished under a former definition of the plant, and does not fit the present one."""
     put_aside: bool | None = None
     """Its batch has been reported out of the unit while all tanks were full, and takes up none."""
+    actual_enter: bool | None = None
+    """Whether ``enter`` is known to have happened. Left out, it is as ``actual``."""
+    unstarted: bool | None = None
+    """Only the filling of the unit is meant, from ``enter`` to ``leave``, as when the batch was lost meanwhile."""
 
 
 class Cleaning(Message):
@@ -75,12 +96,14 @@ class Cleaning(Message):
 
     unit: Name
     from_: Name = Field(alias="from")
-    to: Name
-    """These two are the products."""
+    to: Name | None = None
+    """These two are the products. A wash that is done only because of a dirty hold has null."""
     start: Instant
     end: Instant
     wash: bool | None = None
     """It ends the unit's campaign. Left out, any cleaning that is long enough does."""
+    late_seconds: _Seconds | None = None
+    """How long after the end of the unit's dirty hold it starts."""
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
@@ -105,6 +128,7 @@ class Report(Message):
 
     batch: Name
     stage: Name
+    step: LaterName = None
     unit: Name | None = None
     started: Instant | None = None
     finished: Instant | None = None
@@ -118,6 +142,7 @@ class Overdue(Message):
 
     batch: Name
     stage: Name
+    step: LaterName = None
     awaited: Literal["start", "finish"]
     due: Instant
     """When the report was first due. It is alerted once it is later than the plant's ``tolerance``."""
@@ -213,7 +238,8 @@ class Pin(Message):
 
     batch: Name
     stage: Name
-    unit: Name
+    step: LaterName = None
+    unit: Name | None = None
     start: Instant
 
 
@@ -244,14 +270,26 @@ class ExtraShift(Message):
         return self
 
 
+class LostBranch(Message):
+    """The steps that a failure has taken from a batch which had divided. The rest of the batch goes on."""
+
+    batch: Name
+    product: Name
+    steps: list[Name]
+    unit: Name
+    time: Instant
+    """These two are of the failure."""
+
+
 class Decision(Message):
     """A question for people. ``batch.accepted`` lets the batch go on, and ``batch.rejected`` scraps it."""
 
     batch: Name
-    kind: Literal["overstay", "stopped", "no_way_on"]
+    kind: Literal["overstay", "stopped", "no_way_on", "branch_lost"]
     stage: Name
-    unit: Name
-    """These two name the task after which the batch waits, or in which it stands still."""
+    step: LaterName = None
+    unit: Name | None = None
+    """These name the task after which the batch waits, in which it stands still, or whose branch is lost."""
     next_unit: Name | None = None
     """Where its next task is planned."""
     asked: Instant
@@ -273,4 +311,5 @@ class Acceptance(Message):
 
     batch: Name
     stage: Name
+    step: LaterName = None
     seconds: _Seconds

@@ -98,7 +98,7 @@ class StrayFields(NamedTuple):
             doubts += _doubts_of_order(order)
         time = _instant(given.get("time"), zone)
         # Beside a stage, a start and an end may well be those of the task that was in the unit.
-        of_a_task = ("start", "end") if "stage" in given else ()
+        of_a_task = ("start", "end") if "stage" in given or "step" in given else ()
         strays = (name for name, value in given.items() if name not in self.own and value not in (None, ""))
         for name in islice(strays, _MOST_JUDGED):
             value, stem = given[name], _stem(name)

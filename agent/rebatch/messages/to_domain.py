@@ -20,7 +20,6 @@ from rebatch.domain.model import (
     events,
     order,
     schedule,
-    task,
 )
 from rebatch.domain.rules.bookings import with_cleanings
 from rebatch.messages import events as wire
@@ -38,6 +37,7 @@ from rebatch.messages.facts import (
 from rebatch.messages.schedule import Schedule
 from rebatch.messages.schedule_parts import LastUse, ListedOrder, Order, Outage, Report, Task
 from rebatch.messages.to_plant import to_plant
+from rebatch.messages.to_tasks import key_of, to_listed_tasks, to_scraps, to_tasks, with_implied_fillings, with_steps
 
 _Replaced = TypeVar("_Replaced", ReplacedTask, ReplacedReport, ReplacedOutage, ReplacedCleaning)
 
@@ -61,10 +61,11 @@ def _listed_order(message: ListedOrder, former: Collection[str]) -> order.Order:
 
 
 def to_schedule_of(plant: Plant, message: Schedule) -> schedule.Schedule:
-    """For one that may have been made elsewhere, and so may leave out its cleanings or which of them are washes."""
-    read = to_schedule(message)
+    """For one that may have been made elsewhere, and so may leave out what follows from the plant."""
+    read = to_schedule(with_steps(plant, message))
+    read = replace(read, tasks=with_implied_fillings(plant.as_of(read), read.tasks))
     if message.cleanings is None:
-        return with_cleanings(plant.with_shifts(read.extra_shifts).network, read)
+        return with_cleanings(plant.with_shifts(read.extra_shifts).with_lost(read.lost_branches).network, read)
     marks = ((it, plant.campaigns.get(it.unit)) for it in read.cleanings)
     return replace(
         read, cleanings=tuple(it._replace(wash=True) if of and it.length >= of.clean else it for it, of in marks)
@@ -75,29 +76,31 @@ def to_schedule(message: Schedule) -> schedule.Schedule:
     former = {it.batch for it in message.tasks if it.former}
     pinned = (it for it in message.tasks if it.pinned and it.batch not in former)
     pins = {pin.key: pin for pin in map(_pin, (*pinned, *(message.pushed_pins or ())))}
-    listed = {(it.batch, it.stage) for it in message.tasks} if message.pushed_pins else pins.keys()
+    listed = {*map(key_of, message.tasks)} if message.pushed_pins else pins.keys()
+    unitless = _stages_with_no_units(message)
     return schedule.Schedule(
         plant=message.plant,
         origin=seconds_down(message.origin),
         revision=message.revision,
         effective_at=_up(message.effective_at),
         orders=tuple(_listed_order(it, former) for it in message.orders),
-        tasks=tuple(sorted((to_task(it) for it in message.tasks if it.batch not in former), key=lambda it: it.start)),
-        former=tuple(to_task(it) for it in message.tasks if it.batch in former),
-        facts=_facts(message),
-        scrapped=tuple(schedule.Scrap(to_task(it), it.reason, bool(it.rejected)) for it in message.scrapped),
+        tasks=to_tasks(it for it in message.tasks if it.batch not in former),
+        former=to_listed_tasks((it for it in message.tasks if it.batch in former), by_batch=True),
+        facts=_facts(message, unitless),
+        scrapped=to_scraps(message.scrapped),
         units={unit: _last_use(it) for unit, it in message.units.items()},
         outages=tuple(map(_outage, message.outages)),
         recoveries=tuple(model.Recovery(it.unit, seconds_down(it.time)) for it in message.recoveries),
         unscheduled={it.batch: it.reason for it in message.unscheduled},
-        reports={(it.batch, StepId(it.stage)): _report(it) for it in message.reports},
+        reports={key_of(it): _report(it, unitless) for it in message.reports},
         pins={key: pin for key, pin in pins.items() if key in listed},
         extra_shifts=tuple(map(_extra_shift, message.extra_shifts or ())),
         holds={it.batch: _hold(it) for it in message.holds or ()},
         decisions=tuple(map(_decision, message.decisions)),
         acceptances=tuple(map(_acceptance, message.acceptances or ())),
+        lost_branches=tuple(map(_lost_branch, message.lost_branches or ())),
         overdue={
-            (it.batch, StepId(it.stage)): schedule.Overdue(schedule.Awaited(it.awaited), seconds_down(it.due))
+            key_of(it): schedule.Overdue(schedule.Awaited(it.awaited), seconds_down(it.due))
             for it in message.overdue or ()
         },
         possible_gain=message.possible_gain_seconds,
@@ -108,7 +111,7 @@ def to_schedule(message: Schedule) -> schedule.Schedule:
             )
         ),
         capacity_changes=tuple(map(_capacity_change, message.capacity_changes or ())),
-        put_aside=frozenset((it.batch, StepId(it.stage)) for it in message.tasks if it.put_aside),
+        put_aside=frozenset(key_of(it) for it in message.tasks if it.put_aside),
         durations=tuple(
             Duration(it.product, it.unit, it.nominal, it.learned, it.samples) for it in message.durations or ()
         ),
@@ -121,6 +124,8 @@ def to_schedule(message: Schedule) -> schedule.Schedule:
 
 def to_event(it: wire.Event) -> events.Event:  # noqa: C901, PLR0912 - one case for each type
     head = it.id, seconds_down(it.time)
+    if isinstance(it, wire.TaskEvent):
+        return _task_event(it)
     match it:
         case wire.PlantDefined():
             return events.PlantDefined(*head, to_plant(it.definition))
@@ -158,18 +163,6 @@ def to_event(it: wire.Event) -> events.Event:  # noqa: C901, PLR0912 - one case 
             return events.OrderCancelled(*head, it.order_id)
         case wire.BatchRejected():
             return events.BatchRejected(*head, it.batch)
-        case wire.TaskStarted():
-            return events.TaskStarted(*head, it.batch, StepId(it.stage), it.unit)
-        case wire.TaskFinished():
-            return events.TaskFinished(*head, it.batch, StepId(it.stage))
-        case wire.TaskDelayed():
-            return events.TaskDelayed(*head, it.batch, StepId(it.stage), seconds_up(it.end))
-        case wire.TaskPinned():
-            return events.TaskPinned(*head, it.batch, StepId(it.stage))
-        case wire.TaskMoved():
-            return events.TaskMoved(*head, it.batch, StepId(it.stage), it.unit, seconds_up(it.start))
-        case wire.TaskUnpinned():
-            return events.TaskUnpinned(*head, it.batch, StepId(it.stage))
         case wire.EventRetracted():
             return events.EventRetracted(*head, it.event_id, bool(it.only_reports))
         case wire.DurationsReset():
@@ -178,7 +171,28 @@ def to_event(it: wire.Event) -> events.Event:  # noqa: C901, PLR0912 - one case 
             assert_never(it)
 
 
-def _facts(message: Schedule) -> tuple[schedule.Fact, ...]:
+def _task_event(it: wire.TaskEvent) -> events.TaskEvent:
+    """Its step and its unit are only as it gives them. ``Admission`` settles them by the batch's recipe."""
+    head = it.id, seconds_down(it.time), it.batch, StepId(it.step or it.stage or "")
+    given = events.Given(it.stage, it.step)
+    match it:
+        case wire.TaskStarted():
+            return events.TaskStarted(*head, it.unit or "", given=given)
+        case wire.TaskMoved():
+            return events.TaskMoved(*head, it.unit or "", seconds_up(it.start), given=given)
+        case wire.TaskDelayed():
+            return events.TaskDelayed(*head, seconds_up(it.end), given=given)
+        case wire.TaskFinished():
+            return events.TaskFinished(*head, given=given)
+    return (events.TaskPinned if isinstance(it, wire.TaskPinned) else events.TaskUnpinned)(*head, given=given)
+
+
+def _stages_with_no_units(message: Schedule) -> set[str]:
+    listed = message.tasks, message.scrapped, message.replaced_tasks or ()
+    return {it.stage for tasks in listed for it in tasks if it.unit is None}
+
+
+def _facts(message: Schedule, unitless: Collection[str]) -> tuple[schedule.Fact, ...]:
     tasks, reports = _by_event(message.replaced_tasks), _by_event(message.replaced_reports)
     outages, cleanings = _by_event(message.replaced_outages), _by_event(message.replaced_cleanings)
     listed: list[ListedEvent] = [*(message.facts or ())]
@@ -188,15 +202,13 @@ def _facts(message: Schedule) -> tuple[schedule.Fact, ...]:
         schedule.Fact(
             _event_of(fact),
             bool(fact.retracted),
-            tasks=tuple(to_task(it) for it in tasks[name] if it.reason is None and not it.moved),
-            moved=tuple(to_task(it) for it in tasks[name] if it.moved),
+            tasks=to_listed_tasks((it for it in tasks[name] if it.reason is None and not it.moved), by_batch=True),
+            moved=to_listed_tasks(it for it in tasks[name] if it.moved),
             lost={it.batch: seconds_down(it.lost_at) for it in tasks[name] if it.lost_at},
-            reports={(it.batch, StepId(it.stage)): _report(it) for it in reports[name]},
+            reports={key_of(it): _report(it, unitless) for it in reports[name]},
             outages=tuple(map(_outage, outages[name])),
             cleanings=tuple(map(to_cleaning, cleanings[name])),
-            scrapped=tuple(
-                schedule.Scrap(to_task(it), it.reason, bool(it.rejected)) for it in tasks[name] if it.reason
-            ),
+            scrapped=to_scraps(it for it in tasks[name] if it.reason),
             placed=tuple(fact.placed or ()),
             restorable=bool(fact.restorable),
             terms=_terms(fact.replaced) if fact.replaced else (),
@@ -215,10 +227,12 @@ def _by_event(items: Iterable[_Replaced] | None) -> dict[str, list[_Replaced]]:
 def _event_of(it: ListedEvent) -> events.Retractable:
     """A listed event has been validated as such, and has the fields of the event itself."""
     kind = wire.EVENT_MODELS[it.type]
-    given: dict[str, Any] = {**vars(it), "id": it.event_id, "end": it.until}
+    given: dict[str, Any] = {**vars(it), "id": it.event_id, "end": it.until, "unit": it.unit or it.stage}
     event = to_event(kind.model_construct(**{name: given[name] for name in kind.model_fields.keys() & given.keys()}))
     if isinstance(event, events.UnitFailed) and isinstance(it, Fact):
         return replace(event, spoils=it.spoils is not False, pause=it.spoils is False and not it.breakdown)
+    if isinstance(event, events.TaskEvent):
+        event = replace(event, given=None)
     return cast("events.Retractable", event)
 
 
@@ -247,7 +261,7 @@ def _capacity_change(it: schedule_parts.CapacityChange) -> CapacityChange:
 
 
 def _pin(it: schedule_parts.Pin | Task) -> model.Pin:
-    return model.Pin(it.batch, StepId(it.stage), it.unit, seconds_down(it.start))
+    return model.Pin(*key_of(it), it.unit or it.stage, seconds_down(it.start))
 
 
 def _hold(it: schedule_parts.Hold) -> model.Hold:
@@ -255,23 +269,22 @@ def _hold(it: schedule_parts.Hold) -> model.Hold:
 
 
 def _decision(it: schedule_parts.Decision) -> model.Decision:
-    about, times = (it.batch, StepId(it.stage), it.unit), (seconds_down(it.asked), seconds_down(it.by))
+    about, times = (*key_of(it), it.unit or it.stage), (seconds_down(it.asked), seconds_down(it.by))
     measures = it.excess_seconds or 0, it.stopped_seconds or 0
     return model.Decision(*about, model.DecisionKind(it.kind), *times, *measures, it.downtime_id)
 
 
 def _acceptance(it: schedule_parts.Acceptance) -> model.Acceptance:
-    return model.Acceptance(it.batch, StepId(it.stage), it.seconds)
+    return model.Acceptance(*key_of(it), it.seconds)
+
+
+def _lost_branch(it: schedule_parts.LostBranch) -> model.LostBranch:
+    return model.LostBranch(it.batch, it.product, tuple(map(StepId, it.steps)), it.unit, seconds_down(it.time))
 
 
 def to_cleaning(it: schedule_parts.Cleaning) -> Cleaning:
-    return Cleaning(it.unit, it.from_, it.to, seconds_down(it.start), seconds_down(it.end), wash=bool(it.wash))
-
-
-def to_task(it: Task) -> task.Task:
-    start, end, leave = seconds_down(it.start), seconds_down(it.end), seconds_down(it.leave)
-    marks = bool(it.actual), it.paused_seconds or 0, it.delayed_seconds or 0, it.overstay_seconds or 0
-    return task.Task(it.batch, it.order, it.product, StepId(it.stage), it.stage, it.unit, start, end, leave, *marks)
+    times = seconds_down(it.start), seconds_down(it.end)
+    return Cleaning(it.unit, it.from_, it.to or "", *times, wash=bool(it.wash), late=it.late_seconds or 0)
 
 
 def _last_use(it: LastUse) -> schedule.LastUse:
@@ -285,8 +298,9 @@ def _outage(it: Outage) -> model.Outage:
     return model.Outage(it.unit, start, until, it.estimated, restated, *marks)
 
 
-def _report(it: Report) -> schedule.Report:
-    return schedule.Report(it.unit, _up(it.started), _up(it.finished), _up(it.expected_end), _up(it.expected_at))
+def _report(it: Report, unitless: Collection[str]) -> schedule.Report:
+    unit = it.unit or (it.stage if it.started and it.stage in unitless else None)
+    return schedule.Report(unit, _up(it.started), _up(it.finished), _up(it.expected_end), _up(it.expected_at))
 
 
 def _up(instant: datetime | None) -> Seconds | None:

@@ -241,7 +241,7 @@ class Rescheduler:
                 if not self._wait_for_target(len(admitted)):
                     self._refuse(len(admitted), objection)
             else:
-                admitted.append(arrival)
+                admitted.append(replace(arrival, event=self._admission.named(arrival.event)))
                 self._clock, self._window = arrival.at, self._debouncer.next_window(admitted)
         return self._window
 

@@ -11,7 +11,8 @@ from rebatch.domain.repair.solution import Solution
 from rebatch.domain.rules.cleaning import cleanings_by_task
 from rebatch.messages.base import seconds_up
 from rebatch.messages.proposal import Proposal
-from rebatch.messages.to_domain import to_cleaning, to_task
+from rebatch.messages.to_domain import to_cleaning
+from rebatch.messages.to_tasks import to_tasks
 from rebatch.service.draft import Draft
 from rebatch.solver.construct.carry_over import carried_over
 
@@ -47,11 +48,12 @@ def _is_current(proposal: Proposal, schedule: Schedule, window: Window) -> bool:
 def _as_solution(situation: Situation, proposal: Proposal) -> Solution:
     """Work that the plant could not do, as it is defined now, is left out."""
     plant, batches = situation.plant, {batch.id: batch for batch in situation.open_batches}
-    tasks = sorted((to_task(task) for task in proposal.tasks if task.batch in batches), key=lambda task: task.start)
+    tasks = to_tasks(task for task in proposal.tasks if task.batch in batches)
     routes = {
         batch: route
         for batch, route in routes_of(tasks).items()
-        if [task.step for task in route] == [step.id for step in plant.network.routes[batches[batch].order.product]]
+        if sorted(it.step for it in route)
+        == sorted(it.id for it in plant.network.steps(batches[batch].order.product, batch))
         and all(task.unit in plant.stage_of for task in route)
     }
     booked = (to_cleaning(cleaning) for cleaning in proposal.cleanings or () if cleaning.unit in plant.booked_units)

@@ -6,13 +6,14 @@ from typing import NamedTuple
 from rebatch.domain.execution.redefinition import OrphanError
 from rebatch.domain.model import stamp
 from rebatch.domain.model.cause import worded
+from rebatch.domain.model.events import TaskMoved
 from rebatch.domain.repair.assessment import assess
 from rebatch.domain.repair.changes import cause_of_abort
 from rebatch.domain.repair.objective import broken_pins, evaluate
 from rebatch.domain.repair.revision import why_not_moved
 from rebatch.domain.repair.situation import Situation
 from rebatch.messages.decoding import InputError, Sourced, problem, validate_event
-from rebatch.messages.events import Event, PlantDefined, TaskMoved
+from rebatch.messages.events import Event, PlantDefined
 from rebatch.messages.from_domain import from_revision
 from rebatch.messages.proposal import Proposal
 from rebatch.messages.what_if import WhatIf
@@ -45,7 +46,10 @@ async def foresee(context: Context, plant: str, events: Events) -> None:
 
 def refuse_failed_moves(draft: Draft, events: Events) -> None:
     """Raises ``InputError`` if the repair could not make one of these moves."""
-    sources = {(event.batch, event.stage): source for source, event in events if isinstance(event, TaskMoved)}
+    given = {event.id: source for source, event in events}
+    sources = {
+        it.key: given[it.id] for it in draft.situation.window.events if isinstance(it, TaskMoved) and it.id in given
+    }
     if failed := [pin for pin in broken_pins(draft.situation, draft.best) if pin.key in sources]:
         raise InputError(
             problem(sources[pin.key], pin.batch, worded(why_not_moved(draft.situation, pin))) for pin in failed

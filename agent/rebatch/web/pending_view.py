@@ -11,6 +11,7 @@ from rebatch.domain.pending.stays import Stay, stays_by_unit
 from rebatch.messages.from_domain import listed_decision
 from rebatch.messages.from_facts import from_fact
 from rebatch.messages.from_parts import from_capacity_change, from_extra_shift, from_hold, from_order, from_outage
+from rebatch.messages.task_names import TaskNames
 from rebatch.service.live_plant import LivePlant
 from rebatch.web.guard import REPORTS
 
@@ -34,6 +35,7 @@ def pending_view(live: LivePlant, effective_at: Seconds | None) -> Fields:
     exchanges = (event for event in window.events if isinstance(event, events.BatchExchanged))
     exchanged, pins = {batch for event in exchanges for batch in (event.batch, event.other)}, published.pins
     undecided = schedule.routes.keys() - (published.holds.keys() - schedule.holds.keys())
+    names = TaskNames(plant, schedule)
     return {
         "answered": live.state.revision.events,
         "waiting": waiting,
@@ -43,7 +45,9 @@ def pending_view(live: LivePlant, effective_at: Seconds | None) -> Fields:
             if orders.get(it.id) != (it.terms, it.cancelled) or exchanged.intersection(it.batch_ids)
         ],
         "owners": [[batch, it.id] for it in schedule.orders for batch in it.batch_ids if batch in exchanged],
-        "decisions": [listed_decision(plant, published, it) for it in schedule.decisions if it.batch in undecided],
+        "decisions": [
+            listed_decision(plant, names, published, it) for it in schedule.decisions if it.batch in undecided
+        ],
         "holds": [from_hold(it) | {"pending": it != published.holds.get(it.batch)} for it in schedule.holds.values()],
         "extra_shifts": [
             from_extra_shift(it) | {"pending": it not in published.extra_shifts} for it in schedule.extra_shifts
@@ -61,7 +65,7 @@ def pending_view(live: LivePlant, effective_at: Seconds | None) -> Fields:
             for batch, stage in pins.keys() | known.pins.keys()
             if pins.get((batch, stage)) != known.pins.get((batch, stage))
         ],
-        "facts": [*_facts(known, {*waiting}, {*waiting, *live.state.revision.events})],
+        "facts": [*_facts(names, known, {*waiting}, {*waiting, *live.state.revision.events})],
         "units": {
             unit: {
                 "stage": plant.stage_of[unit].id,
@@ -106,14 +110,14 @@ def _stay(plant: Plant, published: Schedule, stay: Stay) -> Fields:
     }
 
 
-def _facts(known: Accepted, waiting: Collection[str], fresh: Collection[str]) -> Iterator[Fields]:
+def _facts(names: TaskNames, known: Accepted, waiting: Collection[str], fresh: Collection[str]) -> Iterator[Fields]:
     """A fact is ``fresh`` if it has only just been taken in, whatever its date."""
 
     def subject(event: events.Retractable) -> object:
         """No instruction is a repeat of another: a second exchange of two batches even undoes the first."""
         if isinstance(event, events.Instruction):
             return event.id
-        return {name: value for name, value in from_fact(event).items() if name not in ("time", "until")}
+        return {name: value for name, value in from_fact(names, event).items() if name not in ("time", "until")}
 
     too_old = {
         it.id for it in [it for it in known.retractable if isinstance(it, events.Instruction)][:-_MOST_INSTRUCTIONS]
@@ -126,7 +130,9 @@ def _facts(known: Accepted, waiting: Collection[str], fresh: Collection[str]) ->
             repeats[-1].append(event)
         for first, *others in repeats:
             ids = [event.id for event in (first, *others)]
-            fields = from_fact(first) | ({"spoils": first.spoils} if isinstance(first, events.UnitFailed) else {})
+            fields = from_fact(names, first) | (
+                {"spoils": first.spoils} if isinstance(first, events.UnitFailed) else {}
+            )
             marks = {"pending": ids[-1] in waiting, "fresh": ids[-1] in fresh, "report": fields["type"] in REPORTS}
             yield fields | marks | {"ids": ids, "units": _units_of(known.schedule, first)}
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple, TypeAlias
 
 from rebatch.domain.admission.moves import Move
+from rebatch.domain.admission.naming import Misnamed, named_task
 from rebatch.domain.corrections.undoing import undone, why_not_retractable
 from rebatch.domain.execution.attempts import Reported, Subject
 from rebatch.domain.execution.book import Book
@@ -60,7 +61,7 @@ class Admission:
         self._plant = plant = plant.as_of(schedule)
         self._units, self._products = set(plant.stage_of), dict(plant.products)
         """With those of any new definition. Whether that can take effect is only known when its window is assessed."""
-        self._resources = set(plant.resources)
+        self._resources, self._unlimited = set(plant.resources), plant.unlimited
         self._book = Book(plant, schedule)
         self._batches = sum(len(order.batch_ids) for order in schedule.orders)
         self._planned = _planned_in(schedule)
@@ -70,7 +71,15 @@ class Admission:
         self._retracted: set[str] = set()
         self._floor = Reported(plant, schedule)
 
+    def named(self, event: events.Event) -> events.Event:
+        """Give the event as a window must read it. One about a task then has that task's step, and a unit."""
+        if isinstance(event, events.TaskEvent) and (order := self._orders.owner(event.batch)):
+            named = named_task(self._plant, order.product, event)
+            return event if isinstance(named, Misnamed) else named
+        return event
+
     def admit(self, event: events.Event, arrived: float = 0) -> Objection | None:
+        event = self.named(event)
         if isinstance(event, events.Retractable) and event in self._known:
             return None
         whole = self._orders.completed(event)
@@ -89,6 +98,7 @@ class Admission:
         match event:
             case events.PlantDefined():
                 self._units.update(event.plant.stage_of)
+                self._unlimited = (self._unlimited - event.plant.stage_of.keys()) | event.plant.unlimited
                 self._products.update(event.plant.products)
                 self._resources.update(event.plant.resources)
             case events.DowntimePlanned() | events.ShiftAdded():
@@ -175,7 +185,7 @@ class Admission:
     def _to_equipment(self, event: events.Event) -> Objection | None:
         match event:
             case events.UnitFailed() | events.UnitRecovered() | events.DowntimePlanned():
-                return self._unknown_unit(event.unit)
+                return self._unknown_unit(event.unit) or self._cannot_stop(event.unit)
             case events.DurationsReset(unit=str(unit)):
                 return self._unknown_unit(unit)
             case events.DowntimeCancelled():
@@ -237,6 +247,12 @@ class Admission:
             return Objection(field, f"unknown unit {unit!r}: {cause}", awaits=("unit", unit))
         return None
 
+    def _cannot_stop(self, unit: str) -> Objection | None:
+        cause = f"{unit} is a stage with no units, so it cannot fail, pause or have downtime"
+        return (
+            Objection("unit", f"{cause}: delay its tasks, or hold their batches") if unit in self._unlimited else None
+        )
+
     def _nothing_to_reject(self, event: events.BatchRejected, order: Order) -> Objection | None:
         batch = event.batch
         reported = any(key[0] == batch and (it.started or it.finished) for key, it in self._floor.reports.items())
@@ -283,13 +299,10 @@ class Admission:
         return self._not_made(order.product)
 
     def _to_task_event(self, event: events.TaskEvent, product: str) -> Objection | None:
-        step = next((step for step in self._plant.network.routes.get(product, ()) if step.id == event.step), None)
-        if step is None:
-            return Objection("stage", f"unknown stage {event.step!r}: {product} does not go through it")
-        if isinstance(event, events.TaskStarted | events.TaskMoved):
-            stage = self._plant.stage_of.get(event.unit)
-            if stage is None or stage.id != step.stage:
-                return Objection("unit", f"unknown unit {event.unit!r}: stage {event.step} does not have it")
+        if isinstance(named := named_task(self._plant, product, event), Misnamed):
+            return Objection(*named)
+        if event.step not in self._plant.recipe(product, event.batch).by_id and not isinstance(event, events.Progress):
+            return Objection("step", f"{event.batch} has lost the branch that step {event.step} is in")
         planned = events.TaskPinned | events.TaskMoved | events.TaskDelayed
         if isinstance(event, planned) and event.key not in self._schedule.by_key:
             return Objection("batch", f"{event.batch} has no task in the schedule in force")

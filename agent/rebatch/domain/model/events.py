@@ -1,7 +1,7 @@
 """What can happen to a plant."""
 
-from dataclasses import dataclass
-from typing import TypeAlias, TypeGuard
+from dataclasses import dataclass, field
+from typing import NamedTuple, TypeAlias, TypeGuard
 
 from rebatch.domain.model.instructions import ExtraShift
 from rebatch.domain.model.order import Order
@@ -161,12 +161,21 @@ class BatchExchanged(BatchEvent):
     other: str
 
 
+class Given(NamedTuple):
+    """How the sender of an event has named its task."""
+
+    stage: str | None
+    step: str | None
+
+
 @dataclass(frozen=True)
 class TaskEvent(Event):
     """An event about one step of one batch."""
 
     batch: str
     step: StepId
+    given: Given | None = field(default=None, kw_only=True, compare=False, repr=False)
+    """Until the event is admitted, its step may be only a stage's id, and its unit may be blank."""
 
     @property
     def key(self) -> TaskKey:

@@ -29,7 +29,7 @@ def for_state(state: State, before: State | None = None, expired: State | None =
     outbox = [Outgoing(Topic.SCHEDULES, plant.id, stored.schedule, headers_for(stored.checkpoint, stored.definition))]
     old = {it.unit: _content(it) for it in _unit_schedules(before.definition.plant, before.revision)} if before else {}
     if expired:
-        old = dict.fromkeys([*old, *expired.definition.plant.stage_of])
+        old = dict.fromkeys([*old, *(it.unit for it in _unit_schedules(expired.definition.plant, expired.revision))])
     for unit in _unit_schedules(plant, revision):
         if old.pop(unit.unit, None) != _content(unit):
             outbox.append(_outgoing(Topic.UNIT_SCHEDULES, unit_key(plant.id, unit.unit), unit))
@@ -80,7 +80,7 @@ def _unit_schedules(plant: Plant, revision: Revision) -> Iterator[UnitSchedule]:
     cleanings = defaultdict(list)
     for cleaning in revision.cleanings or ():
         cleanings[cleaning.unit].append(cleaning)
-    for unit, stage in plant.stage_of.items():
+    for unit, stage in (it for it in plant.stage_of.items() if not it[1].is_unlimited):
         outages = [outage for outage in revision.outages if outage.unit == unit]
         down = any(it.estimated or it.from_ <= revision.effective_at < it.until for it in outages)
         yield UnitSchedule(

@@ -122,7 +122,7 @@ def _admit(result: Triage, plant: Plant, inbox: Sequence[WaitingEvent], now: flo
             else:
                 # A producer's clock may run a little ahead. Nothing is answered before it has happened.
                 reported = isinstance(event, events.FloorReport)
-                arrival = Arrival(event, max(event.time if reported else 0, not_before))
+                arrival = Arrival(admission.named(event), max(event.time if reported else 0, not_before))
                 result.arrivals.append(arrival)
                 for name in names_made_known(event) if held else ():
                     for follower, _ in held.pop(name, ()):

@@ -37,7 +37,7 @@ def _still_needed(revision: Revision, alerted: Collection[str]) -> list[str]:
 def _decisions(revision: Revision, alerted: Collection[str]) -> Iterator[tuple[str, _Fields]]:
     for it in revision.decisions:
         if (key := f"{_batch_key(it.batch)}\n{it.asked}") not in alerted:
-            task = {"batch": it.batch, "stage": it.stage, "unit": it.unit, "at_risk": [it.batch]}
+            task = {"batch": it.batch, "stage": it.stage, "step": it.step, "unit": it.unit, "at_risk": [it.batch]}
             times = {"from": _trouble_begins(revision, it), "until": it.by, "estimated": it.by > revision.effective_at}
             yield key, {"kind": "decision_needed", **task, **times, "message": it.question}
 
