@@ -17,7 +17,7 @@ from rebatch.cli.outputs import Outputs
 from rebatch.cli.progress import search_with_progress
 from rebatch.cli.summary import Summary
 from rebatch.domain.checker.schedule import check_schedule
-from rebatch.domain.model import Plant, Seconds
+from rebatch.domain.model import Plant, Seconds, is_filling
 from rebatch.domain.repair.alerts import AlertKind, raise_alerts
 from rebatch.domain.repair.notes import begun_anyway, notes_of
 from rebatch.domain.repair.revision import Revision
@@ -71,7 +71,7 @@ def plan(
     def views() -> dict[str, str]:
         return {"Plan": view_of(definition, message, revision)}
 
-    with outputs.written_after(revision, summary.zone, views, quiet=as_json, booked=bool(definition.booked_units)):
+    with outputs.written_after(revision, summary.zone, views, quiet=as_json, plants=[definition]):
         if as_json:
             print_json(revision.to_json(indent=1))
         else:
@@ -112,8 +112,8 @@ def reschedule(
         after = {name: view_of(it.situation.plant, message, from_revision(it)) for name, it in charted.items()}
         return {"Before": view_of(definition, message, current), **after}
 
-    booked = any(each.booked_units for each in (definition, *(it.situation.plant for it in revisions)))
-    with outputs.written_after(result, reading.zone or ZoneInfo("UTC"), views, quiet=as_json, booked=booked):
+    plants = [definition, *(it.situation.plant for it in revisions)]
+    with outputs.written_after(result, reading.zone or ZoneInfo("UTC"), views, quiet=as_json, plants=plants):
         if as_json:
             for note in (note for notes in _untold_notes(revisions) for note in notes):
                 err.print(f"note: {on_clock(note, reading.zone)}")
@@ -168,12 +168,14 @@ def check(plant: Path, schedule: Path | None, reading: Reading, *, as_json: bool
         print_json(json.dumps([{"rule": it.rule, "message": it.message} for it in violations], indent=1))
         return not violations
 
-    sizes = f"{len(definition.stages)} stages, {len(definition.stage_of)} units, {len(definition.products)} products"
+    units = len(definition.stage_of) - len(definition.unlimited)
+    sizes = f"{len(definition.stages)} stages, {units} units, {len(definition.products)} products"
     out.print(f"{plant}: a valid plant ({sizes})")
     for violation in violations:
         out.print(on_clock(f"{schedule}: {violation}", reading.zone), style="red")
     if violations:
         out.print(f"{schedule}: {len(violations)} violation{'s' if len(violations) > 1 else ''}")
     elif checked:
-        out.print(f"{schedule}: a valid schedule ({len(checked.routes)} batches, {len(checked.tasks)} tasks)")
+        tasks = sum(not is_filling(task.step) for task in checked.tasks)
+        out.print(f"{schedule}: a valid schedule ({len(checked.routes)} batches, {tasks} tasks)")
     return not violations

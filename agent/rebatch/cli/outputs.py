@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo
 from rebatch.adapters.files.formats.writing import check_writable, write_file
 from rebatch.adapters.files.tables.export import SCHEDULE_SUFFIXES, check_suffix, export_changes, write_schedule
 from rebatch.cli.console import err
+from rebatch.domain.model import Plant
 from rebatch.messages.decoding import InputError
 from rebatch.messages.schedule import Revision
 from rebatch.web.chart_file import render_chart
@@ -35,17 +36,19 @@ class Outputs:
 
     @contextmanager
     def written_after(
-        self, revision: Revision, zone: ZoneInfo, views: _Views, *, quiet: bool, booked: bool = True
+        self, revision: Revision, zone: ZoneInfo, views: _Views, *, quiet: bool, plants: Sequence[Plant] = ()
     ) -> Iterator[None]:
         """The block prints the result. The files are written even if its reader has gone, as ``head`` does."""
         try:
             yield
         finally:
-            self._write(revision, zone, views, quiet=quiet, booked=booked)
+            self._write(revision, zone, views, quiet=quiet, plants=plants)
 
-    def _write(self, revision: Revision, zone: ZoneInfo, views: _Views, *, quiet: bool, booked: bool) -> None:
+    def _write(
+        self, revision: Revision, zone: ZoneInfo, views: _Views, *, quiet: bool, plants: Sequence[Plant]
+    ) -> None:
         writers: dict[Path | None, Callable[[Path], None]] = {
-            self.schedule: lambda path: write_schedule(revision, zone, path, booked=booked),
+            self.schedule: lambda path: write_schedule(revision, zone, path, plants=plants),
             self.changes: lambda path: write_file(path, export_changes(revision, zone, path)),
             self.chart: lambda path: write_file(path, render_chart(views()).encode()),
         }

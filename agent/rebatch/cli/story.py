@@ -77,7 +77,7 @@ class Story:
         self._skip_to(failed := victim.start + (victim.end - victim.start) / 2)
         await self._fail(victim, rush_after=timedelta(minutes=2))
         self._skip_to(failed + 2 * _HOUR)
-        recovered = await self._recover(victim.unit, "four hours early")
+        recovered = await self._recover(str(victim.unit), "four hours early")
         self._skip_to(self._lull(recovered))
         await self._fail_skid(recovered)
 
@@ -118,7 +118,7 @@ class Story:
         await self._revision_answering("definition")
         await self._fail(victim, rush_after=timedelta(seconds=2))
         await self._wait(timedelta(seconds=3))
-        await self._fail_skid(await self._recover(victim.unit, "far sooner than expected"))
+        await self._fail_skid(await self._recover(str(victim.unit), "far sooner than expected"))
 
     async def show_next(self) -> Revision | None:
         message = self._subscriber.poll(0)

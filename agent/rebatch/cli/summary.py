@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from datetime import datetime
 from functools import partial
+from itertools import pairwise
 from zoneinfo import ZoneInfo
 
 from rich.table import Table
@@ -10,11 +11,12 @@ from rich.text import Text
 
 from rebatch.adapters.files.cells.reading import Reading
 from rebatch.cli.console import out
-from rebatch.cli.summary_orders import Line, OrderLines, names
+from rebatch.cli.summary_orders import Line, OrderLines, finish_of, names, task_name
 from rebatch.domain.model import Duration, span
 from rebatch.messages.local_time import restamped, short_time, with_local_reasons
 from rebatch.messages.plant import Plant
 from rebatch.messages.schedule import Change, Revision
+from rebatch.messages.to_tasks import key_of
 
 _MOST_MOVES = 12
 _SURE = 0.9
@@ -34,6 +36,8 @@ class Summary:
         self._time = partial(short_time, now=revision.effective_at, zone=self.zone)
         self._revision = with_local_reasons(revision, self._time) if zone else revision
         self._orders = OrderLines(self._revision, self._time)
+        self._current = {it.batch for it in revision.tasks if it.leave >= revision.effective_at}
+        self._current |= {change.batch for change in revision.changes}
 
     def local(self, text: str) -> str:
         """Give an alert or a note with the instants in it on the plant's clock, if it has its own."""
@@ -59,8 +63,10 @@ class Summary:
             routes.setdefault(task.batch, []).append(index)
         for batch, indexes in routes.items():
             tasks = [self._revision.tasks[index] for index in indexes]
-            times = self._time(tasks[0].start), self._time(tasks[-1].leave)
-            table.add_row(batch, tasks[0].product, *times, " > ".join(task.unit for task in tasks))
+            times = self._time(tasks[0].start), self._time(finish_of(tasks))
+            is_line = all(task.end <= following.start for task, following in pairwise(tasks))
+            units = (" > " if is_line else ", ").join(task.unit or task.stage for task in tasks)
+            table.add_row(batch, tasks[0].product, *times, units)
         if routes:
             out.print(table, soft_wrap=False)
 
@@ -125,8 +131,8 @@ class Summary:
             yield "Extra shift", f"{it.shift_id}, {when} on {where}", ""
         for task in self._revision.tasks:
             if task.overtime_seconds and task.end > now:
-                text = f"{span(task.overtime_seconds)} on {task.unit}, for {task.batch}, until {self._time(task.end)}"
-                yield "Overtime", text, "yellow"
+                where = f"on {task.unit or task.stage}, for {task.batch}"
+                yield "Overtime", f"{span(task.overtime_seconds)} {where}, until {self._time(task.end)}", "yellow"
 
     def _forecasts(self) -> Iterator[Line]:
         dated = self._revision.open_forecasts()
@@ -160,14 +166,18 @@ class Summary:
         lost = [batch for batch, kind in self._revision.classes.items() if kind == "tbr"] + self._revision.aborted
         for batch in lost:
             yield "Lost", f"{batch}, {removed.get(batch, 'scrapped')}", "red"
-        if self._revision.revision > 1 and not lost:
+        branches = [it for it in self._revision.lost_branches or () if it.batch in self._current]
+        for it in branches:
+            failure = f"{it.unit} failed at {self._time(it.time)}"
+            yield "Branch lost", f"{it.batch} goes on without {names(it.steps)}: {failure}", "red"
+        if self._revision.revision > 1 and not (lost or branches):
             yield "Lost", "nothing", ""
         if self._revision.thawed:
             yield "Thawed", names(self._revision.thawed), "yellow"
-        pushed = {(pin.batch, pin.stage) for pin in self._revision.pushed_pins or ()}
+        pushed = {key_of(pin) for pin in self._revision.pushed_pins or ()}
         for pin in self._revision.broken_pins:
-            label = "Pin pushed" if (pin.batch, pin.stage) in pushed else "Pin broken"
-            yield label, f"{pin.batch} in stage {pin.stage}: {pin.why}", "yellow"
+            label = "Pin pushed" if key_of(pin) in pushed else "Pin broken"
+            yield label, f"{task_name(pin)}: {pin.why}", "yellow"
         listed = {task.batch for task in self._revision.tasks} | {it.batch for it in self._revision.unscheduled}
         if dropped := [batch for batch in removed if batch not in listed and batch not in lost]:
             yield "Dropped", names(dropped), ""
@@ -178,19 +188,21 @@ class Summary:
     def _slips(self) -> Iterator[Line]:
         """Overstays are told while their batch is in the plant, or when the revision changes it, unless it is asked."""
         revision = self._revision
-        tasks = {(task.batch, task.stage): task for task in revision.tasks}
-        current = {it.batch for it in revision.tasks if it.leave >= revision.effective_at}
-        current |= {change.batch for change in revision.changes}
-        asked = {(it.batch, it.stage) for it in revision.decisions if it.kind == "overstay"}
-        for stay in (it for it in revision.overstays if it.batch in current and (it.batch, it.stage) not in asked):
-            seconds = tasks[stay.batch, stay.stage].overstay_seconds
+        tasks = {key_of(task): task for task in revision.tasks}
+        asked = {key_of(it) for it in revision.decisions if it.kind == "overstay"}
+        for stay in (it for it in revision.overstays if it.batch in self._current and key_of(it) not in asked):
+            seconds = tasks[key_of(stay)].overstay_seconds
             excess = f"{span(seconds)} " if seconds else ""
-            yield "Overstays", f"{stay.batch}, {excess}past its wait limit after {stay.unit}", "red"
+            yield "Overstays", f"{stay.batch}, {excess}past its wait limit after {stay.unit or stay.stage}", "red"
+        for wash in revision.cleanings or ():
+            if wash.late_seconds and wash.end >= revision.effective_at:
+                text = f"{wash.unit} at {self._time(wash.start)}, {span(wash.late_seconds)} past its dirty hold"
+                yield "Late wash", text, "yellow"
         for it in revision.overdue or ():
-            if task := tasks.get((it.batch, it.stage)):
+            if task := tasks.get(key_of(it)):
                 yield (
                     "Overdue",
-                    f"{it.batch} on {task.unit}: its {it.awaited} was due at {self._time(it.due)}",
+                    f"{it.batch} on {task.unit or task.stage}: its {it.awaited} was due at {self._time(it.due)}",
                     "yellow",
                 )
 
@@ -218,10 +230,10 @@ class Summary:
         return text
 
     def _print_moves(self, moves: list[Change]) -> None:
-        table = _table("Batch", "Stage", "Was", "Now", "Why")
+        table = _table("Batch", "Step" if any(it.step for it in moves) else "Stage", "Was", "Now", "Why")
         for move in moves[:_MOST_MOVES]:
-            places = (f"{it.unit} {self._time(it.start)}" for it in (move.from_, move.to) if it)
-            table.add_row(move.batch, move.stage, *places, move.why)
+            places = (f"{it.unit or move.stage} {self._time(it.start)}" for it in (move.from_, move.to) if it)
+            table.add_row(move.batch, move.step or move.stage, *places, move.why)
         out.print()
         out.print(table, soft_wrap=False)
         if len(moves) > _MOST_MOVES:

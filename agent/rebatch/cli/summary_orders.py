@@ -6,8 +6,9 @@ from datetime import datetime, timedelta
 
 from rebatch.domain.model import span
 from rebatch.messages.local_time import in_words
-from rebatch.messages.schedule import Change, Delivery, Revision
+from rebatch.messages.schedule import BrokenPin, Change, Delivery, Revision
 from rebatch.messages.schedule_parts import Task
+from rebatch.messages.to_tasks import key_of
 
 _MOST_NAMES = 12
 _MOST_EXPLAINED = 5
@@ -22,6 +23,14 @@ def names(items: Sequence[str]) -> str:
     return ", ".join(items[:_MOST_NAMES]) + (f" and {unlisted} more" if unlisted > 0 else "")
 
 
+def task_name(it: Change | BrokenPin) -> str:
+    return f"{it.batch} in step {it.step}" if it.step else f"{it.batch} in stage {it.stage}"
+
+
+def finish_of(route: Sequence[Task]) -> datetime:
+    return max(task.leave for task in route)
+
+
 class OrderLines:
     """Words them for one revision, with ``time`` writing its instants."""
 
@@ -30,7 +39,7 @@ class OrderLines:
         self._routes: dict[str, list[Task]] = defaultdict(list)
         for task in revision.tasks:
             self._routes[task.batch].append(task)
-        self._changes = {(it.batch, it.stage): it for it in revision.changes if it.to}
+        self._changes = {key_of(it): it for it in revision.changes if it.to}
         self._unfinished = {it.batch for it in revision.unscheduled}
         self._unfinished |= {it.batch for it in revision.holds or () if it.open_ended}
 
@@ -55,7 +64,7 @@ class OrderLines:
         if not late:
             return
         yield ("Late", names([f"{it.order} by {span(int(by.total_seconds()))}" for it, by in late]), "yellow")
-        last = {route[-1].order: route for route in sorted(self._routes.values(), key=lambda route: route[-1].leave)}
+        last = {route[-1].order: route for route in sorted(self._routes.values(), key=finish_of)}
         latest_first = (it for it, _ in sorted(late, key=lambda it: -it[1]) if it.order in last)
         reasons = [(it.order, reason) for it in latest_first if (reason := self._why_late(last[it.order]))]
         yield from (("Why late", f"{order}: {reason}", "") for order, reason in reasons[:_MOST_EXPLAINED])
@@ -65,22 +74,25 @@ class OrderLines:
     def _done(self, batches: Sequence[str]) -> str:
         if self._unfinished.intersection(batches):
             return "with no finish yet"
-        return f"done {self._time(max(self._routes[batch][-1].leave for batch in batches))}"
+        return f"done {self._time(max(finish_of(self._routes[batch]) for batch in batches))}"
 
     def _why_late(self, route: Sequence[Task]) -> str | None:
         """Give what costs an order's last batch the most time. There is nothing to say if it has not changed."""
-        changes = [self._changes.get((task.batch, task.stage)) for task in route]
-        readiness = self._revision.effective_at, *(task.end for task in route)
-        losses = [self._loss(it, ready) for it, ready in zip(changes, readiness, strict=False) if it]
+        changes = [self._changes.get(key_of(task)) for task in route]
+        readiness = (
+            max((it.end for it in route[:index] if it.end <= task.start), default=self._revision.effective_at)
+            for index, task in enumerate(route)
+        )
+        losses = [self._loss(it, ready) for it, ready in zip(changes, readiness, strict=True) if it]
         if worst := max(filter(None, losses), key=lambda it: it[0], default=None):
             return worst[1]
         if all(it and it.kind == "added" for it in changes):
-            length = span(int((route[-1].leave - route[0].start).total_seconds()))
+            length = span(int((finish_of(route) - route[0].start).total_seconds()))
             return f"{route[0].batch} starts at {self._time(route[0].start)}, and takes {length}"
         return None
 
     def _loss(self, change: Change, ready: datetime) -> tuple[timedelta, str] | None:
-        was, now, task = change.from_, change.to, f"{change.batch} in stage {change.stage}"
+        was, now, task = change.from_, change.to, task_name(change)
         if now and was and now.end > was.end:
             return (
                 now.end - was.end,

@@ -9,6 +9,19 @@ from rebatch.messages.schedule import Metrics
 from rebatch.messages.schedule_parts import NULL_TO, Cleaning, Outage, ScrappedTask, Task
 
 
+class Transfer(Message):
+    """A time in which a batch moves into a unit that collects, or is drained from a unit."""
+
+    batch: Name
+    step: Name | None = None
+    """That of the unit's own task. It is left out where it is the stage's id."""
+    direction: Literal["in", "out"]
+    start: Instant
+    end: Instant
+    actual: bool | None = None
+    """It is known to have begun."""
+
+
 class UnitSchedule(Message):
     """One unit's part of a revision. It is published when it changes."""
 
@@ -23,6 +36,7 @@ class UnitSchedule(Message):
     tasks: list[Task]
     scrapped: list[ScrappedTask]
     cleanings: list[Annotated[Cleaning, NULL_TO]] = []
+    transfers: list[Transfer] | None = None
 
 
 class RevisionMetrics(Metrics):
@@ -39,8 +53,9 @@ class Alert(Message):
 
     plant: Name
     kind: Literal[
-        "unit_down", "repair_overdue", "reported_late", "overstay", "task_overdue", "order_late", "decision_needed"
-    ]
+        "unit_down", "repair_overdue", "reported_late", "overstay", "task_overdue", "order_late", "decision_needed",
+        "wash_late",
+    ]  # fmt: skip
     time: Instant
     event: str | None = None
     """The id of the failure's event."""
@@ -53,9 +68,12 @@ class Alert(Message):
     order: Name | None = None
     """The one that is likely to be late. It finishes on ``unit``. ``from`` is its due date, and ``until`` its p50."""
     from_: Instant = Field(alias="from")
-    """The start of the outage, the end of the wait limit, when the report was due, or when no way on was found."""
+    """The start of the outage, the end of a time limit, when the report was due, or when no way on was found."""
     until: Instant
-    """The end of the outage or of the overstay, or when the overdue report is now expected, or by when to decide."""
+    """The end of the outage or of the overstay, or when the overdue report is now expected, or by when to decide.
+
+    For a late wash, it is when that starts.
+    """
     estimated: bool
     spoils: bool | None = None
     """False if the batch inside stays."""

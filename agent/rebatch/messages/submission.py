@@ -26,7 +26,7 @@ class ShownDowntime(Message):
 class ShownPlace(Message):
     """Where a task is pinned."""
 
-    unit: Name
+    unit: Name | None = None
     start: int
 
 
@@ -35,6 +35,7 @@ class ShownPin(Message):
 
     batch: Name
     stage: Name
+    step: Name | None = None
     place: ShownPlace | None = None
 
 

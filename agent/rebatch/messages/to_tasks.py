@@ -6,7 +6,7 @@ from typing import Protocol, TypeVar
 
 from rebatch.domain.model import Plant, Scrap, StepId, Task, TaskKey, filling_of, is_filling, routes_of
 from rebatch.messages import schedule_parts as wire
-from rebatch.messages.base import seconds_down
+from rebatch.messages.base import instant_of, seconds_down
 from rebatch.messages.facts import ReplacedTask
 from rebatch.messages.from_tasks import filling_until
 from rebatch.messages.schedule import Schedule
@@ -84,6 +84,23 @@ def with_implied_fillings(plant: Plant, tasks: tuple[Task, ...]) -> tuple[Task, 
             filling_until(it, min(it.start, *moves[filling_of(it.step)]), actual=it.actual) for it in collecting
         ]
     return in_order_of_start((*tasks, *implied)) if implied else tasks
+
+
+def with_implied_leaves(plant: Plant, message: Schedule, given: Sequence[bool]) -> list[wire.Task]:
+    """Where ``leave`` is not ``given`` and there is no storage, a batch stays until its next tasks have taken it."""
+    network, listed = plant.network, with_steps(plant, message).tasks
+    routes = routes_of(filter(network.has_step, to_tasks(listed)))
+    leaves: dict[TaskKey, int] = {}
+    for route in routes.values():
+        poured = ((link, task, task.end + link.transfer) for link, task in network.open_links(route) if link.pours)
+        drained = ((link, task, network.drained(link, task, after)) for link, task, after in network.links(route))
+        for link, task, emptied in (*poured, *drained):
+            if link.blocking:
+                leaves[task.key] = max(emptied, leaves.get(task.key, task.end))
+    return [
+        it.model_copy(update={"leave": instant_of(leaves[key])}) if not known and key in leaves else it
+        for it, key, known in zip(message.tasks, map(key_of, listed), given, strict=True)
+    ]
 
 
 def _in_place(listed: Iterable[_Listed], *, by_batch: bool) -> list[tuple[Task, _Listed]]:

@@ -112,7 +112,7 @@ def plan(plant: Plant, orders: Sequence[Sourced[schedule_parts.Order]], start: S
     blank = Schedule(plant.id, origin=start)
     sizes = {name: product.batch_size for name, product in plant.products.items()}
     batches = sum(to_order(it).sized(sizes.get(it.product)).batches if it.quantity else it.batches for _, it in orders)
-    if batches > (most := most_batches(len(plant.stages))):
+    if batches > (most := most_batches(plant)):
         source = orders[0].source if len(orders) == 1 else re.sub(r", (row|line|item) \d+$|\[0]$", "", orders[0].source)
         raise InputError([problem(source, f"has {batches:,} batches, and this plant may have {most:,}")])
     admission, problems = Admission(plant, blank), []

@@ -65,7 +65,7 @@ class OrderBook:
         self._cancelled = {it.id: it.product for it in state.revision.orders if it.cancelled}
         self._finished = {it.id for it in schedule.orders if (schedule.finish_of(it) or now) < now}
         self._products = state.definition.plant.products
-        self._most_batches = most_batches(len(state.definition.plant.stages))
+        self._most_batches = most_batches(state.definition.plant)
         self._past: dict[str, Order] = {}
         retracted = {it.event_id for it in state.revision.instructions or () if it.retracted}
         for record, event in (it for it in sent if it[1].id not in retracted):

@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 from zoneinfo import ZoneInfo
 
-from rebatch.domain.model import Outage, Pin, Schedule, StepId, stamp
+from rebatch.domain.model import Outage, Pin, Schedule, stamp
 from rebatch.domain.pending.accepted import accepted
 from rebatch.messages.plant_changes import differences_between
 from rebatch.messages.submission import Shown, ShownBatch, ShownDowntime, ShownPin
+from rebatch.messages.to_tasks import key_of
 from rebatch.service.live_plant import LivePlant
 from rebatch.service.order_sync import changed_terms
 
@@ -25,7 +26,7 @@ def changes_since(shown: Shown, live: LivePlant) -> Iterator[str]:
         known = accepted(live.state.definition.plant, live.schedule, live.window_with())
         downtimes = {outage.downtime: outage for outage in known.schedule.outages}
         yield from (line for was in shown.downtimes for line in _of_downtime(was, downtimes.get(was.id)))
-        yield from (line for was in shown.pins for line in _of_pin(was, known.pins.get((was.batch, StepId(was.stage)))))
+        yield from (line for was in shown.pins for line in _of_pin(was, known.pins.get(key_of(was))))
         yield from (line for was in shown.batches for line in _of_batch(was, known.schedule))
     if shown.is_new:
         yield f"A plant {definition.id} has been added."
@@ -52,6 +53,6 @@ def _of_batch(was: ShownBatch, schedule: Schedule) -> Iterator[str]:
 
 
 def _of_pin(was: ShownPin, pin: Pin | None) -> Iterator[str]:
-    if (was.place and (was.place.unit, was.place.start)) != (pin and (pin.unit, pin.start)):
+    if (was.place and (was.place.unit or was.stage, was.place.start)) != (pin and (pin.unit, pin.start)):
         state = f"pinned to {pin.unit} at {stamp(pin.start)}" if pin else "unpinned"
-        yield f"{was.batch} in {was.stage} has been {state}."
+        yield f"{was.batch} in {was.step or was.stage} has been {state}."

@@ -142,9 +142,9 @@ def downloads_of(
     state: State, plant: Plant, orders: Iterable[ListedOrder]
 ) -> Iterator[tuple[str, Callable[[], bytes]]]:
     """Give each file's name, and what makes its content. The files to edit have what is pending in them too."""
-    revision, zone, booked = state.revision, _zone(state), bool(state.definition.plant.booked_units)
+    revision, zone = state.revision, _zone(state)
     for name in _SCHEDULES:
-        yield name, partial(export_schedule, revision, zone, Path(name), booked=booked)
+        yield name, partial(export_schedule, revision, zone, Path(name), plants=[state.definition.plant])
     yield "plant.xlsx", partial(plant_workbook, plant)
     yield "orders.xlsx", partial(orders_workbook, [it for it in orders if not it.cancelled], state.definition.message)
 

@@ -13,7 +13,9 @@ from rebatch.domain.model import DAY, Fact, Order, Pin, Plant, Schedule, Seconds
 from rebatch.domain.model.event_names import name_of
 
 MOST_BATCHES, MOST_TASKS = 10_000, 100_000
-"""In one plant's schedule, until they are archived. Each batch counts as a task in every stage."""
+"""In one plant's schedule, until they are archived. Each batch counts as a task in every stage, or as
+the longest recipe if that has more steps.
+"""
 _LONGEST_DELAY = 30 * DAY
 """A longer one is taken for a mistyped date."""
 _OLDEST_REPORT, _OLDEST_STOP = 14 * DAY, 180 * DAY
@@ -35,8 +37,9 @@ class Objection(NamedTuple):
     """The event may only have overtaken the one that makes this known."""
 
 
-def most_batches(stages: int) -> int:
-    return min(MOST_BATCHES, MOST_TASKS // stages)
+def most_batches(plant: Plant) -> int:
+    tasks = max([len(plant.stages), *(len(product.steps) for product in plant.products.values())])
+    return min(MOST_BATCHES, MOST_TASKS // tasks)
 
 
 def names_made_known(event: events.Event) -> Iterator[Name]:
@@ -62,7 +65,7 @@ class Admission:
         self._units, self._products = set(plant.stage_of), dict(plant.products)
         """With those of any new definition. Whether that can take effect is only known when its window is assessed."""
         self._resources, self._unlimited = set(plant.resources), plant.unlimited
-        self._book = Book(plant, schedule)
+        self._book, self._most_batches = Book(plant, schedule), most_batches(plant)
         self._batches = sum(len(order.batch_ids) for order in schedule.orders)
         self._planned = _planned_in(schedule)
         """The downtime and the extra shifts that can be cancelled, even twice."""
@@ -282,7 +285,7 @@ class Admission:
         return max(order.batches - (len(old.batch_ids) + len(old.archived) if old else 0), 0)
 
     def _too_many(self, order: Order) -> Objection | None:
-        growth, most = self._growth(order), most_batches(len(self._plant.stages))
+        growth, most = self._growth(order), self._most_batches
         if growth and self._batches + growth > most:
             cause = f"would bring the schedule to {self._batches + growth:,} batches, and this plant may have {most:,}"
             return Objection("order.batches", cause)
@@ -313,7 +316,8 @@ class Admission:
     def _to_move(self, event: events.TaskMoved, arrived: float) -> Objection | None:
         plant, schedule, report = self._plant, self._schedule, self._floor.reports.get(event.key)
         if report and (report.started or report.finished):
-            return Objection("batch", f"stage {event.step} of {event.batch} has started")
+            kind = "stage" if event.step == schedule.by_key[event.key].stage else "step"
+            return Objection("batch", f"{kind} {event.step} of {event.batch} has started")
         now = max(plant.on_grid(arrived + plant.rescheduling.window), schedule.effective_at or 0)
         place, order = Pin(*event.key, event.unit, plant.on_grid(event.start)), self._orders.owner(event.batch)
         cause = order and Move(plant, schedule, self._book.pins, place, now).broken_rule(order)

@@ -5,14 +5,13 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-from rebatch.domain.model import Plant
 from rebatch.messages.base import Message
 from rebatch.messages.checkpoint import headers_for
 from rebatch.messages.events import Event
 from rebatch.messages.notices import Alert, DeadLetter, RevisionMetrics, UnitSchedule
-from rebatch.messages.schedule import Revision
 from rebatch.messages.topics import REMOVED_BY, TOPIC_OF_EVENT, Topic, unit_key
 from rebatch.service.delivery.state import State
+from rebatch.service.delivery.transfers import transfers_by_unit
 from rebatch.service.ports import Outgoing, Record
 
 _LONGEST_REPEATED = 100_000
@@ -27,10 +26,10 @@ def for_state(state: State, before: State | None = None, expired: State | None =
     """
     plant, revision, stored = state.definition.plant, state.revision, state.encoded
     outbox = [Outgoing(Topic.SCHEDULES, plant.id, stored.schedule, headers_for(stored.checkpoint, stored.definition))]
-    old = {it.unit: _content(it) for it in _unit_schedules(before.definition.plant, before.revision)} if before else {}
+    old = {it.unit: _content(it) for it in _unit_schedules(before)} if before else {}
     if expired:
-        old = dict.fromkeys([*old, *(it.unit for it in _unit_schedules(expired.definition.plant, expired.revision))])
-    for unit in _unit_schedules(plant, revision):
+        old = dict.fromkeys([*old, *(it.unit for it in _unit_schedules(expired))])
+    for unit in _unit_schedules(state):
         if old.pop(unit.unit, None) != _content(unit):
             outbox.append(_outgoing(Topic.UNIT_SCHEDULES, unit_key(plant.id, unit.unit), unit))
     removal = {REMOVED_BY: str(revision.revision)}
@@ -73,7 +72,11 @@ def for_refusal(record: Record, reason: str, plant: str | None = None, event: st
     return _outgoing(Topic.DEAD_LETTERS, plant, letter)
 
 
-def _unit_schedules(plant: Plant, revision: Revision) -> Iterator[UnitSchedule]:
+def _unit_schedules(state: State) -> Iterator[UnitSchedule]:
+    """A stage with no units has none."""
+    plant, revision = state.definition.plant, state.revision
+    moves = plant.network.has_transfers or any(task.enter for task in revision.tasks)
+    transfers = transfers_by_unit(plant.network, state.schedule) if moves else {}
     tasks = defaultdict(list)
     for task in revision.tasks:
         tasks[task.unit].append(task)
@@ -94,11 +97,12 @@ def _unit_schedules(plant: Plant, revision: Revision) -> Iterator[UnitSchedule]:
             tasks=tasks[unit],
             scrapped=[task for task in revision.scrapped if task.unit == unit],
             cleanings=cleanings[unit],
+            transfers=transfers.get(unit),
         )
 
 
 def _content(unit: UnitSchedule) -> object:
-    return unit.stage, unit.state, unit.outages, unit.tasks, unit.scrapped, unit.cleanings
+    return unit.stage, unit.state, unit.outages, unit.tasks, unit.scrapped, unit.cleanings, unit.transfers
 
 
 def _outgoing(topic: Topic, key: str | None, message: Message) -> Outgoing:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from rebatch.domain.admission.objections import Admission, Name, Objection, names_made_known
 from rebatch.domain.checker.schedule import check_schedule
 from rebatch.domain.execution.window import Arrival
-from rebatch.domain.model import LastUse, Plant, Schedule, events, span
+from rebatch.domain.model import LastUse, Plant, Schedule, events, is_filling, span
 from rebatch.messages.decoding import InputError, problem
 from rebatch.messages.events import PlantDefined
 from rebatch.messages.to_domain import to_schedule_of
@@ -91,7 +91,8 @@ def triage(
 def _replacing(current: Schedule, adopted: Schedule, plant: Plant, now: float) -> Schedule:
     """Numbering goes on, and a unit keeps the outages and the last product that the new schedule says nothing of."""
     silent = plant.stage_of.keys() - {outage.unit for outage in adopted.outages}
-    work = (*current.tasks, *(scrap.task for scrap in current.scrapped))
+    listed = (*current.tasks, *(scrap.task for scrap in current.scrapped))
+    work = (task for task in listed if not (is_filling(task.step) or task.unit in plant.unlimited))
     done = sorted((task for task in work if task.leave <= now), key=lambda task: task.leave)
     uses = {**current.units, **{task.unit: LastUse(task.product, task.leave) for task in done}}
     told = {task.unit for task in (*adopted.tasks, *(scrap.task for scrap in adopted.scrapped)) if task.start < now}

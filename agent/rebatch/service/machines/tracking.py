@@ -1,6 +1,7 @@
 """Makes events of one machine's settled changes."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from hashlib import sha256
@@ -11,6 +12,7 @@ from rebatch.messages.notices import UnitSchedule
 from rebatch.messages.schedule_parts import Task
 from rebatch.service.machines.matching import Done, NoMatchError, Position
 from rebatch.service.machines.states import Change, Doubt, Meaning
+from rebatch.service.machines.transfers import handling_at, is_being_drained, occupied_for
 
 _OVERRUN = 1.5
 """Work that lasts this many times as long as planned, and was not watched throughout, may have been two batches."""
@@ -27,10 +29,13 @@ class Cycle:
     named: bool = False
     """The batch is the machine's word, and not the list's."""
     planned: tuple[float, float] | None = None
-    """Its start and end on the list when it began."""
+    """Its start on the list when it began, and its end, with any draining."""
     start_event: str | None = None
     interrupted: bool = False
     """The machine has been idle since, without completing it."""
+    step: str | None = None
+    no_task_until: float = 0
+    """It began with a filling or a draining of the unit. If it ends before this, that is all that it was."""
 
 
 @dataclass
@@ -69,6 +74,7 @@ class Tracker:
         progress = self.progress
         if progress.meaning is None or change.after_gap or not change.dated:
             progress.note_gap(change.time)
+        self._end_transfer(change)
         self._take_outage(change, passing=passing)
         self._fill_in(change)
         watched = progress.meaning not in (None, Meaning.PAUSED) and change.dated and not change.after_gap
@@ -86,6 +92,14 @@ class Tracker:
             case Meaning.FAILED:
                 self._close(change)
         progress.meaning = change.meaning
+
+    def _end_transfer(self, change: Change) -> None:
+        """Whatever a machine does after it has been filled or drained is judged afresh. A stop leaves that as it is."""
+        progress, cycle = self.progress, self.progress.cycle
+        if cycle and change.time < cycle.no_task_until:
+            goes_on = change.meaning is Meaning.RUNNING and progress.meaning is Meaning.PAUSED
+            if not (goes_on or change.meaning in (Meaning.PAUSED, Meaning.FAILED)):
+                progress.cycle, progress.meaning = None, Meaning.IDLE
 
     def _fill_in(self, change: Change) -> None:
         """Allow for a state that the machine must have been in, however briefly."""
@@ -122,8 +136,12 @@ class Tracker:
                     self._reject(cycle, change)
 
     def _reject(self, cycle: Cycle, failure: Change) -> None:
-        """The failure names the batch too, but programs that read these events go by the rejection."""
-        if cycle.batch and not cycle.interrupted:
+        """The failure names the batch too, but programs that read these events go by the rejection.
+
+        A batch that has steps is not rejected, since the failure may cost it only one branch.
+        """
+        has_steps = any(it.step for it in self._tasks_of(cycle.batch))
+        if cycle.batch and not (cycle.interrupted or has_steps):
             self._send("batch.rejected", failure.time, batch=cycle.batch)
 
     def _run(self, change: Change) -> None:
@@ -150,27 +168,42 @@ class Tracker:
         if not change.dated:
             self._join(change, "it started a task at some time while the bridge was away")
             return
+        if self._follows_transfer(change):
+            return
         self.progress.cycle = cycle = Cycle(change.time, seen=True, named=change.batch is not None)
         position = self.progress.position
         try:
             listed = self._list()
             if change.batch and position.repeats(change.batch, listed):
                 raise NoMatchError(f"it still names {change.batch}, which it has already had")
-            batch = change.batch or position.started(listed, change.time, self.within).batch
+            if batch := change.batch:
+                task = position.visit(batch, listed, lambda it: abs(it.start.timestamp() - change.time))
+            else:
+                batch = (task := position.started(listed, change.time, self.within)).batch
         except NoMatchError as error:
             position.note_unmatched(change.time)
             self._doubt(change, f"it started, but its batch is not known: {error}")
             return
-        self._assign(cycle, batch)
+        self._assign(cycle, batch, task)
         position.note_matched(change.time)
-        cycle.start_event = self._send("task.started", change.time, batch=batch, stage=listed.stage, unit=self.unit)
+        cycle.start_event = self._send("task.started", change.time, **self._task_of(cycle), unit=self.unit)
+
+    def _follows_transfer(self, change: Change) -> bool:
+        """True if the unit is only being filled or drained. A filling may run on into its task."""
+        if handling := self.listed and handling_at(self.listed, change.time, change.batch):
+            self.progress.cycle = cycle = Cycle(change.time, seen=False, no_task_until=handling.until)
+            if task := handling.filled_for:
+                self._assign(cycle, task.batch, task)
+        return bool(handling)
 
     def _join(self, change: Change, why: str) -> None:
         """Follow work that is already under way, so that its finish can be reported."""
+        if change.dated and self._follows_transfer(change):
+            return
         self.progress.cycle = cycle = Cycle(change.time, seen=False, named=change.batch is not None)
         self.progress.position.note_unmatched(change.time)
         if change.batch and not (self.listed and self.progress.position.repeats(change.batch, self.listed)):
-            self._assign(cycle, change.batch)
+            self._assign_under_way(cycle, change.batch, change.time)
         self._doubt(change, why)
 
     def _rename(self, cycle: Cycle, change: Change) -> None:
@@ -181,7 +214,7 @@ class Tracker:
             self._begin(replace(change, time=cycle.started, dated=True))
         elif change.batch:
             cycle.named = True
-            self._assign(cycle, change.batch)
+            self._assign_under_way(cycle, change.batch, change.time)
 
     def _complete(self, change: Change) -> None:
         cycle = self.progress.cycle
@@ -189,12 +222,21 @@ class Tracker:
             cycle = self.progress.cycle = Cycle(change.time, seen=False)
         if cycle and not cycle.interrupted:
             try:
-                cycle.batch, stage = self._finished(cycle, change), self._list().stage
+                self._settle_finished(cycle, change)
             except NoMatchError as error:
                 self._doubt(change, f"it finished, but that is not reported: {error}")
             else:
-                self._send("task.finished", change.time, batch=cycle.batch, stage=stage)
+                tasks = (it for it in self._tasks_of(cycle.batch) if it.step == cycle.step)
+                if not any(is_being_drained(self._list(), it, change.time) for it in tasks):
+                    self._send("task.finished", change.time, **self._task_of(cycle))
         self._close(change)
+
+    def _settle_finished(self, cycle: Cycle, change: Change) -> None:
+        batch, listed = self._finished(cycle, change), self._list()
+        if cycle.step is None:
+            task = self.progress.position.visit(batch, listed, lambda it: abs(it.end.timestamp() - change.time))
+            cycle.step = task.step if task else None
+        cycle.batch = batch
 
     def _finished(self, cycle: Cycle, change: Change) -> str:
         position = self.progress.position
@@ -227,7 +269,8 @@ class Tracker:
 
     def _close(self, change: Change) -> None:
         if (cycle := self.progress.cycle) and cycle.batch:
-            self.progress.position.last = Done(cycle.batch, cycle.planned and cycle.planned[0], change.time)
+            done = Done(cycle.batch, cycle.planned and cycle.planned[0], change.time, cycle.step)
+            self.progress.position.note_done(done)
         self.progress.cycle = None
 
     def _drop(self, cycle: Cycle) -> None:
@@ -236,10 +279,27 @@ class Tracker:
             self.progress.position.note_unmatched(cycle.started)
         self.progress.cycle = None
 
-    def _assign(self, cycle: Cycle, batch: str) -> None:
-        tasks: list[Task] = self.listed.tasks if self.listed else []
-        times = ((it.start.timestamp(), it.end.timestamp()) for it in tasks if it.batch == batch)
-        cycle.batch, cycle.planned = batch, next(times, None)
+    def _assign(self, cycle: Cycle, batch: str, task: Task | None) -> None:
+        cycle.batch, cycle.step, cycle.planned = batch, task.step if task else None, None
+        if task:
+            cycle.planned = (start := task.start.timestamp()), start + occupied_for(self._list(), task)
+
+    def _assign_under_way(self, cycle: Cycle, batch: str, time: float) -> None:
+        """If the batch's step is not clear yet, the time of its finish may make it so."""
+
+        def off(task: Task) -> float:
+            return max(task.start.timestamp() - time, time - task.end.timestamp(), 0)
+
+        self._assign(cycle, batch, None)
+        with suppress(NoMatchError):
+            self._assign(cycle, batch, self.progress.position.visit(batch, self._list(), off))
+
+    def _tasks_of(self, batch: str | None) -> list[Task]:
+        return [it for it in self.listed.tasks if it.batch == batch] if self.listed else []
+
+    def _task_of(self, cycle: Cycle) -> dict[str, str | None]:
+        """Give the fields by which an event names the cycle's task."""
+        return {"batch": cycle.batch, "stage": self._list().stage} | ({"step": cycle.step} if cycle.step else {})
 
     def _list(self) -> UnitSchedule:
         if self.listed is None:

@@ -74,7 +74,8 @@ class Reading:
             return {}
         stages, products = [it.id for it in plant.stages], [it.id for it in plant.products]
         names = {"plant": [plant.id], "unit": units_of(plant), "stage": stages, "product": products}
-        return names | {"resource": [it.id for it in plant.resources or ()]}
+        steps = dict.fromkeys([*(step.id for it in plant.products for step in it.steps or ()), *stages])
+        return names | {"step": [*steps], "resource": [it.id for it in plant.resources or ()]}
 
     @cached_property
     def spellings(self) -> Mapping[str, Spellings]:

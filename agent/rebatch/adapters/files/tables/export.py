@@ -14,11 +14,13 @@ from pydantic_core import to_json
 from rebatch.adapters.files.cells.cell import Quoted, is_risky
 from rebatch.adapters.files.formats.csv_file import write_csv
 from rebatch.adapters.files.formats.writing import write_file
+from rebatch.adapters.files.tables.b2mml.parts import recipes_of
 from rebatch.adapters.files.tables.b2mml.performance import operations_performance
 from rebatch.adapters.files.tables.b2mml.schedule import operations_schedule
 from rebatch.adapters.files.tables.headings import fields_of
 from rebatch.adapters.files.tables.rows import says_total
-from rebatch.adapters.files.tables.schedule_sheets import ABOUT, DELIVERY, HEADING, LISTS, ORDER_TERMS
+from rebatch.adapters.files.tables.schedule_sheets import ABOUT, DELIVERY, HEADING, LISTS, OF_RECIPES, ORDER_TERMS
+from rebatch.domain.model import Plant
 from rebatch.messages import schedule as wire
 from rebatch.messages import schedule_parts
 from rebatch.messages.decoding import InputError, problem
@@ -34,7 +36,7 @@ _ACTUALS = ("performance.xml", "actuals.xml")
 """A name that ends so asks for what has happened, and not for the plan."""
 _PLACEMENT = fields_of(wire.Placement)
 _LISTING = [it for it in fields_of(schedule_parts.ListedOrder) if it not in fields_of(schedule_parts.Order)]
-_CHANGES = ["kind", "batch", "stage", *(f"{side}_{it}" for side in ("from", "to") for it in _PLACEMENT), "why"]
+_CHANGES = ["kind", "batch", "stage", "step", *(f"{side}_{it}" for side in ("from", "to") for it in _PLACEMENT), "why"]
 
 
 def check_suffix(path: Path | None, option: str, *suffixes: str) -> None:
@@ -42,29 +44,30 @@ def check_suffix(path: Path | None, option: str, *suffixes: str) -> None:
         raise InputError([problem(option, f"{path} must end in {' or '.join(suffixes)}")])
 
 
-def write_schedule(revision: wire.Revision, zone: ZoneInfo, path: Path, *, booked: bool = True) -> None:
+def write_schedule(revision: wire.Revision, zone: ZoneInfo, path: Path, *, plants: Sequence[Plant] = ()) -> None:
     """As ``export_schedule`` gives it. Raises ``InputError`` if the name asks for no format, or cannot be written."""
     check_suffix(path, "", *SCHEDULE_SUFFIXES)
-    write_file(path, export_schedule(revision, zone, path, booked=booked))
+    write_file(path, export_schedule(revision, zone, path, plants=plants))
 
 
-def export_schedule(revision: wire.Revision, zone: ZoneInfo, path: Path, *, booked: bool = True) -> bytes:
-    """In the format that the path's ending asks for. ``booked`` is false for a plant known to book no cleanings."""
+def export_schedule(revision: wire.Revision, zone: ZoneInfo, path: Path, *, plants: Sequence[Plant] = ()) -> bytes:
+    """In the format that the path's ending asks for. ``plants`` are the definitions that led to it, the latest last."""
     if path.suffix.lower() == ".json":
         return revision.to_json(indent=1).encode() + b"\n"
     if path.suffix.lower() == ".xml":
         write = operations_performance if path.name.lower().endswith(_ACTUALS) else operations_schedule
-        return write(revision, zone, str(path))
+        return write(revision, recipes_of(plants), zone, str(path))
     fields = revision.model_dump(exclude={"changes"})
     if path.suffix.lower() == ".xlsx":
         return encode(_sheets(revision, fields, zone), zone, path)
     # Cleanings that are not booked follow from the tasks, and format 1 has no others.
+    booked = not plants or any(plant.booked_units for plant in plants)
     spare = ("replaced",) if booked and revision.format_version > 1 else ("replaced", "cleanings")
     if lost := [name for name in (*LISTS, "units", "pending") if fields[name] and not name.startswith(spare)]:
         log.warning("%s: CSV has no room for %s; to reschedule from it, write .xlsx or .json", path, ", ".join(lost))
     terms = {it["id"]: {name: it[name] for name in ORDER_TERMS} for it in fields["orders"]}
     rows = (fields | terms.get(task["order"], {}) | task for task in fields["tasks"])
-    return encode({"Tasks": table([*fields_of(schedule_parts.Task), *ORDER_TERMS, *HEADING], rows)}, zone, path)
+    return encode({"Tasks": _listing([*fields_of(schedule_parts.Task), *ORDER_TERMS, *HEADING], rows)}, zone, path)
 
 
 def export_changes(revision: wire.Revision, zone: ZoneInfo, path: Path) -> bytes:
@@ -73,6 +76,13 @@ def export_changes(revision: wire.Revision, zone: ZoneInfo, path: Path) -> bytes
 
 def table(columns: Sequence[str], records: Iterable[Mapping[str, object]]) -> Table:
     return [[*columns], *([record.get(name) for name in columns] for record in records)]
+
+
+def _listing(columns: Sequence[str], records: Iterable[Mapping[str, object]]) -> Table:
+    """A column that only some plants have a use for is left out where it would be empty."""
+    rows = [*records]
+    spare = {it for it in columns if it.removeprefix("from_").removeprefix("to_") in OF_RECIPES}
+    return table([it for it in columns if it not in spare or any(row.get(it) is not None for row in rows)], rows)
 
 
 def encode(sheets: Mapping[str, Table], zone: ZoneInfo, path: Path, text_columns: Sequence[str] = ()) -> bytes:
@@ -93,7 +103,7 @@ def is_repeated(local: datetime) -> bool:
 
 def _sheets(revision: wire.Revision, fields: Mapping[str, object], zone: ZoneInfo) -> dict[str, Table]:
     def listing(model: type[BaseModel], items: Iterable[BaseModel]) -> Table:
-        return table(fields_of(model), (it.model_dump(exclude_none=True) for it in items))
+        return _listing(fields_of(model), (it.model_dump(exclude_none=True) for it in items))
 
     done = DELIVERY if any(it.p50 for it in revision.deliveries) else DELIVERY[:2]
     deliveries = {it.order: it.model_dump(include={*done}) for it in revision.deliveries}
@@ -125,7 +135,7 @@ def _changes(revision: wire.Revision, zone: ZoneInfo) -> Table:
     flat = (
         it | {f"{side}_{name}": it[side][name] for side in sides if it[side] for name in _PLACEMENT} for it in changes
     )
-    return table(_CHANGES, flat)
+    return _listing(_CHANGES, flat)
 
 
 def _cell(value: object, zone: ZoneInfo, *, as_csv: bool) -> object:

@@ -93,7 +93,8 @@ EVENTS = Columns(
         "duree, duracion, durata, duur",
         "batch": "batch id, batch no, batch number, lot, lot no, lot number",
         "with": "with batch, other batch, exchange with, exchanged with",
-        "stage": "stage id, step, operation",
+        "stage": "stage id, operation",
+        "step": "step id",
         "order_id": _ORDER_NAMES,
         **_TERM_NAMES,
     },
@@ -102,7 +103,7 @@ EVENTS = Columns(
     durations=("duration",),
     instants=("time", "from", "until", "end", "release", "due"),
     choosable=True,
-    incidental=("customer", *ASIDES),
+    incidental=("customer", "step", *ASIDES),
 )
 
 
@@ -126,6 +127,7 @@ def _is_field(name: str) -> bool:
         "order",
         "start",
         "leave",
+        "enter",
         "date",
     }
     words = words_of(name)

@@ -16,6 +16,7 @@ from rebatch.adapters.files.tables.headings import EVENTS, ORDERS
 from rebatch.adapters.files.tables.schedule_sheets import TASKS
 from rebatch.domain.admission.objections import MOST_BATCHES, most_batches
 from rebatch.messages.decoding import InputError, problem
+from rebatch.messages.to_plant import to_plant
 
 _MOST_LISTED = 2 * MOST_BATCHES
 """A list has some rows to spare, for orders that are over."""
@@ -24,7 +25,7 @@ _MOST_LISTED = 2 * MOST_BATCHES
 def refuse_long_list(document: Document, reading: Reading, sheets: Callable[[], list[Sheet]]) -> None:
     """A file that holds anything but orders passes. ``sheets`` is called only for a workbook."""
     if reading.plant and (count := _orders_in(document, reading, sheets)) > _MOST_LISTED:
-        most = most_batches(len(reading.plant.stages))
+        most = most_batches(to_plant(reading.plant))
         raise InputError([problem(document.source, f"has {count:,} orders, and this plant may have {most:,} batches")])
 
 

@@ -86,6 +86,8 @@ def event_trees(sheet: Sheet, reading: Reading, problems: list[str]) -> list[Tre
     trees: list[Tree] = []
     rows = read_table(sheet, for_plant(EVENTS, reading), problems, _fields_that_matter)
     rows = [*map(_with_its_subject, _with_whole_ids(rows, "order_id", reading))]
+    if reading.plant and not any(product.steps for product in reading.plant.products):
+        rows = [*map(_with_step_as_stage, rows)]
     of_orders = [index for index, row in enumerate(rows) if "order" in _fields_used(row)]
     orders = with_quantities(with_customers([rows[index] for index in of_orders]), reading, problems)
     for index, order in zip(of_orders, orders, strict=True):
@@ -126,6 +128,12 @@ def _with_its_subject(row: RowCells) -> RowCells:
         if own in fields and other in row and (own not in row or (row[own].value is None and is_filled(row, other))):
             return row | {own: row[other]}
     return row
+
+
+def _with_step_as_stage(row: RowCells) -> RowCells:
+    """In a plant with no steps, a column of steps has the stages, unless another has those."""
+    others = {name: cell for name, cell in row.items() if name != "step"}
+    return others | {"stage": row["step"]} if "step" in row and not is_filled(row, "stage") else others
 
 
 def _without_totals(rows: Sequence[RowCells], reading: Reading) -> Iterator[RowCells]:

@@ -20,12 +20,16 @@ from rebatch.adapters.files.tables.rows import read_table
 from rebatch.messages import facts, schedule_parts
 from rebatch.messages import schedule as wire
 from rebatch.messages.decoding import problem
+from rebatch.messages.to_plant import to_plant
+from rebatch.messages.to_tasks import with_implied_leaves
 
 HEADING = ("plant", "revision", "origin", "effective_at", "format_version")
 ABOUT = (*HEADING, "possible_gain_seconds")
 ORDER_TERMS = ("release", "due", "priority", "cancelled")
 DELIVERY = ("finish", "lateness", "p50", "p90", "on_time")
 """What is written beside an order, and passed over when it is read."""
+OF_RECIPES = ("step", "enter", "actual_enter", "unstarted", "late_seconds")
+"""These columns are written only where they are used, and no other column is suspected of being one."""
 LISTS: Mapping[str, type[BaseModel]] = {
     "decisions": schedule_parts.Decision,
     "scrapped": schedule_parts.ScrappedTask,
@@ -42,6 +46,7 @@ LISTS: Mapping[str, type[BaseModel]] = {
     "holds": schedule_parts.Hold,
     "pushed_pins": schedule_parts.Pin,
     "acceptances": schedule_parts.Acceptance,
+    "lost_branches": schedule_parts.LostBranch,
     "facts": facts.Fact,
     "instructions": facts.Instruction,
     "replaced_tasks": facts.ReplacedTask,
@@ -54,8 +59,9 @@ _NEEDED = ("batch", "order", "product", "stage", "unit", "start", "end")
 TASKS = Columns(
     _NEEDED,
     [*(it for it in fields_of(schedule_parts.Task) if it not in _NEEDED), *ORDER_TERMS, *HEADING],
-    instants=("start", "end", "leave"),
+    instants=("start", "end", "leave", "enter"),
     choosable=True,
+    incidental=OF_RECIPES,
 )
 _LISTED_ORDERS = Columns(
     ORDERS.required,
@@ -101,7 +107,9 @@ def read_schedule_sheets(
         starts = (task.start for task in (*schedule.tasks, *schedule.scrapped))
         origin = schedule.origin if "origin" in heading else min(starts, default=schedule.origin)
         given = [not row.get("leave", _BLANK).says_nothing for row in rows]
-        tasks = _waiting(schedule.tasks, given, reading)
+        tasks = schedule.tasks
+        if reading.plant and not all(given):
+            tasks = with_implied_leaves(to_plant(reading.plant), schedule, given)
         optional = {
             name: None for name, it in schedule if it == [] and wire.Schedule.model_fields[name].default is None
         }
@@ -111,7 +119,7 @@ def read_schedule_sheets(
 
 def _columns(model: type[BaseModel]) -> Columns:
     required = [field.alias or name for name, field in model.model_fields.items() if field.is_required()]
-    return Columns(required, [it for it in fields_of(model) if it not in required])
+    return Columns(required, [it for it in fields_of(model) if it not in required], incidental=OF_RECIPES)
 
 
 def _shared(rows: Sequence[dict[str, Cell]], names: Sequence[str], problems: list[str]) -> dict[str, Cell]:
@@ -137,20 +145,3 @@ def _orders_of(rows: Sequence[dict[str, Cell]], problems: list[str]) -> list[Tre
         order |= {"product": tasks[0]["product"], **_shared(tasks, ORDER_TERMS, problems)}
         orders.append(order if numbered else order | {"listed_batches": [*batches.values()]})
     return orders
-
-
-def _waiting(
-    tasks: Sequence[schedule_parts.Task], given: Sequence[bool], reading: Reading
-) -> list[schedule_parts.Task]:
-    """Where ``leave`` is not given and there is no storage, a batch stays until its next task starts."""
-    stages = reading.plant.stages if reading.plant else ()
-    blocking = {it.id for it in stages if it.policy != "UIS" and not it.tanks}
-    starts = defaultdict(list)
-    for task in tasks:
-        starts[task.batch].append(task.start)
-    return [
-        task.model_copy(update={"leave": min((it for it in starts[task.batch] if it >= task.end), default=task.end)})
-        if task.stage in blocking and not known
-        else task
-        for task, known in zip(tasks, given, strict=True)
-    ]

@@ -1,17 +1,25 @@
 """The pieces that the schedule and the performance are both written from, in B2MML version 7."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import datetime
 from decimal import Decimal
-from typing import TypeVar
+from typing import TypeAlias, TypeVar
 from zoneinfo import ZoneInfo
 
 from rebatch.adapters.files.formats.xml_file import Node
+from rebatch.domain.model import Plant
 from rebatch.messages.schedule import Revision
 
 NAMESPACE = "http://www.mesa.org/xml/B2MML"
 
 _T = TypeVar("_T")
+Recipes: TypeAlias = Mapping[tuple[str, str], Sequence[str]]
+"""By product and step, the steps that must end first. Only products that name their steps are here."""
+
+
+def recipes_of(plants: Sequence[Plant]) -> Recipes:
+    products = (it for plant in plants for it in plant.products.values() if it.names_its_steps)
+    return {(product.id, step.id): step.after for product in products for step in product.steps}
 
 
 def stamp(instant: datetime | None, zone: ZoneInfo) -> str | None:

@@ -15,8 +15,9 @@ from rebatch.messages.schedule_parts import ListedOrder, Report
 log = logging.getLogger(__name__)
 
 
-def operations_performance(revision: Revision, zone: ZoneInfo, target: str) -> bytes:
-    orders, attempts = {it.id: it for it in revision.orders}, parts.grouped(attempts_in(revision), lambda it: it.order)
+def operations_performance(revision: Revision, recipes: parts.Recipes, zone: ZoneInfo, target: str) -> bytes:
+    orders = {it.id: it for it in revision.orders}
+    attempts = parts.grouped(attempts_in(revision, recipes), lambda it: it.order)
     responses = [_response(name, orders.get(name), its, zone) for name, its in attempts.items()]
     if not responses:
         log.warning("%s: holds no actuals, since no start or finish has been reported and nothing is scrapped", target)
@@ -40,7 +41,8 @@ def _response(name: str, order: ListedOrder | None, attempts: Sequence[Attempt],
     losses, segments = Counter[str](), []
     for it in attempts:
         losses[it.batch] += 1
-        segments.append(_batch(it.batch if it.lost is None else f"{it.batch}/scrapped {losses[it.batch]}", it, zone))
+        scrap = f"{it.batch}/scrapped {'branch ' * it.is_branch}{losses[it.batch]}"
+        segments.append(_batch(it.batch if it.lost is None else scrap, it, zone))
     return "OperationsResponse", [
         ("ID", name),
         ("EndTime", parts.stamp(max(ends), zone) if complete else None),
@@ -53,9 +55,9 @@ def _response(name: str, order: ListedOrder | None, attempts: Sequence[Attempt],
 def _batch(name: str, attempt: Attempt, zone: ZoneInfo) -> Node:
     unfinished = "Running" if attempt.lost is None else "Aborted"
     made = [("MaterialUse", "Produced"), parts.quantity(1, "batch")] if attempt.finished else []
-    stages = (
-        _stage(name, it, "Completed" if it.finished or it is not attempt.stages[-1] else unfinished, zone)
-        for it in attempt.stages
+    tasks = (
+        _task(name, it, "Completed" if (it.step or it.stage) in attempt.complete else unfinished, zone)
+        for it in attempt.tasks
     )
     return "SegmentResponse", [
         ("ID", name),
@@ -65,16 +67,18 @@ def _batch(name: str, attempt: Attempt, zone: ZoneInfo) -> Node:
         ("SegmentRequirementID", attempt.batch),
         ("SegmentState", "Completed" if attempt.finished else unfinished),
         parts.lot("MaterialActual", attempt.batch, attempt.product, made),
-        *stages,
+        *tasks,
     ]
 
 
-def _stage(parent: str, report: Report, state: str, zone: ZoneInfo) -> Node:
+def _task(parent: str, report: Report, state: str, zone: ZoneInfo) -> Node:
+    step = report.step or report.stage
     return "SegmentResponseChild", [
-        ("ID", f"{parent}/{report.stage}"),
+        ("ID", f"{parent}/{step}"),
         *_times(report.started, report.finished, zone),
         ("ProcessSegmentID", report.stage),
-        ("SegmentRequirementID", f"{report.batch}/{report.stage}"),
+        ("SegmentRequirementID", f"{report.batch}/{step}"),
+        ("OperationsSegmentID", report.step),
         ("SegmentState", state),
         parts.equipment("EquipmentActual", report.unit),
     ]

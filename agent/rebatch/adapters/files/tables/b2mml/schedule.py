@@ -13,9 +13,10 @@ from rebatch.messages.schedule_parts import Cleaning, Hold, ListedOrder, Task, U
 _Span = tuple[datetime | None, datetime | None]
 
 
-def operations_schedule(revision: Revision, zone: ZoneInfo, target: str) -> bytes:
-    writer = _Writer(zone, revision.holds or ())
-    tasks = parts.grouped(sorted(revision.tasks, key=lambda it: it.start), lambda it: it.order)
+def operations_schedule(revision: Revision, recipes: parts.Recipes, zone: ZoneInfo, target: str) -> bytes:
+    writer = _Writer(zone, recipes, revision.holds or ())
+    listed = (task for task in revision.tasks if not task.unstarted)
+    tasks = parts.grouped(sorted(listed, key=lambda it: it.start), lambda it: it.order)
     owners = {batch: order.id for order in revision.orders for batch in order.listed_batches or ()}
     unscheduled = parts.grouped(revision.unscheduled, lambda it: owners.get(it.batch) or order_id_of(it.batch))
     requests = [writer.order(it, tasks.get(it.id, []), unscheduled.get(it.id, [])) for it in revision.orders]
@@ -34,8 +35,8 @@ def operations_schedule(revision: Revision, zone: ZoneInfo, target: str) -> byte
 class _Writer:
     """Makes requests, with their times on one clock. The schema fixes the order of each one's elements."""
 
-    def __init__(self, zone: ZoneInfo, holds: Sequence[Hold]) -> None:
-        self._zone = zone
+    def __init__(self, zone: ZoneInfo, recipes: parts.Recipes, holds: Sequence[Hold]) -> None:
+        self._zone, self._recipes = zone, recipes
         self._held = {it.batch for it in holds}
         self._open_ended = {it.batch for it in holds if it.open_ended}
 
@@ -85,13 +86,17 @@ class _Writer:
             *self._segment(batch, vocabulary.BATCH, product, (start, None if has_no_end else end), remark),
             ("SegmentState", "Held" if remark else None),
             parts.lot("MaterialRequirement", batch, product),
-            *map(self._task, route),
+            *(self._task(task, route) for task in route),
         ]
 
-    def _task(self, task: Task) -> Node:
+    def _task(self, task: Task, route: Sequence[Task]) -> Node:
         leave = parts.stamp(task.leave, self._zone) if task.leave != task.end else None
+        step, span = task.step or task.stage, (task.start, task.end)
+        earlier = self._recipes.get((task.product, step), ()) if task.step else ()
         return "SegmentRequirementChild", [
-            *self._segment(f"{task.batch}/{task.stage}", task.stage, task.product, (task.start, task.end)),
+            *self._segment(f"{task.batch}/{step}", task.stage, task.product, span, step=step),
+            *(_parameter(vocabulary.AFTER, f"{it.batch}/{it.step}") for it in route if it.step in earlier),
+            _parameter(vocabulary.ENTER, parts.stamp(task.enter, self._zone), "dateTime"),
             _parameter(vocabulary.LEAVE, leave, "dateTime"),
             parts.equipment("EquipmentRequirement", task.unit),
         ]
@@ -103,17 +108,20 @@ class _Writer:
             _parameter(vocabulary.FROM, it.from_),
             _parameter(vocabulary.TO, it.to),
             _parameter(vocabulary.WASH, "true" if it.wash else None, "boolean"),
+            _parameter(vocabulary.LATE, str(it.late_seconds) if it.late_seconds else None, "integer"),
             parts.equipment("EquipmentRequirement", it.unit),
         ]
 
-    def _segment(self, name: str, process: str, definition: str, span: _Span, remark: str | None = None) -> list[Node]:
+    def _segment(
+        self, name: str, process: str, definition: str, span: _Span, remark: str | None = None, step: str | None = None
+    ) -> list[Node]:
         return [
             ("ID", name),
             ("Description", remark),
             *self.times(span, ("EarliestStartTime", "LatestEndTime")),
             ("ProcessSegmentID", process),
             ("OperationsDefinitionID", definition),
-            ("OperationsSegmentID", process),
+            ("OperationsSegmentID", step or process),
         ]
 
 
