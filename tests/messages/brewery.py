@@ -1,6 +1,9 @@
 """A plant that has every kind of step, and a schedule for it that was worked out by hand."""
 
 import rebatch
+from rebatch.messages.from_domain import restate
+from rebatch.messages.to_domain import to_schedule_of
+from rebatch.messages.to_plant import to_plant
 from tests.builders import START, at
 
 PALE = [
@@ -53,3 +56,9 @@ def brewery_schedule(**fields):
     orders = [{"id": order, "product": product} for order, product in _PRODUCTS.items()]
     whole = {"plant": "plant", "origin": START, "orders": orders, "tasks": tasks()}
     return rebatch.Schedule.model_validate(whole | fields)
+
+
+def brewery_revision(**fields):
+    """The same schedule as it would be published."""
+    plant = to_plant(brewery())
+    return restate(plant, to_schedule_of(plant, brewery_schedule(**fields)), [])

@@ -1,6 +1,7 @@
 """What a release stored must open whole in every later one. Never edit a ``format-N`` folder: add another."""
 
 import json
+import re
 from functools import partial
 from pathlib import Path
 
@@ -9,13 +10,17 @@ from redis import Redis
 
 import rebatch
 from rebatch.adapters.embedded import embedded_broker, embedded_redis
-from rebatch.adapters.redis_store import RedisStore
+from rebatch.adapters.redis_store import RedisStore, codec
 from rebatch.adapters.redis_store.codec import encode_state
 from rebatch.adapters.settings import Settings
+from rebatch.messages import base
+from rebatch.messages.checkpoint import Checkpoint
 from rebatch.messages.decoding import decode_event
-from rebatch.service.delivery.state import StatePair
+from rebatch.service.delivery import outgoing
+from rebatch.service.delivery.state import Definition, State, StatePair
 from rebatch.service.ports import StoredState
-from tests.builders import order, repair
+from tests.builders import at, order, repair
+from tests.messages.brewery import brewery, brewery_revision, tasks
 from tests.processes import eventually
 from tests.stored import redis_dump
 from tests.system.live.harness import Agent, epoch
@@ -149,3 +154,57 @@ def test_a_plant_of_format_1_goes_on_in_format_2_once_it_gets_a_crew_and_a_campa
     for version, it in ((1, schedule), (2, revision)):
         stored = encode_state(StoredState(b"", it.to_json().encode(), it.revision, b""))
         assert (it.format_version, stored[stored.index("format") + 1]) == (version, version)
+
+
+@pytest.fixture
+def with_recipes():
+    """A state with every field that steps, stages with no units and holds have added."""
+    kegging = next(it for it in tasks() if it.get("step") == "keg")
+    revision = brewery_revision(
+        tasks=[it for it in tasks() if it != kegging],
+        scrapped=[kegging],
+        cleanings=[{"unit": "K1", "from": "pale", "to": None, "start": at(200), "end": at(210), "late_seconds": 60}],
+        lost_branches=[{"batch": "A-1", "product": "pale", "steps": ["keg"], "unit": "Kegger", "time": at(450)}],
+        decisions=[kegging | {"kind": "branch_lost", "asked": at(455), "by": at(480)}],
+    )
+    return State(Definition(brewery()), revision, Checkpoint())
+
+
+def through_redis(state):
+    fields = encode_state(state.encoded)
+    with embedded_redis() as url, Redis.from_url(url) as store:
+        store.hset("state", items=fields)
+        return State.decode(codec.decode_state(store.hgetall("state")))
+
+
+def test_a_plant_with_recipes_comes_back_from_redis_whole(with_recipes):
+    back = through_redis(with_recipes)
+
+    assert (back.revision, back.schedule) == (with_recipes.revision, with_recipes.schedule)
+    assert back.definition.plant == with_recipes.definition.plant
+
+
+def test_a_worker_that_reads_only_format_2_refuses_a_plant_with_recipes(with_recipes, monkeypatch):
+    for module in (base, codec):
+        monkeypatch.setattr(module, "LATEST_FORMAT", 2)
+
+    with pytest.raises(codec.NewerFormatError, match="format 3"):
+        through_redis(with_recipes)
+    with pytest.raises(ValueError, match="version 3 was written by a newer Rebatch"):
+        rebatch.Schedule.model_validate_json(with_recipes.encoded.schedule)
+
+
+@pytest.mark.parametrize("version", VERSIONS)
+def test_a_plant_without_recipes_is_published_with_none_of_their_fields(version):
+    folder = HERE / f"format-{version}"
+    plant, schedule = rebatch.read_plant(folder / "plant.json"), rebatch.read_schedule(folder / "schedule.json")
+    failed = rebatch.UnitFailed(id="new", plant=plant.id, time=schedule.effective_at, unit=schedule.tasks[-1].unit)
+    revision = repair(plant, schedule, failed, effort=0)
+    fields = revision.model_dump(mode="json", exclude_none=True, exclude={"changes": {"__all__": {"cause", "wait"}}})
+    outbox = outgoing.for_state(State(Definition(plant), revision, Checkpoint()))
+
+    assert revision.format_version == version
+    assert '"step"' not in json.dumps(fields)
+    assert not re.search(
+        rb':null|"(enter|unstarted|late_seconds|lost_branches|transfers)"', b"".join(it.value for it in outbox)
+    )

@@ -13,8 +13,10 @@ import rebatch
 from rebatch.adapters.files.tables.export import write_schedule
 from rebatch.cli.init import init
 from rebatch.messages.schedule_parts import Unscheduled
+from rebatch.messages.to_plant import to_plant
 from tests import processes
 from tests.builders import START, at, event, failure, finished, make_plant, make_schedule, minute, repair, started
+from tests.messages.brewery import brewery, brewery_revision, tasks
 
 PRODUCTS = [{"id": "A", "times": {"M": 20, "F": 20}, "batch_size": 500}, {"id": "<B&>", "times": {"M": 20, "F": 20}}]
 PLANT = make_plant(
@@ -57,8 +59,8 @@ def revisions():
 
 @pytest.fixture
 def written(tmp_path):
-    def written(revision, name="it.xml"):
-        write_schedule(revision, ZoneInfo("Asia/Kolkata"), tmp_path / name)
+    def written(revision, name="it.xml", plant=PLANT):
+        write_schedule(revision, ZoneInfo("Asia/Kolkata"), tmp_path / name, plants=[to_plant(plant)])
         return etree.parse(tmp_path / name)
 
     return written
@@ -225,3 +227,63 @@ def test_the_other_examples_are_refused_for_what_they_lack(mesa, problems, name,
 
     found = problems(rebatch.read_orders, mesa / f"examples/{name}.xml", plant=plant)
     assert [re.search("lacks ([^,:]*)", it)[1] for it in found] == lacks
+
+
+def parameters(tree, segment):
+    [found] = (it for it in tree.iter("{*}SegmentRequirementChild") if it.findtext("{*}ID") == segment)
+    return [
+        (it.findtext("{*}ID"), it.findtext("{*}Value/{*}ValueString")) for it in found.findall("{*}SegmentParameter")
+    ]
+
+
+def test_each_step_is_a_segment_that_names_those_it_follows(written, schemas, tmp_path):
+    wash = {"unit": "K1", "from": "pale", "to": None, "start": at(200), "end": at(210), "late_seconds": 60}
+    tree = written(brewery_revision(cleanings=[wash]), plant=brewery())
+    fields = "ProcessSegmentID", "OperationsSegmentID", "EquipmentRequirement/EquipmentID"
+    segments = rows(tree, "SegmentRequirementChild", *fields)
+
+    schemas["Schedule"].assertValid(tree)
+    assert [segments[f"A-1/{it}"] for it in ("brew-1", "brew-2", "test")] == [
+        ("brew", "brew-1", "K1"),
+        ("brew", "brew-2", "K1"),
+        ("lab", "test", None),
+    ]
+    assert parameters(tree, "A-1/ferment") == [
+        ("rebatch:after", "A-1/brew-1"),
+        ("rebatch:after", "A-1/brew-2"),
+        ("rebatch:enter", "2027-01-04T12:30:00+05:30"),
+        ("rebatch:leave", "2027-01-04T19:30:00+05:30"),
+    ]
+    assert parameters(tree, "W-1/lab") == []
+    assert [it.id for it in rebatch.read_orders(tmp_path / "it.xml", plant=brewery())] == ["A", "W"]
+
+
+def test_a_reported_step_shows_only_that_those_it_follows_have_run(written, schemas):
+    def report(step, stage, **times):
+        return {"batch": "A-1", "step": step, "stage": stage} | {name: at(it) for name, it in times.items()}
+
+    reports = [report("can", "pack", started=440), report("keg", "pack", finished=460)]
+    tree = written(brewery_revision(reports=reports), "actuals.xml", brewery())
+    ended = written(brewery_revision(reports=[*reports, report("test", "lab", finished=505)]), "actuals.xml", brewery())
+
+    schemas["Performance"].assertValid(tree)
+    assert {name: it[0] for name, it in actuals(tree).items()} == {
+        **dict.fromkeys(("A-1", "A-1/can"), "Running"),
+        **dict.fromkeys(("A-1/brew-1", "A-1/brew-2", "A-1/ferment", "A-1/keg"), "Completed"),
+    }
+    assert actuals(ended)["A-1"] == ("Completed", None, 505, None)
+
+
+def test_a_lost_branch_is_scrapped_while_its_batch_runs_on(written, schemas):
+    lost = {"batch": "A-1", "product": "pale", "steps": ["keg"], "unit": "Kegger", "time": at(450)}
+    kegging = next(it for it in tasks() if it.get("step") == "keg")
+    revision = brewery_revision(
+        tasks=[it for it in tasks() if it != kegging],
+        scrapped=[kegging | {"end": at(450), "leave": at(450)}],
+        lost_branches=[lost],
+        reports=[{"batch": "A-1", "step": "can", "stage": "pack", "started": at(440)}],
+    )
+    tree = written(revision, "actuals.xml", brewery())
+
+    schemas["Performance"].assertValid(tree)
+    assert (actuals(tree)["A-1/scrapped branch 1"][0], actuals(tree)["A-1"][0]) == ("Aborted", "Running")
