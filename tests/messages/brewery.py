@@ -59,6 +59,6 @@ def brewery_schedule(**fields):
 
 
 def brewery_revision(**fields):
-    """The same schedule as it would be published."""
-    plant = to_plant(brewery())
-    return restate(plant, to_schedule_of(plant, brewery_schedule(**fields)), [])
+    """The same schedule as it would be published, with just the cleanings that are given."""
+    plant, schedule = to_plant(brewery()), brewery_schedule(**fields)
+    return restate(plant, to_schedule_of(plant, schedule), []).model_copy(update={"cleanings": schedule.cleanings})
