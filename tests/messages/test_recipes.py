@@ -7,6 +7,7 @@ import pytest
 
 import rebatch
 from rebatch.messages.decoding import MORE_MAY_FOLLOW, validate
+from rebatch.messages.plant_changes import outline_of
 from rebatch.messages.plant_doubts import doubts_of
 from rebatch.messages.to_plant import to_plant
 
@@ -65,7 +66,7 @@ FAULTS = {
     "steps[0].transfer: cannot be 'whole', since step 'b'": fields_of(MIX | ZERO | {"transfer": "whole"}, COLLECT),
     "steps[0].transfer: is 'whole' in stage mix": fields_of(MIX, COLLECT, stages={"mix": ZERO | {"transfer": "whole"}}),
     "stages[2].units: are required under NIS/ZW": fields_of(stages={"lab": ZERO}),
-    "stages[2].unitss: unknown field; did you mean 'units'?": fields_of(stages={"lab": {"unist": ["L"]}}),
+    "stages[2].unitss: unknown field; did you mean 'units'?": fields_of(stages={"lab": {"unitss": ["L"]}}),
     "stages[2].id: 'lab' is a unit's id too": fields_of(stages={"fill": {"units": ["lab"]}}),
     "steps[0].policy: must be UIS, since stage lab has no units": fields_of(step("a", "lab", **ZERO), FILL),
     "steps[1].collects: needs a unit to collect in": fields_of(MIX, step("b", "lab", collects=True)),
@@ -164,6 +165,16 @@ def test_a_unit_s_own_time_wins_over_its_stage_s():
     plant = to_plant(rebatch.Plant(**fields_of(product={"times": {"M2": 2, "mix": 1, "lab": 3}})))
 
     assert plant.products["A"].times == {"M1": 60, "M2": 120, "lab": 180}
+
+
+def test_the_outline_tells_what_a_slip_of_the_hand_may_have_changed():
+    steps = MIX, step("b", "mix", after=[]), step("c", "lab"), step("d", "F", after=["a", "b"])
+
+    assert [*outline_of(rebatch.Plant(**fields_of(*steps, product={"family": "dark"})))] == [
+        "Stage lab has no units, so it takes any number of batches at once.",
+        "The family dark has A.",
+        "A has 4 steps. It begins with a, b, and ends with c, d.",
+    ]
 
 
 PLAIN = {"id": "p", "stages": [{"id": "M", "units": ["M"]}], "products": [{"id": "A", "times": {"M": 1}}]}

@@ -46,7 +46,8 @@ def outline_of(plant: Plant) -> Iterator[str]:
     lines = [f"The family {family} has {_some(names)}." for family, names in members.items()]
     for it in plant.products:
         if after := predecessors(it.steps or ()):
-            last = [name for name in after if not any(name in earlier for earlier in after.values())]
+            followed = set[str]().union(*after.values())
+            last = [name for name in after if name not in followed]
             ends = f"begins with {_some([name for name in after if not after[name]])}, and ends with {_some(last)}"
             lines.append(f"{it.id} has {count(len(after), 'step')}. It {ends}.")
     yield from lines[:_MOST_LINES]
