@@ -26,12 +26,9 @@ def test_the_schemas_are_current():
 def test_defaults():
     plant = to_plant(rebatch.Plant(**PLANT))
     rules = plant.rescheduling
+    [step] = plant.products["A"].steps
 
-    assert (plant.resolution, plant.products["A"].times, plant.storage[plant.stages[0].id].policy) == (
-        1,
-        {"M": 600},
-        "UIS",
-    )
+    assert (plant.resolution, step.times, step.storage.policy) == (1, {"M": 600}, "UIS")
     assert (rules.window, rules.notice, rules.repair_time, rules.confirm_recovery) == (10, 1, 3600, False)
 
 

@@ -1,12 +1,25 @@
 """The messages on the output topics, other than the revision itself."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
 from rebatch.messages.base import Instant, Message, Name
 from rebatch.messages.schedule import Metrics
-from rebatch.messages.schedule_parts import Cleaning, Outage, ScrappedTask, Task
+from rebatch.messages.schedule_parts import NULL_TO, Cleaning, Outage, ScrappedTask, Task
+
+
+class Transfer(Message):
+    """A time in which a batch moves into a unit that collects, or is drained from a unit."""
+
+    batch: Name
+    step: Name | None = None
+    """That of the unit's own task. It is left out where it is the stage's id."""
+    direction: Literal["in", "out"]
+    start: Instant
+    end: Instant
+    actual: bool | None = None
+    """It is known to have begun."""
 
 
 class UnitSchedule(Message):
@@ -22,7 +35,8 @@ class UnitSchedule(Message):
     outages: list[Outage]
     tasks: list[Task]
     scrapped: list[ScrappedTask]
-    cleanings: list[Cleaning] = []
+    cleanings: list[Annotated[Cleaning, NULL_TO]] = []
+    transfers: list[Transfer] | None = None
 
 
 class RevisionMetrics(Metrics):
@@ -39,21 +53,27 @@ class Alert(Message):
 
     plant: Name
     kind: Literal[
-        "unit_down", "repair_overdue", "reported_late", "overstay", "task_overdue", "order_late", "decision_needed"
-    ]
+        "unit_down", "repair_overdue", "reported_late", "overstay", "task_overdue", "order_late", "decision_needed",
+        "wash_late",
+    ]  # fmt: skip
     time: Instant
     event: str | None = None
     """The id of the failure's event."""
-    unit: Name
+    unit: Name | None = None
+    """Left out for a task in a stage that has no units."""
     batch: Name | None = None
     stage: Name | None = None
-    """These two name the task of an overstay or a decision, or the one that is overdue."""
+    step: Name | None = None
+    """These name the task of an overstay or a decision, or the one that is overdue."""
     order: Name | None = None
     """The one that is likely to be late. It finishes on ``unit``. ``from`` is its due date, and ``until`` its p50."""
     from_: Instant = Field(alias="from")
-    """The start of the outage, the end of the wait limit, when the report was due, or when no way on was found."""
+    """The start of the outage, the end of a time limit, when the report was due, or when no way on was found."""
     until: Instant
-    """The end of the outage or of the overstay, or when the overdue report is now expected, or by when to decide."""
+    """The end of the outage or of the overstay, or when the overdue report is now expected, or by when to decide.
+
+    For a late wash, it is when that starts.
+    """
     estimated: bool
     spoils: bool | None = None
     """False if the batch inside stays."""

@@ -7,10 +7,13 @@ from fractions import Fraction
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
 
+from rebatch.domain.model.equipment import Equipment
 from rebatch.domain.model.resources import Needs
 from rebatch.domain.model.steps import Link, Step
 from rebatch.domain.model.task import StepId, filling_of
 from rebatch.domain.model.timing import FOREVER, Seconds
+from rebatch.domain.model.trial import tried
+from rebatch.domain.model.trial_search import Obstacle
 
 
 class Policy(StrEnum):
@@ -111,8 +114,18 @@ class Product:
         return replace(self, steps=tuple(step for step in self.steps if step.id not in lost))
 
 
-def compiled(product: Product) -> tuple[Step, ...]:
-    """Give the steps block by block. Each comes after those that it follows, and a filling just before its step."""
+def compiled(product: Product, equipment: Equipment, effort: int) -> tuple[Step, ...]:
+    """Give the steps block by block, in a start order that works in an empty plant if a trial finds one.
+
+    Each comes after those that it follows, and a filling just before its step.
+    """
+    steps = linked(product)
+    found = tried(steps, equipment, effort) if product.names_its_steps else steps
+    return steps if isinstance(found, Obstacle) else found
+
+
+def linked(product: Product) -> tuple[Step, ...]:
+    """Give the steps block by block, with those of a block in the recipe's order."""
     steps: dict[StepId, Step] = {}
     links: dict[StepId, list[Link]] = {}
     for step in product.steps:
@@ -151,18 +164,23 @@ def _links(step: RecipeStep, following: RecipeStep) -> Iterator[Link]:
 def _blocks(steps: Sequence[Step]) -> list[list[StepId]]:
     """Steps that hold each other up are one block, together with any that lie between them."""
     place = {step.id: index for index, step in enumerate(steps)}
+    links = [link for step in steps for link in step.inlets]
+    if all(place[link.after] == place[link.before] + 1 for link in links):
+        runs: list[list[StepId]] = []
+        for step in steps:
+            if not (step.inlets and step.inlets[0].constrains_next_start):
+                runs.append([])
+            runs[-1].append(step.id)
+        return runs
     blocks = {step.id: [step.id] for step in steps}
 
     def join(*names: StepId) -> None:
         joined = sorted({member for name in names for member in blocks[name]}, key=place.__getitem__)
         blocks.update(dict.fromkeys(joined, joined))
 
-    links = [link for step in steps for link in step.inlets]
     for link in links:
-        if link.constrains_next_start:
+        if link.constrains_next_start and blocks[link.before] is not blocks[link.after]:
             join(link.before, link.after)
-    if all(place[link.after] == place[link.before] + 1 for link in links):
-        return [block for name, block in blocks.items() if name == block[0]]
     while True:
         order = TopologicalSorter({block[0]: () for block in blocks.values()})
         for link in links:
