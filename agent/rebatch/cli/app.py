@@ -428,13 +428,16 @@ def check(
     decimal: options.Decimal = None,
     priorities: options.Priorities = None,
     encoding: options.Encoding = None,
+    chart: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also draw each recipe, and any schedule, as one HTML file.")
+    ] = None,
     as_json: options.AsJson = False,
 ) -> None:
     """Validate a plant, and list every rule that a schedule breaks."""
     from rebatch.cli import file_commands
 
     if not file_commands.check(
-        plant, schedule, _reading(columns, dates, decimal, priorities, encoding), as_json=as_json
+        plant, schedule, _reading(columns, dates, decimal, priorities, encoding), chart, as_json=as_json
     ):
         raise typer.Exit(1)
 

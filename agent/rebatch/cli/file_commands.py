@@ -11,6 +11,7 @@ from rebatch.adapters.files.cells.cell import Cell
 from rebatch.adapters.files.cells.dates import Dates
 from rebatch.adapters.files.cells.reading import Reading
 from rebatch.adapters.files.cells.sheets import EPOCH
+from rebatch.adapters.files.formats.writing import write_file
 from rebatch.adapters.files.read import InputFile, plant_and_reading
 from rebatch.cli.console import err, out, print_json
 from rebatch.cli.outputs import Outputs
@@ -32,6 +33,8 @@ from rebatch.messages.to_domain import to_schedule_of
 from rebatch.messages.to_plant import to_plant
 from rebatch.service import offline
 from rebatch.service.offline import Rescheduler, Search
+from rebatch.web.chart_file import render_chart
+from rebatch.web.recipe_view import recipes_of
 from rebatch.web.view import view_of
 
 _MOST_CHARTED = 10
@@ -157,13 +160,18 @@ def _suggest_tardiness(plant: Plant, revision: wire.Revision) -> None:
         out.print(f"Some orders are late, and this plant plans for the earliest finish. {advice}", style="yellow")
 
 
-def check(plant: Path, schedule: Path | None, reading: Reading, *, as_json: bool) -> bool:
+def check(plant: Path, schedule: Path | None, reading: Reading, chart: Path | None, *, as_json: bool) -> bool:
     """True if no rule is broken."""
+    Outputs(None, None, chart).check(read=[*filter(None, (plant, schedule))])
     message, reading = plant_and_reading(plant, reading)
     definition = to_plant(message)
     with reading.columns:
-        checked = to_schedule_of(definition, InputFile(schedule, reading).schedule()) if schedule else None
+        given = InputFile(schedule, reading).schedule() if schedule else None
+    checked = to_schedule_of(definition, given) if given else None
     violations = check_schedule(definition, checked) if checked else []
+    if chart:
+        views = {"Schedule": view_of(definition, message, given)} if given else {}
+        write_file(chart, render_chart(views, recipes_of(definition, message)).encode())
     if as_json:
         print_json(json.dumps([{"rule": it.rule, "message": it.message} for it in violations], indent=1))
         return not violations
@@ -176,4 +184,6 @@ def check(plant: Path, schedule: Path | None, reading: Reading, *, as_json: bool
         out.print(f"{schedule}: {len(violations)} violation{'s' if len(violations) > 1 else ''}")
     elif checked:
         out.print(f"{schedule}: a valid schedule ({len(checked.routes)} batches, {len(checked.tasks)} tasks)")
+    if chart:
+        err.print(f"Wrote {chart}", style="dim")
     return not violations

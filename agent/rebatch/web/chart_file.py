@@ -24,14 +24,14 @@ _PAGE = """<!doctype html>
 """
 
 
-def render_chart(views: Mapping[str, str]) -> str:
-    """The views are given in order, by the names of their tabs."""
+def render_chart(views: Mapping[str, str], recipes: str | None = None) -> str:
+    """The views are given in order, by the names of their tabs. The plant's ``recipes`` get a tab of their own."""
     sheets = ",".join(f'{{"name":{json.dumps(name)},"view":{view}}}' for name, view in views.items())
     return _PAGE.format(
-        styles=_read("page.css") + _read("board.css"),
+        styles=_read("page.css") + _read("board.css") + _read("recipes.css"),
         modules=json.dumps({"imports": _modules("file.js", {})}),
         # In JSON, "<" is only ever inside a string, and escaped it cannot end the element.
-        sheets=f"[{sheets}]".replace("<", "\\u003c"),
+        sheets=f'{{"sheets":[{sheets}],"recipes":{recipes or "null"}}}'.replace("<", "\\u003c"),
     )
 
 

@@ -11,6 +11,7 @@ from rebatch.service.ports import Context
 from rebatch.web.feed import Feed
 from rebatch.web.forwarding import STREAM
 from rebatch.web.guard import Guard
+from rebatch.web.recipe_view import stored_recipes
 from rebatch.web.replies import answer_what_if, error
 from rebatch.web.screen import Screen
 from rebatch.web.static import asset
@@ -38,6 +39,7 @@ class Display:
             web.get("/display/assets/{name}", self._asset),
             web.get("/display/live", self._live, allow_head=False),
             web.get("/display/revision", self._revision),
+            web.get("/display/recipes", self._recipes),
             web.post("/display/what-if", self._what_if),
             web.post("/display/events", Submissions(self._context, self._guard, self._feed).take),
         ]
@@ -66,6 +68,14 @@ class Display:
         plant, number = request.query.get("plant", ""), request.query.get("number", "")
         known = number.isascii() and number.isdigit() and len(number) < 19
         return await self._view(plant, await self._context.store.revision(plant, int(number)) if known else None)
+
+    async def _recipes(self, request: web.Request) -> web.Response:
+        plant = request.query.get("plant", "")
+        if not (state := (await self._context.store.load(plant)).latest):
+            return error(404, f"plant {plant!r} has no schedule yet")
+        self._context.share.admit_size(len(state.definition))
+        recipes = await self._context.showing.run(stored_recipes, state.definition)
+        return web.Response(text=recipes, content_type="application/json")
 
     async def _what_if(self, request: web.Request) -> web.Response:
         plant = request.query.get("plant", "")

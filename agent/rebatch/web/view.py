@@ -7,7 +7,8 @@ from dataclasses import asdict
 from functools import lru_cache, partial
 from zoneinfo import ZoneInfo
 
-from rebatch.domain.model import FOREVER, WEEK, Cleaning, Period, Plant, Schedule, Task, without
+from rebatch.domain.model import FOREVER, WEEK, Cleaning, Period, Plant, Policy, Schedule, Seconds, Task, without
+from rebatch.domain.model.task import is_filling, stated_step
 from rebatch.domain.rules.cleaning import cleanings
 from rebatch.messages import plant as definitions
 from rebatch.messages import schedule as wire
@@ -15,6 +16,7 @@ from rebatch.messages.local_time import short_time, with_local_reasons
 from rebatch.messages.to_domain import to_schedule, to_schedule_of
 from rebatch.messages.to_plant import to_plant
 from rebatch.messages.usage import usages
+from rebatch.web.recipe_view import storage_after
 
 _MOST_WEEKS_OF_CALENDAR = 160
 """Three years, which keeps a view small whatever a schedule's length."""
@@ -23,7 +25,8 @@ _MOST_WEEKS_OF_CALENDAR = 160
 def view_of(plant: Plant, definition: definitions.Plant | None, message: wire.Schedule) -> str:
     """Give it as JSON on one line. The ``definition`` says how times are to be shown."""
     schedule = to_schedule(message) if isinstance(message, wire.Revision) else to_schedule_of(plant, message)
-    plant, zone = plant.with_shifts(schedule.extra_shifts), (definition and definition.time_zone) or "UTC"
+    plant = plant.with_shifts(schedule.extra_shifts).with_lost(schedule.lost_branches)
+    zone = (definition and definition.time_zone) or "UTC"
     if isinstance(message, wire.Revision):
         message = with_local_reasons(message, partial(short_time, now=message.effective_at, zone=ZoneInfo(zone)))
     layout = {
@@ -40,6 +43,8 @@ def view_of(plant: Plant, definition: definitions.Plant | None, message: wire.Sc
         "stages": [*_stages(plant, schedule)],
         "cleanings": [*_cleanings(plant, schedule)],
         "pauses": [*_pauses(plant, schedule)],
+        "steps": [*_steps(plant, schedule)],
+        "transfers": [*_transfers(plant, schedule)],
         "needs": [*_needs(plant, schedule)],
         "strips": [*_strips(plant, schedule)],
         "calendars": [*_calendars(plant, schedule)],
@@ -63,15 +68,13 @@ def _stages(plant: Plant, schedule: Schedule) -> Iterator[dict[str, object]]:
             placed.add(task.unit)
             units.setdefault(task.stage, {})[task.unit] = None
     defined, rules = {stage.id: stage for stage in plant.stages}, plant.rescheduling
+    storages = storage_after(plant)
     for stage, names in units.items():
         average, it = plant.network.average_time.get(stage, 0), defined.get(stage)
-        storage = plant.storage.get(stage)
         yield {
             "id": stage,
-            "policy": storage and storage.policy,
-            "tanks": it and it.tanks,
-            "max_hold": storage.max_hold if storage and storage.max_hold < FOREVER else None,
-            "min_hold": storage and storage.min_hold,
+            "storages": storages.get(stage, [])[:2],
+            "unlimited": it is not None and it.is_unlimited,
             "spoils": it is None or it.spoils,
             "units": [*names],
             "freeze": float(average * rules.freezing),
@@ -80,11 +83,30 @@ def _stages(plant: Plant, schedule: Schedule) -> Iterator[dict[str, object]]:
 
 
 def _cleanings(plant: Plant, schedule: Schedule) -> Iterator[dict[str, object]]:
-    booked = set(plant.booked_units)
+    booked, limits = set(plant.booked_units), _wash_limits(plant, schedule)
     for it in (*schedule.cleanings, *_unlisted_changeovers(plant, schedule)):
         if it.start < it.end:
             shown = {"unit": it.unit, "start": it.start, "leave": it.end, "before": it.before, "after": it.after}
-            yield shown | {"wash": it.wash, "needs": plant.needs_of(it)} if it.unit in booked or it.wash else shown
+            if it.unit in booked or it.wash:
+                shown |= {"wash": it.wash, "needs": plant.needs_of(it), "late": it.late} | limits.get(it, {})
+            yield shown
+
+
+def _wash_limits(plant: Plant, schedule: Schedule) -> dict[Cleaning, dict[str, Seconds]]:
+    """Say by when each wash of a dirty unit must start, and until when each wash keeps its unit clean."""
+    limits: dict[Cleaning, dict[str, Seconds]] = defaultdict(dict)
+    work = (*schedule.tasks, *(scrap.task for scrap in schedule.scrapped))
+    dirty_since = {unit: use.vacated for unit, use in schedule.units.items() if not use.cleaned}
+    for it in sorted((it for it in (*work, *schedule.cleanings) if it.unit in plant.campaigns), key=lambda it: it.start):
+        campaign = plant.campaigns[it.unit]
+        if isinstance(it, Task):
+            dirty_since[it.unit] = it.leave
+        elif it.wash:
+            by = it.start - it.late if it.late else dirty_since.get(it.unit, FOREVER) + campaign.dirty_hold
+            both = {"by": by, "clean_until": it.end + campaign.clean_hold}
+            limits[it] = {name: instant for name, instant in both.items() if instant < FOREVER}
+            dirty_since.pop(it.unit, None)
+    return limits
 
 
 def _unlisted_changeovers(plant: Plant, schedule: Schedule) -> Iterator[Cleaning]:
@@ -99,14 +121,41 @@ def _pauses(plant: Plant, schedule: Schedule) -> Iterator[dict[str, object]]:
     """The times between shifts in which an interruptible task stands still."""
     for task in (it for it in schedule.tasks if it.unit in plant.interruptible):
         for start, end in without([(task.start, task.end)], plant.work_periods(task.unit, task.start, task.end)):
-            yield {"batch": task.batch, "stage": task.stage, "start": start, "leave": end}
+            yield {"batch": task.batch, "step": task.step, "start": start, "leave": end}
+
+
+def _steps(plant: Plant, schedule: Schedule) -> Iterator[dict[str, object]]:
+    """The steps of the products that are planned. One is left out if it simply leads to its batch's next task."""
+    tanks = {stage.id: stage.tanks for stage in plant.stages}
+    for name in sorted({task.product for task in schedule.tasks} & plant.products.keys()):
+        product = plant.products[name]
+        for step in product.steps:
+            in_tanks = step.storage.policy is Policy.TANKS and tanks[step.stage] > 0
+            hold = step.storage.max_hold if step.storage.max_hold < FOREVER else None
+            if product.names_its_steps or in_tanks or hold is not None:
+                following = [other.id for other in product.steps if step.id in other.after]
+                yield {"product": name, "step": step.id, "next": following, "tanks": in_tanks, "max_hold": hold}
+
+
+def _transfers(plant: Plant, schedule: Schedule) -> Iterator[dict[str, object]]:
+    """The times in which a batch moves on from a task, where that takes time or fills a unit ahead of its task."""
+    network = plant.network
+    if not (network.has_transfers or any(is_filling(task.step) for task in schedule.tasks)):
+        return
+    for link, task, following in (found for route in schedule.routes.values() for found in network.links(route)):
+        start, end = max(task.end, following.start), network.drained(link, task, following, following.paused)
+        end = min(end, max(task.leave, start)) if link.blocking else end
+        if link.pours or (start < end and not link.same_unit):
+            names = {"batch": task.batch, "step": task.step, "to": stated_step(following.step)}
+            yield names | {"start": start, "leave": end, "collected": link.pours}
 
 
 def _needs(plant: Plant, schedule: Schedule) -> Iterator[dict[str, object]]:
-    """What the tasks of each product hold on each unit."""
-    for product, unit in sorted({(it.product, it.unit) for it in schedule.tasks}) if plant.resources else ():
-        if needs := plant.needs(product, unit):
-            yield {"product": product, "unit": unit, "needs": needs}
+    """What the tasks of each step of a product hold on each unit."""
+    kinds = {(task.product, task.step, task.unit): task for task in schedule.tasks} if plant.resources else {}
+    for (product, step, unit), task in kinds.items():
+        if needs := plant.network.needs(task):
+            yield {"product": product, "step": step, "unit": unit, "needs": needs}
 
 
 def _strips(plant: Plant, schedule: Schedule) -> Iterator[dict[str, object]]:

@@ -1,13 +1,14 @@
 // The buttons of a plant's page, and its forms for what happens on the floor.
 
-import { button, el, fill } from "./dom.js";
+import { address, button, el, fill, openDialog } from "./dom.js";
 import { openDowntime } from "./downtime.js";
 import { openDurations } from "./durations.js";
 import { floorOf } from "./floor.js";
 import { choice, field, number, openForm } from "./forms.js";
 import { openOrders } from "./orders.js";
+import { recipeBrowser } from "./recipes.js";
 import { Unsent, retraction } from "./sender.js";
-import { askForToken } from "./server.js";
+import { ask, askForToken } from "./server.js";
 import { openShifts } from "./shifts.js";
 import { write } from "./time.js";
 import { openFiles } from "./uploads.js";
@@ -18,7 +19,7 @@ const until = (it, now) => (it.minutes ? write(now + 60 * it.minutes) : null);
 
 /** The planner says what is in the unit, starting from what its own page shows. */
 function failure(live, plant) {
-  const unit = choice("unit", [...live.plan.rows.keys()]);
+  const unit = choice("unit", live.plan.units);
   const batch = el("select", { name: "batch" });
   const pause = el("input", { type: "checkbox", name: "pause" });
   const stays = el("input", { type: "checkbox", name: "stays" });
@@ -27,7 +28,7 @@ function failure(live, plant) {
   stays.addEventListener("change", () => (pause.checked = false));
   let known;
   const offerBatches = () => {
-    const { inside, reportedInside, maybeInside = [] } = floorOf(live, plant, unit.value) ?? {};
+    const { holding: inside, reportedInside, maybeInside = [] } = floorOf(live, plant, unit.value) ?? {};
     known = reportedInside;
     staying.hidden = live.plan.rows.get(unit.value).stage.spoils;
     stays.checked &&= !staying.hidden;
@@ -59,7 +60,7 @@ function failure(live, plant) {
 }
 
 function recovery({ plan, now, pending }) {
-  const down = [...plan.rows.keys()].filter((unit) => plan.outageOf(unit, now, pending.outages));
+  const down = plan.units.filter((unit) => plan.outageOf(unit, now, pending.outages));
   return {
     fields: [field("Unit", choice("unit", down)), !down.length && el("p.quiet", {}, "No unit is down.")],
     event: (it) => ({ type: "unit.recovered", unit: it.unit }),
@@ -127,6 +128,12 @@ function takingBack({ plan, now, pending, pulse }) {
   };
 }
 
+async function openRecipes({ live, plant }) {
+  const recipes = await ask(`display/recipes${address({ plant })}`, { patience: live.patience });
+  const content = (close) => [button("Close", close), recipeBrowser(recipes)];
+  openDialog("Recipes", content, ".wide");
+}
+
 export function actions(desk) {
   const { live } = desk;
   const form = (title, make) => button(title, () => openForm(desk, title, make(live, desk.plant)));
@@ -141,6 +148,7 @@ export function actions(desk) {
     [button("Downtime", () => openDowntime(desk)), () => known() && desk.plans],
     [button("Shifts", () => openShifts(desk)), () => known() && desk.plans],
     [button("Durations", () => openDurations(desk)), () => live.plan?.layout.learns],
+    [button("Recipes", () => openRecipes(desk).catch(desk.complain)), () => live.plan],
     [button("Files", () => openFiles(desk)), () => live.plan],
     [button("Token…", async () => (await askForToken()) && location.reload()), () => live.pulse?.actions === "report"],
   ]);

@@ -6,6 +6,7 @@ import { button, el } from "./dom.js";
 import { field, instantField, openForm } from "./forms.js";
 import { Subject } from "./subject.js";
 import { newId } from "./submit.js";
+import { lastOf } from "./tasks.js";
 import { InputError, parse, write } from "./time.js";
 
 /**
@@ -30,7 +31,7 @@ export function batchTools(desk) {
   const mayAct = () => desk.editable && desk.isLive;
   const at = (/** @type {number} */ instant) => live.plan.clock.at(instant, live.now);
   /** @type {(batch: string) => Task | undefined} */
-  const lastTask = (batch) => live.plan.routes.get(batch)?.at(-1);
+  const lastTask = (batch) => lastOf(/** @type {Task[]} */ (live.plan.routes.get(batch) ?? []));
   const ownerOf = (/** @type {string} */ batch) => live.pending.owners.get(batch) ?? lastTask(batch)?.order;
   /** A second exchange undoes the first, so none is sent if either batch has changed orders meanwhile. */
   const subjectOf = (/** @type {string[]} */ batches) =>
@@ -58,7 +59,7 @@ export function batchTools(desk) {
    */
   function partnersOf(batch) {
     const [product, owner] = [lastTask(batch)?.product, ownerOf(batch)];
-    const lastTasks = [...live.plan.routes.values()].map((route) => route.at(-1));
+    const lastTasks = [...live.plan.routes.values()].map((/** @type {Task[]} */ route) => lastOf(route));
     return lastTasks.filter((it) => it.product === product && ownerOf(it.batch) !== owner);
   }
 

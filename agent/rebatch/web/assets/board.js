@@ -6,15 +6,19 @@ import { button, el, fill, refill } from "./dom.js";
 import { ZOOM_STEP } from "./gestures.js";
 import { batchPanel, changesPanel, figures, notesPanel, troublePanels } from "./panels.js";
 import { LATENESS } from "./plan.js";
+import { lastOf } from "./tasks.js";
 
 const LEGEND = {
   task: "Batch",
+  filling: "Filling",
   waiting: "Waiting",
+  drains: "Transfer: being drained",
   overstay: "Overstay",
   overdue: "Overdue",
   changeover: "Changeover",
   booked: "Needs a resource",
   wash: "Wash",
+  lateWash: "Late wash",
   pauses: "Paused",
   load: "In use",
   full: "All in use",
@@ -34,7 +38,7 @@ const LEGEND = {
   stranded: "No way on",
 };
 
-const RARE = ["overstay", "overdue", "late", "pinned", "pauses", "pushedFrom", "overtime", "stranded"];
+const RARE = ["overstay", "overdue", "late", "pinned", "pauses", "pushedFrom", "overtime", "stranded", "drains"];
 
 /** A rare mark is explained only while the chart has it. */
 function legendOf(plan, { decisions, holds, shifts }, byLateness) {
@@ -43,6 +47,8 @@ function legendOf(plan, { decisions, holds, shifts }, byLateness) {
     ...Object.fromEntries(RARE.map((kind) => [kind, plan.tasks.some((task) => task[kind])])),
     booked: cleanings.some((it) => !it.wash && it.needs?.length),
     wash: cleanings.some((it) => it.wash),
+    lateWash: cleanings.some((it) => it.late),
+    filling: plan.tasks.some((task) => task.enter < task.start),
     extra: shifts.length > 0,
     hold: holds.size > 0,
     asking: decisions.length > 0,
@@ -145,7 +151,7 @@ export class Board {
   /** Follow the order's last batch. */
   showOrder(order) {
     const tasks = this.#scene.plan.tasks.filter((it) => it.order === order);
-    if (tasks.length) this.#pick(tasks.reduce((a, b) => (b.leave > a.leave ? b : a)).batch, true);
+    if (tasks.length) this.#pick(lastOf(tasks).batch, true);
   }
 
   #restate() {

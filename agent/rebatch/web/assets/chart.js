@@ -6,6 +6,7 @@ import { bandsOf, labelsOf, topsOf } from "./labels.js";
 import { AXIS, Painter, STAGE_STRIP } from "./paint.js";
 import { thingAt } from "./pointing.js";
 import { printWhole } from "./print.js";
+import { lastOf } from "./tasks.js";
 import { DAY, HOUR, span } from "./time.js";
 
 const SNAPS = [1, 10, 60, 300, 900, HOUR];
@@ -90,7 +91,7 @@ export class Chart {
     const { plan } = this.#scene;
     const tasks = plan.routes.get(batch) ?? plan.scrapped.filter((it) => it.batch === batch);
     if (!tasks.length || !this.#range) return;
-    const [start, end] = [tasks[0].start, tasks.at(-1).leave];
+    const [start, end] = [tasks[0].start, lastOf(tasks).leave];
     if (start >= this.#range.from && end <= this.#range.to) return;
     const length = Math.max(this.#range.to - this.#range.from, 1.3 * (end - start));
     this.#look((start + end - length) / 2, (start + end + length) / 2);
@@ -188,7 +189,7 @@ export class Chart {
     const by = (this.magnification = parseFloat(getComputedStyle(document.documentElement).fontSize) / 16);
     const height = this.#scroller.clientHeight / by;
     const bands = bandsOf(plan);
-    const rows = plan.rows.size + plan.strips.length;
+    const rows = plan.lanes.size + plan.strips.length;
     const rowHeight = clamp(Math.floor((height - AXIS - bands.length * STAGE_STRIP) / rows), 25, 60);
     this.#labels.style.setProperty("--row", `${rowHeight * by}px`);
     this.#label(bands);

@@ -6,6 +6,7 @@ import { outbox } from "./outbox.js";
 import { DOUBLE_TAP_MS, agreeToScrap, choose } from "./questions.js";
 import { queue } from "./queue.js";
 import { retraction } from "./sender.js";
+import { fieldsOf, isSameTask, keyOf, titleOf } from "./tasks.js";
 import { span, write } from "./time.js";
 import { FACTS, describeFact } from "./wording.js";
 
@@ -14,6 +15,7 @@ const NEAR_SECONDS = 900;
 const MOST_CHOICES = 8;
 const SURPRISE_MS = 5000; // A button that has named another batch within this time asks before it sends.
 
+/** Gives the `node` of the unit's buttons. In a stage with no units, each batch gets its own from `buttonsOf`. */
 export function controls(live, plant, unit) {
   let quietUntil = 0;
   const at = (instant) => live.plan.clock.at(instant, live.now);
@@ -43,8 +45,9 @@ export function controls(live, plant, unit) {
     if (picked) return typeof picked[0] === "function" ? picked[0]() : report(...picked);
   }
 
-  const of = (type, { batch, stage }) => ({ type, batch, stage });
-  const start = (stay) => ({ ...of("task.started", stay), unit });
+  const of = (type, stay) => ({ type, ...fieldsOf(stay) });
+  const isShared = () => live.plan.rows.get(unit).stage.unlimited;
+  const start = (stay) => ({ ...of("task.started", stay), ...(!isShared() && { unit }) });
   const finish = (stay) => of("task.finished", stay);
   const now = (answer, event) => [`${answer}, ${FACTS[event.type](event)} now`, event];
 
@@ -53,7 +56,7 @@ export function controls(live, plant, unit) {
     if (live.pending.holds.has(stay.batch) && stay.enters > live.now) return askOfHeld(stay);
     const due = stay.enters < Infinity ? stay.start : stay.due;
     if (!isSurprise && Math.abs(due - live.now) <= NEAR_SECONDS) return report(start(stay));
-    ask(`${stay.batch} was planned to start at ${at(due)}. Is this right?`, [now("Yes", start(stay))]);
+    ask(`${titleOf(stay)} was planned to start at ${at(due)}. Is this right?`, [now("Yes", start(stay))]);
   }
 
   /** A report is a fact, so even a start that should not have happened can be reported. */
@@ -66,7 +69,7 @@ export function controls(live, plant, unit) {
   function askOfFinish(stay, { maybeLate }, isSurprise) {
     const hardlyBegun = !stay.started && live.now < (stay.start + stay.end) / 2;
     if (!isSurprise && !hardlyBegun && stay.due - live.now <= NEAR_SECONDS) return report(finish(stay));
-    ask(`${stay.batch} was planned to finish at ${at(stay.due)}. Is this right?`, [
+    ask(`${titleOf(stay)} was planned to finish at ${at(stay.due)}. Is this right?`, [
       now("Yes", finish(stay)),
       maybeLate && now("No", finish(maybeLate)),
     ]);
@@ -87,9 +90,10 @@ export function controls(live, plant, unit) {
     );
   }
 
-  function askOfRejection(stays, { inside }) {
+  function askOfRejection(stays, { present, filling }) {
+    const here = (stay) => (stay.finished ? "waiting here" : "now running");
     const state = (stay) =>
-      stay !== inside ? `done at ${at(stay.end)}` : stay.finished ? "waiting here" : "now running";
+      stay === filling ? "now filling" : present.includes(stay) ? here(stay) : `done at ${at(stay.end)}`;
     ask(
       "Which batch is to be scrapped, and made again?",
       stays.map((stay) => [`${stay.batch}, ${state(stay)}`, { type: "batch.rejected", batch: stay.batch }]),
@@ -97,7 +101,7 @@ export function controls(live, plant, unit) {
   }
 
   /** Every answer says what is in the unit, so that the agent need not go by its plan. */
-  function askOfStop({ outage, inside, reportedInside, coming, maybeInside }, news = "") {
+  function askOfStop({ outage, holding: inside, reportedInside, coming, maybeInside }, news = "") {
     const paused = outage?.label === "Paused";
     const stop = (spoils, stay) => () => {
       const entered = floor?.reportedInside;
@@ -129,8 +133,8 @@ export function controls(live, plant, unit) {
   function askOfAnother(stays) {
     const answer = (stay) =>
       live.pending.holds.has(stay.batch)
-        ? [`${stay.batch} · on hold`, () => askOfHeld(stay)]
-        : [`${stay.batch} · ${stay.product}`, start(stay)];
+        ? [`${titleOf(stay)} · on hold`, () => askOfHeld(stay)]
+        : [`${titleOf(stay)} · ${stay.product}`, start(stay)];
     ask(`Which batch has started on ${unit}?`, stays.slice(0, MOST_CHOICES).map(answer));
   }
 
@@ -142,6 +146,7 @@ export function controls(live, plant, unit) {
 
   const some = (stays) => stays.length > 0 && stays;
   const nameOf = (stay) => batchName(stay.batch);
+  const taskName = (stay) => [nameOf(stay), stay.step && ` ${stay.step}`];
   const unnamed = () => "";
   const factName = (fact) =>
     FACTS[fact.type](fact)
@@ -150,9 +155,9 @@ export function controls(live, plant, unit) {
 
   /** For each button: what it is about as things stand, how that is named, and what a tap does with it. */
   const BUTTONS = {
-    Start: [(floor) => floor.toStart, nameOf, askOfStart],
-    Finish: [(floor) => floor.running, nameOf, askOfFinish],
-    "Running late": [(floor) => floor.running, nameOf, askOfDelay],
+    Start: [(floor) => floor.toStart, taskName, askOfStart],
+    Finish: [(floor) => floor.running, taskName, askOfFinish],
+    "Running late": [(floor) => floor.running, taskName, askOfDelay],
     Reject: [(floor) => some(floor.toReject), (stays) => stays.length === 1 && nameOf(stays[0]), askOfRejection],
     "Unit down": [(floor) => floor.outage?.label !== "Down" && floor, unnamed, (floor) => askOfStop(floor)],
     "Back up": [(floor) => floor.outage, unnamed, () => report({ type: "unit.recovered", unit })],
@@ -162,9 +167,9 @@ export function controls(live, plant, unit) {
 
   let floor = null;
   const buttons = Object.entries(BUTTONS).map(([name, [subjectOf, describe, act]]) => {
-    const key = { subjectOf, describe, detail: el("small"), named: new Map() };
+    const key = { name, subjectOf, describe, detail: el("small"), named: new Map() };
     const isSurprise = () =>
-      [...key.named].some(([batch, when]) => batch !== key.subject.batch && Date.now() < when + SURPRISE_MS);
+      [...key.named].some(([task, when]) => task !== keyOf(key.subject) && Date.now() < when + SURPRISE_MS);
     const tap = () => key.subject && Date.now() >= quietUntil && act(key.subject, floor, isSurprise());
     return Object.assign(key, { node: button([el("b", {}, name), " ", key.detail], tap) });
   });
@@ -172,14 +177,45 @@ export function controls(live, plant, unit) {
   const answer = outbox(live, (queued) => queued.plant === plant && queued.unit === unit);
   const node = el("section.controls", {}, answer, el("div.keys", {}, keys));
 
+  /** By each listed task, its place in the list and when it moved there. One that has just moved asks before it sends. */
+  let places = new Map();
+  const listed = () => [...floor.present, ...floor.coming];
+
+  function notePlaces() {
+    const placeOf = (stay, index) => {
+      const was = places.get(keyOf(stay));
+      return was?.index === index ? was : { index, since: places.size ? Date.now() : 0 };
+    };
+    places = new Map(listed().map((stay, index) => [keyOf(stay), placeOf(stay, index)]));
+  }
+
+  /** A button outlasts a redrawing that changes no word, so it looks its task up when it is pressed. */
+  function buttonsOf(task) {
+    if (!floor) return null;
+    const isHere = floor.present.some((stay) => isSameTask(stay, task));
+    const offered = { Start: !task.started, Finish: isHere, "Running late": isHere };
+    const keyFor = ([name, isOffered]) => {
+      const tap = () => {
+        const stay = floor && listed().find((it) => isSameTask(it, task));
+        if (!stay || !isOffered || Date.now() < quietUntil) return;
+        BUTTONS[name][2](stay, {}, Date.now() < places.get(keyOf(stay)).since + SURPRISE_MS);
+      };
+      const isOff = !isOffered || Date.now() < quietUntil;
+      return button(name, tap, { "aria-label": `${name} ${titleOf(task)}`, "aria-disabled": `${isOff}` });
+    };
+    return el("div.own-keys", {}, Object.entries(offered).map(keyFor));
+  }
+
   /** A button that is not to be used says so, but keeps the keyboard's focus. */
   function update() {
     floor = live.pulse?.actions && floorOf(live, plant, unit);
     node.hidden = !floor;
+    if (floor && isShared()) notePlaces();
     for (const key of floor ? buttons : []) {
       key.subject = key.subjectOf(floor);
-      for (const [batch, when] of key.named) if (Date.now() > when + SURPRISE_MS) key.named.delete(batch);
-      if (key.subject) key.named.set(key.subject.batch, Date.now());
+      for (const [task, when] of key.named) if (Date.now() > when + SURPRISE_MS) key.named.delete(task);
+      if (key.subject) key.named.set(keyOf(key.subject), Date.now());
+      key.node.hidden = isShared() && !["Reject", "Undo"].includes(key.name);
       key.node.setAttribute("aria-disabled", !key.subject || Date.now() < quietUntil);
       refill(key.detail, key.subject && key.describe(key.subject));
     }
@@ -188,5 +224,5 @@ export function controls(live, plant, unit) {
   live.addEventListener("change", update);
   queue.addEventListener("change", update);
   update();
-  return node;
+  return { node, buttonsOf };
 }

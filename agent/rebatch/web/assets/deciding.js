@@ -29,6 +29,7 @@ export function openDecision(desk, decision) {
   const subjects = [new Subject(() => ({ batches: [{ batch, asked }] }))];
   const order = live.plan.routes.get(batch)?.[0].order;
   const isHeld = live.pending.holds.has(batch);
+  const branch = decision.kind === "branch_lost" && branchOf(live.plan, batch, live.now);
   const ifAccepted =
     decision.kind === "no_way_on" ? `${batch} is kept until it has a way on.` : `${batch} goes on as planned.`;
   const note = el("p.bad", { role: "alert" });
@@ -81,6 +82,10 @@ export function openDecision(desk, decision) {
       type: "batch.accepted",
       title: "Accept it",
       meaning: isHeld ? `${batch} is kept, and stays on hold until you release it.` : ifAccepted,
+      ...(branch && {
+        title: "Go on short",
+        meaning: `${batch} is kept without ${branch.lost}${isHeld ? ", and stays on hold" : ""}. Nothing is made again, so order ${order} gets less than was planned.`,
+      }),
       label: `Accept ${batch}`,
       verb: "accepted",
     }),
@@ -88,6 +93,10 @@ export function openDecision(desk, decision) {
       type: "batch.rejected",
       title: "Reject it",
       meaning: `${batch} is scrapped, and made again.`,
+      ...(branch && {
+        title: "Make it again",
+        meaning: `What is left of ${batch} is scrapped too, and the whole batch is made again from its first step.`,
+      }),
       label: `Reject ${batch}`,
       verb: "rejected",
     }),
@@ -96,6 +105,7 @@ export function openDecision(desk, decision) {
     `Decide on ${batch}`,
     (/** @type {() => void} */ close) => [
       el("p", {}, live.plan.local(decision.question, live.now), " ", el("b", {}, `${urgencyOf(decision, live.now)}.`)),
+      branch && branch.summary,
       answers,
       note,
       row([
@@ -115,6 +125,25 @@ export function openDecision(desk, decision) {
   }
   live.addEventListener("change", follow);
   dialog.addEventListener("close", () => live.removeEventListener("change", follow));
+}
+
+/**
+ * Says what a batch has lost of its recipe, and how the rest stands.
+ * @param {Plan} plan
+ * @param {string} batch
+ * @param {number} now
+ */
+function branchOf(plan, batch, now) {
+  const lost = plan.lostSteps(batch).join(", ");
+  /** @type {import("./links.js").Task[]} */
+  const tasks = plan.routes.get(batch) ?? [];
+  const onward = tasks
+    .filter((it) => it.end > now)
+    .map((it) => `${it.step} on ${it.unit}, until ${plan.clock.at(it.end, now)}`);
+  const done = tasks.filter((it) => it.end <= now).map((it) => it.step);
+  const parts = { Lost: lost, "Goes on": onward.join("; "), "Already done": done.join(", ") };
+  const lines = Object.entries(parts).map(([name, text]) => text && el("li", {}, el("b", {}, `${name}: `), text));
+  return { lost, summary: el("ul.result", {}, lines) };
 }
 
 /** @param {unknown[]} buttons */

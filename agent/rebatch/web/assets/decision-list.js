@@ -7,8 +7,10 @@ import { span } from "./time.js";
 /**
  * @typedef {object} Decision It has the fields of `Decision` in `schedule_parts.py`. Instants are in seconds.
  * @property {string} batch
- * @property {"overstay" | "stopped" | "no_way_on"} kind
- * @property {string} unit
+ * @property {"overstay" | "stopped" | "no_way_on" | "branch_lost"} kind
+ * @property {string} stage
+ * @property {string} [step]
+ * @property {string | null} unit
  * @property {string} [next_unit]
  * @property {number} asked
  * @property {number} by

@@ -38,7 +38,7 @@ function planning({ plan, now }) {
   const [period, idOf] = [periodFields(plan.clock, now, HOUR), uniqueNaming()];
   return {
     fields: [
-      field("Unit", choice("unit", [...plan.rows.keys()])),
+      field("Unit", choice("unit", plan.units)),
       period.node,
       field("What for", text("name", "Maintenance", { required: true, maxlength: 200 })),
     ],

@@ -1,11 +1,15 @@
 // One unit as the agent has accepted it, with the reports that are still in this browser's queue on top.
 
 import { isUnsettled, queue } from "./queue.js";
+import { isSameTask } from "./tasks.js";
 import { HOUR, parse } from "./time.js";
 
 const RECENT_SECONDS = 1800;
 const SHIFT_SECONDS = 8 * HOUR;
 const MOST_SAMPLED = 5;
+
+/** A batch may come to a stage twice, but is named only once in a question about batches. */
+const eachBatchOnce = (stays) => stays.filter((stay) => stay === stays.find((other) => other.batch === stay.batch));
 
 /** Null until the page knows how the unit stands. */
 export function floorOf(live, plant, unit) {
@@ -51,6 +55,21 @@ class Floor {
     return this.#insideAt(this.#now);
   }
 
+  /** All the stays that have begun and are not over. Only a stage with no units has more than one. */
+  get present() {
+    return this.#live.filter((stay) => stay.enters <= this.#now && this.#now < stay.leaves);
+  }
+
+  /** The stay for which the unit is taking in the output of earlier steps. Its own task has yet to start. */
+  get filling() {
+    return this.inside ? undefined : this.coming.find((stay) => stay.enter != null && stay.enter <= this.#now);
+  }
+
+  /** The stay of the batch that a failure would find in the unit. */
+  get holding() {
+    return this.inside ?? this.filling;
+  }
+
   /** The batch inside, if somebody has reported its start. A question about the unit is outdated once this is new. */
   get reportedInside() {
     return this.inside?.started ? this.inside.batch : undefined;
@@ -90,12 +109,13 @@ class Floor {
   /** The batch inside, and then the last few before it, since a batch's sample comes back after it. */
   get toReject() {
     const recent = this.#gone.filter((stay) => this.#now < stay.leaves + SHIFT_SECONDS);
-    return [this.inside, ...recent.slice(-MOST_SAMPLED).reverse()].filter(Boolean);
+    const inside = this.#isShared ? this.present : [this.holding];
+    return eachBatchOnce([...inside, ...recent.slice(-MOST_SAMPLED).reverse()].filter(Boolean));
   }
 
   /** The stage's batches that are not reported as started, with those that are planned nearest to now first. */
   get startable() {
-    const elsewhere = this.#others.filter((other) => !this.#stays.some((stay) => stay.batch === other.batch));
+    const elsewhere = this.#others.filter((other) => !this.#stays.some((stay) => isSameTask(stay, other)));
     const open = [...this.#stays, ...elsewhere].filter(
       (stay) => !stay.lost && !stay.started && !stay.finished && this.#now < stay.leaves + RECENT_SECONDS,
     );
@@ -105,13 +125,17 @@ class Floor {
   /** The batches that could be in the unit although it is not known to hold them, the likeliest first. */
   get maybeInside() {
     const last = this.#gone.filter((stay) => this.#now < stay.leaves + RECENT_SECONDS).slice(-1);
-    return [...new Set([...last, ...this.startable])].filter((stay) => stay !== this.inside);
+    return eachBatchOnce([...last, ...this.startable]).filter((stay) => stay.batch !== this.holding?.batch);
   }
 
   /** The last report that was taken in of the unit, whatever its date, unless it is from an earlier shift. */
   get toUndo() {
     const last = this.#facts.at(-1);
     return last && (last.fresh || this.#now < parse(last.time) + SHIFT_SECONDS) && last;
+  }
+
+  get #isShared() {
+    return this.#plan.rows.get(this.#unit).stage.unlimited;
   }
 
   get #live() {
@@ -130,16 +154,19 @@ class Floor {
     return this.#plan.outageOf(this.#unit, time, this.#outages);
   }
 
-  #stayOf(batch) {
-    const other = this.#others.find((stay) => stay.batch === batch && !stay.lost);
-    if (other && !this.#live.some((stay) => stay.batch === batch)) this.#stays.push({ ...other, enters: Infinity });
-    return this.#live.find((stay) => stay.batch === batch);
+  /** A failure or a rejection names no step, and is about the batch's stay that is nearest to its time. */
+  #stayOf(event, time) {
+    const isNamed = (stay) =>
+      !stay.lost && (event.type.startsWith("task.") ? isSameTask(stay, event) : stay.batch === event.batch);
+    const own = this.#stays.filter(isNamed);
+    const other = !own.length && event.type !== "batch.rejected" && this.#others.find(isNamed);
+    if (other) this.#stays.push((own[0] = { ...other, enters: Infinity }));
+    return own.find((stay) => time < stay.leaves) ?? own.at(-1);
   }
 
   /** A report that the agent does not have yet. It changes only what it speaks of, and the agent works out the rest. */
   #note(event, time) {
-    const stay =
-      event.type === "batch.rejected" ? this.#live.find((it) => it.batch === event.batch) : this.#stayOf(event.batch);
+    const stay = this.#stayOf(event, time);
     const change = (fields) => stay && Object.assign(stay, fields, { pending: true });
     if (event.type === "task.started" && stay) {
       const end = time + stay.end - stay.start;
@@ -168,6 +195,7 @@ class Floor {
 
   /** The unit holds this stay's batch and no other, or else none, and it takes a report to start the next. */
   #holdOnly(held, time) {
+    if (this.#isShared) return;
     for (const stay of this.#live.filter((other) => other !== held && time < other.leaves)) {
       const hasRun = stay.enters <= time && (stay.started || stay.finished || time > (stay.start + stay.end) / 2);
       Object.assign(stay, hasRun ? { leaves: time } : { enters: Infinity, leaves: Infinity, due: stay.start });
@@ -175,8 +203,11 @@ class Floor {
   }
 
   /** An accepted report that this page has taken back, which the agent does not know yet. */
-  #forget({ type, batch, time }) {
-    const stay = this.#stays.find((other) => other.batch === batch && (other.lost || type.startsWith("task.")));
+  #forget(fact) {
+    const { type, batch, time } = fact;
+    const stay = this.#stays.find((it) =>
+      type.startsWith("task.") ? isSameTask(it, fact) : it.batch === batch && it.lost,
+    );
     const at = Math.floor(parse(time));
     if (type === "unit.failed") this.#outages = this.#outages.filter((outage) => outage.start !== at);
     if (type === "unit.recovered") this.#outages.forEach((outage) => (outage.estimated ||= outage.leave === at));

@@ -4,34 +4,43 @@ import { button, el, pendingTag } from "./dom.js";
 import { choice, field, instantField, openForm } from "./forms.js";
 import { Subject } from "./subject.js";
 import { newId } from "./submit.js";
+import { fieldsOf, isSameTask, stepOf, titleOf } from "./tasks.js";
 import { write } from "./time.js";
-
-const moveOf = ({ batch, stage }, unit, start) => ({ type: "task.moved", batch, stage, unit, start: write(start) });
 
 /** What the board needs to let tasks be dragged, and to put buttons beside them. */
 export function taskTools(desk) {
   const { live } = desk;
   const movable = (task) => desk.editable && !task.actual && task.start > live.now;
   const at = (instant) => live.plan.clock.at(instant, live.now);
-  const supposing = (task, unit, start) => `${task.batch} started on ${unit} at ${at(start)}`;
+  const supposing = (task, unit, start) => `${titleOf(task)} started on ${unit} at ${at(start)}`;
+  const stageOf = (task) => live.plan.layout.stages.find((it) => it.id === task.stage);
+  const moveOf = (task, unit, start) => ({
+    type: "task.moved",
+    ...fieldsOf(task),
+    ...(!stageOf(task).unlimited && { unit }),
+    start: write(start),
+  });
 
   /** As the plant has it, even while a what-if is shown. */
-  function pinOf({ batch, stage }) {
-    const task = live.plan.routes.get(batch)?.find((it) => it.stage === stage);
-    return live.pending.pinOf(task ?? { batch, stage });
+  function pinOf({ batch, stage, step }) {
+    const name = { batch, stage, step };
+    return live.pending.pinOf(live.plan.routes.get(batch)?.find((it) => isSameTask(it, name)) ?? name);
   }
 
   const subjectOf = (task) =>
-    new Subject(() => ({ pins: [{ batch: task.batch, stage: task.stage, place: pinOf(task).place }] }));
+    new Subject(() => ({
+      pins: [{ batch: task.batch, stage: task.stage, step: task.step, place: pinOf(task).place }],
+    }));
 
   function openMove(task) {
     const place = (!desk.trying && pinOf(task).place) || task;
     const start = instantField("Start", live.plan.clock, place.start, true);
-    const { units } = live.plan.layout.stages.find((it) => it.id === task.stage);
-    openForm(desk, `Move ${task.batch} in ${task.stage}`, {
-      fields: [field("Unit", choice("unit", units, place.unit)), start.node, el("p.quiet", {}, "It is pinned there.")],
+    const { units, unlimited } = stageOf(task);
+    const unit = !unlimited && field("Unit", choice("unit", units, place.unit));
+    openForm(desk, `Move ${task.batch} in ${stepOf(task)}`, {
+      fields: [unit, start.node, el("p.quiet", {}, "It is pinned there.")],
       event: (it) => moveOf(task, it.unit, start.read()),
-      supposing: (it) => supposing(task, it.unit, start.read()),
+      supposing: (it) => supposing(task, it.unit ?? task.unit, start.read()),
       subject: subjectOf(task),
     });
   }
@@ -50,9 +59,9 @@ export function taskTools(desk) {
     },
     buttons(task) {
       if (!movable(task)) return null;
-      const action = (name, act) => button(name, act, { "aria-label": `${name} ${task.stage}` });
+      const action = (name, act) => button(name, act, { "aria-label": `${name} ${stepOf(task)}` });
       const [name, type] = pinOf(task).place ? ["Unpin", "task.unpinned"] : ["Pin", "task.pinned"];
-      const event = { type, batch: task.batch, stage: task.stage };
+      const event = { type, ...fieldsOf(task) };
       const pin = () => desk.sendAtOnce([{ ...event, id: newId() }], { subjects: [subjectOf(task)] });
       return el(
         "div.task-tools",

@@ -1,6 +1,7 @@
 // Paints one frame of the Gantt chart. Each kind of thing has a shape or a label of its own, as well as a colour.
 
 import { cleaningName, untilText } from "./strip.js";
+import { isSameTask, titleOf } from "./tasks.js";
 
 export const AXIS = 46;
 export const STAGE_STRIP = 22;
@@ -71,8 +72,8 @@ export class Painter {
     for (const band of frame.bands) this.#band(band);
     for (const { at } of ticks) this.#box(this.#ink.line, Math.round(this.#x(at)), 0, 1, height, 0.5);
     for (const { at } of days) this.#box(this.#ink.muted, Math.round(this.#x(at)), 0, 1, height, 0.5);
-    for (const row of plan.rows.values()) {
-      const top = tops.get(row.unit);
+    for (const [lane, row] of plan.lanes) {
+      const top = tops.get(lane);
       if (top + rowHeight > AXIS && top < height) this.#row(row, top);
     }
     for (const strip of plan.strips) {
@@ -141,7 +142,12 @@ export class Painter {
     this.#box(this.#ink.wash, x, top, Math.max(length - 1, 0.5), size, faint || 1);
     if (faint) return;
     if (cleaning.wash) {
-      this.#label([cleaningName(cleaning), "W"], x, y + height / 2 + 0.5, length, ON_WASH, "700 11px");
+      const names = [...(cleaning.late ? ["Late wash"] : []), cleaningName(cleaning), "W"];
+      this.#label(names, x, y + height / 2 + 0.5, length, ON_WASH, "700 11px");
+      if (cleaning.late) {
+        this.#outline(x - 1, top - 1, Math.max(length, 2) + 1, size + 2, 1);
+        this.#stroke(this.#ink.bad, 2.5);
+      }
       return;
     }
     for (const fill of [this.#ink.surface, this.#hatches.changeover]) {
@@ -205,10 +211,14 @@ export class Painter {
 
   #task(task, y, height) {
     const alpha = this.#alpha(task);
-    if (task.leave > task.end) {
-      const [from, wait] = this.#extent(task.end, task.leave);
-      this.#box(task.colour, from - 2, y + height * 0.36, wait + 1, height * 0.28, alpha);
+    if (task.enter < task.start) this.#ramp(task, task.enter, task.start, y, height, "Filling");
+    let waitsFrom = task.end;
+    for (const drain of task.drains ?? []) {
+      this.#wait(task, waitsFrom, drain.start, y, height);
+      this.#ramp(task, drain.leave, drain.start, y, height, "Transfer");
+      waitsFrom = drain.leave;
     }
+    this.#wait(task, waitsFrom, task.leave, y, height);
     if (task.overstay && !task.stored) {
       const [from, excess] = this.#extent(task.overstay.from, task.overstay.until);
       this.#box(this.#ink.bad, from - 1, y + height * 0.25, Math.max(excess, 3), height * 0.5, alpha);
@@ -225,6 +235,32 @@ export class Painter {
       if (length > 0) this.#box(this.#ink.overtime, from - 1, y + height - 5, Math.max(length, 3), 8, alpha);
     }
     if (task.stranded) this.#box(this.#ink.bad, this.#x(task.leave) - 2, y - 3, 5, height + 6, alpha);
+  }
+
+  #wait(task, start, end, y, height) {
+    const [from, wait] = this.#extent(start, end);
+    if (end > start) this.#box(task.colour, from - 2, y + height * 0.36, wait + 1, height * 0.28, this.#alpha(task));
+  }
+
+  /** The level in a unit, between the instants at which it is `empty` and `full`. */
+  #ramp(task, empty, full, y, height, name) {
+    const context = this.#context;
+    const [x, length] = this.#extent(Math.min(empty, full), Math.max(empty, full));
+    if (length <= 0) return;
+    const level = (at) => y + height * (1 - (at - this.#x(empty)) / (this.#x(full) - this.#x(empty)));
+    this.#box(task.colour, x, y, length, height, 0.25 * this.#alpha(task));
+    context.globalAlpha = this.#alpha(task);
+    context.beginPath();
+    context.moveTo(x, level(x));
+    context.lineTo(x + length, level(x + length));
+    this.#stroke(this.#ink.muted, 1);
+    context.lineTo(x + length, y + height);
+    context.lineTo(x, y + height);
+    context.fillStyle = task.colour;
+    context.fill();
+    if (this.#width(name, "600 10px") + 10 < length)
+      this.#label([name], x, y + height / 2, length, this.#ink.text, "600 10px", this.#ink.surface);
+    context.globalAlpha = 1;
   }
 
   /** Where a task that has been pushed is pinned. */
@@ -259,9 +295,8 @@ export class Painter {
     const alpha = this.#alpha(task);
     if (task.pauses && length <= 0) return;
     const { holds, decisions, now } = this.#frame;
-    const isHeld =
-      holds.has(task.batch) && (task.leave > now || task === this.#frame.plan.routes.get(task.batch).at(-1));
-    const isAsked = decisions.some((it) => it.batch === task.batch && it.stage === task.stage);
+    const isHeld = holds.has(task.batch) && (task.leave > now || !task.links.length);
+    const isAsked = decisions.some((it) => isSameTask(it, task));
     if (length < DETAILED) {
       return this.#box(
         task.overdue || isAsked ? this.#ink.bad : isHeld ? AMBER : task.colour,
@@ -282,16 +317,12 @@ export class Painter {
     if (task.change && !task.change.retiming) this.#corner(x + length - 1, y, Math.min(9, length / 2));
     if (task.pinned) context.fillRect(x, y, 4, height);
     const snug = this.#width(task.batch, "600 12px") > length - 7;
-    const twoLines = !snug && height >= 30 && this.#width(task.product, "400 11px") < length - 10;
-    this.#label(
-      [task.batch],
-      x,
-      y + height / 2 - (twoLines ? 6 : -0.5),
-      length,
-      ON_BAR,
-      snug ? "600 10px" : "600 12px",
-    );
-    if (twoLines) this.#label([task.product], x, y + height / 2 + 8, length, ON_BAR, "400 11px");
+    const fitting = (texts, font) => texts.find((it) => this.#width(it, font) < length - 10);
+    const details = task.step ? [`${task.product} · ${task.step}`, task.step] : [task.product];
+    const detail = !snug && height >= 30 && fitting(details, "400 11px");
+    const name = (!detail && task.step && fitting([titleOf(task)], "600 12px")) || task.batch;
+    this.#label([name], x, y + height / 2 - (detail ? 6 : -0.5), length, ON_BAR, snug ? "600 10px" : "600 12px");
+    if (detail) this.#label([detail], x, y + height / 2 + 8, length, ON_BAR, "400 11px");
     const badges = [task.late && "!", isAsked && "?", isHeld && "H"].filter(Boolean);
     badges.forEach((sign, index) => this.#badge(sign, x + 1 + 12 * index, y + 1));
     context.globalAlpha = 1;
@@ -304,7 +335,7 @@ export class Painter {
     context.fillStyle = this.#ink.surface;
     context.fill();
     this.#stroke(this.#ink.bad, 1.5);
-    this.#label([`× ${task.batch}`, "×"], x, y + height / 2, length, this.#ink.bad, "600 12px");
+    this.#label([`× ${titleOf(task)}`, `× ${task.batch}`, "×"], x, y + height / 2, length, this.#ink.bad, "600 12px");
     context.globalAlpha = 1;
   }
 
@@ -327,29 +358,38 @@ export class Painter {
 
   #dragged({ task, unit, start }) {
     const { tops, rowHeight, plan, now } = this.#frame;
+    const top = tops.get(unit === task.unit ? task.lane : unit);
     const [x, length] = this.#extent(start, start + task.end - task.start);
-    this.#outline(x, tops.get(unit) + 4, Math.max(length - 1, 3), rowHeight - 13);
+    this.#outline(x, top + 4, Math.max(length - 1, 3), rowHeight - 13);
     this.#context.fillStyle = task.colour;
     this.#context.fill();
     this.#stroke(this.#ink.text, 2);
-    const text = `${task.batch} to ${unit}, ${plan.clock.at(start, now)}`;
-    this.#label([text], x - 4, tops.get(unit) - 7, 400, this.#ink.text, "700 12px", this.#ink.surface);
+    const text = `${titleOf(task)} to ${unit}, ${plan.clock.at(start, now)}`;
+    this.#label([text], x - 4, top - 7, 400, this.#ink.text, "700 12px", this.#ink.surface);
   }
 
+  /** A line runs along each link, and ends in a dot. A transfer also shades the time between its two rows. */
   #route(tasks) {
     const context = this.#context;
     const { tops, rowHeight } = this.#frame;
-    tasks.forEach((task, index) => {
+    const middle = (task) => tops.get(task.lane) + rowHeight / 2 - 2;
+    for (const task of tasks) {
       const [x, length] = this.#extent(task.start, task.end);
-      this.#outline(x, tops.get(task.unit) + 4, Math.max(length - 1, 1), rowHeight - 13);
+      this.#outline(x, tops.get(task.lane) + 4, Math.max(length - 1, 1), rowHeight - 13);
       if (length > 0) this.#stroke(this.#ink.text, 1.5);
-      const next = tasks[index + 1];
-      if (!next) return;
+    }
+    for (const { from, to, start, leave } of tasks.flatMap((task) => task.links)) {
+      const [upper, lower] = [from, to].map((task) => tops.get(task.lane)).sort((a, b) => a - b);
+      const [x, length] = this.#extent(start, leave);
+      if (upper < lower) this.#box(from.colour, x, upper + rowHeight - 9, length, lower - upper - rowHeight + 13, 0.3);
       context.beginPath();
-      context.moveTo(this.#x(task.leave), tops.get(task.unit) + rowHeight / 2 - 2);
-      context.lineTo(this.#x(next.start), tops.get(next.unit) + rowHeight / 2 - 2);
+      context.moveTo(this.#x(Math.min(from.leave, start)), middle(from));
+      context.lineTo(this.#x(start), middle(to));
       this.#stroke(this.#ink.text, 1.5);
-    });
+      this.#outline(this.#x(start) - 3, middle(to) - 3, 6, 6, 3);
+      context.fillStyle = this.#ink.text;
+      context.fill();
+    }
   }
 
   #axis(ticks, days) {
@@ -385,7 +425,8 @@ export class Painter {
   /** The things that are in view, each with its left edge and length. */
   *#seen(things) {
     for (const it of things) {
-      if (it.leave > this.#frame.from && it.start < this.#frame.to) yield [it, ...this.#extent(it.start, it.leave)];
+      const start = it.enter ?? it.start;
+      if (it.leave > this.#frame.from && start < this.#frame.to) yield [it, ...this.#extent(start, it.leave)];
     }
   }
 

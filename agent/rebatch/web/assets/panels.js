@@ -1,13 +1,15 @@
 // What stands beside the chart: the main figures, the changes and their causes, late orders, and one batch's route.
 
 import { button, count, el, groupBy, pendingTag, percent } from "./dom.js";
+import { intakeLines, transferLines, waitOf } from "./links.js";
 import { holdText, orderTerms } from "./plan.js";
 import { needsText, reductionText } from "./strip.js";
+import { isSameTask, lastOf, stepOf } from "./tasks.js";
 import { parse, span } from "./time.js";
 
 const MOST_CHANGES = 40;
 const MOST_TROUBLES = 3;
-const RANKS = ["Lost", "Unscheduled", "Dropped", "Resequenced", "New", "Moved", "New end"];
+const RANKS = ["Lost", "Branch lost", "Unscheduled", "Dropped", "Resequenced", "New", "Moved", "New end"];
 const STATUS = {
   optimal: "Proved best",
   feasible: "Best found in the time",
@@ -24,7 +26,7 @@ export function figures(plan, now, outages, capacities) {
   const reduced = plan.reduced(now, capacities).map((it) => reductionText(it.name, it.capacity));
   const { metrics } = plan.schedule;
   const farOff = plan.layout.durations.filter((it) => it.far_off).map((it) => `${it.product} on ${it.unit}`);
-  const down = [...plan.rows.keys()].filter((unit) => plan.outageOf(unit, now, outages)?.planned === false);
+  const down = plan.units.filter((unit) => plan.outageOf(unit, now, outages)?.planned === false);
   const before = metrics?.best_makespan && metrics.best_makespan - metrics.slip;
   const delay = before && plan.finish && (metrics.makespan - before) * plan.layout.time_unit;
   const shift =
@@ -110,13 +112,15 @@ function entryOf(changes, plan, now) {
   const { batch } = changes[0];
   const tag = tagOf(batch, changes, plan);
   const main =
+    (tag === "Branch lost" ? changes.find((it) => it.kind === "removed") : null) ??
     changes.find((it) => it.kind === "reassigned") ??
     changes.find((it) => it.resequenced) ??
     changes.find((it) => it.kind === "moved") ??
     changes[0];
   const again = tag === "Lost" && plan.routes.get(batch)?.[0];
   const more = ["Moved", "Resequenced"].includes(tag) && changes.length > 1 ? ` · ${changes.length - 1} more` : "";
-  const what = again ? `Made again from ${plan.clock.at(again.start, now)}` : movement(main, plan, now) + more;
+  const moved = `${main.step ? `${main.step}: ` : ""}${movement(main, plan, now)}${more}`;
+  const what = again ? `Made again from ${plan.clock.at(again.start, now)}` : moved;
   return { batch, tag, what, why: main.why, at: (main.from ?? main.to).start };
 }
 
@@ -158,13 +162,13 @@ export function troublePanels({ plan, now, standing }, pick, tools) {
   const overdue = plan.tasks
     .filter((it) => it.overdue)
     .sort((a, b) => a.overdue.due - b.overdue.due)
-    .map(({ batch, unit, overdue: { awaited, due } }) => ({
+    .map(({ batch, step, unit, overdue: { awaited, due } }) => ({
       batch,
       tag: "Overdue",
-      what: `No ${awaited} reported on ${unit}, due ${clock.at(due, now)}`,
+      what: `No ${awaited}${step ? ` of ${step}` : ""} reported on ${unit}, due ${clock.at(due, now)}`,
     }));
   const overstays = plan.tasks
-    .filter((it) => it.overstay && plan.routes.get(it.batch).at(-1).leave > now)
+    .filter((it) => it.overstay && lastOf(plan.routes.get(it.batch)).leave > now)
     .sort((a, b) => b.overstay.seconds - a.overstay.seconds)
     .map(({ batch, unit, stored, overstay: { seconds, until } }) => ({
       batch,
@@ -173,21 +177,33 @@ export function troublePanels({ plan, now, standing }, pick, tools) {
     }));
   const inTheWay = ({ unit, start, leave }) =>
     (plan.rows.get(unit)?.tasks ?? [])
-      .filter((it) => it.start < leave && Math.max(start, now) < it.leave)
+      .filter((it) => (it.enter ?? it.start) < leave && Math.max(start, now) < it.leave)
       .map((it) => ({
         batch: it.batch,
         tag: "In downtime",
         what: `In ${unit} until ${clock.at(it.leave, now)}, but its downtime begins at ${clock.at(start, now)}`,
       }));
   const unplaced = ([batch, why]) => {
-    const last = plan.routes.get(batch)?.at(-1);
-    const what = last && `It has begun, and its tasks after ${last.unit} are unscheduled`;
-    return { batch, tag: last ? "No way on" : "Unscheduled", what, why };
+    const begun = plan.routes.get(batch);
+    const units = begun?.filter((it) => it.stranded).map((it) => it.step ?? it.unit);
+    const what =
+      begun &&
+      `It has begun, and its ${units.length ? `tasks after ${units.join(" and ")}` : "other tasks"} are unscheduled`;
+    return { batch, tag: begun ? "No way on" : "Unscheduled", what, why };
   };
-  const offPin = ({ batch, stage, why }) => {
-    const task = plan.routes.get(batch)?.find((it) => it.stage === stage && it.pushedFrom);
-    return { batch, tag: task ? "Pin pushed" : "Pin broken", what: task ? pushText(task, clock, now) : stage, why };
+  const offPin = (pin) => {
+    const task = plan.routes.get(pin.batch)?.find((it) => isSameTask(it, pin) && it.pushedFrom);
+    const what = task ? pushText(task, clock, now) : stepOf(pin);
+    return { batch: pin.batch, tag: task ? "Pin pushed" : "Pin broken", what, why: pin.why };
   };
+  const lateWashes = plan.layout.cleanings
+    .filter((it) => it.late && it.leave > now)
+    .map(({ unit, start, late: seconds, by }) => ({
+      batch: plan.rows.get(unit)?.tasks.findLast((it) => it.leave <= start)?.batch ?? null,
+      name: unit,
+      tag: "Late wash",
+      what: `It starts at ${clock.at(start, now)}, ${span(seconds)} after its limit of ${clock.at(by, now)}`,
+    }));
   const held = [...standing.holds.values()].map((it) => ({
     batch: it.batch,
     tag: "On hold",
@@ -208,8 +224,9 @@ export function troublePanels({ plan, now, standing }, pick, tools) {
     ...plan.outages.filter((it) => it.planned && it.leave > now).flatMap(inTheWay),
     ...overdue,
     ...overstays,
+    ...lateWashes,
   ];
-  const lastBatches = new Map(plan.tasks.map((it) => [it.order, it.batch]));
+  const lastBatches = new Map([...groupBy(plan.tasks, (it) => it.order)].map(([id, all]) => [id, lastOf(all).batch]));
   const likely = plan.deliveries
     .filter((it) => it.onTime < 0.5 && it.finish > now && !plan.late.has(it.id))
     .map((it) => ({
@@ -233,7 +250,8 @@ export function troublePanels({ plan, now, standing }, pick, tools) {
 export function batchPanel({ plan, now, standing }, batch, pick, tools) {
   const hold = standing.holds.get(batch);
   const tasks = plan.routes.get(batch) ?? [];
-  const scrap = plan.scrapped.findLast((it) => it.batch === batch);
+  const lost = plan.lostSteps(batch);
+  const scrap = plan.scrapped.findLast((it) => it.batch === batch && !lost.includes(it.step));
   const order = plan.orders.get((tasks[0] ?? scrap)?.order);
   const due = order?.due ? `, due ${plan.clock.due(parse(order.due), now)}` : "";
   const terms = orderTerms(order);
@@ -245,17 +263,22 @@ export function batchPanel({ plan, now, standing }, batch, pick, tools) {
       el(
         "div.line",
         {},
-        el("b", {}, task.unit),
-        el(
-          "span",
-          {},
-          `${plan.clock.at(task.start, now)} – ${task.pauses ? at(task.end, task.start) : plan.clock.time(task.end)}`,
-        ),
+        el("b", {}, task.step ?? task.unit),
+        el("span", {}, `${plan.clock.at(task.start, now)} – ${at(task.end, task.start)}`),
       ),
+      task.step &&
+        el(
+          "small",
+          {},
+          `On ${task.unit}`,
+          task.inlets.length > 0 && `, after ${task.inlets.map((it) => it.from.step).join(", ")}`,
+        ),
+      intakeLines(task.inlets, at).map((line) => el("small", {}, line)),
       task.needs && el("small", {}, `Needs ${needsText(task.needs)}`),
       task.pauses?.map((it) => el("small", {}, `Paused from ${at(it.start)} until ${at(it.leave)}`)),
-      task.leave > task.end && el("small", {}, `Waits ${span(task.leave - task.end)} in the unit`),
+      waitOf(task) > 0 && el("small", {}, `Waits ${span(waitOf(task))} in the unit`),
       task.stored && el("small", {}, `Waits ${span(task.stored.until - task.leave)} in ${task.stored.place}`),
+      transferLines(task, at).map((line) => el("small", {}, line)),
       task.overstay && el("small.bad", {}, `That is ${span(task.overstay.seconds)} past its wait limit`),
       task.overtime && el("small", {}, `Runs ${span(task.overtime)} past the end of its shift`),
       task.stranded && el("small.bad", {}, `Its later tasks are unscheduled: ${plan.unscheduled.get(batch)}`),
@@ -282,6 +305,8 @@ export function batchPanel({ plan, now, standing }, batch, pick, tools) {
     ),
     order && el("p.quiet", {}, `${order.product}, order ${order.id}${terms && `, ${terms}`}${due}`),
     scrap && el("p.bad", {}, `Scrapped at ${plan.clock.at(scrap.leave, now)}: ${scrap.reason}`),
+    lost.length > 0 && el("p.bad", {}, `It has lost ${lost.join(", ")}. The rest goes on.`),
+    tasks[0]?.step && !plan.unscheduled.has(batch) && el("p.quiet", {}, `Finish: ${at(lastOf(tasks).leave)}`),
     hold && el("p.warning", {}, holdText(hold, plan.clock, now), " ", hold.pending && pendingTag()),
     !hold && plan.holds.has(batch) && el("p", {}, "Its hold is over ", pendingTag()),
     tools?.batchButtons(batch),
@@ -291,6 +316,7 @@ export function batchPanel({ plan, now, standing }, batch, pick, tools) {
 
 function tagOf(batch, changes, plan) {
   if (plan.lost.includes(batch)) return "Lost";
+  if (changes.some((it) => it.kind === "removed" && plan.lostSteps(batch).includes(it.step))) return "Branch lost";
   if (plan.unscheduled.has(batch)) return "Unscheduled";
   if (!plan.routes.has(batch)) return "Dropped";
   if (changes.every((it) => it.kind === "added")) return "New";
@@ -300,7 +326,7 @@ function tagOf(batch, changes, plan) {
 
 function list(plan, entries, pick, grave = false) {
   const mark = (tag) =>
-    /^(On hold|Resequenced)$|overtime$/.test(tag) ? ".loud" : grave || RANKS.indexOf(tag) < 2 ? ".bad" : "";
+    /^(On hold|Resequenced)$|overtime$/.test(tag) ? ".loud" : grave || RANKS.indexOf(tag) < 3 ? ".bad" : "";
   const item = ({ batch, name = batch, tag, what, why, offer }) =>
     el(
       "li",

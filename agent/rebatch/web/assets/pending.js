@@ -3,14 +3,19 @@
 
 import { readOutage, readStanding } from "./plan.js";
 import { readCapacityChange } from "./strip.js";
+import { isSameTask } from "./tasks.js";
 
 /**
  * @typedef {object} Stay One batch's time in one unit. Instants are seconds since the epoch.
  * @property {string} batch
  * @property {string} stage
+ * @property {string} [step]
  * @property {string} product
+ * @property {number | null} enter From when its unit is filling, if the task collects.
  * @property {number} start
  * @property {number} end
+ * @property {number} due When the report that it lacks was or will be due.
+ * @property {boolean} pending
  * @property {number} enters It is Infinity if only a report can show that the batch has gone in.
  * @property {number} leaves It is Infinity if only a report can show that the batch has come out.
  * @property {boolean} started Its start has been reported.
@@ -18,7 +23,7 @@ import { readCapacityChange } from "./strip.js";
  * @property {string | null} lost Why the batch was scrapped here, if it was.
  *
  * @typedef {{ unit: string, start: number }} Place
- * @typedef {{ batch: string, stage: string }} TaskName
+ * @typedef {import("./tasks.js").TaskName} TaskName
  * @typedef {{ id: string, cancelled?: boolean | null }} Order
  * @typedef {import("./plan.js").Plan} Plan
  *
@@ -86,8 +91,9 @@ export class Pending {
    * Gives the place at which a task of the plan is pinned, or null, and whether that is pending.
    * @param {TaskName & Place & { pinned?: boolean, pushedFrom?: Place }} task
    */
-  pinOf({ batch, stage, unit, start, pinned, pushedFrom }) {
-    const pin = this.#view.pins.find((other) => other.batch === batch && other.stage === stage);
+  pinOf(task) {
+    const { unit, start, pinned, pushedFrom } = task;
+    const pin = this.#view.pins.find((other) => isSameTask(other, task));
     if (pin) return { place: pin.place, pending: true };
     return { place: pushedFrom ?? (pinned ? { unit, start } : null), pending: false };
   }

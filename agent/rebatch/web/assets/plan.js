@@ -1,7 +1,10 @@
 // A view, as `view.py` writes it, sorted into what the pages ask of it.
 
 import { groupBy } from "./dom.js";
+import { lanesOf } from "./lanes.js";
+import { linkTasks } from "./links.js";
 import { Strip, readCapacityChange } from "./strip.js";
+import { keyOf, lastOf, stepOf } from "./tasks.js";
 import { HOUR, WallClock, parse } from "./time.js";
 
 // Light enough for dark text. Red is left for trouble.
@@ -48,9 +51,17 @@ function coloursOf(batches) {
   return new Map(batches.map((batch, index) => [batch, PALETTE[picks[index]]]));
 }
 
-const timed = (it) => it && { ...it, start: parse(it.start), end: parse(it.end), leave: parse(it.leave) };
+/** A stage with no units goes by its own id where a unit's is wanted. */
+const timed = (it, stage) =>
+  it && {
+    ...it,
+    unit: it.unit ?? stage,
+    enter: it.enter ? parse(it.enter) : undefined,
+    start: parse(it.start),
+    end: parse(it.end),
+    leave: parse(it.leave),
+  };
 const byStart = (a, b) => a.start - b.start;
-const keyOf = (task) => `${task.batch}\n${task.stage}`;
 
 export function readOutage(it) {
   const label = it.downtime_id ? "Planned downtime" : it.spoils === false && !it.breakdown ? "Paused" : "Down";
@@ -97,17 +108,20 @@ export class Plan {
     this.clock = new WallClock(layout.time_zone, layout.due_time);
     this.number = schedule.revision;
     this.effectiveAt = parse(schedule.effective_at ?? schedule.origin);
-    this.tasks = schedule.tasks.map(timed);
-    this.scrapped = schedule.scrapped.map((it) => ({ ...timed(it), reason: this.local(it.reason) }));
+    this.tasks = schedule.tasks.map((it) => timed(it, it.stage));
+    this.scrapped = schedule.scrapped.map((it) => ({ ...timed(it, it.stage), reason: this.local(it.reason) }));
     this.outages = schedule.outages.map(readOutage);
     this.changes = (schedule.changes ?? []).map((it) => ({
       ...it,
-      from: timed(it.from),
-      to: timed(it.to),
+      from: timed(it.from, it.stage),
+      to: timed(it.to, it.stage),
       retiming:
         ["moved", "held"].includes(it.kind) && !it.resequenced && !schedule.classes?.[it.batch] && !it.cause?.note,
     }));
     this.routes = groupBy(this.tasks, (it) => it.batch);
+    for (const route of this.routes.values()) route.sort(byStart);
+    linkTasks(this.routes.values(), layout);
+    this.lostBranches = groupBy(schedule.lost_branches ?? [], (it) => it.batch);
     this.unscheduled = new Map(schedule.unscheduled.map((it) => [it.batch, this.local(it.reason)]));
     ({ decisions: this.decisions, holds: this.holds, shifts: this.shifts } = readStanding(schedule));
     this.orders = new Map(schedule.orders.map((it) => [it.id, it]));
@@ -136,6 +150,9 @@ export class Plan {
     this.#markSlips();
     this.#markBookings();
     this.rows = this.#rows();
+    this.lanes = new Map([...this.rows.values()].flatMap(lanesOf));
+    /** The real ones, which can fail or be taken out of use. */
+    this.units = layout.stages.flatMap((it) => (it.unlimited ? [] : it.units));
     const capacityChanges = (schedule.capacity_changes ?? []).map(readCapacityChange);
     this.strips = layout.strips.map((it) => new Strip(it, capacityChanges));
     this.resources = this.strips.filter((it) => !it.tanks);
@@ -170,6 +187,11 @@ export class Plan {
     return lasting.findLast((it) => !it.planned) ?? lasting[0];
   }
 
+  /** The steps that failures have taken from a batch whose other branches go on. */
+  lostSteps(batch) {
+    return this.lostBranches.get(batch)?.flatMap((it) => it.steps) ?? [];
+  }
+
   /** The strip of the tanks after a stage, if it has any. */
   tanksAfter(stage) {
     return this.strips.find((it) => it.tanks && it.name === stage.id);
@@ -184,7 +206,7 @@ export class Plan {
     const late = new Map();
     for (const [order, tasks] of groupBy(this.tasks, (it) => it.order)) {
       const due = parse(this.orders.get(order)?.due);
-      const last = tasks.reduce((a, b) => (b.leave > a.leave ? b : a));
+      const last = lastOf(tasks);
       const done = tasks.reduce((latest, it) => Math.max(latest, this.holds.get(it.batch)?.leave ?? 0), last.leave);
       const unsure = tasks.some((it) => this.unscheduled.has(it.batch) || this.holds.get(it.batch)?.open_ended);
       if (done > due && !this.orders.get(order).cancelled)
@@ -198,12 +220,17 @@ export class Plan {
     const pushed = new Map((this.schedule.pushed_pins ?? []).map((it) => [keyOf(it), it]));
     for (const task of this.tasks) {
       const pin = pushed.get(keyOf(task));
-      task.pushedFrom = pin && { unit: pin.unit, start: parse(pin.start) };
+      task.pushedFrom = pin && { unit: pin.unit ?? task.stage, start: parse(pin.start) };
       task.overtime = task.overtime_seconds;
-      task.stranded = this.unscheduled.has(task.batch) && task === this.routes.get(task.batch).at(-1);
+      task.stranded = this.unscheduled.has(task.batch) && this.#lacksNext(task);
       task.change = changes.get(keyOf(task));
       task.late = this.late.has(task.order);
     }
+  }
+
+  #lacksNext({ batch, step, rules, links }) {
+    if (!step) return !links.length;
+    return rules?.next.filter((it) => !this.lostSteps(batch).includes(it)).length > links.length;
   }
 
   /** `overdue` is the report that a task lacks, and `overstay` the time past its wait limit before its batch goes on. */
@@ -211,34 +238,30 @@ export class Plan {
     const matters = (seconds) => seconds >= LEAST_SHOWN_SECONDS && seconds > this.layout.tolerance;
     const overdue = new Map((this.schedule.overdue ?? []).map((it) => [keyOf(it), { ...it, due: parse(it.due) }]));
     const excess = new Map((this.schedule.overstays ?? []).map((it) => [keyOf(it), it.excess * this.layout.time_unit]));
-    for (const route of this.routes.values()) {
-      route.forEach((task, index) => {
-        const [report, seconds] = [overdue.get(keyOf(task)), excess.get(keyOf(task))];
-        const until = route[index + 1]?.start ?? task.leave;
-        if (report && matters(this.effectiveAt - report.due)) task.overdue = report;
-        if (matters(seconds)) task.overstay = { seconds, from: until - seconds, until };
-      });
+    for (const task of this.tasks) {
+      const [report, seconds] = [overdue.get(keyOf(task)), excess.get(keyOf(task))];
+      const until = task.links.at(-1)?.start ?? task.leave;
+      if (report && matters(this.effectiveAt - report.due)) task.overdue = report;
+      if (matters(seconds)) task.overstay = { seconds, from: until - seconds, until };
     }
   }
 
   /** `pauses` are a task's breaks between shifts, and `stored` is its batch's wait in tanks or under a hold limit. */
   #markBookings() {
-    const { pauses, needs, stages } = this.layout;
-    const limited = new Map(stages.filter((it) => it.tanks || it.max_hold != null).map((it) => [it.id, it]));
-    if (!pauses.length && !needs.length && !limited.size) return;
+    const { pauses, needs, steps } = this.layout;
+    if (!pauses.length && !needs.length && !steps.length) return;
     const pausesOf = groupBy(pauses, keyOf);
-    const needsOf = new Map(needs.map((it) => [`${it.product}\n${it.unit}`, it.needs]));
-    for (const route of this.routes.values()) {
-      route.forEach((task, index) => {
-        const [stage, next] = [limited.get(task.stage), route[index + 1]];
-        task.pauses = pausesOf.get(keyOf(task));
-        task.needs = needsOf.get(`${task.product}\n${task.unit}`);
-        if (!stage || !next) return;
-        if (stage.max_hold != null) task.holdUntil = task.end + stage.max_hold;
-        if (next.start > task.leave) {
-          task.stored = { until: next.start, place: stage.tanks && !task.put_aside ? "a tank" : "storage" };
-        }
-      });
+    const kindOf = (it) => `${it.product}\n${stepOf(it)}\n${it.unit}`;
+    const needsOf = new Map(needs.map((it) => [kindOf(it), it.needs]));
+    for (const task of this.tasks) {
+      const [{ tanks, max_hold: hold }, next] = [task.rules ?? {}, task.links.at(-1)];
+      task.pauses = pausesOf.get(keyOf(task));
+      task.needs = needsOf.get(kindOf(task));
+      if (!next || (!tanks && hold == null)) continue;
+      if (hold != null) task.holdUntil = task.end + hold;
+      if (next.start > task.leave) {
+        task.stored = { until: next.start, place: tanks && !task.put_aside ? "a tank" : "storage" };
+      }
     }
   }
 

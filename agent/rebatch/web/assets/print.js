@@ -3,6 +3,7 @@
 import { el, groupBy } from "./dom.js";
 import { bandsOf, labelsOf, topsOf } from "./labels.js";
 import { AXIS, Painter, STAGE_STRIP } from "./paint.js";
+import { titleOf } from "./tasks.js";
 
 const WIDTH = 840; // With the labels, this fits the long side of A4 and of Letter.
 const HEIGHT = 610;
@@ -17,7 +18,7 @@ export function printWhole(scene) {
   const paper = el("div.paper");
   addEventListener("beforeprint", () => {
     paper.replaceChildren();
-    if (!scene().plan) return;
+    if (!scene().plan || document.querySelector("body > .recipes:not([hidden])")) return;
     document.body.append(paper);
     const stretches = stretchesOf(scene().plan);
     const parts = stretches.flatMap((range) => pagesOf(bandsOf(scene().plan)).map((bands) => ({ range, bands })));
@@ -32,7 +33,7 @@ export function printWhole(scene) {
 /** As few as leave a usual task room for its label. A time in which no task starts gets no sheet. */
 function stretchesOf(plan) {
   const whole = Math.max((plan.finish ?? 0) - plan.start, 60) * 1.02;
-  const busiest = Math.max(1, ...[...plan.rows.values()].map((row) => row.tasks.length));
+  const busiest = Math.max(1, ...[...plan.lanes.values()].map((row) => row.tasks.length));
   const count = Math.ceil(
     Math.min((whole * TASK_PIXELS) / (plan.usualLength * WIDTH), busiest / FEWEST_TASKS, MOST_STRETCHES),
   );
@@ -74,13 +75,13 @@ function addSheet(paper, scene, { range, bands }, number) {
   painter.paint({ ...scene, ...range, ...size, batch: null, ghosts: false, dragged: null });
   const lengthOf = (task) =>
     ((Math.min(task.pauses?.[0].start ?? task.end, range.to) - task.start) * WIDTH) / (range.to - range.from);
-  const tasks = bands.flatMap((band) => band.rows).flatMap((unit) => plan.rows.get(unit)?.tasks ?? []);
+  const tasks = bands.flatMap((band) => band.rows).flatMap((lane) => plan.lanes.get(lane)?.tasks ?? []);
   return tasks.filter((it) => range.from <= it.start && it.start < range.to && !painter.names(it, lengthOf(it)));
 }
 
 function listOf(unnamed, { clock }) {
   const place = (task) =>
-    `${task.batch} ${clock.day(task.start)} ${clock.time(task.start)} – ${clock.at(task.end, task.start)}`;
+    `${titleOf(task)} ${clock.day(task.start)} ${clock.time(task.start)} – ${clock.at(task.end, task.start)}`;
   const line = ([unit, tasks]) => el("p", {}, el("b", {}, `${unit}: `), tasks.map(place).join(" · "));
   const lines = [...groupBy(unnamed, (task) => task.unit)].map(line);
   return el("div.unnamed", {}, el("h2", {}, "Tasks that are too short to be named on the chart"), lines);

@@ -11,6 +11,9 @@ export function readCapacityChange(it) {
 
 export const cleaningName = (it) => (it.wash ? "Wash" : "Changeover");
 
+/** "A → B". A wash that is done only because the unit may not stand dirty has no next product. */
+export const cleaningProducts = ({ before, after }) => (after ? `${before} → ${after}` : `After ${before}`);
+
 /** "cip and 2 crew". */
 export function needsText(needs) {
   return needs.map(([name, amount]) => (amount > 1 ? `${amount} ${name}` : name)).join(" and ");

@@ -5,11 +5,14 @@ import { urgencyOf } from "./decision-list.js";
 import { address, batchName, el, pendingTag, refill } from "./dom.js";
 import { floorOf } from "./floor.js";
 import { frame } from "./frame.js";
+import { intakeLines, placeOf } from "./links.js";
 import { Live } from "./live.js";
 import { movement, retimingSummary, swatch } from "./panels.js";
 import { holdText, orderTerms } from "./plan.js";
 import { queue } from "./queue.js";
-import { cleaningName, needsText, reductionText, untilText } from "./strip.js";
+import { stageList } from "./stage-list.js";
+import { cleaningName, cleaningProducts, needsText, reductionText, untilText } from "./strip.js";
+import { isSameTask, titleOf } from "./tasks.js";
 import { span } from "./time.js";
 
 const FRESH_SECONDS = 600;
@@ -19,47 +22,59 @@ export function unitPage(plant, unit, withButtons) {
   const live = new Live(`display/live${address({ plant, unit })}`);
   const main = el("main.unit-page");
   const decisions = el("ul.decisions", { "aria-label": "Open decisions", "aria-live": "polite" });
+  const buttons = withButtons && controls(live, plant, unit);
   document.body.classList.add("from-afar");
 
   function update() {
     const [floor, row] = [floorOf(live, plant, unit), live.plan?.rows.get(unit)];
     const missing = !live.plan ? "This plant has no schedule yet." : !row ? "The plant has no such unit." : "Loading…";
     refill(decisions, floor && decisionsAbout(live, unit));
-    refill(
-      main,
-      floor
-        ? [nowCard(live, row, floor), nextCard(live, row, floor), changesCard(live, row)]
-        : live.pulse && !live.stale && el("p.nothing", {}, missing),
-    );
+    const work = () =>
+      row.stage.unlimited
+        ? stageList(live, floor, (stay) => buttons && buttons.buttonsOf(stay), FRESH_SECONDS)
+        : [nowCard(live, row, floor), nextCard(live, row, floor)];
+    refill(main, floor ? [work(), changesCard(live, row)] : live.pulse && !live.stale && el("p.nothing", {}, missing));
   }
 
   live.addEventListener("change", update);
   queue.addEventListener("change", update);
   const isOwn = (report) => withButtons && report.plant === plant && report.unit === unit;
   const header = frame(live, [el("a.back", { href: address({ plant }) }, plant), el("h1", {}, unit)], isOwn);
-  return [header, decisions, main, withButtons && controls(live, plant, unit)];
+  return [header, decisions, main, buttons && buttons.node];
 }
 
 const card = (name, title, ...content) => el(`section.card.${name}`, {}, el("h2", {}, title), content);
 const headline = (...text) => el("p.headline", {}, text);
 const line = (text) => text && el("p", {}, text);
+const writer =
+  ({ plan, now }) =>
+  (instant, from = now) =>
+    plan.clock.at(instant, from);
 const titled = (title, ...things) => [title, things.some((it) => it?.pending) && pendingTag()];
 
 /** The open decisions on the batches that are in the unit, or come to it next. */
 function decisionsAbout({ plan, pending, now }, unit) {
-  const isHere = (it) => it.next_unit === unit || (it.unit === unit && it.kind !== "overstay") || waitsHere(it);
-  const waitsHere = (it) =>
-    plan.rows.get(unit).tasks.some((task) => task.batch === it.batch && task.stage === it.stage && task.leave > now);
+  const { tasks, stage } = plan.rows.get(unit);
+  const waitsHere = (it) => tasks.some((task) => isSameTask(task, it) && task.leave > now);
+  // A decision names no unit of a stage that has none, and no next unit where the batch has divided.
+  const comesHere = (it) =>
+    tasks.some(
+      (task) =>
+        task.batch === it.batch &&
+        task.end > now &&
+        (it.kind === "branch_lost" ||
+          ((stage.unlimited || task.step) && task.inlets.some(({ from }) => isSameTask(from, it)))),
+    );
+  const isHere = (it) =>
+    it.next_unit === unit || (it.unit === unit && it.kind !== "overstay") || waitsHere(it) || comesHere(it);
+  const adviceOn = ({ batch, kind }) =>
+    kind === "branch_lost"
+      ? `${batch} has lost ${plan.lostSteps(batch).join(", ")}. The rest goes on, unless the planner has it all made again.`
+      : `${batch} may yet be scrapped. Ask the planner before you work on it.`;
   return pending.decisions
     .filter(isHere)
     .map((it) =>
-      el(
-        "li",
-        {},
-        el("strong", {}, "Decision open"),
-        el("span", {}, `${it.batch} may yet be scrapped. Ask the planner before you work on it.`),
-        el("b", {}, urgencyOf(it, now)),
-      ),
+      el("li", {}, el("strong", {}, "Decision open"), el("span", {}, adviceOn(it)), el("b", {}, urgencyOf(it, now))),
     );
 }
 
@@ -73,13 +88,16 @@ function holdLine({ plan, pending, now }, { batch }, advice) {
 
 /** A stay, with what else the plan has to say of its task. */
 function asPlanned(stay, row) {
-  const task = row.tasks.find((it) => it.batch === stay.batch);
+  const task = row.tasks.find((it) => isSameTask(it, stay));
   return { ...task, ...stay, task };
 }
 
 function productLine(plan, task) {
   const terms = orderTerms(plan.orders.get(task.order));
-  return [el("p.product", {}, task.product), terms && el("p.quiet", {}, `Order ${task.order}, ${terms}`)];
+  return [
+    el("p.product", {}, task.product, task.step && ` · ${task.step}`),
+    terms && el("p.quiet", {}, `Order ${task.order}, ${terms}`),
+  ];
 }
 
 /** What a task or a cleaning needs, and which of that is down while it is to be done. */
@@ -103,15 +121,18 @@ function nowCard(live, row, floor) {
   const { plan, now } = live;
   const at = (instant) => plan.clock.at(instant, now);
   const during = (things) => things.find((it) => it.start <= now && now < it.leave);
-  const { inside, outage } = floor;
+  const { holding: inside, filling, outage } = floor;
   const lost = !inside && floor.lostWithin(FRESH_SECONDS);
+  const isBranch = lost && plan.lostSteps(lost.batch).includes(lost.step);
+  const branchLine = isBranch && line("Scrap only what is in this unit. The rest of the batch goes on.");
   if (outage) {
     return card(
       outage.planned ? "now" : "now.down",
       titled("Now", outage, inside, lost),
       headline(outage.label),
       line(outage.leave && `Until ${outage.estimated ? "about " : ""}${at(outage.leave)}`),
-      line(inside ? `${inside.batch} is inside` : lost && `Scrap ${lost.batch}`),
+      line(inside ? `${inside.batch} is inside` : lost && `Scrap ${isBranch ? titleOf(lost) : lost.batch}`),
+      branchLine,
       inside && live.pending.holds.has(inside.batch) && line("It is on hold"),
     );
   }
@@ -121,7 +142,9 @@ function nowCard(live, row, floor) {
       titled("Now", lost),
       headline("Scrap\u00a0", batchName(lost.batch)),
       line(plan.local(lost.lost)),
+      branchLine,
     );
+  if (filling) return card("now", titled("Now · filling", filling), fillingLines(live, asPlanned(filling, row)));
   if (inside) return card("now", titled("Now", inside), insideLines(live, asPlanned(inside, row)));
   const isOpened = during(live.pending.shifts.filter((it) => it.units?.includes(row.unit) ?? true));
   const [cleaning, closed] = [during(row.cleanings), !isOpened && during(row.closed)];
@@ -130,35 +153,65 @@ function nowCard(live, row, floor) {
       "now",
       "Now",
       headline(cleaningName(cleaning)),
-      line(`${cleaning.before} → ${cleaning.after}`),
+      line(cleaningProducts(cleaning)),
       line(`Until ${at(cleaning.leave)}`),
       needsLines(live, cleaning),
     );
   }
-  return card("now", "Now", headline(closed ? "Closed" : "Idle"), line(closed && `Until ${at(closed.leave)}`));
+  const wash = row.cleanings.findLast((it) => it.wash && it.leave <= now);
+  const cleanUntil =
+    wash?.clean_until && !row.tasks.some((it) => wash.start < it.leave && it.start <= now) && wash.clean_until;
+  return card(
+    "now",
+    "Now",
+    headline(closed ? "Closed" : "Idle"),
+    line(closed && `Until ${at(closed.leave)}`),
+    cleanUntil &&
+      line(cleanUntil > now ? `Clean until ${at(cleanUntil)}` : "It must be washed again before it is used"),
+  );
+}
+
+function fillingLines(live, stay) {
+  const { plan, now } = live;
+  const due = Math.min(stay.due, stay.start);
+  return [
+    headline(swatch(plan, stay.batch), batchName(stay.batch)),
+    productLine(plan, stay),
+    intakeLines(stay.inlets ?? [], writer(live), now).map(line),
+    holdLine(live, stay, "Do not start it.") ??
+      (due > now
+        ? line(`Starts ${plan.clock.at(stay.start, now)} · in ${span(stay.start - now)}`)
+        : el("p.bad", {}, `No start reported · due ${plan.clock.at(due, now)}`)),
+  ];
 }
 
 function insideLines(live, stay) {
   const { plan, now } = live;
   const at = (instant) => plan.clock.at(instant, now);
-  const route = plan.routes.get(stay.batch) ?? [];
-  const onward = stay.task && route[route.indexOf(stay.task) + 1];
   const via = stay.stored ? `${stay.stored.place}, and to ` : "";
   const [done, whole] = [worked(stay, now), worked(stay, stay.end)];
   const pause = stay.pauses?.find((it) => now < it.leave);
   const paused = pause?.start <= now;
   const late = !stay.finished && !stay.stranded && stay.leaves === Infinity && stay.due <= now;
-  const timing =
-    now < stay.end && !stay.finished
-      ? `${paused ? `Paused until ${at(pause.leave)}` : `Ends ${at(stay.end)}`} · ${span(whole - done)} left`
-      : `Done. It waits here${stay.leave > now ? ` until ${at(stay.leave)}` : ""}`;
+  const isDone = now >= stay.end || stay.finished;
   // The plan's times for what follows no longer hold once the batch is late, or has news that is pending.
-  const when = late || stay.pending || live.pending.holds.has(stay.batch) ? "" : onward && ` at ${at(onward.start)}`;
+  const isTimed = !(late || stay.pending || live.pending.holds.has(stay.batch));
+  const links = (stay.links ?? []).filter((it) => !isTimed || now < it.leave || stay.links.length === 1);
+  const draining = links.filter((it) => isDone && isTimed && it.start <= now && now < it.leave);
+  const waitsUntil = (isTimed && stay.drains?.find((it) => it.start > now)?.start) || (!stay.drains && stay.leave);
+  const timing = !isDone
+    ? `${paused ? `Paused until ${at(pause.leave)}` : `Ends ${at(stay.end)}`} · ${span(whole - done)} left`
+    : draining.length
+      ? `Being drained to ${draining.map((it) => `${placeOf(it.to)} until ${at(it.leave)}`).join(", and to ")}`
+      : `Done. It waits here${waitsUntil > now ? ` until ${at(waitsUntil)}` : ""}`;
+  const when = ({ start, leave }) => ` at ${at(start)}${start < leave ? `, a transfer of ${span(leave - start)}` : ""}`;
+  const onward = links.filter((it) => !draining.includes(it));
   return [
     headline(swatch(plan, stay.batch), batchName(stay.batch)),
     productLine(plan, stay),
     el("progress", { max: 100, value: Math.min(Math.floor((100 * done) / (whole || 1)), 100) }),
     late ? el("p.bad", {}, `Running late. No finish reported · due ${at(stay.due)}`) : line(timing),
+    !isDone && isTimed && intakeLines(stay.inlets?.filter((it) => !it.collected) ?? [], at, now).map(line),
     pause && !paused && line(`Pauses from ${at(pause.start)} until ${at(pause.leave)}`),
     now < stay.end && !paused && needsLines(live, stay),
     stay.overstay && el("p.bad", {}, `Past its wait limit from ${at(stay.overstay.from)}`),
@@ -169,9 +222,11 @@ function insideLines(live, stay) {
       now < stay.end && !stay.finished ? "Finish this task, but do not send it on." : "Do not send it on.",
     ),
     stay.stranded && el("p.bad", {}, "It has no way on. Its later tasks are unscheduled."),
-    stay.task &&
+    onward.map((it) => el("p.quiet", {}, `Then to ${via}${placeOf(it.to)}${isTimed ? when(it) : ""}`)),
+    stay.drains && isTimed && el("p.quiet", {}, `The unit is empty at ${at(stay.leave)}`),
+    stay.links?.length === 0 &&
       !stay.stranded &&
-      el("p.quiet", {}, onward ? `Then to ${via}${onward.unit}${when}` : "This is its last stage"),
+      el("p.quiet", {}, stay.step ? "No step follows this one" : "This is its last stage"),
     stay.holdUntil && !stay.overstay && el("p.quiet", {}, `Its hold limit ends at ${at(stay.holdUntil)}`),
   ];
 }
@@ -179,7 +234,7 @@ function insideLines(live, stay) {
 /** A cleaning that is booked is work with a time of its own. Any other simply comes before its task. */
 function nextCard(live, row, floor) {
   const { plan, now, pulse } = live;
-  const tasks = floor.coming.map((stay) => asPlanned(stay, row));
+  const tasks = floor.coming.filter((stay) => stay !== floor.filling).map((stay) => asPlanned(stay, row));
   const booked = row.cleanings.filter((it) => it.needs && it.start > now);
   const [next, ...later] = [...tasks, ...booked].sort((a, b) => a.start - b.start);
   if (!next) return card("next", "Next", headline("Nothing planned"));
@@ -189,9 +244,10 @@ function nextCard(live, row, floor) {
   const detail = (it) => it.product ?? (it.needs.length > 0 && `needs ${needsText(it.needs)}`);
   const marks = (it) => [
     live.pending.holds.has(it.batch) && el("span.tag.bad", {}, "On hold"),
+    it.by && el(it.late ? "span.tag.bad" : "span.tag", {}, it.late ? "Late" : `By ${at(it.by)}`),
     it.overtime && el("span.tag.loud", {}, "Overtime"),
   ];
-  const inTheWay = floor.inside ? `${floor.inside.batch} is out` : floor.outage && `${row.unit} is back`;
+  const inTheWay = floor.holding ? `${floor.holding.batch} is out` : floor.outage && `${row.unit} is back`;
   const timing =
     (next.due ?? next.start) > now && next.start > now
       ? line(`Starts ${at(next.start)} · in ${span(next.start - now)}`)
@@ -202,8 +258,14 @@ function nextCard(live, row, floor) {
     "next",
     titled("Next", next),
     next.batch ? headline(swatch(plan, next.batch), batchName(next.batch)) : headline(cleaningName(next)),
-    next.batch ? productLine(plan, next) : el("p.product", {}, `${next.before} → ${next.after}`),
+    next.batch ? productLine(plan, next) : el("p.product", {}, cleaningProducts(next)),
+    next.enter > now && line(`Fills from ${at(next.enter)} · in ${span(next.enter - now)}`),
     holdLine(live, next, "Do not start it.") ?? (doubtful ? el("p.bad", {}, "Wait for the new schedule") : timing),
+    next.by &&
+      (next.late
+        ? el("p.bad", {}, `Late: it had to start by ${at(next.by)}`)
+        : line(`Start it by ${at(next.by)} at the latest`)),
+    intakeLines(next.inlets ?? [], writer(live)).map((text) => el("p.quiet", {}, text)),
     overtimeLine(next),
     needsLines(live, next),
     !next.batch && el("p.quiet", {}, `It takes ${span(next.leave - next.start)}`),
@@ -214,7 +276,14 @@ function nextCard(live, row, floor) {
       later
         .slice(0, MOST_LISTED)
         .map((it) =>
-          el("li", {}, el("time", {}, at(it.start)), el("b", {}, it.batch ?? cleaningName(it)), detail(it), marks(it)),
+          el(
+            "li",
+            {},
+            el("time", {}, at(it.enter ?? it.start)),
+            el("b", {}, it.batch ? titleOf(it) : cleaningName(it)),
+            detail(it),
+            marks(it),
+          ),
         ),
     ),
   );
@@ -233,7 +302,7 @@ function changesCard({ plan, now }, { unit }) {
       "li",
       {},
       el("span.tag", {}, tagOf(it)),
-      el("b", {}, it.batch),
+      el("b", {}, titleOf(it)),
       el("span", {}, movement(it, plan, now)),
       el("small", {}, it.why),
     );

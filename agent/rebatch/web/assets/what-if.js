@@ -3,6 +3,7 @@
 import { address, percent } from "./dom.js";
 import { Plan } from "./plan.js";
 import { ask } from "./server.js";
+import { isSameTask } from "./tasks.js";
 import { span } from "./time.js";
 
 const SEARCH_SECONDS = 3;
@@ -10,7 +11,7 @@ const PROPOSED = ["revision", "effective_at", "events", "tasks", "cleanings", "a
 
 /** A step of a what-if has its `events`, the `subjects` that they change, and `supposing`, which says it in words. */
 export const isMove = ({ events }) => events.every((event) => event.type === "task.moved");
-const movesSameTask = ({ events: [a] }, { events: [b] }) => a.batch === b.batch && a.stage === b.stage;
+const movesSameTask = ({ events: [a] }, { events: [b] }) => isSameTask(a, b);
 
 /** Moves add up, and a task's second move takes the place of its first. */
 export const withMove = (steps, move) => [...steps.filter((it) => !(isMove(it) && movesSameTask(it, move))), move];

@@ -2,6 +2,7 @@
 // Every event that can be taken back, in words. Each has the fields of its message.
 
 import { count } from "./dom.js";
+import { stepOf } from "./tasks.js";
 import { parse } from "./time.js";
 
 /**
@@ -18,9 +19,10 @@ const inside = ({ batch, empty, spoils }) =>
 export const FACTS = {
   "unit.failed": (it) => `${it.unit} ${it.spoils === false && !it.breakdown ? "paused" : "failed"}${inside(it)}`,
   "unit.recovered": (it) => `${it.unit} recovered`,
-  "task.started": (it) => `${it.batch} started on ${it.unit}`,
-  "task.finished": (it) => `${it.batch} finished ${it.stage}`,
-  "task.delayed": (it) => `${it.batch} is delayed in ${it.stage}`,
+  "task.started": (it) =>
+    `${it.batch} started${it.step || !it.unit ? ` ${stepOf(it)}` : ""}${it.unit ? ` on ${it.unit}` : ""}`,
+  "task.finished": (it) => `${it.batch} finished ${stepOf(it)}`,
+  "task.delayed": (it) => `${it.batch} is delayed in ${stepOf(it)}`,
   "batch.rejected": (it) => `${it.batch} was rejected`,
 };
 
@@ -45,9 +47,10 @@ export const INSTRUCTIONS = {
   "shift.added": (it, at) => `Shift ${it.shift_id} was added${period(it, at)}`,
   "shift.cancelled": (it) => `Shift ${it.shift_id} was cancelled`,
   "resource.changed": (it, at) => `${it.resource} has a capacity of ${it.capacity}${period(it, at)}`,
-  "task.pinned": (it) => `${it.batch} was pinned in ${it.stage}`,
-  "task.moved": (it, at) => `${it.batch} was moved to ${it.unit} at ${at(it.start)}`,
-  "task.unpinned": (it) => `${it.batch} was unpinned in ${it.stage}`,
+  "task.pinned": (it) => `${it.batch} was pinned in ${stepOf(it)}`,
+  "task.moved": (it, at) =>
+    `${it.batch}${it.step ? ` ${it.step}` : ""} was moved to ${it.unit ?? it.stage} at ${at(it.start)}`,
+  "task.unpinned": (it) => `${it.batch} was unpinned in ${stepOf(it)}`,
 };
 
 /**
