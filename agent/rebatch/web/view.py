@@ -15,6 +15,7 @@ from rebatch.messages import schedule as wire
 from rebatch.messages.local_time import short_time, with_local_reasons
 from rebatch.messages.to_domain import to_schedule, to_schedule_of
 from rebatch.messages.to_plant import to_plant
+from rebatch.messages.to_tasks import with_steps
 from rebatch.messages.usage import usages
 from rebatch.web.recipe_view import storage_after
 
@@ -29,6 +30,8 @@ def view_of(plant: Plant, definition: definitions.Plant | None, message: wire.Sc
     zone = (definition and definition.time_zone) or "UTC"
     if isinstance(message, wire.Revision):
         message = with_local_reasons(message, partial(short_time, now=message.effective_at, zone=ZoneInfo(zone)))
+    else:
+        message = with_steps(plant, message)
     layout = {
         "time_zone": zone,
         "due_time": definition and definition.due_time,

@@ -77,7 +77,7 @@ export class Chart {
 
   fit() {
     const { plan } = this.#scene;
-    const length = Math.max((plan.finish ?? plan.start + HOUR) - plan.start, 60);
+    const length = Math.max((plan.end ?? plan.start + HOUR) - plan.start, 60);
     this.#look(plan.start - length / 50, plan.start + length * 1.02);
   }
 
@@ -169,7 +169,7 @@ export class Chart {
   #aroundNow(width) {
     const { plan, now } = this.#scene;
     const usual = plan.usualLength;
-    const finish = Math.max(plan.finish ?? 0, now + 2 * usual);
+    const finish = Math.max(plan.end ?? 0, now + 2 * usual);
     const length = Math.min((finish - Math.min(plan.start, now)) * 1.04, (usual * width) / TASK_PIXELS);
     const from = Math.max(Math.min(plan.start, now) - length / 50, Math.min(now - length / 5, finish - length * 0.98));
     return { from, to: from + length };

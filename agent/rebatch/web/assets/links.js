@@ -3,7 +3,6 @@
 
 import { groupBy } from "./dom.js";
 import { keyOf, stepOf } from "./tasks.js";
-import { span } from "./time.js";
 
 /**
  * @typedef {object} Task Instants are seconds since the epoch.
@@ -49,6 +48,7 @@ export function linkTasks(routes, { steps, transfers }) {
       });
       from.links.sort((a, b) => a.start - b.start);
       for (const link of from.links) link.to.inlets.push(link);
+      for (const { to, start } of from.links.filter((it) => it.collected)) to.enter = Math.min(to.enter ?? start, start);
       if (own) from.drains = drainsOf(from);
     });
   }
@@ -109,6 +109,6 @@ export function transferLines({ links }, at) {
     .filter((link) => link.start < link.leave)
     .map((link) => {
       const source = isFromUnit(link) ? "" : " from its tank";
-      return `Transfer${source} to ${placeOf(link.to)}${when(link, at)} (${span(link.leave - link.start)})`;
+      return `Transfer${source} to ${placeOf(link.to)}${when(link, at)}`;
     });
 }

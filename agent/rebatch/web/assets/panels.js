@@ -270,7 +270,7 @@ export function batchPanel({ plan, now, standing }, batch, pick, tools) {
         el(
           "small",
           {},
-          `On ${task.unit}`,
+          `${plan.rows.get(task.unit).stage.unlimited ? "In" : "On"} ${task.unit}`,
           task.inlets.length > 0 && `, after ${task.inlets.map((it) => it.from.step).join(", ")}`,
         ),
       intakeLines(task.inlets, at).map((line) => el("small", {}, line)),

@@ -51,14 +51,14 @@ function coloursOf(batches) {
   return new Map(batches.map((batch, index) => [batch, PALETTE[picks[index]]]));
 }
 
-/** A stage with no units goes by its own id where a unit's is wanted. */
+/** A stage with no units goes by its own id where a unit's is wanted. An `unstarted` task is all filling. */
 const timed = (it, stage) =>
   it && {
     ...it,
     unit: it.unit ?? stage,
     enter: it.enter ? parse(it.enter) : undefined,
-    start: parse(it.start),
-    end: parse(it.end),
+    start: parse(it.unstarted ? it.leave : it.start),
+    end: parse(it.unstarted ? it.leave : it.end),
     leave: parse(it.leave),
   };
 const byStart = (a, b) => a.start - b.start;
@@ -127,6 +127,8 @@ export class Plan {
     this.orders = new Map(schedule.orders.map((it) => [it.id, it]));
     this.start = [...this.tasks, ...this.scrapped].reduce((first, it) => Math.min(first, it.start), this.effectiveAt);
     this.finish = this.tasks.reduce((last, it) => Math.max(last, it.leave), 0) || null;
+    /** A unit may be washed after its last batch. */
+    this.end = layout.cleanings.reduce((last, it) => Math.max(last, it.leave), this.finish ?? 0) || null;
     this.late = this.#lateOrders();
     const deliveries = new Map((schedule.deliveries ?? []).map((it) => [it.order, it]));
     this.deliveries = schedule.orders.map((it) => {
@@ -228,8 +230,8 @@ export class Plan {
     }
   }
 
-  #lacksNext({ batch, step, rules, links }) {
-    if (!step) return !links.length;
+  #lacksNext({ batch, step, rules, links, unstarted }) {
+    if (!step || unstarted) return !links.length;
     return rules?.next.filter((it) => !this.lostSteps(batch).includes(it)).length > links.length;
   }
 

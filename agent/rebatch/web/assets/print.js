@@ -30,16 +30,17 @@ export function printWhole(scene) {
   addEventListener("afterprint", () => paper.remove());
 }
 
-/** As few as leave a usual task room for its label. A time in which no task starts gets no sheet. */
+/** As few as leave a usual task room for its label. A time in which no task or wash starts gets no sheet. */
 function stretchesOf(plan) {
-  const whole = Math.max((plan.finish ?? 0) - plan.start, 60) * 1.02;
+  const whole = Math.max((plan.end ?? 0) - plan.start, 60) * 1.02;
   const busiest = Math.max(1, ...[...plan.lanes.values()].map((row) => row.tasks.length));
   const count = Math.ceil(
     Math.min((whole * TASK_PIXELS) / (plan.usualLength * WIDTH), busiest / FEWEST_TASKS, MOST_STRETCHES),
   );
   const edge = (index) => plan.start - whole / 100 + (index * whole) / count;
   const all = Array.from({ length: count }, (_, index) => ({ from: edge(index), to: edge(index + 1) }));
-  return all.filter(({ from, to }) => count === 1 || plan.tasks.some((it) => from <= it.start && it.start < to));
+  const work = [...plan.tasks, ...plan.layout.cleanings.filter((it) => it.wash)];
+  return all.filter(({ from, to }) => count === 1 || work.some((it) => from <= it.start && it.start < to));
 }
 
 /** A band that is too tall for what is left of a sheet goes on to the next. */

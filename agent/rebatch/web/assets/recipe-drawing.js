@@ -86,7 +86,7 @@ export function drawRecipe(steps) {
   /** @type {(place: Place, index: number, row: Place[]) => HTMLElement} */
   function cell(place, index, row) {
     const [step, before] = [stepOf(place), row[index - 1]];
-    const rules = storageLines(step.storage, step.waits).map((line) => el("li", {}, line));
+    const rules = storageLines(step.storage, step.waits).map((line) => el("li", {}, line.replace(/(?<=\d) /g, "\u00a0")));
     const onward =
       place.below.length > 0 && el(`ul.onward.${kindOf(place, place.below[0])}`, {}, !place.passes && rules);
     const node = el("div.place", {}, !place.passes && boxOf(step), onward);
@@ -107,7 +107,7 @@ export function drawRecipe(steps) {
 
 /** @param {Step} step */
 function boxOf({ id, stage, unlimited, after, collects, times, needs }) {
-  const where = (/** @type {string[]} */ units) => (unlimited ? "No unit: any number at once" : unitsText(units));
+  const where = (/** @type {string[]} */ units) => (unlimited ? "No unit" : unitsText(units));
   const isUniform = needs.length === 1 && needs[0][1].length === times.flatMap(([, units]) => units).length;
   return el(
     unlimited ? "section.step.unlimited" : "section.step",

@@ -6,6 +6,7 @@ import { drawRecipe, storageLines, unitsText } from "./recipe-drawing.js";
 import { span } from "./time.js";
 
 const MOST_LISTED = 200;
+const MOST_WAYS = 4; // Of waiting after one stage.
 
 /**
  * @typedef {{ id: string, family: string | null, steps: import("./recipe-drawing.js").Step[] }} Product
@@ -102,7 +103,11 @@ function stagesTable(stages) {
       {},
       cell([el("b", {}, stage.id)]),
       cell([stage.units.join(", ") || "None: it takes any number of batches at once"]),
-      cell(stage.storages.length > 1 ? ["It differs by recipe"] : stage.storages.flatMap((it) => storageLines(it))),
+      cell(
+        stage.storages.length > MOST_WAYS
+          ? ["It differs by recipe"]
+          : stage.storages.map((it, index) => [index > 0 && el("small", {}, "or "), storageLines(it).join(" · ")]),
+      ),
       cell(stage.washes.flatMap((wash) => washLines(wash, stage))),
     );
   const headings = ["Stage", "Units", "Before the next step", "Washes"].map((it) => el("th", {}, it));
