@@ -1,11 +1,12 @@
 """What pages are told of a plant between revisions: all that has been accepted, with what is pending marked."""
 
 from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
 from itertools import groupby
 from typing import Any
 
 from rebatch.domain.execution.outages import with_fates
-from rebatch.domain.model import FOREVER, Plant, Schedule, Seconds, events
+from rebatch.domain.model import FOREVER, Plant, Schedule, Seconds, events, filling_of
 from rebatch.domain.pending.accepted import Accepted, accepted
 from rebatch.domain.pending.stays import Stay, stays_by_unit
 from rebatch.messages.from_domain import listed_decision
@@ -57,19 +58,15 @@ def pending_view(live: LivePlant, effective_at: Seconds | None) -> Fields:
             from_capacity_change(it) for it in schedule.capacity_changes if it not in published.capacity_changes
         ],
         "pins": [
-            {
-                "batch": batch,
-                "stage": stage,
-                "place": (pin := known.pins.get((batch, stage))) and {"unit": pin.unit, "start": pin.start},
-            }
-            for batch, stage in pins.keys() | known.pins.keys()
-            if pins.get((batch, stage)) != known.pins.get((batch, stage))
+            {**names.of(key), "place": (pin := known.pins.get(key)) and {"unit": pin.unit, "start": pin.start}}
+            for key in pins.keys() | known.pins.keys()
+            if pins.get(key) != known.pins.get(key)
         ],
         "facts": [*_facts(names, known, {*waiting}, {*waiting, *live.state.revision.events})],
         "units": {
             unit: {
                 "stage": plant.stage_of[unit].id,
-                "stays": [_stay(plant, published, it) for it in _near(stays, live.now)],
+                "stays": [_stay(plant, names, published, it) for it in _near(stays, live.now)],
             }
             for unit, stays in stays_by_unit(plant, known, int(live.now)).items()
         },
@@ -86,17 +83,20 @@ def for_page(view: Fields, unit: str | None) -> Fields:
 
 
 def _near(stays: Sequence[Stay], now: float) -> Sequence[Stay]:
+    """A stage with no units may have any number of batches at present."""
     present = next((index for index, stay in enumerate(stays) if now < stay.leaves), len(stays))
-    return stays[max(present - _MOST_PAST, 0) : present + _MOST_COMING]
+    coming = max((index + 1 for index, stay in enumerate(stays) if stay.enters <= now), default=0)
+    return stays[max(present - _MOST_PAST, 0) : max(present, coming) + _MOST_COMING]
 
 
-def _stay(plant: Plant, published: Schedule, stay: Stay) -> Fields:
+def _stay(plant: Plant, names: TaskNames, published: Schedule, stay: Stay) -> Fields:
     task, report = stay.task, stay.report
-    listed = (
-        task in (scrap.task for scrap in published.scrapped) if stay.lost else task == published.by_key.get(task.key)
-    )
+    tasks = [scrap.task for scrap in published.scrapped] if stay.lost else published.routes.get(task.batch, ())
+    listed = task in tasks or replace(task, step=filling_of(task.step)) in tasks
     return {
         **{name: getattr(task, name) for name in ("batch", "order", "product", "stage", "start", "end", "leave")},
+        "step": names.step(task),
+        "enter": stay.filled_from,
         "enters": stay.enters if stay.enters < FOREVER else None,
         "leaves": stay.leaves if stay.leaves < FOREVER else None,
         "due": stay.due,
@@ -104,8 +104,7 @@ def _stay(plant: Plant, published: Schedule, stay: Stay) -> Fields:
         "finished": bool(report.finished),
         "lost": stay.lost,
         "end_without_pause": stay.end_without_pause,
-        "waits_inside": task.product in plant.network.routes
-        and any(it.id == task.step and it.link.blocking for it in plant.network.routes[task.product]),
+        "waits_inside": plant.network.has_step(task) and plant.network.step_of(task).blocking,
         "pending": not listed or (not stay.lost and report != published.report_of(task)),
     }
 

@@ -7,8 +7,7 @@ from dataclasses import asdict
 from functools import lru_cache, partial
 from zoneinfo import ZoneInfo
 
-from rebatch.domain.model import FOREVER, WEEK, Cleaning, Period, Plant, Policy, Schedule, Seconds, Task, without
-from rebatch.domain.model.task import is_filling, stated_step
+from rebatch.domain.model import FOREVER, WEEK, Cleaning, Period, Plant, Policy, Schedule, Seconds, Task, is_filling, stated_step, without
 from rebatch.domain.rules.cleaning import cleanings
 from rebatch.messages import plant as definitions
 from rebatch.messages import schedule as wire

@@ -179,6 +179,7 @@ function fillingLines(live, stay) {
     productLine(plan, stay),
     intakeLines(stay.inlets ?? [], writer(live), now).map(line),
     holdLine(live, stay, "Do not start it.") ??
+      (stay.stranded ? el("p.bad", {}, "It has no way on. Its task here is unscheduled.") : null) ??
       (due > now
         ? line(`Starts ${plan.clock.at(stay.start, now)} · in ${span(stay.start - now)}`)
         : el("p.bad", {}, `No start reported · due ${plan.clock.at(due, now)}`)),
