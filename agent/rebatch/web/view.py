@@ -7,7 +7,20 @@ from dataclasses import asdict
 from functools import lru_cache, partial
 from zoneinfo import ZoneInfo
 
-from rebatch.domain.model import FOREVER, WEEK, Cleaning, Period, Plant, Policy, Schedule, Seconds, Task, is_filling, stated_step, without
+from rebatch.domain.model import (
+    FOREVER,
+    WEEK,
+    Cleaning,
+    Period,
+    Plant,
+    Policy,
+    Schedule,
+    Seconds,
+    Task,
+    is_filling,
+    stated_step,
+    without,
+)
 from rebatch.domain.rules.cleaning import cleanings
 from rebatch.messages import plant as definitions
 from rebatch.messages import schedule as wire
@@ -99,7 +112,9 @@ def _wash_limits(plant: Plant, schedule: Schedule) -> dict[Cleaning, dict[str, S
     limits: dict[Cleaning, dict[str, Seconds]] = defaultdict(dict)
     work = (*schedule.tasks, *(scrap.task for scrap in schedule.scrapped))
     dirty_since = {unit: use.vacated for unit, use in schedule.units.items() if not use.cleaned}
-    for it in sorted((it for it in (*work, *schedule.cleanings) if it.unit in plant.campaigns), key=lambda it: it.start):
+    for it in sorted(
+        (it for it in (*work, *schedule.cleanings) if it.unit in plant.campaigns), key=lambda it: it.start
+    ):
         campaign = plant.campaigns[it.unit]
         if isinstance(it, Task):
             dirty_since[it.unit] = it.leave

@@ -48,7 +48,8 @@ export function linkTasks(routes, { steps, transfers }) {
       });
       from.links.sort((a, b) => a.start - b.start);
       for (const link of from.links) link.to.inlets.push(link);
-      for (const { to, start } of from.links.filter((it) => it.collected)) to.enter = Math.min(to.enter ?? start, start);
+      for (const { to, start } of from.links.filter((it) => it.collected))
+        to.enter = Math.min(to.enter ?? start, start);
       if (own) from.drains = drainsOf(from);
     });
   }

@@ -86,7 +86,9 @@ export function drawRecipe(steps) {
   /** @type {(place: Place, index: number, row: Place[]) => HTMLElement} */
   function cell(place, index, row) {
     const [step, before] = [stepOf(place), row[index - 1]];
-    const rules = storageLines(step.storage, step.waits).map((line) => el("li", {}, line.replace(/(?<=\d) /g, "\u00a0")));
+    const rules = storageLines(step.storage, step.waits).map((line) =>
+      el("li", {}, line.replace(/(?<=\d) /g, "\u00a0")),
+    );
     const onward =
       place.below.length > 0 && el(`ul.onward.${kindOf(place, place.below[0])}`, {}, !place.passes && rules);
     const node = el("div.place", {}, !place.passes && boxOf(step), onward);
