@@ -110,11 +110,9 @@ def _cleanings(plant: Plant, schedule: Schedule) -> Iterator[dict[str, object]]:
 def _wash_limits(plant: Plant, schedule: Schedule) -> dict[Cleaning, dict[str, Seconds]]:
     """Say by when each wash of a dirty unit must start, and until when each wash keeps its unit clean."""
     limits: dict[Cleaning, dict[str, Seconds]] = defaultdict(dict)
-    work = (*schedule.tasks, *(scrap.task for scrap in schedule.scrapped))
+    work: list[Task | Cleaning] = [*schedule.tasks, *(scrap.task for scrap in schedule.scrapped), *schedule.cleanings]
     dirty_since = {unit: use.vacated for unit, use in schedule.units.items() if not use.cleaned}
-    for it in sorted(
-        (it for it in (*work, *schedule.cleanings) if it.unit in plant.campaigns), key=lambda it: it.start
-    ):
+    for it in sorted((it for it in work if it.unit in plant.campaigns), key=lambda it: it.start):
         campaign = plant.campaigns[it.unit]
         if isinstance(it, Task):
             dirty_since[it.unit] = it.leave
