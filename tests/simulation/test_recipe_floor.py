@@ -10,7 +10,10 @@ TWO_BATCHES = [("A1", "U", 0), ("A1", "V", 10), ("A2", "U", 10), ("A2", "V", 20)
 
 
 def line(transfer, *, first=None, second=None, **more):
-    stages = [{"units": ["U"], "policy": "NIS/UW", "transfer": transfer} | (first or {}), {"units": ["V"]} | (second or {})]
+    stages = [
+        {"units": ["U"], "policy": "NIS/UW", "transfer": transfer} | (first or {}),
+        {"units": ["V"]} | (second or {}),
+    ]
     return plant_of(stages, {"A": {"U": 10, "V": 30}}, **more)
 
 
@@ -86,7 +89,9 @@ def test_a_stage_with_no_units_takes_as_many_batches_as_its_needs_allow(analysts
 def test_a_batch_stays_in_its_unit_and_returns_to_it_with_no_changeover_or_wash():
     steps = ("mix", "U", 10, {"transfer": 5}), ("heat", "U", 10), ("mill", "V", 10), ("thin", "U", 10)
     plant = recipe("UV", *steps, campaigns=[{"units": ["U"], "max_batches": 1, "clean": 30}])
-    listed = [(it, unit, 100 * n + at, name) for n, it in enumerate(["A1", "A2"]) for at, (name, unit, *_) in enumerate(steps)]
+    listed = [
+        (it, unit, 100 * n + at, name) for n, it in enumerate(["A1", "A2"]) for at, (name, unit, *_) in enumerate(steps)
+    ]
     _, log, reports = run_floor(plant, listed)
 
     assert [by_step(log)["A1", name] for name, *_ in steps] == [(0, 10, 10), (10, 20, 20), (20, 30, 30), (30, 40, 40)]
@@ -117,7 +122,9 @@ def test_they_can_through_a_tank():
 def test_a_batch_leaves_the_last_tank_to_one_that_is_listed_for_it_first():
     stages = [{"id": "mix", "units": ["U", "W"], "policy": "FIS", "tanks": 1}, {"id": "mill", "units": ["V"]}]
     steps = [{"id": "out", "times": {"mix": 10}}, {"id": "over", "times": {"V": 10}}]
-    plant = recipe("", products=[{"id": "A", "steps": steps}], stages=[it | {"policy": it.get("policy", "UIS")} for it in stages])
+    plant = recipe(
+        "", products=[{"id": "A", "steps": steps}], stages=[it | {"policy": it.get("policy", "UIS")} for it in stages]
+    )
     listed = [("A1", "U", 0, "out"), ("A1", "V", 20, "over"), ("A2", "W", 10, "out"), ("A2", "V", 60, "over")]
     _, log = run(plant, listed, slower={("A1", "out"): 3})
 
@@ -141,7 +148,9 @@ def test_a_wait_limit_holds_for_each_branch():
     assert (record.spoilt, record.finishes) == (1, {})
 
 
-@pytest.mark.parametrize(("unit", "since", "leave", "finish"), [("K", 35, 40, 40), ("C", 35, 50, 50), ("T", 45, 45, 40)])
+@pytest.mark.parametrize(
+    ("unit", "since", "leave", "finish"), [("K", 35, 40, 40), ("C", 35, 50, 50), ("T", 45, 45, 40)]
+)
 def test_a_failure_after_it_has_divided_loses_only_that_branch(unit, since, leave, finish):
     floor, log, reports = run_floor(recipe("TCK", *DIVIDING), DIVIDED, stops=[stop(unit, since, 100)], spoil_after=0)
 
@@ -184,7 +193,12 @@ FILLING = filling_of("ferment")
 
 
 def collected(batch, at):
-    return [(batch, "B", at, "brew-1"), (batch, "B", at + 1, "brew-2"), (batch, "F", at + 2, FILLING), (batch, "F", at + 3, "ferment")]
+    return [
+        (batch, "B", at, "brew-1"),
+        (batch, "B", at + 1, "brew-2"),
+        (batch, "F", at + 2, FILLING),
+        (batch, "F", at + 3, "ferment"),
+    ]
 
 
 def test_a_unit_that_collects_is_taken_when_the_first_output_comes_and_must_be_clean_by_then():
@@ -232,7 +246,9 @@ def test_a_dirty_unit_is_washed_unless_its_next_task_starts_in_time_and_after_it
 def test_a_wash_that_must_wait_for_the_skid_is_counted_as_late_and_costs_no_batch():
     campaigns = [{"clean": 20, "dirty_hold": 5, "needs": {"skid": 1}}]
     more = {"campaigns": campaigns, "resources": [{"id": "skid", "capacity": 1}]}
-    record, log = run(plant_of([{"units": ["U", "V"]}], {"A": {"U": 10, "V": 10}}, **more), [("A1", "U", 0), ("A2", "V", 0)])
+    record, log = run(
+        plant_of([{"units": ["U", "V"]}], {"A": {"U": 10, "V": 10}}, **more), [("A1", "U", 0), ("A2", "V", 0)]
+    )
 
     assert ([it.late / 60 for it in log.cleanings], record.late_washes, len(record.finishes)) == ([0, 15], 1, 2)
 
