@@ -6,7 +6,7 @@ from itertools import accumulate, pairwise
 from random import Random
 
 import rebatch
-from tests.builders import at, delayed, event, failure, finished, make_plant, minute, order, recovery, started
+from tests.builders import at, event, failure, make_plant, minute, order, recovery
 
 POLICIES = ["UIS", "NIS/UW", "NIS/FW", "NIS/ZW"]
 
@@ -86,12 +86,12 @@ def with_floor_features(rng, plant, size):
         times = (f"{at(time):%H:%M}" for time in (opens, opens + rng.randint(size.longest - 1, 6 * size.longest)))
         shift = dict(zip(("from", "until"), times, strict=True)) | {"days": ["mon", "tue"]}
         rest = {"days": ["mon"], "from": f"{at(opens + 6 * size.longest + 1):%H:%M}", "until": "23:00"}
-        units = rng.choice([None, rng.choice(plant.stages).units[:1]])
+        units = rng.choice([None, rng.choice(plant.stages).units[:1] or None])
         fields |= {"time_zone": "UTC", "calendars": [{"units": units, "shifts": [shift, rest][: rng.randint(1, 2)]}]}
     connections = [
         {"from": unit, "to": rng.sample(after.units, rng.randint(1, len(after.units)))}
         for before, after in pairwise(plant.stages)
-        if rng.random() < 0.4
+        if rng.random() < 0.4 and after.units
         for unit in before.units
     ]
     with suppress(ValueError):
@@ -124,7 +124,7 @@ def random_instruction(rng, plant, size, time, name, schedule):
     one, other = (rng.choice(schedule.tasks) for _ in range(2))
     later = time + rng.randint(1, 4 * size.longest)
     shift = {"shift_id": rng.choice([name, "extra"]), "from_": later, "until": later + rng.randint(1, 5 * size.longest)}
-    shift["units"] = rng.choice([None, rng.choice(plant.stages).units])
+    shift["units"] = rng.choice([None, rng.choice(plant.stages).units or None])
     shift["capacities"] = {it.id: rng.randint(0, 3) for it in plant.resources or () if rng.random() < 0.5}
     choices = [
         event(rebatch.BatchHeld, time, batch=one.batch, **rng.choice([{}, {"until": later}])),
@@ -181,42 +181,49 @@ def _usual_event(rng, plant, size, time, name, schedule):
         task = rng.choice([task, *(it for it in schedule.tasks if it.pinned)])
         if later % 3 == 0 and not task.pinned:
             task = max(schedule.tasks, key=lambda it: (it.stage == task.stage, it.start))
-            return event(rebatch.TaskMoved, time, batch=task.batch, stage=task.stage, unit=task.unit, start=at(later))
-        return event(
-            rebatch.TaskUnpinned if task.pinned else rebatch.TaskPinned, time, batch=task.batch, stage=task.stage
-        )
+            return event(rebatch.TaskMoved, time, **_named(task), unit=task.unit, start=at(later))
+        return event(rebatch.TaskUnpinned if task.pinned else rebatch.TaskPinned, time, **_named(task))
     if kind == "reject":
         return event(rebatch.BatchRejected, time, batch=task.batch)
-    [units] = [stage.units for stage in plant.stages if stage.id == task.stage] or [[task.unit]]
+    [units] = [stage.units for stage in plant.stages if stage.id == task.stage and stage.units] or [[task.unit]]
     start, end = (min(time, minute(planned) + rng.choice([0, 0, -1, 1, 0.25, 7])) for planned in (task.start, task.end))
     return rng.choice(
         [
-            started(task.batch, task.stage, rng.choice([task.unit, rng.choice(units)]), rng.choice([start, time])),
-            finished(task.batch, task.stage, rng.choice([end, time])),
-            delayed(task.batch, task.stage, time, end=max(later, minute(task.end) + 1)),
+            event(
+                rebatch.TaskStarted,
+                unit=rng.choice([task.unit, rng.choice(units)]),
+                time=rng.choice([start, time]),
+                **_named(task),
+            ),
+            event(rebatch.TaskFinished, rng.choice([end, time]), **_named(task)),
+            event(rebatch.TaskDelayed, time, end=max(later, minute(task.end) + 1), **_named(task)),
         ]
     )
 
 
+def _named(task):
+    return {"batch": task.batch, "step": task.step} if task.step else {"batch": task.batch, "stage": task.stage}
+
+
 def _redefined(rng, plant, size):
     fields = plant.model_dump(mode="json", exclude_none=True)
-    stage, product = rng.choice(fields["stages"]), rng.choice(fields["products"])
-    unit = rng.choice(stage["units"])
+    stage, product = rng.choice([it for it in fields["stages"] if it["units"]]), rng.choice(fields["products"])
+    unit, times = rng.choice(stage["units"]), product.get("times") or rng.choice(product["steps"])["times"]
     match rng.choice(["time", "unit", "policy", "drop", "rules", "features", *["booked"] * 2 * bool(plant.resources)]):
         case "booked":
-            with suppress(ValueError):
+            with suppress(ValueError, KeyError):
                 return with_booked_rules(rng, plant, size)
         case "time":
-            product["times"][unit] = rng.randint(1, size.longest)
+            times[unit] = rng.randint(1, size.longest)
         case "unit":
             stage["units"].append(f"{unit}+{len(stage['units'])}")
-            product["times"][stage["units"][-1]] = rng.randint(1, size.longest)
+            times[stage["units"][-1]] = rng.randint(1, size.longest)
         case "policy":
             stage["policy"] = rng.choice(POLICIES)
         case "drop":
             stage["units"].remove(unit)
             for it in fields["products"]:
-                it["times"].pop(unit, None)
+                it.get("times", {}).pop(unit, None)
         case "rules":
             fields["changeovers"][0]["times"][product["id"]] = {
                 it.id: rng.randint(0, size.longest) for it in plant.products
@@ -304,6 +311,6 @@ def random_lessons(rng, schedule, time):
     if not running:
         return []
     task = rng.choice(running)
-    where = {"batch": task.batch, "stage": task.stage}
+    where = _named(task)
     start = event(rebatch.TaskStarted, minute(task.start), unit=task.unit, **where)
     return [start, event(rebatch.TaskFinished, time, **where)]

@@ -1,12 +1,12 @@
 """Chains of events on random plants, judged from the published messages alone."""
 
 from collections import Counter
-from itertools import pairwise
 from random import Random
 
 import pytest
 
 import rebatch
+from rebatch.domain.model import is_filling
 from rebatch.messages.from_domain import from_revision
 from rebatch.messages.to_domain import to_schedule
 from rebatch.messages.to_plant import to_plant
@@ -22,6 +22,7 @@ from tests.generate import (
     with_booked_rules,
     with_floor_features,
 )
+from tests.random_recipes import RECIPE_RULES, with_recipes
 
 SIZE = Size(stages=4, units=3, products=4, batches=8, longest=20)
 
@@ -46,11 +47,12 @@ def play(seed, effort, booked=False):
     assert len(before.orders) >= sum(event.type == "order.created" for event in events)
 
 
-def play_the_floor(seed, effort, booked=False, learn=False):
+def play_the_floor(seed, effort, booked=False, learn=False, recipes=None):
     """Events of every type, drawn with an eye on the schedule in force. Gives the types that were answered."""
     rng = Random(seed)
     plant = with_floor_features(rng, random_plant(rng, SIZE), SIZE)
     plant = with_booked_rules(rng, plant, SIZE) if booked else plant
+    plant = plant if recipes is None else with_recipes(rng, plant, SIZE, recipes)
     first = plant = with_rules(plant, learn=True) if learn else plant
     before = rebatch.plan(plant, random_orders(rng, plant, SIZE), start=START, effort=effort)
     pending, answered, clock = [], [], 0
@@ -83,6 +85,14 @@ def play_the_floor(seed, effort, booked=False, learn=False):
     return {event.type for event in answered}
 
 
+def _key(named):
+    return named.batch, named.step or named.stage
+
+
+def _place(task):
+    return task.unit, task.enter, task.start, task.end, task.leave
+
+
 def assert_sound(plant, before, revision):
     after = rebatch.Revision.model_validate_json(from_revision(revision).to_json())
     assert to_schedule(after) == revision.schedule
@@ -103,8 +113,8 @@ def assert_facts_are_recorded(before, after, events):
         it.batch for it in after.tasks
     }
     lost |= {batch for batch, kind in after.classes.items() if kind == "tbr"}
-    tasks = {(it.batch, it.stage): it for it in after.tasks if it.batch not in lost and not it.former}
-    latest = {(it.type, it.batch, it.stage): it for it in events if it.type in ("task.started", "task.finished")}
+    tasks = {_key(it): it for it in after.tasks if it.batch not in lost and not it.former}
+    latest = {(it.type, *_key(it)): it for it in events if it.type in ("task.started", "task.finished")}
     everything = *before.tasks, *after.tasks, *after.scrapped
     for (kind, *key), event in latest.items():
         if task := tasks.get(tuple(key)):
@@ -121,24 +131,27 @@ def assert_facts_are_recorded(before, after, events):
 
 def assert_the_past_is_possible(first_plant, plant, revision):
     """However the reports contradict each other, no batch is in two places, or in none without that being said."""
-    overstays = {(it.batch, it.stage) for it in revision.overstays}
-    blocking = (
-        {stage.id for stage in plant.stages if stage.policy not in ("UIS", "FIS")} if plant is first_plant else ()
-    )
-    for route in to_schedule(revision).routes.values():
-        for task, following in pairwise(route):
-            assert task.start <= task.end <= task.leave <= following.start
-            if task.stage in blocking and task.leave < following.start:
-                assert task.key in overstays
-    starts = {(it.batch, it.stage) for it in revision.reports if it.started}
-    for task in (it for it in revision.tasks if (it.batch, it.stage) in starts):
-        assert not [it for it in revision.tasks if it.unit == task.unit and it.start < task.start < it.leave]
+    overstays = {_key(it) for it in revision.overstays}
+    schedule = to_schedule(revision)
+    network, first_network = to_plant(plant).as_of(schedule).network, to_plant(first_plant).network
+    for link, task, following in (link for route in schedule.routes.values() for link in network.links(route)):
+        assert task.start <= task.end <= task.leave
+        assert link.pours or task.end <= following.start
+        if network.is_chain(task.product) and not first_network.has_transfers:
+            assert task.leave <= following.start
+        if link.blocking and task.leave < following.start and plant is first_plant:
+            assert task.key in overstays or is_filling(task.step)
+    starts = {_key(it) for it in revision.reports if it.started}
+    for task in (it for it in revision.tasks if _key(it) in starts):
+        assert not [
+            it for it in revision.tasks if task.unit and it.unit == task.unit and it.start < task.start < it.leave
+        ]
 
 
 def assert_pins_hold_or_are_said_to_break(before, after, events):
     pins, known = to_schedule(after).pins, to_schedule(before).pins
-    broken = {(it.batch, it.stage) for it in after.broken_pins if it.why}
-    named = {(it.batch, it.stage) for it in events if it.type in ("task.pinned", "task.moved", "task.unpinned")}
+    broken = {_key(it) for it in after.broken_pins if it.why}
+    named = {_key(it) for it in events if it.type in ("task.pinned", "task.moved", "task.unpinned")}
     for key, task in to_schedule(after).by_key.items():
         pin = pins.get(key)
         assert pin is None or pin.is_kept_by(task) or (key in broken and (task.start >= pin.start or key in named))
@@ -194,6 +207,7 @@ def assert_the_past_stands(before, after, events):
 def assert_causes_are_true(plant, revision):
     """What a cause says of the schedule can be seen in it. A batch that was held up in the past tells of that past."""
     work = {(task.batch, task.unit, task.leave) for task in (*revision.tasks, *revision.scrapped)}
+    work |= {(task.batch, task.unit, task.start) for task in (*revision.tasks, *revision.scrapped) if task.enter}
     ends = {(outage.unit, outage.until) for outage in revision.outages}
     shifts = to_plant(plant).calendars
     events = {*revision.events, *(fact.event_id for fact in revision.facts or ())}
@@ -210,15 +224,15 @@ def assert_causes_are_true(plant, revision):
 
 def assert_changes_tell_all(before, after):
     def places(schedule):
-        return {(it.batch, it.stage): (it.unit, it.start, it.end, it.leave) for it in schedule.tasks}
+        return {_key(it): _place(it) for it in schedule.tasks}
 
     tasks = places(before)
     for change in after.changes:
         assert change.why
-        old = tasks.pop((change.batch, change.stage), None)
-        assert old == (change.from_ and tuple(change.from_.model_dump().values()))
+        old = tasks.pop(_key(change), None)
+        assert old == (change.from_ and _place(change.from_))
         if change.to:
-            tasks[change.batch, change.stage] = tuple(change.to.model_dump().values())
+            tasks[_key(change)] = _place(change.to)
     archived = {batch for batch, _ in tasks} - {it.batch for it in after.tasks}
     assert {key: place for key, place in tasks.items() if key[0] not in archived} == places(after)
     assert after.metrics.moved == sum(
@@ -281,6 +295,15 @@ def test_searched_repairs_on_the_plant_floor(seed):
 @pytest.mark.parametrize(("seed", "learn"), [(378, False), (540, True), (591, True)])
 def test_a_batch_that_is_dropped_and_ordered_again_at_once_and_one_that_is_put_aside(seed, learn):
     assert play_the_floor(seed, effort=0, learn=learn)
+
+
+@pytest.mark.parametrize("booked", [False, True])
+@pytest.mark.parametrize("rules", [*((rule,) for rule in RECIPE_RULES), ()], ids=lambda it: it[0] if it else "mixed")
+def test_recipes_on_the_plant_floor(rules, booked):
+    assert [play_the_floor(seed, effort=0, booked=booked, recipes=rules) for seed in range(15 if rules else 40)]
+    assert [
+        play_the_floor(seed, effort=0.2, booked=booked, recipes=rules) for seed in range(1000, 1002 if rules else 1005)
+    ]
 
 
 @pytest.mark.parametrize("booked", [False, True])

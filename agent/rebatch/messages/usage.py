@@ -17,7 +17,7 @@ from rebatch.domain.model import (
     tanks_of,
 )
 from rebatch.domain.model.resources import Resource
-from rebatch.domain.rules.loads import cleaning_loads, tank_loads, task_loads
+from rebatch.domain.rules.loads import cleaning_loads, tank_load, task_loads
 
 
 class Level(NamedTuple):
@@ -66,9 +66,13 @@ def _loads(plant: Plant, schedule: Schedule) -> Iterator[tuple[Load, Task | Clea
     for cleaning in schedule.cleanings:
         yield from ((load, cleaning) for load in cleaning_loads(plant.network, cleaning))
     for route in schedule.routes.values():
-        for index, task in enumerate(route):
-            if task.unit in plant.stage_of and task.key not in schedule.put_aside:
-                yield from ((load, task) for load in tank_loads(plant.network, route[index : index + 2]))
+        for task in route:
+            if (
+                task.unit in plant.stage_of
+                and task.key not in schedule.put_aside
+                and (load := tank_load(plant.network, task, route))
+            ):
+                yield load, task
 
 
 def _capacities(

@@ -11,7 +11,7 @@ from itertools import count
 from typing import Any
 
 from rebatch.domain.model import FOREVER, Cleaning, LostBranch, Seconds, StepId, Task, TaskKey, filling_of, is_filling
-from rebatch.domain.model.recipe import compiled
+from rebatch.domain.model.recipe import linked
 from rebatch.messages import events
 from rebatch.messages.base import instant_of, seconds_down
 from rebatch.simulation import cleanings, losses
@@ -294,7 +294,7 @@ class Floor:
         if losses.share_left(product, left) < _LEAST_SHARE:
             self.reject(name, self._state.now)
         elif len(left) < len(batch.steps):
-            shortened = {step.id: step for step in compiled(product.without(product.by_id.keys() - left))}
+            shortened = {step.id: step for step in linked(product.without(product.by_id.keys() - left))}
             self._throw_out(name, batch.steps.keys() - shortened.keys())
             batch.steps, batch.visits = shortened, {it: at for it, at in batch.visits.items() if it in shortened}
             for visit in batch.visits.values():

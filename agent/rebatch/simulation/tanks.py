@@ -40,7 +40,7 @@ def turns_of(plant: Plant, tasks: Iterable[Task]) -> dict[Task, Turn]:
         if link.empties and following.start == task.leave and following.unit != task.unit:
             moves[task.unit, task.leave].append(following.unit)
     turns = {}
-    for task, route in ((task, route) for route in routes for task in route if network.step_of(task).tanks):
+    for task, route in ((task, tasks) for tasks in routes for task in tasks if network.step_of(task).tanks):
         emptied = network.emptied(task, route)
         need = Need.STAYING if task.leave < emptied else Need.PASSING if _is_in_a_ring(task, moves) else Need.NONE
         turns[task] = Turn(task.leave, need, emptied)

@@ -88,7 +88,7 @@ class _Play:
                 self._ahead[task.key] = last[task.unit]
             last[task.unit] = task
         seen: set[TaskKey] = set()
-        for it in (first for it in everything for first in self._with_what_comes_first(it, seen)):
+        for it in (first for work in everything for first in self._with_what_comes_first(work, seen)):
             if (leave := _leave(it)) >= self._now:
                 yield it
             else:

@@ -43,7 +43,7 @@ class BookingConstraints:
     def after_work(self, task: TaskVars, unit: str, work: Seconds, instant: cp_model.IntVar, when: _Literals) -> None:
         """An interruptible task on the unit has done so much of its work at this instant."""
         model, cp, shifts = self._model, self._cp, self._starts[task.key, unit]
-        idle, flags = list[cp_model.LinearExprT](), []
+        idle, flags = list[cp_model.LinearExpr](), []
         for shift, idle_before, starts in shifts:
             opens, closes = map(model.ticks, shift)
             flags.append(within := model.flag(lambda it, a=opens, b=closes: a < model.value(instant, it) <= b))  # type: ignore[misc]

@@ -21,7 +21,7 @@ class Gap(NamedTuple):
 
     unit: str
     before: TaskVars | LastUse | None
-    left: cp_model.LinearExprT
+    left: cp_model.IntVar | int
     """When that leaves the unit."""
 
 
@@ -98,7 +98,7 @@ class CleaningConstraints:
     def _key(self, gap: Gap) -> tuple[str, TaskKey | None]:
         return gap.unit, gap.before.key if isinstance(gap.before, TaskVars) else None
 
-    def _past_the_hold(self, gap: Gap, instant: cp_model.LinearExprT) -> cp_model.LinearExprT:
+    def _past_the_hold(self, gap: Gap, instant: cp_model.IntVar) -> cp_model.LinearExpr:
         """Say by how many ticks an instant is after the end of the hold that the gap begins with."""
         unit, before, left = gap
         if isinstance(before, LastUse) and unit not in self._variables.vacated:

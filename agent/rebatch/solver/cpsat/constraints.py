@@ -114,7 +114,7 @@ class Constraints:
                 ).only_enforce_if(chosen)
         return vacated
 
-    def _one_batch_at_a_time(self, unit: str, tasks: Sequence[TaskVars], vacated: cp_model.LinearExprT) -> None:
+    def _one_batch_at_a_time(self, unit: str, tasks: Sequence[TaskVars], vacated: cp_model.IntVar | int) -> None:
         """Equations 18 and 33, without the changeovers."""
         model = self._model
         for task in tasks:
@@ -144,7 +144,7 @@ class Constraints:
         for task, following in pairwise(tasks):
             self._cp.add(following.start >= task.leave)
 
-    def _neighbours(self, unit: str, tasks: Sequence[TaskVars], vacated: cp_model.LinearExprT) -> Iterator[None]:
+    def _neighbours(self, unit: str, tasks: Sequence[TaskVars], vacated: cp_model.IntVar | int) -> Iterator[None]:
         """Equations 33 and 34: changeovers and forbidden pairs, which bind direct neighbours only."""
         booked = unit in self._network.booked_units
         head = Gap(unit, None if unit in self._model.scope.openers else self._problem.heads.get(unit), vacated)
