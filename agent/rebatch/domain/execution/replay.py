@@ -234,14 +234,11 @@ class _Replay:
 
     def _play_first(self, task: Task) -> None:
         """Play what is due at the same instant and must come before: a filling, and moves out of the task's unit."""
-        network, routes = self._network, self._schedule.routes
-        first = [link.before for link in network.step_of(task).inlets if link.same_unit]
-        keys = [(task.batch, step) for step in first]
+        network = self._network
+        keys = [(task.batch, link.before) for link in network.step_of(task).inlets if link.same_unit]
         for occupant in self._units.leaving(task.unit, task.start) if network.may_deadlock else ():
-            leaving = occupant.task
-            keys += (
-                [it.key for _, it in network.links_from(leaving, routes[leaving.batch])] if not occupant.is_lost else ()
-            )
+            links = () if occupant.is_lost else network.step_of(occupant.task).links
+            keys += ((occupant.task.batch, link.after) for link in links if link.empties)
         for other in filter(None, map(self._due.get, keys)):
             if other.start == task.start:
                 self._play(other)

@@ -64,7 +64,7 @@ class Causes:
         """Say why a task of a batch that carries on differs from what was published."""
         situation, before = self._situation, self._situation.previous.by_key.get(task.key)
         batch = situation.batches[task.batch]
-        if before is None:
+        if before is None or task.key not in situation.slips.schedule.by_key:
             return batch.cause or self._reported(task)
         if (before.unit, before.start) == (task.unit, task.start):
             return self._of_new_length(before, task)
@@ -158,7 +158,7 @@ class Causes:
         """Put a task that is only later back to its published start. Any other stays, with what has changed it."""
         situation, task = self._situation, route[index]
         before = situation.previous.by_key.get(task.key)
-        if before is None or before.unit not in self._network.stage_of:
+        if before is None or before.unit not in self._network.stage_of or task.key not in situation.slips.schedule.by_key:
             cause = batch.cause
         elif task.actual or (before.unit, before.start) == (task.unit, task.start):
             longer = task.end > before.end

@@ -1,5 +1,6 @@
 """A revision: the next schedule, with the account of how it differs from the last."""
 
+from rebatch.domain.model import is_filling
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -80,7 +81,7 @@ def revised_schedule(situation: Situation, solution: Solution) -> Schedule:
         effective_at=now,
         orders=tuple(order for order in orders if order.batch_ids or order.id in with_former),
         former=situation.former,
-        tasks=tuple(sorted(tasks, key=lambda task: (task.start, plant.stage_index[task.stage], task.unit))),
+        tasks=tuple(sorted(tasks, key=lambda it: (it.start, -1 if is_filling(it.step) else plant.stage_index[it.stage], it.unit))),
         scrapped=tuple(sorted(scrapped, key=lambda scrap: (scrap.task.start, scrap.task.unit))),
         outages=situation.units.outages,
         recoveries=situation.units.recoveries,

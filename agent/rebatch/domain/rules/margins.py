@@ -87,7 +87,7 @@ def _started_later(
         for link, task, following in links
         if link.empties and following in moving and task.leave >= following.start + (not link.blocking)
     }
-    leaving_later = (task for task in (*staying, *moving) if task is not last and task.leave > task.end)
+    leaving_later = *staying, *(task for task in moving if task is not last)
     rooms = (
         *(_room(bookings, closures, it, it.leave) for it in leaving_later),
         *(_room(bookings, closures, it, it.end) for it in moving),

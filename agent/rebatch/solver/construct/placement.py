@@ -213,10 +213,12 @@ class Placement:
             latest = self._latest_starts(batch)
             ops = [op._replace(latest=min(op.latest, latest.get(op.step.id, FOREVER))) for op in ops]
         fitted = self._fitted(lookaheads, ops[0].earliest)
+        tries = [(lookahead, False) for lookahead in fitted]
+        if self._problem.network.dirty_holds:
+            tries.insert(0, (fitted[0], True))
         return any(
             self._try(batch, choice, lookahead, washes_in_time=in_time)
-            for in_time in ((True, False) if self._problem.network.dirty_holds else (True,))
-            for lookahead in fitted
+            for lookahead, in_time in tries
             for choice in self._choices(batch, ops)
         )
 
