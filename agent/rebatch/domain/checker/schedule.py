@@ -26,8 +26,7 @@ def check_schedule(plant: Plant, schedule: Schedule) -> list[Violation]:
 
 
 def _exchanges(plant: Plant, schedule: Schedule) -> Iterator[Violation]:
-    can_return = any(product.names_its_steps for product in plant.products.values())
-    for tasks in exchanges(plant.network, schedule.routes.values(), schedule.effective_at or 0) if can_return else ():
+    for tasks in exchanges(plant.network, schedule.routes.values(), schedule.effective_at or 0) if plant.names_steps else ():
         moves = " and ".join(dict.fromkeys(f"{task.batch} to {task.unit}" for task in tasks))
         message = f"at {stamp(tasks[0].start)}, {moves} each wait for a place that another has yet to leave"
         yield Violation(Rule.DEADLOCK, message, tuple(tasks))

@@ -366,7 +366,7 @@ class _Undoing:
 def _with_branches_back(schedule: Schedule, failure: UnitFailed) -> Schedule:
     """Forget that the failure cost any batch a branch. The fact has those batches' former tasks."""
     branches = [it for it in schedule.lost_branches if (it.unit, it.time) == (failure.unit, failure.time)]
-    keys = {(branch.batch, step) for branch in branches for step in branch.steps}
+    keys = {key for branch in branches for key in branch.keys}
     return replace(
         schedule,
         lost_branches=tuple(branch for branch in schedule.lost_branches if branch not in branches),

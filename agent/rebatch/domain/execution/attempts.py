@@ -26,7 +26,7 @@ class Attempts:
         self._schedule = schedule
         self._lost: dict[str, list[Scrap]] = defaultdict(list)
         self._remade: set[str] = set()
-        self._branches = {(branch.batch, step) for branch in schedule.lost_branches for step in branch.steps}
+        self._branches = {key for branch in schedule.lost_branches for key in branch.keys}
         for scrap in sorted(schedule.scrapped, key=lambda scrap: scrap.task.start):
             if (
                 scrap.task.key in self._branches

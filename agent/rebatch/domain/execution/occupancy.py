@@ -1,5 +1,7 @@
 """Who is in each unit while a replay runs, and what would keep a task from starting."""
 
+from rebatch.domain.model import stated_step, in_order_of_start
+from collections.abc import Sequence
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -48,6 +50,20 @@ def known_starts(network: Network, schedule: Schedule, now: Seconds) -> dict[str
                 steps.update(it.step for it in network.leading_to(task, route, lambda link: not link.pours))
         known[batch] = {task.step: task for task in route if task.step in steps}
     return known
+
+
+def without_cut_fillings(started: Sequence[Task], now: Seconds) -> Sequence[Task]:
+    """A unit in which something else has turned up was not being filled after all.
+
+    It was filled only when its own task started. If that has yet to start, so has the filling.
+    """
+    cut = {stated_step(task.step): task for task in started if task.start == task.end and is_filling(task.step)}
+    if not cut:
+        return started
+    starts = {task.step: task.start for task in started}
+    cut = {step: filling for step, filling in cut.items() if filling.leave < starts.get(step, now)}
+    later = (replace(it, start=starts[step], end=starts[step], leave=starts[step]) for step, it in cut.items() if step in starts)
+    return in_order_of_start([*later, *(task for task in started if task not in cut.values())]) if cut else started
 
 
 class Occupancy:

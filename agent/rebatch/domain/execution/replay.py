@@ -1,5 +1,6 @@
 """What has really happened by the time a revision takes effect (equations 1 to 9)."""
 
+from rebatch.domain.execution.occupancy import without_cut_fillings
 import heapq
 from collections import defaultdict
 from collections.abc import Callable, Container, Iterable, Mapping, Sequence
@@ -161,7 +162,7 @@ class _Replay:
         while self._agenda:
             heapq.heappop(self._agenda)[-1]()
 
-        started = {batch: self._played(batch) for batch, occupants in self._occupants.items() if occupants}
+        started = {batch: tuple(without_cut_fillings(self._played(batch), self._now)) for batch, occupants in self._occupants.items() if occupants}
         unstarted = (
             task
             for batch, route in self._schedule.routes.items()
@@ -369,13 +370,13 @@ class _Replay:
     def _spoil(self, occupant: Occupant, time: Seconds, cause: Cause, *, rejected: bool = False) -> None:
         """What is in the unit is lost. That costs the whole batch, unless it has divided."""
         task, batch = occupant.task, occupant.task.batch
-        network, gone = self._network, {step for it in self._lost_branches if it.batch == batch for step in it.steps}
+        network, gone = self._network, {step for it in self._lost_branches if it.batch == batch for _, step in it.keys}
         if not (lost := lost_steps(network, task, self._played(batch), time, gone)):
             self._cancel(batch, cause, time, rejected=rejected)
             return
         self._confirm(batch)
         self._disturbed[batch] = cause
-        self._lost_branches.append(LostBranch(batch, task.product, lost, task.unit, cause.instant or time))
+        self._lost_branches.append(LostBranch(batch, task.product, tuple(dict.fromkeys(map(stated_step, lost))), task.unit, cause.instant or time))
         self._due |= dict.fromkeys(((batch, step) for step in lost), None)
         going_on = [it for it in self._schedule.routes[batch] if it.step not in lost]
         for other in self._occupants[batch]:

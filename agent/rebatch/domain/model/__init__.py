@@ -30,6 +30,7 @@ from rebatch.domain.model.task import (
     TaskKey,
     filling_of,
     finish_of,
+    in_order_of_start,
     is_filling,
     other_tasks,
     predecessors,
@@ -58,7 +59,7 @@ __all__ = [
     "LostBranch", "Needs", "Network", "Obstacle", "Order", "Outage", "Overdue", "Pace", "Penalty", "Period", "Pin",
     "Plant",
     "Policy", "Product", "RecipeStep", "Recovery", "Report", "Rescheduling", "Resource", "Schedule", "Scrap", "Seconds",
-    "Stage", "Step", "StepId", "Storage", "Task", "TaskKey", "Term", "filling_of", "finish_of", "is_filling",
+    "Stage", "Step", "StepId", "Storage", "Task", "TaskKey", "Term", "filling_of", "in_order_of_start", "finish_of", "is_filling",
     "joined_needs", "merged", "other_tasks", "predecessors", "resource_behind", "round_down", "round_up", "routes_of",
     "span", "stamp", "start_of", "stated_step", "tanks_of", "without",
 ]  # fmt: skip

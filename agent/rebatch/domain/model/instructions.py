@@ -1,5 +1,6 @@
 """What planners and supervisors have settled besides orders: pins, holds, extra shifts and answers to decisions."""
 
+from rebatch.domain.model.task import filling_of
 from dataclasses import dataclass
 from enum import StrEnum
 
@@ -68,6 +69,10 @@ class LostBranch:
     time: Seconds
     """These two are of the failure."""
 
+    @property
+    def keys(self) -> set[TaskKey]:
+        """Give the tasks that are lost, with the fillings of any that collect."""
+        return {(self.batch, name) for step in self.steps for name in (step, filling_of(step))}
 
 class DecisionKind(StrEnum):
     """Why somebody must say whether a batch goes on."""

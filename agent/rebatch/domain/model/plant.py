@@ -56,6 +56,10 @@ class Plant(Equipment):
     def nominal(self) -> "Plant":
         return self.defined or self
 
+    @cached_property
+    def names_steps(self) -> bool:
+        return any(product.names_its_steps for product in self.products.values())
+
     def lists(self, product: str, unit: str, time: float | None = None) -> bool:
         """Say whether the product can use the unit, and in so many of the plant's time units if that is given."""
         own = self.products[product].times.get(unit) if product in self.products else None

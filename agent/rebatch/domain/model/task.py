@@ -114,6 +114,11 @@ def routes_of(tasks: Iterable[Task]) -> dict[str, tuple[Task, ...]]:
     return {batch: tuple(route) for batch, route in routes.items()}
 
 
+def in_order_of_start(tasks: Iterable[Task]) -> tuple[Task, ...]:
+    """Of those that start together, the fillings come first, by unit, and the others keep their order."""
+    return tuple(sorted(tasks, key=lambda it: (it.start, 0, it.unit) if is_filling(it.step) else (it.start, 1)))
+
+
 def start_of(route: Iterable[Task]) -> Seconds:
     """Say when a batch with these tasks begins."""
     return min(map(_start, route))

@@ -90,7 +90,7 @@ class _Assessment:
         released_later = [*put_off(corrections.schedule, slips.schedule, self._orders, self._events, now)]
         units, history = self._play(slips.schedule, capacities, holds, released_later)
         holds = {batch: hold for batch, hold in holds.items() if batch not in history.cancelled}
-        lost = {(branch.batch, step) for branch in history.lost_branches for step in branch.steps}
+        lost = {key for branch in history.lost_branches for key in branch.keys}
         if history.lost_branches != plant.lost_branches:
             is_same = plant is old
             old = self._old = old.with_lost(history.lost_branches)

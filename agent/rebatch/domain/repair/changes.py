@@ -88,8 +88,7 @@ def list_changes(situation: Situation, solution: Solution, revised: Schedule, ca
     effects = [(change.task, change.cause) for change in changes]
     rooted = with_roots(situation, effects, lambda n: causes.passed_on_by(changes[n].before, changes[n].task))
     listed = (Change(old.before, old.after, cause, old.wait) for old, cause in zip(changes, rooted, strict=True))
-    has_steps = any(product.names_its_steps for product in situation.plant.products.values())
-    return tuple(_as_stated([*listed], situation.previous, revised) if has_steps else listed)
+    return tuple(_as_stated([*listed], situation.previous, revised) if situation.plant.names_steps or situation.former_plant.names_steps else listed)
 
 
 def _as_stated(changes: Sequence[Change], previous: Schedule, revised: Schedule) -> Iterator[Change]:

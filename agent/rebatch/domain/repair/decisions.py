@@ -112,7 +112,7 @@ class _Questions:
             ):
                 yield Decision(*about, DecisionKind.NO_WAY_ON, asked, max(task.end, asked), excess)
         for branch in self._revised.lost_branches:
-            if branch.batch == self._batch.id and (step := stated_step(branch.steps[0])) not in self._covered:
+            if branch.batch == self._batch.id and (step := branch.steps[0]) not in self._covered:
                 yield Decision(
                     branch.batch, step, branch.unit, DecisionKind.BRANCH_LOST, asked, max(finish_of(self._route), asked)
                 )

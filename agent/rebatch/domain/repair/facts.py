@@ -1,5 +1,6 @@
 """Adds a window's facts to its revised schedule, and forgets those that can no longer be retracted."""
 
+from rebatch.domain.model import in_order_of_start, routes_of
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -43,7 +44,14 @@ def recorded_facts(situation: Situation, revised: Schedule, aborted: Collection[
     for batch in lost:
         if (index := _cause_of_loss(situation, facts, len(new), batch)) is not None:
             facts[index] = _having_lost(situation, facts[index], before.routes[batch])
-    return _latest([*_still_listed(situation, revised, facts)])
+    latest = _latest([*_still_listed(situation, revised, facts)])
+    return tuple(map(_as_stored, latest)) if situation.plant.names_steps else latest
+
+
+def _as_stored(fact: Fact) -> Fact:
+    """A message has no place of its own for a filling, so tasks are kept in the order in which they are read back."""
+    tasks = (task for route in routes_of(fact.tasks).values() for task in in_order_of_start(route))
+    return replace(fact, tasks=tuple(tasks), moved=in_order_of_start(fact.moved))
 
 
 class _Recorder:

@@ -1,5 +1,7 @@
 """How far the floor has got. It does not wait for a revision: a task that a slip holds up starts as soon as it can."""
 
+from rebatch.domain.execution.occupancy import without_cut_fillings
+from rebatch.domain.model import other_tasks, stated_step
 import heapq
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -101,7 +103,12 @@ class _Floor:
             for occupant in reversed(occupants.values()):
                 if occupant.task.leave == FOREVER:
                     self._leave_open(occupant)
-        started = {batch: self._started(batch) for batch, occupants in self._occupants.items() if occupants}
+        started = {batch: without_cut_fillings(self._started(batch), self._now) for batch, it in self._occupants.items() if it}
+        for batch, route in started.items():
+            for filling in other_tasks(self._started(batch), route) if len(route) < len(self._occupants[batch]) else ():
+                queue = self._queues[filling.unit]
+                index = [task.key for task in queue].index((batch, stated_step(filling.step)))
+                queue.insert(index, replace(filling, actual=False, overstay=0).starting_at(queue[index].start))
         units = self._units
         return FloorState(started, self._queues, units.last_uses(), self._overdue, self._causes, units.cleanings)
 

@@ -12,7 +12,7 @@ from rebatch.domain.model import FOREVER, Link, Network, Period, StepId, Task, m
 from rebatch.solver.construct.timeline import Lookahead, Onward, Slot, Timeline
 from rebatch.solver.problem.operations import Operation
 
-_MOST_STEPS = 60
+_MOST_STEPS = 40
 """For each strand. Tasks of one batch that need the same unit or resource may otherwise push each other on for ever."""
 
 
