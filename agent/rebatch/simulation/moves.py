@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from rebatch.domain.model import FOREVER, Seconds, Task
+from rebatch.domain.model import FOREVER, Seconds, Task, is_filling
 from rebatch.simulation.record import Log, Stay, Use
 from rebatch.simulation.state import FloorState, Job, Transfer, Visit, Wait
 from rebatch.simulation.tanks import Tanks
@@ -21,12 +21,12 @@ class Moves:
         return min((self._state.now + it.left for it in self._state.transfers if it.flows), default=FOREVER)
 
     def ended(self, visit: Visit) -> None:
-        """A task is done. It has drawn all that it was to, and its batch now waits for each following task."""
+        """A task is done. It has drawn all that it was to, unless it is a filling. Each following task is now awaited."""
         state, batch = self._state, self._state.batches[visit.task.batch]
         visit.end = state.now
         for link in state.step_of(visit.task).links:
             batch.waits.append(Wait(visit, link, min(state.now + link.max_wait(visit.task.unit), FOREVER)))
-        self.end_transfers(into=visit)
+        self.end_transfers(into=None if is_filling(visit.task.step) else visit)
         self.release(visit)
 
     def end_transfers(self, into: Visit | None = None) -> None:
