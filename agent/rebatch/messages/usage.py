@@ -17,7 +17,7 @@ from rebatch.domain.model import (
     tanks_of,
 )
 from rebatch.domain.model.resources import Resource
-from rebatch.domain.rules.loads import cleaning_loads, tank_loads, task_loads
+from rebatch.domain.rules.loads import cleaning_loads, tank_load, task_loads
 
 
 class Level(NamedTuple):
@@ -41,8 +41,9 @@ class Usage(NamedTuple):
 
 
 def usages(plant: Plant, schedule: Schedule, start: Seconds, end: Seconds) -> Iterator[Usage]:
-    """The levels cover the time from ``start`` to ``end``. The last stage has no use for tanks."""
-    stages = [it for it in plant.stages[:-1] if it.tanks]
+    """The levels cover the time from ``start`` to ``end``. Only steps can give the last stage a use for tanks."""
+    used = {step.stage for route in plant.network.routes.values() for step in route if step.tanks}
+    stages = [it for it in plant.stages if it.tanks and (it is not plant.stages[-1] or it.id in used)]
     if not (stages or plant.resources):
         return
     plant, held, tanks = plant.as_of(schedule), defaultdict(list), {tanks_of(stage.id) for stage in plant.stages}
@@ -66,9 +67,9 @@ def _loads(plant: Plant, schedule: Schedule) -> Iterator[tuple[Load, Task | Clea
     for cleaning in schedule.cleanings:
         yield from ((load, cleaning) for load in cleaning_loads(plant.network, cleaning))
     for route in schedule.routes.values():
-        for index, task in enumerate(route):
-            if task.unit in plant.stage_of and task.key not in schedule.put_aside:
-                yield from ((load, task) for load in tank_loads(plant.network, route[index : index + 2]))
+        for task in (it for it in route if it.unit in plant.stage_of and it.key not in schedule.put_aside):
+            if load := tank_load(plant.network, task, route):
+                yield load, task
 
 
 def _capacities(
