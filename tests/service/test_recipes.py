@@ -55,7 +55,7 @@ def test_reports_are_out_of_order_only_along_links():
 
     assert len(window(("can", "Canner", 470), ("keg", "Kegger", 441)).arrivals) == 2
     assert len(window(("brew-1", "K1", 70), ("brew-2", "K1", 0)).arrivals) == 2
-    with pytest.raises(InputError, match="before the reported start of .*ferment"):
+    with pytest.raises(InputError, match=r"before the reported start of .*ferment"):
         window(("ferment", "FV1", 150), ("keg", "Kegger", 149))
 
 

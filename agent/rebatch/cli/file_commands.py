@@ -30,6 +30,7 @@ from rebatch.messages.from_domain import from_revision
 from rebatch.messages.local_time import on_clock
 from rebatch.messages.plant import Plant as PlantMessage
 from rebatch.messages.plant_changes import outline_of
+from rebatch.messages.plant_rules import units_of
 from rebatch.messages.to_domain import to_schedule_of
 from rebatch.messages.to_plant import to_plant
 from rebatch.service import offline

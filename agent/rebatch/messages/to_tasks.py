@@ -4,7 +4,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Protocol, TypeVar
 
-from rebatch.domain.model import Plant, Scrap, StepId, Task, TaskKey, filling_of, is_filling, routes_of
+from rebatch.domain.model import Plant, Scrap, StepId, Task, TaskKey, filling_of, routes_of
+from rebatch.domain.model.task import in_order_of_start, start_order
 from rebatch.messages import schedule_parts as wire
 from rebatch.messages.base import instant_of, seconds_down
 from rebatch.messages.facts import ReplacedTask
@@ -32,11 +33,6 @@ def key_of(it: _NamesATask) -> TaskKey:
 def to_tasks(listed: Iterable[wire.Task]) -> tuple[Task, ...]:
     """Give them in the order in which they start."""
     return in_order_of_start(task for it in listed for task in _unfolded(it))
-
-
-def in_order_of_start(tasks: Iterable[Task]) -> tuple[Task, ...]:
-    """Of those that start together, the fillings come first, by unit, and the others keep their order."""
-    return tuple(sorted(tasks, key=lambda it: (it.start, 0, it.unit) if is_filling(it.step) else (it.start, 1)))
 
 
 def to_listed_tasks(listed: Iterable[wire.Task], *, by_batch: bool = False) -> tuple[Task, ...]:
@@ -108,8 +104,7 @@ def _in_place(listed: Iterable[_Listed], *, by_batch: bool) -> list[tuple[Task, 
     placed: list[tuple[Task, _Listed]] = []
 
     def yields_to(filling: Task, other: Task) -> bool:
-        is_later = (other.start, not is_filling(other.step), other.unit) > (filling.start, False, filling.unit)
-        return is_later and (not by_batch or other.batch == filling.batch)
+        return start_order(other) > start_order(filling) and (not by_batch or other.batch == filling.batch)
 
     for it in listed:
         *fillings, task = _unfolded(it)

@@ -41,9 +41,8 @@ class Usage(NamedTuple):
 
 
 def usages(plant: Plant, schedule: Schedule, start: Seconds, end: Seconds) -> Iterator[Usage]:
-    """The levels cover the time from ``start`` to ``end``. Only steps can give the last stage a use for tanks."""
-    used = {step.stage for route in plant.network.routes.values() for step in route if step.tanks}
-    stages = [it for it in plant.stages if it.tanks and (it is not plant.stages[-1] or it.id in used)]
+    """The levels cover the time from ``start`` to ``end``. The last stage has no use for tanks."""
+    stages = [it for it in plant.stages[:-1] if it.tanks]
     if not (stages or plant.resources):
         return
     plant, held, tanks = plant.as_of(schedule), defaultdict(list), {tanks_of(stage.id) for stage in plant.stages}
@@ -67,8 +66,12 @@ def _loads(plant: Plant, schedule: Schedule) -> Iterator[tuple[Load, Task | Clea
     for cleaning in schedule.cleanings:
         yield from ((load, cleaning) for load in cleaning_loads(plant.network, cleaning))
     for route in schedule.routes.values():
-        for task in (it for it in route if it.unit in plant.stage_of and it.key not in schedule.put_aside):
-            if load := tank_load(plant.network, task, route):
+        for task in route:
+            if (
+                task.unit in plant.stage_of
+                and task.key not in schedule.put_aside
+                and (load := tank_load(plant.network, task, route))
+            ):
                 yield load, task
 
 

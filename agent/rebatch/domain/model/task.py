@@ -114,6 +114,15 @@ def routes_of(tasks: Iterable[Task]) -> dict[str, tuple[Task, ...]]:
     return {batch: tuple(route) for batch, route in routes.items()}
 
 
+def in_order_of_start(tasks: Iterable[Task]) -> tuple[Task, ...]:
+    return tuple(sorted(tasks, key=start_order))
+
+
+def start_order(task: Task) -> tuple[Seconds, bool, str]:
+    """Of tasks that start together, the fillings come first. Messages do not list those, so this fixes their places."""
+    return (task.start, False, task.unit) if task.step.endswith(_FILLING) else (task.start, True, "")
+
+
 def start_of(route: Iterable[Task]) -> Seconds:
     """Say when a batch with these tasks begins."""
     return min(map(_start, route))

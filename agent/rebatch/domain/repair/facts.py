@@ -18,6 +18,7 @@ from rebatch.domain.model.events import (
     UnitReport,
     batch_scrapped_by,
 )
+from rebatch.domain.model.task import in_order_of_start
 from rebatch.domain.repair.situation import Situation
 
 MOST_FACTS = 500
@@ -124,7 +125,7 @@ class _Recorder:
         return replace(
             fact,
             tasks=(*fact.tasks, *others),
-            moved=tuple(sorted(moved, key=lambda task: task.start)),
+            moved=in_order_of_start(moved),
             cleanings=self._cleanings(),
             restorable=True,
             terms=_with_terms(fact, ended),

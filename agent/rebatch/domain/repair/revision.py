@@ -8,6 +8,7 @@ from rebatch.domain.execution.archive import can_name
 from rebatch.domain.execution.overstays import with_overstays
 from rebatch.domain.model import Order, Pin, Schedule, Scrap, Seconds, Task, TaskKey
 from rebatch.domain.model.cause import Cause, CauseKind, why, worded
+from rebatch.domain.model.task import start_order
 from rebatch.domain.repair.batches import Batch
 from rebatch.domain.repair.bounds import least_makespan, least_tardiness
 from rebatch.domain.repair.causes import Causes
@@ -80,8 +81,8 @@ def revised_schedule(situation: Situation, solution: Solution) -> Schedule:
         effective_at=now,
         orders=tuple(order for order in orders if order.batch_ids or order.id in with_former),
         former=situation.former,
-        tasks=tuple(sorted(tasks, key=lambda task: (task.start, plant.stage_index[task.stage], task.unit))),
-        scrapped=tuple(sorted(scrapped, key=lambda scrap: (scrap.task.start, scrap.task.unit))),
+        tasks=tuple(sorted(tasks, key=lambda task: (start_order(task), plant.stage_index[task.stage], task.unit))),
+        scrapped=tuple(sorted(scrapped, key=lambda scrap: (start_order(scrap.task), scrap.task.unit))),
         outages=situation.units.outages,
         recoveries=situation.units.recoveries,
         unscheduled={
