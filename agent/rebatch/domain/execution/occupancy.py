@@ -1,9 +1,7 @@
 """Who is in each unit while a replay runs, and what would keep a task from starting."""
 
-from rebatch.domain.model import stated_step, in_order_of_start
-from collections.abc import Sequence
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 
@@ -17,7 +15,9 @@ from rebatch.domain.model import (
     StepId,
     Task,
     TaskKey,
+    in_order_of_start,
     is_filling,
+    stated_step,
 )
 from rebatch.domain.model.cause import Cause, CauseKind
 from rebatch.domain.rules.cleaning import after_cleaning, after_task, cleaning_due
@@ -62,7 +62,11 @@ def without_cut_fillings(started: Sequence[Task], now: Seconds) -> Sequence[Task
         return started
     starts = {task.step: task.start for task in started}
     cut = {step: filling for step, filling in cut.items() if filling.leave < starts.get(step, now)}
-    later = (replace(it, start=starts[step], end=starts[step], leave=starts[step]) for step, it in cut.items() if step in starts)
+    later = (
+        replace(it, start=starts[step], end=starts[step], leave=starts[step])
+        for step, it in cut.items()
+        if step in starts
+    )
     return in_order_of_start([*later, *(task for task in started if task not in cut.values())]) if cut else started
 
 

@@ -1,6 +1,5 @@
 """What has really happened by the time a revision takes effect (equations 1 to 9)."""
 
-from rebatch.domain.execution.occupancy import without_cut_fillings
 import heapq
 from collections import defaultdict
 from collections.abc import Callable, Container, Iterable, Mapping, Sequence
@@ -9,7 +8,7 @@ from functools import partial
 from itertools import count
 
 from rebatch.domain.execution.branches import lost_steps
-from rebatch.domain.execution.occupancy import Occupancy, Occupant, known_starts
+from rebatch.domain.execution.occupancy import Occupancy, Occupant, known_starts, without_cut_fillings
 from rebatch.domain.execution.outages import stops_of_transfers, transfer_end, with_pauses
 from rebatch.domain.model import (
     FOREVER,
@@ -162,7 +161,11 @@ class _Replay:
         while self._agenda:
             heapq.heappop(self._agenda)[-1]()
 
-        started = {batch: tuple(without_cut_fillings(self._played(batch), self._now)) for batch, occupants in self._occupants.items() if occupants}
+        started = {
+            batch: tuple(without_cut_fillings(self._played(batch), self._now))
+            for batch, occupants in self._occupants.items()
+            if occupants
+        }
         unstarted = (
             task
             for batch, route in self._schedule.routes.items()
@@ -376,7 +379,11 @@ class _Replay:
             return
         self._confirm(batch)
         self._disturbed[batch] = cause
-        self._lost_branches.append(LostBranch(batch, task.product, tuple(dict.fromkeys(map(stated_step, lost))), task.unit, cause.instant or time))
+        self._lost_branches.append(
+            LostBranch(
+                batch, task.product, tuple(dict.fromkeys(map(stated_step, lost))), task.unit, cause.instant or time
+            )
+        )
         self._due |= dict.fromkeys(((batch, step) for step in lost), None)
         going_on = [it for it in self._schedule.routes[batch] if it.step not in lost]
         for other in self._occupants[batch]:

@@ -1,11 +1,10 @@
 """What planners and supervisors have settled besides orders: pins, holds, extra shifts and answers to decisions."""
 
-from rebatch.domain.model.task import filling_of
 from dataclasses import dataclass
 from enum import StrEnum
 
 from rebatch.domain.model.resources import Needs
-from rebatch.domain.model.task import StepId, Task, TaskKey
+from rebatch.domain.model.task import StepId, Task, TaskKey, filling_of
 from rebatch.domain.model.timing import Seconds
 
 GRACE: Seconds = 15 * 60
@@ -73,6 +72,7 @@ class LostBranch:
     def keys(self) -> set[TaskKey]:
         """Give the tasks that are lost, with the fillings of any that collect."""
         return {(self.batch, name) for step in self.steps for name in (step, filling_of(step))}
+
 
 class DecisionKind(StrEnum):
     """Why somebody must say whether a batch goes on."""

@@ -115,8 +115,12 @@ def routes_of(tasks: Iterable[Task]) -> dict[str, tuple[Task, ...]]:
 
 
 def in_order_of_start(tasks: Iterable[Task]) -> tuple[Task, ...]:
-    """Of those that start together, the fillings come first, by unit, and the others keep their order."""
-    return tuple(sorted(tasks, key=lambda it: (it.start, 0, it.unit) if is_filling(it.step) else (it.start, 1)))
+    return tuple(sorted(tasks, key=start_order))
+
+
+def start_order(task: Task) -> tuple[Seconds, bool, str]:
+    """Of tasks that start together, the fillings come first. Messages do not list those, so this fixes their places."""
+    return (task.start, False, task.unit) if task.step.endswith(_FILLING) else (task.start, True, "")
 
 
 def start_of(route: Iterable[Task]) -> Seconds:

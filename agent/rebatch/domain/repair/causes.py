@@ -158,7 +158,11 @@ class Causes:
         """Put a task that is only later back to its published start. Any other stays, with what has changed it."""
         situation, task = self._situation, route[index]
         before = situation.previous.by_key.get(task.key)
-        if before is None or before.unit not in self._network.stage_of or task.key not in situation.slips.schedule.by_key:
+        if (
+            before is None
+            or before.unit not in self._network.stage_of
+            or task.key not in situation.slips.schedule.by_key
+        ):
             cause = batch.cause
         elif task.actual or (before.unit, before.start) == (task.unit, task.start):
             longer = task.end > before.end

@@ -1,7 +1,5 @@
 """How far the floor has got. It does not wait for a revision: a task that a slip holds up starts as soon as it can."""
 
-from rebatch.domain.execution.occupancy import without_cut_fillings
-from rebatch.domain.model import other_tasks, stated_step
 import heapq
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -9,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from itertools import count
 
-from rebatch.domain.execution.occupancy import Occupancy, Occupant, known_starts
+from rebatch.domain.execution.occupancy import Occupancy, Occupant, known_starts, without_cut_fillings
 from rebatch.domain.execution.outages import stops_of_transfers, transfer_end, with_pauses
 from rebatch.domain.model import (
     FOREVER,
@@ -25,7 +23,9 @@ from rebatch.domain.model import (
     Task,
     TaskKey,
     is_filling,
+    other_tasks,
     round_up,
+    stated_step,
 )
 from rebatch.domain.model.cause import Cause, CauseKind
 from rebatch.domain.rules.closures import Closures
@@ -103,7 +103,9 @@ class _Floor:
             for occupant in reversed(occupants.values()):
                 if occupant.task.leave == FOREVER:
                     self._leave_open(occupant)
-        started = {batch: without_cut_fillings(self._started(batch), self._now) for batch, it in self._occupants.items() if it}
+        started = {
+            batch: without_cut_fillings(self._started(batch), self._now) for batch, it in self._occupants.items() if it
+        }
         for batch, route in started.items():
             for filling in other_tasks(self._started(batch), route) if len(route) < len(self._occupants[batch]) else ():
                 queue = self._queues[filling.unit]
