@@ -183,10 +183,11 @@ def test_a_unit_in_another_case_is_not_taken_for_its_stage(save):
 def test_the_example_s_workbook_is_its_yaml(tmp_path, caplog):
     init(tmp_path, None, as_yaml=False, example="brewery")
     plant, typed = rebatch.read_plant(tmp_path / "plant.xlsx"), rebatch.read_plant(SAMPLE / "brewery/plant.yaml")
+    orders = [rebatch.read_orders(it, plant=plant) for it in (tmp_path / "orders.xlsx", SAMPLE / "brewery/orders.csv")]
     events = [rebatch.read_events(it, plant=plant) for it in (tmp_path / "events.xlsx", SAMPLE / "brewery/events.csv")]
 
     assert [*differences_between(typed, plant)] == caplog.messages == []
-    assert events[0] == events[1]
+    assert (orders[0], events[0]) == (orders[1], events[1])
 
 
 def test_the_template_has_room_for_a_recipe(tmp_path):

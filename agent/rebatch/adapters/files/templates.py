@@ -84,8 +84,8 @@ def filled_in(example: Example, *, as_yaml: bool) -> dict[str, bytes]:
         events = [it.model_dump() for _, it in InputFile(folder / "events.csv", reading).events()]
     flat = [it | it["order"] | {"order_id": it["order"]["id"]} if "order" in it else it for it in events]
     contents = {"plant.xlsx": plant_workbook(plant, for_recipes=example is TEMPLATE)}
-    for name, rows in {"Orders": table(example.orders, orders), "Events": table(example.events, flat)}.items():
-        contents[f"{name.lower()}.xlsx"] = encode(
-            {name: rows}, reading.zone or ZoneInfo("UTC"), _WORKBOOK, TEXT_COLUMNS
-        )
+    zone = reading.zone or ZoneInfo("UTC")
+    for name, columns, records in (("Orders", example.orders, orders), ("Events", example.events, flat)):
+        rows = (it | {"due": it.get("due") and _due(it["due"], zone, plant.due_time)} for it in records)
+        contents[f"{name.lower()}.xlsx"] = encode({name: table(columns, rows)}, zone, _WORKBOOK, TEXT_COLUMNS)
     return contents
