@@ -18,7 +18,6 @@ from rebatch.domain.model.events import (
     UnitReport,
     batch_scrapped_by,
 )
-from rebatch.domain.model.task import in_order_of_start
 from rebatch.domain.repair.situation import Situation
 
 MOST_FACTS = 500
@@ -132,7 +131,7 @@ class _Recorder:
         return replace(
             fact,
             tasks=(*fact.tasks, *others),
-            moved=in_order_of_start(moved),
+            moved=tuple(sorted(moved, key=lambda task: task.start)),
             cleanings=self._cleanings(),
             restorable=True,
             terms=_with_terms(fact, ended),
@@ -172,7 +171,7 @@ class _Recorder:
         return Fact(event, retracted, self._tasks_of(sorted(held_up)), reports=implied, outages=tuple(replaced))
 
     def _of_progress(self, event: Progress) -> Fact:
-        before, route = self._before, in_order_of_start(self._before.routes.get(event.batch, ()))
+        before, route = self._before, self._before.routes.get(event.batch, ())
         report = self._reported.reports.get(event.key)
         subject = self._reported.note(event)
         scrapped = tuple(
@@ -209,7 +208,7 @@ class _Recorder:
         routes = {batch: self._changed.get(batch, ()) for batch in batches} | {
             it: self._before.routes[it] for it in whole
         }
-        return tuple(task for route in routes.values() for task in in_order_of_start(route))
+        return tuple(task for route in routes.values() for task in route)
 
     def _is_displaced(self, task: Task) -> bool:
         after, now = self._revised.by_key.get(task.key), self._situation.now
@@ -284,7 +283,7 @@ def _having_lost(situation: Situation, fact: Fact, route: Sequence[Task]) -> Fac
         return fact
     return replace(
         fact,
-        tasks=(*(task for task in fact.tasks if task.batch != batch), *in_order_of_start(route)),
+        tasks=(*(task for task in fact.tasks if task.batch != batch), *route),
         lost={**fact.lost, batch: situation.now},
         terms=_with_terms(fact, (it for it in terms_of_batches(situation.book.schedule) if it.batch == batch)),
         reports={**{key: it for key, it in situation.reports.items() if key[0] == batch}, **fact.reports},
