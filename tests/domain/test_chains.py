@@ -234,7 +234,7 @@ def assert_changes_tell_all(before, after):
         if change.to:
             tasks[_key(change)] = _place(change.to)
     archived = {batch for batch, _ in tasks} - {it.batch for it in after.tasks}
-    assert {key: place for key, place in tasks.items() if key[0] not in archived} == places(after)
+    assert not {(key, place) for key, place in tasks.items() if key[0] not in archived} ^ places(after).items()
     assert after.metrics.moved == sum(
         it.kind in ("moved", "reassigned") and it.to.start >= after.effective_at for it in after.changes
     )

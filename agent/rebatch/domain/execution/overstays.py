@@ -1,5 +1,6 @@
 """An overstay is the time by which a batch starts its next task after its wait limit."""
 
+from rebatch.domain.model import is_filling
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
@@ -17,7 +18,7 @@ def with_overstays(
     """
     marked = list(route)
     for index, task in enumerate(route):
-        if not (network.has_step(task) and (followers := network.links_from(task, route))):
+        if is_filling(task.step) or not (network.has_step(task) and (followers := network.links_from(task, route))):
             continue
         old, overstay = published.by_key.get(task.key), 0
         is_same = all((was := published.by_key.get(it.key)) and was.start == it.start for _, it in followers)

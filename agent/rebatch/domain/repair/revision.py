@@ -153,6 +153,7 @@ def _marked(situation: Situation, solution: Solution, batch: str) -> Sequence[Ta
     excused = any(it.may_overstay or it.latest > it.limit for it in situation.wait_limits.get(batch, ())) or any(
         task.overstay for task in slips.schedule.routes.get(batch, ())
     )
+    excused |= situation.history.disturbed.get(batch, Cause(CauseKind.REPORTED)).kind is CauseKind.HAD_LEFT
     if not excused or not situation.batches[batch].started or batch in solution.aborted:
         return route
     marked = situation.previous if batch in slips.wait_expired else slips.schedule

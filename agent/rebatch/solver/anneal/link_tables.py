@@ -31,13 +31,11 @@ class LinkTables:
             row.first_inlet, row.end_inlet = len(self._inlets), len(self._inlets) + len(own)
             self._inlets += own
             row.first_link, row.end_link = len(self._links), len(self._links) + len(op.step.links)
-            row.tail = row.pouring = length(op.tail)
+            row.tail = length(op.tail)
             row.poured_from = self._unit_tables.ticks(op.poured_from) if op.poured_from < FOREVER else NEVER
             for link in op.step.links:
                 inlets[numbers[link.after]].append(len(self._links))
                 self._links.append(self._row(link, index, numbers[link.after]))
-                row.tail = max(row.tail, length(link.transfer) * link.pours)
-
     def add_presents(self, outcome: Outcome, row: t.Outcome, rows: Sequence[t.Operation]) -> None:
         """Those that one block takes the batch out of are together, and its first operation has them."""
         problem, batch, ticks = self._problem, outcome.batch, self._unit_tables.ticks

@@ -5,6 +5,8 @@ no transfers is one strand, and its best route is found exactly. Any other recip
 an earlier task cannot wait for a later one, its strand is placed again, knowing how long it must be able to wait.
 """
 
+from rebatch.domain.model import Seconds
+from rebatch.domain.rules.loads import tank_load
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
 
@@ -71,11 +73,7 @@ class _Weaving:
                 break
             self._placed = {step: task for step, task in self._placed.items() if self._strand_of[step] < number}
             number = self._place(number)
-        return (
-            [self._leaving(task, self._placed) for task in self._placed.values()]
-            if number == len(self._strands)
-            else None
-        )
+        return self._with_leaves(self._placed)[len(self._held) :] if number == len(self._strands) else None
 
     def _place(self, number: int) -> int | None:
         """Place one strand, and give the one to place next."""
@@ -85,9 +83,8 @@ class _Weaving:
         if found is None:
             return self._without_a_dead_end(strand)
         self._placed |= {task.step: task for task in found}
-        short = [
-            task for task in (*self._held, *self._placed.values()) if task not in found and not self._can_wait(task)
-        ]
+        tasks = zip((*self._held, *self._placed.values()), self._with_leaves(self._placed), strict=True)
+        short = [task for task, leaving in tasks if not self._can_wait(task, leaving.leave)]
         if not short:
             return number + 1
         return self._go_back(short)
@@ -135,31 +132,33 @@ class _Weaving:
 
     def _onward(self, op: Operation) -> Onward:
         followers = [(link, self._awaited[link.after]) for link in op.step.links if link.after in self._awaited]
-        return Onward(followers, max([op.tail, *(link.transfer for link in op.step.links if link.pours)]))
+        return Onward(followers, op.tail)
 
-    def _leaving(self, task: Task, followers: Mapping[StepId, Task]) -> Task:
-        timeline, others = self._timelines[task.unit], (*self._started, *followers.values())
-        return task.leaving_at(timeline.loads.leave(task, others, timeline.since))
+    def _with_leaves(self, followers: Mapping[StepId, Task]) -> list[Task]:
+        """Give the tasks that hold a unit and those that are placed, each with its leave. Tanks go to the earlier."""
+        tasks, in_tanks, others = [], [], (*self._started, *followers.values())
+        for task in (*self._held, *self._placed.values()):
+            timeline = self._timelines[task.unit]
+            tasks.append(leaving := task.leaving_at(timeline.loads.leave(task, others, timeline.since)))
+            if load := tank_load(self._network, leaving, others):
+                timeline.loads.book([load])
+                in_tanks.append((timeline.loads, load))
+        for loads, load in in_tanks:
+            loads.release([load])
+        return tasks
 
-    def _can_wait(self, task: Task) -> bool:
+    def _can_wait(self, task: Task, leave: Seconds) -> bool:
         links = self._ops[task.step].step.links if task.step in self._ops else ()
-        if any(
-            self._placed[it.after].start > task.end + it.max_wait(task.unit) for it in links if it.after in self._placed
-        ):
+        if any(self._placed[it.after].start > task.end + it.max_wait(task.unit) for it in links if it.after in self._placed):
             return False
-        leaving = self._leaving(task, self._placed)
-        return leaving.leave == task.end or leaving.leave <= self._timelines[task.unit].out_by(
-            task, self._placed.values()
-        )
+        return leave == task.end or leave <= self._timelines[task.unit].out_by(task, self._placed.values())
 
     def _on_the_timelines(self) -> ExitStack:
         """Put the tasks so far on their units for a while, each until the batch is known to stay there at least."""
-        stack = ExitStack()
-        followers = {**self._placed, **{step: it for step, it in self._awaited.items() if step not in self._placed}}
-        for task in (*self._held, *self._placed.values()):
-            tail = self._onward(self._ops[task.step]).tail if task.step in self._ops else 0
-            leave = max(self._leaving(task, followers).leave, task.end + tail)
-            stack.enter_context(self._timelines[task.unit].trying(task.leaving_at(leave)))
+        stack, followers = ExitStack(), {**self._awaited, **self._placed}
+        for task in self._with_leaves(followers):
+            stored = tank_load(self._network, task, (*self._started, *followers.values()))
+            stack.enter_context(self._timelines[task.unit].trying(task, stored))
         return stack
 
 

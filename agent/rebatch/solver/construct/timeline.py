@@ -1,5 +1,6 @@
 """The work placed on one unit so far, and the openings left between it."""
 
+from rebatch.domain.model import Load
 from bisect import bisect_left, insort
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -128,12 +129,13 @@ class Timeline:
                             return
 
     @contextmanager
-    def trying(self, task: Task) -> Iterator[None]:
+    def trying(self, task: Task, in_tank: Load | None) -> Iterator[None]:
         """Have a task of the batch that is being routed on the unit for a while, so that its others keep clear of it."""
         tasks, loads = self._tasks, task_loads(self._network, task) if task.start >= self.since else []
         reserved = next(
             (it for it in tasks[bisect_left(tasks, task.start, key=_start) :][:2] if it.key == task.key), None
         )
+        loads += [in_tank] if in_tank else []
         if task.start < self.since:
             self._held_until = self._problem.up(task.leave)
         elif reserved:

@@ -128,7 +128,7 @@ def _finish(tables: Tables, first: int, end: int) -> int:
         finish, unit = node.start + node.time, tables.units[node.unit]
         drawn, emptied = links.emptying(tables, signed(op.first_link), signed(op.end_link), signed(node.unit), finish)
         handover = max(finish, min(needed_at(tables, node.unit, node, node.after, np.True_), node.closes))
-        node.leave = links.leave_for_tank(tables, op.tanks, finish, drawn, max(emptied, finish + op.pouring))
+        node.leave = links.leave_for_tank(tables, op.tanks, finish, drawn, max(emptied, finish + op.tail))
         if node.leave > handover:
             return _FAILED
         if op.tanks != NONE:

@@ -66,9 +66,7 @@ class Operation:
     end_present: Index = 0
     """The first operation of a block has the places that the block takes the batch out of."""
     tail: int = 0
-    """How long the batch stays after its end at least, to pour into a unit that collects."""
-    pouring: int = 0
-    """The same, for a unit that is being filled already."""
+    """How long the batch stays after its end, to pour into a unit that is being filled already."""
     poured_from: int = NEVER
     """Of a filling, when the first started task that pours into it ends."""
     vacates: Index = NONE
