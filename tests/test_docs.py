@@ -87,8 +87,8 @@ def test_the_tutorial_of_a_brewery():
     filtered = {it.batch: it.end for it in plan.tasks if it.step == "filter"}
     assert len(filtered) == 10
     assert {it.batch: it.leave for it in plan.tasks if it.step == "ferment" and it.enter < it.start} == filtered
-    canned = ([it.start.day for it in of.tasks if it.unit == "Canner" and it.start.month == 1] for of in (plan, repair))
-    assert [bool({18, 19} & {*days}) for days in canned] == [True, False]
+    assert not any(it.unit == "Canner" and f"{it.start:%m-%d}" in ("01-18", "01-19") for it in repair.tasks)
+    assert [it.step for it in repair.tasks if it.batch == "B8-1"][-1] == "keg"
 
 
 @pytest.mark.parametrize(("page", "plant"), [("messages", "bakery"), ("resources", "dairy"), ("recipes", "brewery")])
