@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 from rebatch.domain.model.resources import Needs
-from rebatch.domain.model.task import StepId, Task, TaskKey
+from rebatch.domain.model.task import StepId, Task, TaskKey, filling_of
 from rebatch.domain.model.timing import Seconds
 
 GRACE: Seconds = 15 * 60
@@ -67,6 +67,11 @@ class LostBranch:
     unit: str
     time: Seconds
     """These two are of the failure."""
+
+    @property
+    def keys(self) -> set[TaskKey]:
+        """Give the tasks that are lost, with the fillings of any that collect."""
+        return {(self.batch, name) for step in self.steps for name in (step, filling_of(step))}
 
 
 class DecisionKind(StrEnum):

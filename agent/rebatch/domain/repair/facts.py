@@ -7,7 +7,7 @@ from typing import get_args
 
 from rebatch.domain.execution.attempts import Reported, Subject
 from rebatch.domain.execution.book import Book, subject_of, terms_of_batches
-from rebatch.domain.model import Cleaning, Fact, Outage, Schedule, Task, Term
+from rebatch.domain.model import Cleaning, Fact, Outage, Schedule, Task, Term, in_order_of_start, routes_of
 from rebatch.domain.model.events import (
     BatchRejected,
     Event,
@@ -18,6 +18,7 @@ from rebatch.domain.model.events import (
     UnitReport,
     batch_scrapped_by,
 )
+from rebatch.domain.model.task import in_order_of_start
 from rebatch.domain.repair.situation import Situation
 
 MOST_FACTS = 500
@@ -43,7 +44,14 @@ def recorded_facts(situation: Situation, revised: Schedule, aborted: Collection[
     for batch in lost:
         if (index := _cause_of_loss(situation, facts, len(new), batch)) is not None:
             facts[index] = _having_lost(situation, facts[index], before.routes[batch])
-    return _latest([*_still_listed(situation, revised, facts)])
+    latest = _latest([*_still_listed(situation, revised, facts)])
+    return tuple(map(_as_stored, latest)) if situation.plant.names_steps else latest
+
+
+def _as_stored(fact: Fact) -> Fact:
+    """A message has no place of its own for a filling, so tasks are kept in the order in which they are read back."""
+    tasks = (task for route in routes_of(fact.tasks).values() for task in in_order_of_start(route))
+    return replace(fact, tasks=tuple(tasks), moved=in_order_of_start(fact.moved))
 
 
 class _Recorder:
@@ -124,7 +132,7 @@ class _Recorder:
         return replace(
             fact,
             tasks=(*fact.tasks, *others),
-            moved=tuple(sorted(moved, key=lambda task: task.start)),
+            moved=in_order_of_start(moved),
             cleanings=self._cleanings(),
             restorable=True,
             terms=_with_terms(fact, ended),
@@ -164,7 +172,7 @@ class _Recorder:
         return Fact(event, retracted, self._tasks_of(sorted(held_up)), reports=implied, outages=tuple(replaced))
 
     def _of_progress(self, event: Progress) -> Fact:
-        before, route = self._before, self._before.routes.get(event.batch, ())
+        before, route = self._before, in_order_of_start(self._before.routes.get(event.batch, ()))
         report = self._reported.reports.get(event.key)
         subject = self._reported.note(event)
         scrapped = tuple(
@@ -201,7 +209,7 @@ class _Recorder:
         routes = {batch: self._changed.get(batch, ()) for batch in batches} | {
             it: self._before.routes[it] for it in whole
         }
-        return tuple(task for route in routes.values() for task in route)
+        return tuple(task for route in routes.values() for task in in_order_of_start(route))
 
     def _is_displaced(self, task: Task) -> bool:
         after, now = self._revised.by_key.get(task.key), self._situation.now
@@ -276,7 +284,7 @@ def _having_lost(situation: Situation, fact: Fact, route: Sequence[Task]) -> Fac
         return fact
     return replace(
         fact,
-        tasks=(*(task for task in fact.tasks if task.batch != batch), *route),
+        tasks=(*(task for task in fact.tasks if task.batch != batch), *in_order_of_start(route)),
         lost={**fact.lost, batch: situation.now},
         terms=_with_terms(fact, (it for it in terms_of_batches(situation.book.schedule) if it.batch == batch)),
         reports={**{key: it for key, it in situation.reports.items() if key[0] == batch}, **fact.reports},

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from itertools import count
 
-from rebatch.domain.execution.occupancy import Occupancy, Occupant, known_starts
+from rebatch.domain.execution.occupancy import Occupancy, Occupant, known_starts, without_cut_fillings
 from rebatch.domain.execution.outages import stops_of_transfers, transfer_end, with_pauses
 from rebatch.domain.model import (
     FOREVER,
@@ -23,7 +23,9 @@ from rebatch.domain.model import (
     Task,
     TaskKey,
     is_filling,
+    other_tasks,
     round_up,
+    stated_step,
 )
 from rebatch.domain.model.cause import Cause, CauseKind
 from rebatch.domain.rules.closures import Closures
@@ -101,7 +103,14 @@ class _Floor:
             for occupant in reversed(occupants.values()):
                 if occupant.task.leave == FOREVER:
                     self._leave_open(occupant)
-        started = {batch: self._started(batch) for batch, occupants in self._occupants.items() if occupants}
+        started = {
+            batch: without_cut_fillings(self._started(batch), self._now) for batch, it in self._occupants.items() if it
+        }
+        for batch, route in started.items():
+            for filling in other_tasks(self._started(batch), route) if len(route) < len(self._occupants[batch]) else ():
+                queue = self._queues[filling.unit]
+                index = [task.key for task in queue].index((batch, stated_step(filling.step)))
+                queue.insert(index, replace(filling, actual=False, overstay=0).starting_at(queue[index].start))
         units = self._units
         return FloorState(started, self._queues, units.last_uses(), self._overdue, self._causes, units.cleanings)
 
