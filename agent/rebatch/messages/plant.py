@@ -9,6 +9,7 @@ from rebatch.messages.base import refuse
 from rebatch.messages.plant_fields import PlantFields
 from rebatch.messages.plant_rules import excesses_of, faults_of
 from rebatch.messages.recipe_rules import faults_of_recipes, obstacles_of
+from rebatch.messages.stage_rules import faults_of_stages
 
 _MOST_FAULTS = 1000
 
@@ -19,6 +20,6 @@ class Plant(PlantFields):
     @model_validator(mode="after")
     def _hangs_together(self) -> Self:
         refuse(excesses_of(self))
-        refuse(islice(chain(faults_of(self), faults_of_recipes(self)), _MOST_FAULTS))
+        refuse(islice(chain(faults_of(self), faults_of_stages(self), faults_of_recipes(self)), _MOST_FAULTS))
         refuse(islice(obstacles_of(self), _MOST_FAULTS))
         return self

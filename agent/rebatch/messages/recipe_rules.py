@@ -6,8 +6,9 @@ from graphlib import CycleError, TopologicalSorter
 from rebatch.domain.model import Obstacle
 from rebatch.messages.base import KEY, Location
 from rebatch.messages.plant_fields import PlantFields, Product, Rescheduling, Step
-from rebatch.messages.plant_rules import UNDER_STORAGE, Faults, hold_fault, repeated
+from rebatch.messages.plant_rules import Faults, repeated
 from rebatch.messages.plant_steps import Layout, StatedStep, predecessors
+from rebatch.messages.stage_rules import UNDER_STORAGE, hold_fault
 from rebatch.messages.to_plant import to_plant
 
 

@@ -11,6 +11,7 @@ from rebatch.domain.model import FOREVER, Policy, is_filling, stated_step
 from rebatch.messages.plant_fields import PlantFields
 from rebatch.messages.plant_rules import faults_of
 from rebatch.messages.recipe_rules import faults_of_recipes
+from rebatch.messages.stage_rules import faults_of_stages
 from rebatch.messages.to_plant import to_plant
 
 UNITS = {"x": ["X1", "X2"], "y": ["Y"], "lab": []}
@@ -50,7 +51,7 @@ def random_plant(seed):
             resources=[{"id": "crew", "capacity": 2}],
             connections=rng.choice([[], [], [{"from": "X1", "to": ["Y", "X2"]}, {"from": "Y", "to": ["X2"]}]]),
         )
-        if not [*faults_of(fields), *faults_of_recipes(fields)]:
+        if not [*faults_of(fields), *faults_of_stages(fields), *faults_of_recipes(fields)]:
             return to_plant(fields)
 
 
