@@ -186,9 +186,11 @@ class Floor:
         elif self._log:
             self._log.reorderings.append(self._state.now)
 
-    def _turn(self, unit: Unit) -> Seconds:
-        cleaning = self._starts.cleaning_due(unit, self._state.now)
-        return cleaning.start if cleaning else unit.listed[0].start
+    def _turn(self, unit: Unit) -> tuple[bool, Seconds]:
+        """The earliest listed goes first, but for a task whose unit would otherwise have been washed in vain."""
+        if cleaning := self._starts.cleaning_due(unit, self._state.now):
+            return True, cleaning.start
+        return unit.is_dirty or unit.hold_end >= FOREVER, unit.listed[0].start
 
     def _next_resumption(self, unit: Unit, now: Seconds) -> Seconds:
         if (job := unit.job) is None or job.taken_up is not None or job.halted:

@@ -133,11 +133,12 @@ class KeepTheSequence:
         plant, in_order = self._scenario.plant, sorted(self._tasks, key=_start)
         last = {task.unit: task for task in in_order if task.unit not in plant.unlimited}
         shifts = [self._heard - task.start for task in tasks]
-        shifts += (cleaning(plant, last[it.unit], it).end - it.start for it in tasks if it.unit in last)
+        first = {task.unit: task for task in reversed(sorted(tasks, key=_start)) if task.unit in last}
+        shifts += (cleaning(plant, last[unit], task).end - task.start for unit, task in first.items())
         stays = sorted((turn.emptied, task.stage) for task, turn in turns_of(plant, self._tasks).items())
         emptied = {stage: instant for instant, stage in stays}
         shifts += (emptied[it.stage] + 1 - it.leave for it in turns_of(plant, tasks) if it.stage in emptied)
-        shift, followed = max(shifts, default=0), {it.unit: last[it.unit].start for it in tasks if it.unit in last}
+        shift, followed = max(shifts, default=0), {unit: last[unit].start for unit in first}
         self._tasks = [*self._tasks, *(task.starting_at(task.start + shift) for task in tasks)]
         self._cleanings = tuple(it for it in self._cleanings if it.after or it.start < followed.get(it.unit, FOREVER))
         self._pending.append(Update(Instructions(self._tasks, remade, self._cleanings)))
