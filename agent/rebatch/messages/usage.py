@@ -41,8 +41,9 @@ class Usage(NamedTuple):
 
 
 def usages(plant: Plant, schedule: Schedule, start: Seconds, end: Seconds) -> Iterator[Usage]:
-    """The levels cover the time from ``start`` to ``end``. The last stage has no use for tanks."""
-    stages = [it for it in plant.stages[:-1] if it.tanks]
+    """The levels cover the time from ``start`` to ``end``. Only steps can give the last stage a use for tanks."""
+    used = {step.stage for route in plant.network.routes.values() for step in route if step.tanks}
+    stages = [it for it in plant.stages if it.tanks and (it is not plant.stages[-1] or it.id in used)]
     if not (stages or plant.resources):
         return
     plant, held, tanks = plant.as_of(schedule), defaultdict(list), {tanks_of(stage.id) for stage in plant.stages}
