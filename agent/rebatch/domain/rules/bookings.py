@@ -36,7 +36,7 @@ class CapacityConflict(NamedTuple):
     cleaning: Cleaning | None = None
     """The cleaning before it, as early as that could be done, which is too late."""
     late: Seconds = 0
-    """By how much the wash after it would miss the unit's dirty hold."""
+    """How much later it would have to be, such as for the wash after it to keep the unit's dirty hold."""
 
 
 @dataclass(slots=True)

@@ -23,7 +23,7 @@ from rebatch.domain.rules.work import RetimingInput, Timing
 _start = attrgetter("start")
 _MOST_PLACINGS = 200
 """One block is put this often at most. Batches that overtake each other could otherwise push each other on for ever."""
-_MOST_TRIES = 2000
+_MOST_TRIES = 200
 """The tasks of one block may do the same, and so may a task and a wash that must come shortly before it."""
 
 

@@ -1,5 +1,6 @@
 """One pass of the first repair: places each batch in turn, by its treatment."""
 
+from rebatch.domain.rules.loads import tank_load
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -301,8 +302,14 @@ class Placement:
         if not network.may_deadlock:
             return None
         others = (it for it in self._routes.values() if it[0].start <= until and since <= finish_of(it))
-        stuck = (task for tasks in exchanges(network, [route, *others], self._problem.now) for task in tasks)
-        return next((CapacityConflict(task) for task in stuck if task in route), None)
+        for tasks in exchanges(network, [route, *others], self._problem.now):
+            if own := next((task for task in tasks if task in route), None):
+                return CapacityConflict(own)
+            # The batch is in the one tank that others could have passed through.
+            stays = ((task, tank_load(network, task, route)) for task in route)
+            if own := next((task for task, stay in stays if stay and stay.start <= tasks[0].start <= stay.end), None):
+                return CapacityConflict(own, late=tasks[0].start - own.leave + 1)
+        return None
 
     def _thread(self, ops: Sequence[Operation], lookahead: Lookahead) -> list[Task] | None:
         return find_route(self._problem.network, ops, self._started(ops[0].batch), self._timelines, lookahead)

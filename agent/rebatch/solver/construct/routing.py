@@ -14,8 +14,11 @@ from rebatch.domain.model import FOREVER, Link, Network, Period, StepId, Task, m
 from rebatch.solver.construct.timeline import Lookahead, Onward, Slot, Timeline
 from rebatch.solver.problem.operations import Operation
 
-_MOST_STEPS = 40
-"""For each strand. Tasks of one batch that need the same unit or resource may otherwise push each other on for ever."""
+_MOST_RETURNS, _MOST_IN_THE_OPEN = 200, 8
+"""How often a batch goes back in all, and how often after all other work is over.
+
+Tasks of one batch that need the same unit or resource may otherwise push each other on for ever.
+"""
 
 
 def find_route(
@@ -67,13 +70,19 @@ class _Weaving:
         """The latest place that each of these operations has had. The tasks before it must be able to wait for that."""
 
     def tasks(self) -> list[Task] | None:
-        number: int | None = 0
-        for _ in range(_MOST_STEPS * len(self._strands)):
-            if number is None or number == len(self._strands):
-                break
+        number, returns, in_the_open = 0, 0, 0
+        while number < len(self._strands):
             self._placed = {step: task for step, task in self._placed.items() if self._strand_of[step] < number}
-            number = self._place(number)
-        return self._with_leaves(self._placed)[len(self._held) :] if number == len(self._strands) else None
+            if (following := self._place(number)) is None:
+                return None
+            if following <= number:
+                returns += 1
+                again = (task for task in self._placed.values() if self._strand_of[task.step] >= following)
+                in_the_open += all(task.start >= self._lookahead.last_work for task in again)
+            if returns > _MOST_RETURNS or in_the_open > _MOST_IN_THE_OPEN * len(self._strands) // 2:
+                return None
+            number = following
+        return self._with_leaves(self._placed)[len(self._held) :]
 
     def _place(self, number: int) -> int | None:
         """Place one strand, and give the one to place next."""
