@@ -67,6 +67,16 @@ def needed(plant: Plant, unit: Unit, start: Seconds) -> Cleaning | None:
     return Cleaning(task.unit, last.product, task.product, turn, turn + length, wash=wash) if length else None
 
 
+def foreseen(plant: Plant, unit: Unit, last: LastUse, task: Task) -> Cleaning | None:
+    """Give the least that a task further down the list will need after that use, as far as can be told yet."""
+    campaign, told = plant.campaigns.get(unit.id), unit.cleanings.get(task.key)
+    is_full = campaign and last.batches >= campaign.max_batches and last.batch != task.batch
+    wash = bool(last.batches and (is_full or (told and told.wash) or task.key in unit.idle_washes))
+    length = max(changeover(plant, last, task), campaign.clean if campaign and wash else 0)
+    wash = campaign is not None and length >= campaign.clean
+    return Cleaning(unit.id, last.product, task.product, 0, length, wash=wash) if length else None
+
+
 def idle_wash(plant: Plant, unit: Unit, start: Seconds) -> Cleaning | None:
     """Give the wash for no task, if the unit is dirty and may not stay so."""
     if not (unit.last and unit.is_dirty and unit.id in plant.dirty_holds):
@@ -80,6 +90,7 @@ def note_cleaning(plant: Plant, unit: Unit, cleaning: Cleaning) -> None:
         batches = 0 if cleaning.wash else last.batches
         unit.last = replace(last, batches=batches, cleaned=max(last.cleaned, cleaning.length))
     if cleaning.wash:
+        unit.washes += 1
         unit.washed, unit.hold_end = cleaning.end, min(cleaning.end + plant.campaigns[unit.id].clean_hold, FOREVER)
 
 
@@ -89,7 +100,7 @@ def note_start(unit: Unit, task: Task, now: Seconds) -> None:
         unit.last = LastUse(task.product, now, last.batches + (last.batch != task.batch), last.since, batch=task.batch)
     else:
         unit.last = LastUse(task.product, now, 1, now, batch=task.batch)
-    unit.hold_end = FOREVER
+    unit.hold_end, unit.washes = FOREVER, 0
 
 
 def ahead_of(state: FloorState, cleaning: Cleaning, now: Seconds) -> list[Unit]:

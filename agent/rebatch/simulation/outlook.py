@@ -4,11 +4,12 @@ They know the lists, the shifts and what is in each unit. They take every task t
 when a stop will end. They only ever hold a batch back, and give it no other unit or turn.
 """
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import takewhile
 from typing import NamedTuple
 
-from rebatch.domain.model import FOREVER, WEEK, Link, Seconds, StepId, Task, is_filling
+from rebatch.domain.model import FOREVER, WEEK, LastUse, Link, Seconds, StepId, Task, is_filling
 from rebatch.simulation import cleanings
 from rebatch.simulation.availability import Availability
 from rebatch.simulation.state import FloorState, Unit, Visit
@@ -43,7 +44,8 @@ class Outlook:
         if state.step_of(task).may_wait_long or len(block := self._block(task)) == 1:
             return Way(now)
         if (start := self._setting_out(task, block, now, since=0)) > now:
-            return Way(start)
+            behind = [*self._cleaned_first(block.values(), now)] if state.watches_cleanings else []
+            return Way(FOREVER, behind) if behind else Way(start)
         is_stopped = any(state.unit_of(it).down for it in block.values())
         if is_stopped and self._setting_out(task, block, now, 0, _LONG_STOP) > now:
             return Way(FOREVER)
@@ -60,13 +62,30 @@ class Outlook:
         batch, ends = self._state.batches[task.batch], dict[StepId, Seconds]()
 
         def ready_for(it: Task) -> Seconds:
-            visits = ((link.before, batch.visits.get(link.before)) for link in batch.steps[it.step].inlets)
-            times = [self._ready(visit, since) if visit else ends.get(name, since) for name, visit in visits]
-            return min(times) if is_filling(it.step) else max(times, default=since)
+            names = [link.before for link in batch.steps[it.step].inlets]
+            times = [self._ready(batch.visits[name], since) for name in names if name in batch.visits]
+            times += (ends[name] for name in names if name in ends)
+            return min(times, default=since) if is_filling(it.step) else max(times, default=since)
 
         for earlier in takewhile(lambda it: it.step != task.step, batch.listed.values()):
             ends[earlier.step] = self._end(earlier, ready_for(earlier))
         return ready_for(task)
+
+    def wait_limit(self, task: Task, now: Seconds) -> Seconds:
+        """Say when a task must start for the sake of those before it that are running, if they end on time."""
+        batch = self._state.batches[task.batch]
+        sources = ((link, batch.visits.get(link.before)) for link in batch.steps[task.step].inlets)
+        running = ((link, visit) for link, visit in sources if visit and visit.running)
+        limits = (max(self._ready(visit, 0), now) + link.max_wait(visit.unit.id) for link, visit in running)
+        return min([*limits, FOREVER])
+
+    def _cleaned_first(self, tasks: Iterable[Task], now: Seconds) -> Iterator[Unit]:
+        """Give the units whose cleanings keep those for these tasks waiting."""
+        for task in tasks:
+            unit = self._state.unit_of(task)
+            is_next = unit.id in self._plant.booked_units and not unit.inside and unit.listed[0].key == task.key
+            if is_next and not unit.job and (due := cleanings.needed(self._plant, unit, now)):
+                yield from cleanings.ahead_of(self._state, due, now)
 
     def _block(self, task: Task) -> dict[StepId, Task]:
         """Give the batch's listed tasks that wait limits tie to this one. Each comes after those that it follows."""
@@ -122,26 +141,38 @@ class Outlook:
 
         Routes that return can lead back to a unit that has been ``asked`` about.
         """
-        plant, unit = self._plant, self._state.unit_of(task)
+        unit = self._state.unit_of(task)
         if unit in asked:
             return 0
-        free, product, batch = (unit.last.vacated, unit.last.product, unit.last.batch) if unit.last else (0, "", None)
+        last = unit.last or LastUse("", 0)
         if unit.inside:
-            free = self._leave(unit.inside, since, (*asked, unit))
-        elif unit.hold_end < FOREVER:
-            free = max(free, unit.washed)
-        for other in (*self._listed_before(task), task):
-            is_cleaned = other.key == unit.listed[0].key and task.unit in plant.booked_units and not unit.inside
-            if is_cleaned and (cleaning := cleanings.needed(plant, unit, free)):
-                free += cleaning.length
-            elif product and not (is_cleaned or batch == other.batch or plant.forbids(unit.id, product, other.product)):
-                free += plant.changeover(task.unit, product, other.product)
-            if other is not task:
-                free = self._end(other, max(free, self.arrival(other, since)))
-                links = self._state.step_of(other).links if free else ()
-                free += max((self._transfer(other, link) for link in links if link.blocking), default=0)
-                product, batch = other.product, other.batch
-        return free
+            last = replace(last, vacated=self._leave(unit.inside, since, (*asked, unit)))
+        elif unit.job and self._state.watches_cleanings:
+            last = replace(last, vacated=unit.job.due)
+        for other in self._listed_before(task):
+            ready, run = self._cleaned(unit, last, other)
+            end = self._end(other, max(ready, self.arrival(other, since)))
+            transfers = (self._transfer(other, link) for link in self._state.step_of(other).links if link.blocking)
+            leave = end + max(transfers, default=0) if end else 0
+            last = LastUse(other.product, leave, run + (not run or last.batch != other.batch), batch=other.batch)
+        return self._cleaned(unit, last, task)[0]
+
+    def _cleaned(self, unit: Unit, last: LastUse, task: Task) -> tuple[Seconds, int]:
+        """Say when the unit could be clean for a task after that use, and how many batches its campaign then has."""
+        plant, free, is_booked = self._plant, last.vacated, unit.id in self._plant.booked_units
+        is_next = is_booked and not unit.inside and task.key == unit.listed[0].key
+        if is_booked and self._state.watches_cleanings and free:
+            start = max(free, self._state.now)
+            due = cleanings.needed(plant, unit, start) if is_next else cleanings.foreseen(plant, unit, last, task)
+            if due is None:
+                return free, last.batches
+            end = self._availability.for_cleaning(plant.needs_of(due), start, due.length) + due.length
+            return end, 0 if due.wash else last.batches
+        if is_next:
+            free += due.length if (due := cleanings.needed(plant, unit, free)) else 0
+        elif last.product and last.batch != task.batch and not plant.forbids(unit.id, last.product, task.product):
+            free += plant.changeover(unit.id, last.product, task.product)
+        return free, 0
 
     def _leave(self, visit: Visit, since: Seconds, asked: Collection[Unit]) -> Seconds:
         """Say when a batch could be out of its unit. With no storage, its next units must have taken it."""

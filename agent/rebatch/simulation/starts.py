@@ -8,6 +8,9 @@ from rebatch.simulation.availability import Availability
 from rebatch.simulation.outlook import Outlook
 from rebatch.simulation.state import FloorState, Unit
 
+_MOST_WASHES = 4
+"""When a unit has been washed so often for one task, operators stop waiting for the way ahead to look clear."""
+
 
 class Starts:
     """A task starts when its batch is ready, its needs are free, and its unit is up, free and clean.
@@ -56,7 +59,7 @@ class Starts:
         if unit.out_of_turn or not self._is_free(unit):
             return ()
         if cleaning := self.cleaning_due(unit, now):
-            return cleanings.ahead_of(self._state, cleaning, now)
+            return self._cleaned_first(unit, cleaning, now)
         return (
             self._outlook.of(unit.listed[0], now).behind if unit.listed and self._task_start(unit, now) <= now else ()
         )
@@ -69,6 +72,7 @@ class Starts:
         told = cleaning.start if listed and not self._eager else 0
         if unit.listed and (limit := self._limit(unit.listed[0])) < FOREVER:
             latest = limit - cleaning.length
+        latest = min(latest, self._latest_for_what_runs(unit, cleaning, now))
         if cleaning.wash and unit.is_dirty:
             latest = min(latest, unit.hold_end + (listed.late if listed else 0))
         if cleaning.wash and cleaning.after and (hold := self._plant.campaigns[unit.id].clean_hold) < FOREVER:
@@ -76,10 +80,19 @@ class Starts:
             start = self._availability.for_task(unit.listed[0], max(self._expected(unit, now), now + cleaning.length))
             margin = hold if told >= unit.washed and told else hold // 2
             told = max(told, start - cleaning.length - margin) if start < FOREVER else FOREVER
-        if cleanings.ahead_of(self._state, cleaning, now):
+        if self._cleaned_first(unit, cleaning, now):
             told = FOREVER
         earliest = max(now, min(told, latest))
         return self._availability.for_cleaning(self._plant.needs_of(cleaning), earliest, cleaning.length)
+
+    def _latest_for_what_runs(self, unit: Unit, cleaning: Cleaning, now: Seconds) -> Seconds:
+        """Say when a cleaning must start for a batch that is on its way, and will not be able to wait."""
+        limit = self._outlook.wait_limit(unit.listed[0], now) if unit.listed and self._state.watches_cleanings else FOREVER
+        return limit - cleaning.length if limit < FOREVER else FOREVER
+
+    def _cleaned_first(self, unit: Unit, cleaning: Cleaning, now: Seconds) -> list[Unit]:
+        is_urgent = self._latest_for_what_runs(unit, cleaning, now) < FOREVER
+        return [] if is_urgent else cleanings.ahead_of(self._state, cleaning, now)
 
     def _expected(self, unit: Unit, now: Seconds) -> Seconds:
         """Say when the unit's next task is likely to start. Operators look closer where a hold depends on that."""
@@ -98,13 +111,13 @@ class Starts:
             return True
         first = ((it, state.unit_of(it)) for it in batch.next_towards(task))
         return any(
-            at.listed[0].key == it.key and self._is_free(at) and self._task_start(at, now) < FOREVER for it, at in first
+            at.listed[0].key == it.key and state.is_free_for(at, it) and self._task_start(at, now) < FOREVER for it, at in first
         )
 
     def _clear_start(self, unit: Unit, now: Seconds) -> Seconds:
         """Without regard to a cleaning that has a time of its own."""
         task, start = unit.listed[0], self._task_start(unit, now)
-        if start > now or unit.out_of_turn or self._limit(task) <= now:
+        if start > now or unit.out_of_turn or unit.washes >= _MOST_WASHES or self._limit(task) <= now:
             return start
         clear = self._outlook.of(task, now).start
         return start if clear <= now else self._in_time(task, now, clear)

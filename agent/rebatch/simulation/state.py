@@ -71,6 +71,8 @@ class Unit:
     """Until when it may stand empty as it is, dirty or washed."""
     washed: Seconds = 0
     """When its latest wash ends."""
+    washes: int = 0
+    """How many it has had since its last task."""
     down: bool = False
     out_of_turn: bool = False
     """Its next task, cleaning or move to a tank lets no other unit go first."""
@@ -213,12 +215,21 @@ class Batch:
         return [wait.link for wait in self.waits if wait.source is visit and wait.link.empties]
 
 
+def _has_long_ties(plant: Plant) -> bool:
+    """Say whether transfers, steps or holds can leave a unit's cleaning until just before it is needed."""
+    holds = (hold for it in plant.campaigns.values() for hold in (it.dirty_hold, it.clean_hold))
+    has_steps = any(product.names_its_steps for product in plant.products.values())
+    return has_steps or plant.network.has_transfers or min(holds, default=FOREVER) < FOREVER
+
+
 class FloorState:
     """All the units, batches and transfers of one floor."""
 
     def __init__(self, plant: Plant, now: Seconds) -> None:
         self.plant = plant
         self.now = now
+        self.watches_cleanings = _has_long_ties(plant)
+        """Operators then look ahead to when each cleaning can really be done, and not only to its length."""
         self.units = {name: Unit(name) for name in plant.stage_of if name not in plant.unlimited}
         self.stand_ins: dict[TaskKey, Unit] = {}
         """For the tasks of stages that have no units."""

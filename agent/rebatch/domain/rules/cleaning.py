@@ -70,7 +70,7 @@ def cleaned_from(equipment: Equipment, unit: str, last: LastUse, expected: Task 
 
 def hold_end(equipment: Equipment, unit: str, last: LastUse) -> Seconds:
     """Say until when a unit may stand as it is, dirty or washed, before its next task."""
-    if (campaign := equipment.campaigns.get(unit)) is None or not (last.batches or last.cleaned):
+    if (campaign := equipment.campaigns.get(unit)) is None or not (last.batches or last.cleaned >= campaign.clean):
         return FOREVER
     hold = campaign.dirty_hold if last.batches else campaign.clean_hold
     return min(equipment.on_grid(last.vacated if last.idle_since is None else last.idle_since) + hold, FOREVER)
