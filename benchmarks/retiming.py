@@ -75,10 +75,10 @@ def earliest_starts(work: RetimingInput) -> dict[TaskKey, Seconds] | None:
         for following in route[route.index(step) + 1 :][:1]:
             onward = starts[task.batch, following.id]
             model.add(onward >= end)
-            if step.link.blocking:
+            if step.blocking:
                 leaves[task.key] = onward + 0
-            if step.link.blocking and step.link.max_wait(task.unit) < FOREVER:
-                model.add(onward <= end + step.link.max_wait(task.unit))
+            if step.blocking and step.max_wait(task.unit) < FOREVER:
+                model.add(onward <= end + step.max_wait(task.unit))
     for unit, queue in work.queues.items():
         for before, task in pairwise(queue):
             model.add(starts[task.key] >= leaves[before.key] + network.changeover(unit, before.product, task.product))

@@ -5,6 +5,7 @@ from random import Random
 import pytest
 
 import rebatch
+from rebatch.domain.model import finish_of
 from rebatch.domain.repair.objective import evaluate
 from rebatch.domain.repair.resequencing import priced_places
 from rebatch.solver.construct.first_repair import first_repair
@@ -22,6 +23,7 @@ from tests.generate import (
     with_booked_rules,
     with_floor_features,
 )
+from tests.random_recipes import RECIPE_RULES, with_recipes
 from tests.solver.brute_force import MINUTE, best_rank
 
 SIZE = Size(stages=2, units=2, products=3, batches=4, longest=3)
@@ -35,6 +37,22 @@ MIXTURES = [
     ("tanks", "hold", "min_hold"),
     ("crew", "interruptible", "min_hold"),
 ]
+RECIPE_MIXTURES = [
+    *((it,) for it in RECIPE_RULES),
+    ("transfer", "tanks"),
+    ("transfer", "returns"),
+    ("transfer", "branches", "hold"),
+    ("transfer", "collects", "min_hold"),
+    ("unlimited", "branches", "crew"),
+    ("holds", "returns", "skid"),
+    RECIPE_RULES,
+]
+
+
+def with_rules(rng, plant, size, rules):
+    booked, recipes = [it for it in rules if it not in RECIPE_RULES], [it for it in rules if it in RECIPE_RULES]
+    plant = with_booked_rules(rng, plant, size, booked) if booked else plant
+    return with_recipes(rng, plant, size, recipes) if recipes else plant
 
 
 def tiny_situations(seed, floor, rules=()):
@@ -43,7 +61,7 @@ def tiny_situations(seed, floor, rules=()):
     while True:
         plant = random_plant(rng, SIZE)
         plant = with_floor_features(rng, plant, SIZE) if floor else plant
-        plant = with_booked_rules(rng, plant, SIZE, rules) if rules else plant
+        plant = with_rules(rng, plant, SIZE, rules)
         plan = rebatch.plan(plant, random_orders(rng, plant, SIZE), start=START, effort=0)
         time, names = rng.randint(0, 4), [f"n{number}" for number in range(rng.randint(1, 3))]
         events = [
@@ -64,7 +82,7 @@ def assert_cp_sats_optimum_equals_brute_force(situations, booked=False):
     for situation in situations:
         found = [first_repair(situation)]
         assert solve_whole(Incumbent(situation, found[0], found.append), Budget(60))
-        finish = max([situation.now, *(route[-1].leave for solution in found for route in solution.routes.values())])
+        finish = max([situation.now, *(finish_of(route) for solution in found for route in solution.routes.values())])
         # Brute force cannot follow a solution into the next day's shift, and with bookings not far at all.
         if finish < (situation.now + 12 * MINUTE if booked else at(120).timestamp()):
             break
@@ -79,9 +97,9 @@ def test_cp_sats_optimum_equals_brute_force_in_every_field_of_the_rank(seed, flo
     assert_cp_sats_optimum_equals_brute_force(tiny_situations(seed, floor))
 
 
-@pytest.mark.parametrize("rules", MIXTURES, ids="+".join)
+@pytest.mark.parametrize("rules", [*MIXTURES, *RECIPE_MIXTURES], ids="+".join)
 @pytest.mark.parametrize("seed", range(8))
-def test_cp_sats_optimum_equals_brute_force_under_each_booked_rule_and_their_mixtures(seed, rules):
+def test_cp_sats_optimum_equals_brute_force_under_each_rule_and_their_mixtures(seed, rules):
     assert_cp_sats_optimum_equals_brute_force(tiny_situations(seed, seed % 2, rules), booked=True)
 
 

@@ -33,7 +33,8 @@ from tests.generate import (
     with_booked_rules,
     with_floor_features,
 )
-from tests.solver.test_optimum import MIXTURES, priced, tiny_situations
+from tests.random_recipes import with_recipes
+from tests.solver.test_optimum import MIXTURES, RECIPE_MIXTURES, priced, tiny_situations
 
 SIZE = Size(stages=4, units=3, products=4, batches=12, longest=20)
 
@@ -44,12 +45,13 @@ def slices(calls):
 
 
 @cache
-def busy_situation(seed, booked=False, rules=None):
+def busy_situation(seed, booked=False, rules=None, recipes=False):
     """Some way into a chain of events of all types, with work to place."""
     rng = Random(seed)
     while True:
         plant = with_floor_features(rng, random_plant(rng, SIZE), SIZE)
         plant = with_booked_rules(rng, plant, SIZE, rules) if booked else plant
+        plant = with_recipes(rng, plant, SIZE) if recipes else plant
         plan = rebatch.plan(plant, random_orders(rng, plant, SIZE), start=START, effort=0)
         times = sorted(rng.randint(0, 40) for _ in range(rng.randint(1, 5)))
         events = [random_floor_event(rng, plant, SIZE, time, f"n{number}", plan) for number, time in enumerate(times)]
@@ -72,9 +74,13 @@ def annealer_for(situation, seed):
 
 
 @pytest.mark.parametrize("booked", [False, True])
-@pytest.mark.parametrize("seed", [*range(150), 381, 469])  # The last two have a wash just after a begun cleaning.
-def test_whatever_the_kernel_reports_is_valid_and_better_than_what_it_reported_before(seed, booked):
-    situation = busy_situation(seed, booked)
+@pytest.mark.parametrize(
+    ("seed", "recipes"),
+    # Seeds 381 and 469 have a wash just after a begun cleaning.
+    [*((it, False) for it in [*range(150), 381, 469]), *((it, True) for it in range(60))],
+)
+def test_whatever_the_kernel_reports_is_valid_and_better_than_what_it_reported_before(seed, booked, recipes):
+    situation = busy_situation(seed, booked, recipes=recipes)
     annealer, found = annealer_for(situation, seed), []
 
     def hear():
@@ -111,11 +117,12 @@ def test_a_rule_that_cannot_bind_changes_nothing_that_the_kernel_finds(rule):
     assert routes(with_idle(rule, plain)) == routes(plain)
 
 
-@pytest.mark.parametrize(("floor", "booked"), [(False, False), (True, False), (False, True), (True, True)])
-def test_the_kernel_reaches_cp_sats_optimum_on_nearly_all_tiny_problems_and_never_passes_it(floor, booked):
+@pytest.mark.parametrize("floor", [False, True])
+@pytest.mark.parametrize("mixtures", [[()], MIXTURES, RECIPE_MIXTURES], ids=["plain", "booked", "recipes"])
+def test_the_kernel_reaches_cp_sats_optimum_on_nearly_all_tiny_problems_and_never_passes_it(floor, mixtures):
     reached = 0
     for seed in range(60):
-        situation = next(tiny_situations(seed, floor, MIXTURES[seed % len(MIXTURES)] if booked else ()))
+        situation = next(tiny_situations(seed, floor, mixtures[seed % len(mixtures)]))
         optimum, annealer = Incumbent(situation, first_repair(situation)), annealer_for(situation, seed)
         assert solve_whole(optimum, Budget(60))
         annealer.anneal(slices(7), Cooling(1, 0.01))

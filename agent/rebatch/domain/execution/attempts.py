@@ -39,7 +39,7 @@ class Attempts:
             attempt.append(scrap)
 
     def _is_no_earlier(self, one: Task, other: Task) -> bool:
-        """Say whether a task's step is another's, or is in a later stage of a product that goes through them in order."""
+        """Say whether a task's step is another's, or is in a later stage of a product that takes them in order."""
         product, stages = self._plant.products.get(one.product), self._plant.stage_index
         return (
             one.step == other.step if product and product.names_its_steps else stages[one.stage] >= stages[other.stage]

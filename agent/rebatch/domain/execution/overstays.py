@@ -1,12 +1,11 @@
 """An overstay is the time by which a batch starts its next task after its wait limit."""
 
-from rebatch.domain.model import is_filling
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from rebatch.domain.execution.outages import stops_of_transfers
 from rebatch.domain.execution.replay import wait_limit
-from rebatch.domain.model import Link, Network, Outage, Schedule, Seconds, Task
+from rebatch.domain.model import Link, Network, Outage, Schedule, Seconds, Task, is_filling
 
 
 def with_overstays(
@@ -69,7 +68,7 @@ def exposures(network: Network, schedule: Schedule, batch: str) -> Iterator[tupl
 
 
 def stops_of(network: Network, schedule: Schedule, task: Task) -> list[Outage]:
-    """Give the failures that have stopped a task without spoiling its batch, in its unit or in one that it draws from."""
+    """Give the failures that have stopped a task and not spoilt it, in its unit or in one that it draws from."""
     halts = [outage for outage in schedule.outages if outage.halts]
     halts += stops_of_transfers(network, task, schedule.routes[task.batch], halts)
     return [it for it in halts if it.unit == task.unit and task.start < it.start < task.end]

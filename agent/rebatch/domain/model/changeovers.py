@@ -1,7 +1,7 @@
 """What a unit needs between two products, kept in no more room than its definition takes."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Set
+from collections.abc import Iterable, Iterator, Mapping, Set
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain
@@ -35,6 +35,11 @@ class ChangeoverTable:
     needs: Mapping[str, Mapping[str, Needs]]
     """Likewise, for those of the listed pairs that need anything."""
     forbidden: frozenset[Pair]
+
+    @cached_property
+    def names(self) -> frozenset[str]:
+        """Give the products and the families that it lists or forbids."""
+        return frozenset(chain(self.times, *self.times.values(), *self.forbidden))
 
     @cached_property
     def longest(self) -> Seconds:
@@ -108,6 +113,14 @@ class Changeovers:
 
     def without_needs(self) -> "Changeovers":
         return replace(self, tables=tuple(replace(table, needs={}) for table in self.tables), default_needs=())
+
+    def alike(self, products: Iterable[str]) -> list[list[str]]:
+        """Group the products that the tables know only by their family. Any two of a group stand for all of it."""
+        groups = defaultdict[str, list[str]](list)
+        for product in products:
+            by_family = product in self.families and not any(product in table.names for table in self.tables)
+            groups[self.families[product] if by_family else product].append(product)
+        return [*groups.values()]
 
     def listed_among(self, products: Set[str]) -> Iterator[Pair]:
         """Give the pairs of these products that a table lists or forbids. Some may come twice."""

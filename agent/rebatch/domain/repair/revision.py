@@ -143,7 +143,8 @@ def _pins(situation: Situation, solution: Solution) -> Iterator[Pin]:
 def _why_left_out(situation: Situation, batch: Batch) -> str:
     product = batch.order.product
     if batch.id in situation.stranded:
-        return f"it has no way on from {situation.network.open_links(batch.started)[-1][1].unit}: {why_unscheduled(situation.plant, product)}"
+        _, last = situation.network.open_links(batch.started)[-1]
+        return f"it has no way on from {last.unit}: {why_unscheduled(situation.plant, product)}"
     return worded(cause) if (cause := situation.blocker(product)) else why_unscheduled(situation.plant, product)
 
 

@@ -28,7 +28,7 @@ class FloorBookings:
             else []
         )
         self._after_stage: dict[str, dict[Occupant, Seconds]] = defaultdict(dict)
-        """By stage with tanks, the batches that have started it, each with when it is all taken on, if that is known."""
+        """By stage with tanks, the batches that have started it, each with when it is all taken on, if known."""
         self._waiting: set[Occupant] = set()
         """Those of them that have found all tanks full."""
 

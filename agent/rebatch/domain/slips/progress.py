@@ -322,7 +322,7 @@ class _Floor:
         self._consider_around(task)
 
     def _leave_open(self, occupant: Occupant) -> None:
-        """A batch that is all being drawn out of its unit leaves when that is over, and any other as soon as it could."""
+        """A batch that is being drawn out of its unit leaves when that is over, and any other as soon as it could."""
         task, started = occupant.task, self._started(occupant.task.batch)
         if occupant in self._unfinished and task.end <= self._now:
             self._note_overdue(task, Awaited.FINISH, task.end)

@@ -36,8 +36,9 @@ class Encoding:
         self.problem = problem
         self.unit_tables = UnitTables(problem, start)
         self._bookings = BookingTables(problem, self.unit_tables)
-        units = *problem.network.booked_units, *problem.network.interruptible
-        self._booked_units = {self.unit_tables.index_of[unit] for unit in units}
+        self._booked_units = {
+            self.unit_tables.index_of[unit] for unit in (*problem.network.booked_units, *problem.network.interruptible)
+        }
         """Every task on these units counts as booked, since it has a booked cleaning or stops between shifts."""
         self._links = LinkTables(problem, self.unit_tables, self._bookings)
         self._tasks: dict[TaskKey | None, int] = {None: NONE}
@@ -47,8 +48,7 @@ class Encoding:
         self.ops: list[Operation] = []
         self._losses = [name for name in known.above_cost if name not in ("pin_delay", "late_washes")]
 
-        situation = problem.situation
-        scales = situation.scales
+        situation, scales = problem.situation, problem.situation.scales
         self._per_penalty = 0.0 if situation.idle else float(scales.per_penalty)
         self._per_shift = self._per_penalty * problem.tick / (scales.worst_makespan or 1)
         # Where stability has all the weight, performance keeps a trace of it, so that costs can be told in ticks.

@@ -36,6 +36,7 @@ class LinkTables:
             for link in op.step.links:
                 inlets[numbers[link.after]].append(len(self._links))
                 self._links.append(self._row(link, index, numbers[link.after]))
+
     def add_presents(self, outcome: Outcome, row: t.Outcome, rows: Sequence[t.Operation]) -> None:
         """Those that one block takes the batch out of are together, and its first operation has them."""
         problem, batch, ticks = self._problem, outcome.batch, self._unit_tables.ticks
@@ -55,7 +56,7 @@ class LinkTables:
         row.end_present = len(self.presents)
 
     def is_plain(self, ops: Sequence[t.Operation], booked_units: Collection[int]) -> bool:
-        """Say whether a block has no tank and no transfer, and takes its batch out of no unit whose tasks are booked."""
+        """Say whether a block has no tank and no transfer, and empties no unit whose tasks are booked."""
         presents = self.presents[ops[0].first_present : ops[0].end_present]
         sources: list[t.Operation | t.Present] = [*ops, *presents]
         links = (link for it in sources for link in self._links[it.first_link : it.end_link])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rebatch.domain.model import FOREVER, WEEK, Seconds, merged, without
+from rebatch.domain.model import FOREVER, WEEK, Seconds, finish_of, merged, without
 from rebatch.domain.model.changeovers import Changeovers
 from rebatch.domain.repair.solution import Solution
 from rebatch.domain.rules.closures import LONGEST_CLOSURE
@@ -29,7 +29,7 @@ class UnitTables:
 
         releases = (batch.order.release or 0 for batch in situation.open_batches)
         changes = (it.until for it in situation.underway.capacity_changes if it.until < FOREVER)
-        finish = max([problem.now, *releases, *changes, *(route[-1].leave for route in start.routes.values())])
+        finish = max([problem.now, *releases, *changes, *map(finish_of, start.routes.values())])
         self.horizon = problem.up(finish + min(finish - problem.now, LONGEST_CLOSURE) + 2 * WEEK)
         """How far calendars are followed. After that, their units count as closed."""
         has_shifts = network.calendars or any(resource.shifts for resource in network.resources.values())
@@ -39,7 +39,7 @@ class UnitTables:
         self._shortest_shift: dict[str, Seconds] = {}
         present = {*(it.order.product for it in situation.open_batches), *(it.product for it in problem.heads.values())}
         distinct = list({id(changeovers): changeovers for changeovers in network.changeovers.values()}.values())
-        named = {product for it in distinct for pair in it.listed_among(present) if it.gap(*pair) for product in pair}
+        named = {product for it in distinct for product in _with_gaps(it, present)}
         named |= present.intersection(network.routes) if any(it.default for it in distinct) else set()
         self.kinds = {product: kind for kind, product in enumerate(sorted(named), start=1)}
         if len(distinct) * len(self.kinds) ** 2 > _MOST_CELLS:
@@ -113,7 +113,23 @@ class UnitTables:
         table = np.zeros((len(kinds) + 1, len(kinds) + 1), np.int64)
         table[1:, 1:] = changeovers.default // tick
         np.fill_diagonal(table, 0)
-        for before, after in changeovers.listed_among(kinds.keys()):
+        groups = changeovers.alike(kinds)
+        for before, after in changeovers.listed_among({product for group in groups for product in group[:2]}):
             gap = changeovers.gap(before, after)
             table[kinds[before], kinds[after]] = NEVER if gap == FOREVER else gap // tick
-        return table
+        if len(groups) == len(kinds):
+            return table
+        first, second = np.zeros((2, len(table)), np.int64)
+        for group in groups:
+            members = [kinds[product] for product in group]
+            first[members], second[members] = members[0], members[:2][-1]
+        spread = table[np.ix_(first, second)]
+        np.fill_diagonal(spread, table[first, first])
+        return spread
+
+
+def _with_gaps(changeovers: Changeovers, products: set[str]) -> set[str]:
+    """Give those of the products that have a listed changeover to or from another of them."""
+    groups = {product: group for group in changeovers.alike(products) for product in group[:2]}
+    named = {product for pair in changeovers.listed_among(groups.keys()) if changeovers.gap(*pair) for product in pair}
+    return {member for product in named for member in groups[product]}

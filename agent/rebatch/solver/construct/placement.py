@@ -1,6 +1,5 @@
 """One pass of the first repair: places each batch in turn, by its treatment."""
 
-from rebatch.domain.rules.loads import tank_load
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -12,6 +11,7 @@ from rebatch.domain.repair.objective import OTHER_UNIT
 from rebatch.domain.repair.solution import Solution
 from rebatch.domain.rules.bookings import Bookings, CapacityConflict
 from rebatch.domain.rules.closures import LONGEST_CLOSURE
+from rebatch.domain.rules.loads import tank_load
 from rebatch.solver.construct.routing import find_route
 from rebatch.solver.construct.timeline import Lookahead, Timeline
 from rebatch.solver.problem.operations import Mode, Operation, Problem

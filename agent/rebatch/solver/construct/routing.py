@@ -5,12 +5,11 @@ no transfers is one strand, and its best route is found exactly. Any other recip
 an earlier task cannot wait for a later one, its strand is placed again, knowing how long it must be able to wait.
 """
 
-from rebatch.domain.model import Seconds
-from rebatch.domain.rules.loads import tank_load
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
 
-from rebatch.domain.model import FOREVER, Link, Network, Period, StepId, Task, merged
+from rebatch.domain.model import FOREVER, Link, Network, Period, Seconds, StepId, Task, merged
+from rebatch.domain.rules.loads import tank_load
 from rebatch.solver.construct.timeline import Lookahead, Onward, Slot, Timeline
 from rebatch.solver.problem.operations import Operation
 
@@ -158,7 +157,9 @@ class _Weaving:
 
     def _can_wait(self, task: Task, leave: Seconds) -> bool:
         links = self._ops[task.step].step.links if task.step in self._ops else ()
-        if any(self._placed[it.after].start > task.end + it.max_wait(task.unit) for it in links if it.after in self._placed):
+        if any(
+            self._placed[it.after].start > task.end + it.max_wait(task.unit) for it in links if it.after in self._placed
+        ):
             return False
         return leave == task.end or leave <= self._timelines[task.unit].out_by(task, self._placed.values())
 

@@ -1,13 +1,12 @@
 """The work placed on one unit so far, and the openings left between it."""
 
-from rebatch.domain.model import Load
 from bisect import bisect_left, insort
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from operator import attrgetter
 from typing import NamedTuple
 
-from rebatch.domain.model import FOREVER, Cleaning, Link, Period, Seconds, Step, Task, TaskKey, tanks_of
+from rebatch.domain.model import FOREVER, Cleaning, Link, Load, Period, Seconds, Step, Task, TaskKey, tanks_of
 from rebatch.domain.rules.bookings import Bookings
 from rebatch.domain.rules.cleaning import fitted_cleanings
 from rebatch.domain.rules.earliest import Activity, Start, earliest_start
@@ -93,7 +92,7 @@ class Timeline:
     def slots(
         self, op: Operation, onward: Link | Onward, reach: Sequence[Period], lookahead: Lookahead
     ) -> Iterator[Slot]:
-        """``reach`` has the times at which the batch can be ready for the operation, and ``onward`` what follows that."""
+        """``reach`` has the times at which the batch can be ready for the operation, and ``onward`` what follows."""
         step, since = op.step, max(op.earliest, reach[0][0])
         time, needs = step.times[self._unit], step.needs.get(self._unit, ())
         least_end = (
@@ -130,7 +129,7 @@ class Timeline:
 
     @contextmanager
     def trying(self, task: Task, in_tank: Load | None) -> Iterator[None]:
-        """Have a task of the batch that is being routed on the unit for a while, so that its others keep clear of it."""
+        """Put a task of the batch that is being routed on the unit for a while, so that its others keep clear."""
         tasks, loads = self._tasks, task_loads(self._network, task) if task.start >= self.since else []
         reserved = next(
             (it for it in tasks[bisect_left(tasks, task.start, key=_start) :][:2] if it.key == task.key), None
@@ -151,7 +150,7 @@ class Timeline:
             tasks[index : index + 1] = [reserved] if reserved else []
 
     def out_by(self, task: Task, own: Iterable[Task]) -> Seconds:
-        """Say when a task must have left the unit, for an outage or for the next task, which may be of its own batch."""
+        """Say when a task must have left the unit, for an outage or for the next task, even one of its own batch."""
         if task.start < self.since:
             waits = self._problem.waits(self._problem.situation.batches[task.batch])
             out, index = min(FOREVER if it.may_overstay else it.out_by for it in waits if it.task is task), 0

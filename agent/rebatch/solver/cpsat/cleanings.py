@@ -119,7 +119,7 @@ class CleaningConstraints:
         return late
 
     def _after_a_wash(self, gap: Gap, task: TaskVars, when: _Literals, campaign: Campaign, time: Seconds) -> None:
-        """The unit has been washed for its dirty hold. It is cleaned again for a longer changeover, or the clean hold."""
+        """After a wash for its dirty hold, a unit is cleaned again for a longer changeover or for the clean hold."""
         cp, cleaning, wash = self._cp, self._variables.cleanings[task.key], self._variables.washes[self._key(gap)]
         cp.add(self._past_the_hold(gap, task.start) > 0).only_enforce_if(when)
         cp.add(cleaning.start >= wash.start + wash.length).only_enforce_if(when)

@@ -99,7 +99,7 @@ class Constraints:
                     )
 
     def _vacated(self, occupant: Task) -> cp_model.IntVar:
-        """Say when a started task leaves its unit. If its batch is aborted that is now, and otherwise its links may say."""
+        """Say when a started task leaves its unit: now if its batch is aborted, and otherwise as its links say."""
         model, problem, batch = self._model, self._problem, self._variables.batches[occupant.batch]
 
         def value_in(layout: Layout) -> int:

@@ -78,7 +78,7 @@ class Incumbent:
         self._lock = Lock()
 
     def offer(self, solution: Solution) -> Ranked:
-        """One in which batches would deadlock is passed over, since the compiled search can miss a ring through tanks."""
+        """A solution that would deadlock is passed over, since the compiled search can miss a ring through tanks."""
         if any(exchanges(self.situation.network, solution.routes.values(), self.situation.now)):
             return self.best
         offered = Ranked(solution, evaluate(self.situation, solution))
