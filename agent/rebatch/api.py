@@ -152,6 +152,9 @@ def check(plant: Plant, schedule: Schedule) -> list[Violation]:
         plant: The plant whose rules hold.
         schedule: Any schedule, whoever made it.
 
+    Raises:
+        InputError: A task leaves out a `unit` or a `step` that it needs.
+
     Examples:
         >>> rebatch.check(plant, schedule)
         []

@@ -128,6 +128,34 @@ def test_a_schedule_made_elsewhere_may_leave_out_enter_and_the_steps_that_a_stag
     assert to_schedule_of(plant, brewery_schedule(tasks=own_field, cleanings=[])).tasks == schedule.tasks
 
 
+def test_a_task_that_leaves_out_what_the_plant_does_not_tell_is_refused():
+    first, second, *others = tasks()
+    with pytest.raises(rebatch.InputError) as raised:
+        rebatch.check(brewery(), brewery_schedule(tasks=[first | {"step": None}, second | {"unit": None}, *others]))
+    assert list(raised.value.problems) == [
+        "schedule: tasks[0].step: is required, since A-1 visits stage brew more than once: give one of brew-1, brew-2",
+        "schedule: tasks[1].unit: is required for W-1, since stage pack has units",
+    ]
+
+
+def test_a_lost_branch_must_have_the_steps_that_follow():
+    lost = {"batch": "A-1", "product": "pale", "steps": ["can"], "unit": "Canner", "time": at(450)}
+    with pytest.raises(rebatch.InputError, match=r"lost_branches\[0].steps: must have test too"):
+        rebatch.check(brewery(), brewery_schedule(lost_branches=[lost]))
+
+
+def test_an_event_in_the_window_of_a_new_definition_names_a_step_of_the_old_one():
+    renamed = brewery().model_dump(exclude_none=True)
+    renamed["products"][0]["steps"][-1]["id"] = "assay"
+    news = (
+        event(rebatch.PlantDefined, 100, definition=renamed),
+        event(rebatch.TaskPinned, 100, batch="A-1", stage="lab"),
+    )
+    revision = rebatch.reschedule(brewery(), brewery_schedule(), news, effort=0)
+    assert [(it.stage, it.step) for it in revision.broken_pins] == [("lab", "test")]
+    assert [it.step for it in revision.tasks if it.stage == "lab"] == [None, "assay"]
+
+
 def test_the_format_is_3_for_as_long_as_steps_are_listed(schedule):
     plain = to_plant(make_plant([["K1"]], {"pale": {"K1": 60}}))
     blank = model.Schedule("plant", 0)

@@ -169,7 +169,7 @@ def check(plant: Path, schedule: Path | None, reading: Reading, chart: Path | No
     definition = to_plant(message)
     with reading.columns:
         given = InputFile(schedule, reading).schedule() if schedule else None
-    checked = to_schedule_of(definition, given) if given else None
+    checked = to_schedule_of(definition, given, str(schedule)) if given else None
     violations = check_schedule(definition, checked) if checked else []
     if chart:
         views = {"Schedule": view_of(definition, message, given)} if given else {}

@@ -8,7 +8,7 @@ from operator import attrgetter
 
 from rebatch.domain.execution.order_book import order_id_of, weighted_tardiness
 from rebatch.domain.execution.overstays import overstays
-from rebatch.domain.model import FOREVER, Decision, Order, Plant, Seconds, finish_of, schedule, stamp
+from rebatch.domain.model import FOREVER, Decision, Order, Plant, Seconds, TaskKey, finish_of, schedule, stamp
 from rebatch.domain.model.cause import why
 from rebatch.domain.repair import alerts, revision
 from rebatch.domain.repair.batches import BatchClass
@@ -40,7 +40,7 @@ from rebatch.messages.from_tasks import filling_for, fillings_among, from_placem
 from rebatch.messages.notices import Alert
 from rebatch.messages.schedule import Metrics, Revision
 from rebatch.messages.status import Announcement
-from rebatch.messages.task_names import TaskNames
+from rebatch.messages.task_names import TaskNames, past_tasks
 
 log = logging.getLogger(__name__)
 _start = attrgetter("start")
@@ -50,6 +50,11 @@ def from_revision(source: revision.Revision, in_time: Callable[[], bool] = lambd
     """It has no forecasts if they are not ready ``in_time``."""
     situation = source.situation
     names = TaskNames(situation.plant, source.schedule)
+
+    def name_of(key: TaskKey) -> Fields:
+        """A pin breaks when a new definition takes its step away."""
+        return {**(names.of_task(task) if (task := situation.previous.by_key.get(key)) else names.of(key))}
+
     classed = (
         batch for batch in situation.batches.values() if batch.kind not in (BatchClass.UNAFFECTED, BatchClass.NEW)
     )
@@ -61,7 +66,7 @@ def from_revision(source: revision.Revision, in_time: Callable[[], bool] = lambd
             "aborted": sorted(source.solution.aborted),
             "thawed": sorted(source.solution.thawed),
             "broken_pins": [
-                {**names.of(key), "why": why(cause), "cause": from_cause(cause)}
+                {**name_of(key), "why": why(cause), "cause": from_cause(cause)}
                 for key, cause in source.broken_pins.items()
             ],
             "changes": [*_changes(names, source)],
@@ -98,12 +103,9 @@ def format_of(plant: Plant, it: schedule.Schedule) -> int:
 
 def _has_had_recipes(it: schedule.Schedule) -> bool:
     """Say whether it still lists work that only a former definition, of format 3, can have led to."""
-    scrapped = (*it.scrapped, *(scrap for fact in it.facts for scrap in fact.scrapped))
-    replaced = (task for fact in it.facts for task in (*fact.tasks, *fact.moved))
-    tasks = (*it.former, *(scrap.task for scrap in scrapped), *replaced)
     cleanings = (*it.cleanings, *(cleaning for fact in it.facts for cleaning in fact.cleanings))
     held = any(cleaning.late or not cleaning.after for cleaning in cleanings)
-    return bool(it.lost_branches) or held or any(task.step != task.stage for task in tasks)
+    return bool(it.lost_branches) or held or any(task.step != task.stage for task in past_tasks(it))
 
 
 def _schedule(plant: Plant, it: schedule.Schedule, in_time: Callable[[], bool] = lambda: True) -> Fields:

@@ -1,6 +1,6 @@
 """How messages name tasks, which the domain knows by batch and step."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 
 from rebatch.domain.model import Plant, Product, Schedule, StepId, Task, TaskKey, stated_step
@@ -29,9 +29,8 @@ class TaskNames:
         """Give the ``batch`` and the ``stage``, and the ``step`` if there is one to give."""
         batch, step = key
         product = self._products.get(batch)
-        if product and step in product.by_id:
-            return {"batch": batch, "stage": product.by_id[step].stage, "step": step}
-        return {"batch": batch, "stage": step}
+        stage = product.by_id[step].stage if product and step in product.by_id else self._former_stages.get(key)
+        return {"batch": batch, "stage": stage, "step": step} if stage else {"batch": batch, "stage": step}
 
     def of_task(self, task: Task) -> dict[str, str | None]:
         """Give the ``unit`` too."""
@@ -42,8 +41,20 @@ class TaskNames:
         """By batch, for those that name their steps."""
         if not self._named:
             return {}
-        it = self._schedule
-        replaced = (task for fact in it.facts for task in (*fact.tasks, *fact.moved))
-        products = {task.batch: task.product for task in (*replaced, *(scrap.task for scrap in it.scrapped))}
-        products |= {batch: order.product for order in it.orders for batch in (*order.archived, *order.batch_ids)}
+        products = {task.batch: task.product for task in past_tasks(self._schedule)}
+        orders = self._schedule.orders
+        products |= {batch: order.product for order in orders for batch in (*order.archived, *order.batch_ids)}
         return {batch: self._named[product] for batch, product in products.items() if product in self._named}
+
+    @cached_property
+    def _former_stages(self) -> Mapping[TaskKey, str]:
+        """For the steps that a new definition may have taken away."""
+        return {task.key: task.stage for task in past_tasks(self._schedule) if task.step != task.stage}
+
+
+def past_tasks(schedule: Schedule) -> Iterator[Task]:
+    """Give all that a schedule keeps besides its present tasks. They may be of a former definition."""
+    yield from schedule.former
+    yield from (scrap.task for scrap in schedule.scrapped)
+    for fact in schedule.facts:
+        yield from (*fact.tasks, *fact.moved, *(scrap.task for scrap in fact.scrapped))

@@ -37,7 +37,15 @@ from rebatch.messages.facts import (
 from rebatch.messages.schedule import Schedule
 from rebatch.messages.schedule_parts import LastUse, ListedOrder, Order, Outage, Report, Task
 from rebatch.messages.to_plant import to_plant
-from rebatch.messages.to_tasks import key_of, to_listed_tasks, to_scraps, to_tasks, with_implied_fillings, with_steps
+from rebatch.messages.to_tasks import (
+    key_of,
+    refuse_unclear_tasks,
+    to_listed_tasks,
+    to_scraps,
+    to_tasks,
+    with_implied_fillings,
+    with_steps,
+)
 
 _Replaced = TypeVar("_Replaced", ReplacedTask, ReplacedReport, ReplacedOutage, ReplacedCleaning)
 
@@ -60,8 +68,9 @@ def _listed_order(message: ListedOrder, former: Collection[str]) -> order.Order:
     return whole
 
 
-def to_schedule_of(plant: Plant, message: Schedule) -> schedule.Schedule:
+def to_schedule_of(plant: Plant, message: Schedule, source: str = "schedule") -> schedule.Schedule:
     """For one that may have been made elsewhere, and so may leave out what follows from the plant."""
+    refuse_unclear_tasks(plant, message, source)
     read = to_schedule(with_steps(plant, message))
     read = replace(read, tasks=with_implied_fillings(plant.as_of(read), read.tasks))
     if message.cleanings is None:

@@ -8,6 +8,7 @@ from rebatch.domain.model import Plant, Scrap, StepId, Task, TaskKey, filling_of
 from rebatch.domain.model.task import in_order_of_start, start_order
 from rebatch.messages import schedule_parts as wire
 from rebatch.messages.base import instant_of, seconds_down
+from rebatch.messages.decoding import InputError, problem
 from rebatch.messages.facts import ReplacedTask
 from rebatch.messages.from_tasks import filling_until
 from rebatch.messages.schedule import Schedule
@@ -63,6 +64,28 @@ def with_steps(plant: Plant, message: Schedule) -> Schedule:
         return [it if (step := step_of(it)) == it.step else it.model_copy(update={"step": step}) for it in items]
 
     return message.model_copy(update={name: settled(it) for name in _OF_TASKS if (it := getattr(message, name))})
+
+
+def refuse_unclear_tasks(plant: Plant, message: Schedule, source: str) -> None:
+    """Raises ``InputError`` if a task leaves out a unit or a step that the plant does not tell.
+
+    So it does if a lost branch leaves out a step that follows it.
+    """
+    with_units, faults = {stage.id for stage in plant.stages if not stage.is_unlimited}, []
+    for index, task in enumerate(message.tasks):
+        product = plant.products.get(task.product)
+        visits = [it.id for it in product.steps if it.stage == task.stage] if product and not task.step else []
+        if task.unit is None and task.stage in with_units and not task.former:
+            faults.append((f"tasks[{index}].unit", f"is required for {task.batch}, since stage {task.stage} has units"))
+        if visits[1:] and not task.former:
+            cause = f"is required, since {task.batch} visits stage {task.stage} more than once"
+            faults.append((f"tasks[{index}].step", f"{cause}: give one of {', '.join(visits)}"))
+    for index, branch in enumerate(message.lost_branches or ()):
+        steps = product.steps if (product := plant.products.get(branch.product)) else ()
+        if left := [it.id for it in steps if it.id not in branch.steps and not {*it.after}.isdisjoint(branch.steps)]:
+            faults.append((f"lost_branches[{index}].steps", f"must have {', '.join(left)} too, which would follow"))
+    if faults:
+        raise InputError(problem(source, *fault) for fault in faults)
 
 
 def with_implied_fillings(plant: Plant, tasks: tuple[Task, ...]) -> tuple[Task, ...]:

@@ -153,7 +153,7 @@ class Rescheduler:
         """Without ``rerouting``, no task changes its place to spare an overstay. That is for baselines."""
         self._rerouting = rerouting
         self._plant = plant
-        self._schedule = to_schedule_of(plant, schedule.value)
+        self._schedule = to_schedule_of(plant, schedule.value, schedule.source)
         self._last: Revision | None = None
         violations = [it for it in check_schedule(plant, self._schedule) if it.rule not in _REPAIRABLE]
         if violations:

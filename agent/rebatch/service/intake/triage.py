@@ -47,6 +47,8 @@ class Triage:
     def blaming(self, item: WaitingEvent) -> Iterator[None]:
         try:
             yield
+        except InputError as error:
+            self.refused.append(item.refused(str(error)))
         except Exception as error:  # noqa: BLE001 - no event may wedge its plant
             self.refused.append(item.refused(reason_for(error)))
             self.faults.append(error)
