@@ -13,8 +13,8 @@ from rebatch.messages.decoding import InputError, Sourced
 from rebatch.service.delivery.state import Definition, State, StatePair
 from rebatch.service.live_plant import LivePlant
 from rebatch.service.windows.revision_alerts import revision_alerts
-from tests.builders import at, event
-from tests.messages.brewery import brewery, brewery_revision, tasks
+from tests.builders import at, event, failure, repair
+from tests.messages.brewery import brewery, brewery_revision, brewery_schedule, tasks
 
 
 def second(minutes):
@@ -123,3 +123,11 @@ def test_the_summary_has_late_washes_and_each_batchs_units(capsys):
 
     assert "Late wash K1 at 09:25, 5 min past its dirty hold" in printed
     assert "A-1 pale 06:00 14:30 K1, K1, FV1, Canner, Kegger, lab W-1 water 07:00 07:45 Kegger > lab" in printed
+
+
+def test_accepting_a_batch_that_has_lost_a_branch_ends_its_decision():
+    short = repair(brewery(), brewery_schedule(), failure("Kegger", 450, 500), effort=0)
+    answered = repair(brewery(), short, event(rebatch.BatchAccepted, 460, batch="A-1"), effort=0)
+
+    assert [(it.kind, it.stage, it.step) for it in short.decisions] == [("branch_lost", "pack", "keg")]
+    assert (answered.decisions, answered.lost_branches) == ([], short.lost_branches)

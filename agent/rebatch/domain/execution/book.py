@@ -193,3 +193,5 @@ class Book:
         for task, excess, stopped in exposures(self._plant.network, self.schedule, batch):
             if excess or stopped or task.step in (*asked, *earlier):
                 yield Acceptance(batch, task.step, max(excess, stopped, earlier.get(task.step, 0)))
+        lost = (step for branch in self.schedule.lost_branches if branch.batch == batch for step in branch.steps)
+        yield from (Acceptance(batch, step, 0) for step in lost if step in (*asked, *earlier))
