@@ -5,9 +5,11 @@ from datetime import UTC, datetime
 from random import Random
 from statistics import NormalDist, fmean
 
+import numpy as np
 import pytest
 
 import rebatch
+from rebatch.domain.forecast.sampling import PLAYS, DurationSampler
 from rebatch.domain.model import WEEK, Calendar
 from rebatch.messages.from_domain import from_revision
 from rebatch.service.offline import Search
@@ -33,6 +35,8 @@ from tests.builders import (
 )
 from tests.domain.test_chains import SIZE
 from tests.generate import random_orders, random_plant, with_booked_rules, with_floor_features
+from tests.random_recipes import with_recipes
+from tests.simulation.test_recipe_floor import COLLECTING, recipe
 
 
 def plan_of(plant, *orders):
@@ -60,6 +64,42 @@ def test_with_no_variation_a_plan_is_forecast_as_it_stands(seed, booked):
     for it in plan_of(plant, *random_orders(rng, plant, SIZE)).deliveries:
         assert it.p50 == it.p90 == it.finish
         assert it.on_time == (None if it.due is None or it.finish is None else it.finish <= it.due)
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_so_is_one_with_recipes(seed):
+    rng = Random(seed)
+    plant = with_floor_features(rng, random_plant(rng, SIZE), SIZE)
+    plant = with_rules(with_recipes(rng, with_booked_rules(rng, plant, SIZE) if seed % 2 else plant, SIZE), variation=0)
+
+    for it in plan_of(plant, *random_orders(rng, plant, SIZE)).deliveries:
+        assert it.p50 == it.p90 == it.finish
+
+
+def finishes_with(monkeypatch, plant, slower):
+    """Gives each of two batches' finishes, if some tasks take so many times as long and the rest go to plan."""
+    monkeypatch.setattr(DurationSampler, "factors", lambda _, task: np.full(PLAYS, slower.get(task.key, 1.0)))
+    plan = plan_of(with_rules(plant, variation=0), *(rebatch.Order(id=it, product="A") for it in "ab"))
+    return [minute(it.p50) for it in plan.deliveries]
+
+
+@pytest.mark.parametrize(("transfer", "finishes"), [(5, [120, 130]), ("whole", [120, 150])])
+def test_a_slow_task_holds_up_the_unit_that_it_draws_from_only_for_the_transfer(monkeypatch, transfer, finishes):
+    plant = recipe("UV", ("mix", "U", 20, {"transfer": transfer}), ("fill", "V", 10))
+
+    assert finishes_with(monkeypatch, plant, {("a-1", "fill"): 10}) == finishes
+
+
+def test_a_batch_is_done_when_its_slowest_branch_is_and_no_other_queues_behind_it_in_a_laboratory(monkeypatch):
+    steps = ("mix", "U", 10, {"policy": "UIS"}), ("test", "at-L", 30), ("fill", "V", 5, {"after": ["mix"]})
+    plant = recipe("ULV", *steps, stage={"L": {"units": [], "policy": "UIS"}})
+
+    assert finishes_with(monkeypatch, plant, {("a-1", "test"): 10}) == [310, 50]
+
+
+@pytest.mark.parametrize("brew", ["brew-1", "brew-2"])
+def test_a_step_that_collects_waits_for_its_last_output(monkeypatch, brew):
+    assert finishes_with(monkeypatch, recipe("BF", *COLLECTING), {("a-1", brew): 3}) == [150, 270]
 
 
 def test_a_task_that_may_miss_its_shift_may_be_a_day_late():

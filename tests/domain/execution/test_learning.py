@@ -8,6 +8,7 @@ import rebatch
 from rebatch.adapters.files.tables.export import write_schedule
 from rebatch.domain.model import span
 from tests.builders import START, event, failure, finished, make_plant, minute, repair, retraction, started, with_rules
+from tests.simulation.test_recipe_floor import COLLECTING, recipe
 
 TIMES = {"A": {"M": 100}, "B": {"M": 50}, "C": {"N": 100}}
 
@@ -221,3 +222,40 @@ def test_a_workbook_keeps_what_was_learned(tmp_path):
     read = rebatch.read_schedule(tmp_path / "schedule.xlsx")
 
     assert (read.durations, read.paces) == (line.revision.durations, line.revision.paces)
+
+
+def learned_from(plant, tasks, *others):
+    """Each task of the first batch is a step, a unit, a start and an end. Gives the durations, by unit."""
+    plant = with_rules(plant, learn=True)
+    plan = rebatch.plan(plant, [rebatch.Order(id="a", product="A", batches=2)], start=START, effort=0)
+    events = [*others]
+    for step, unit, start, end in tasks:
+        events.append(event(rebatch.TaskStarted, start, batch="a-1", step=step, unit=unit))
+        events.append(event(rebatch.TaskFinished, end, batch="a-1", step=step))
+    revision = repair(plant, plan, *sorted(events, key=lambda it: it.time), effort=0)
+    return {it.unit: (it.nominal, it.learned, it.samples) for it in revision.durations or ()}
+
+
+def test_a_sample_is_compared_with_the_time_of_its_own_step():
+    plant = recipe("U", ("mix", "U", 100), ("heat", "U", 300))
+
+    assert learned_from(plant, [("mix", "U", 0, 100), ("heat", "U", 100, 400)]) == {"U": (100, 100, 2)}
+
+
+def test_a_filling_teaches_nothing():
+    tasks = [("brew-1", "B", 0, 10), ("brew-2", "B", 15, 25), ("ferment", "F", 60, 160)]
+
+    assert learned_from(recipe("BF", *COLLECTING), tasks) == {"B": (10, 10, 2), "F": (100, 100, 1)}
+
+
+def test_a_stage_with_no_units_learns_under_its_own_id():
+    plant = recipe("L", ("test", "at-L", 100), stage={"L": {"units": [], "policy": "UIS"}})
+
+    assert learned_from(plant, [("test", None, 0, 130)]) == {"at-L": (100, 120, 1)}
+
+
+def test_a_pause_of_the_unit_that_a_task_draws_from_is_not_learned():
+    plant = recipe("UV", ("mix", "U", 100, {"transfer": "whole"}), ("fill", "V", 100))
+    pause = failure("U", 120, spoils=False), event(rebatch.UnitRecovered, 150, unit="U")
+
+    assert learned_from(plant, [("mix", "U", 0, 100), ("fill", "V", 100, 230)], *pause)["V"] == (100, 100, 1)
