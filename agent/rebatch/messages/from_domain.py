@@ -67,7 +67,7 @@ def from_revision(source: revision.Revision, in_time: Callable[[], bool] = lambd
             "thawed": sorted(source.solution.thawed),
             "broken_pins": [
                 {**name_of(key), "why": why(cause), "cause": from_cause(cause)}
-                for key, cause in source.broken_pins.items()
+                for key, cause in ((key, names.naming(key[0], it)) for key, it in source.broken_pins.items())
             ],
             "changes": [*_changes(names, source)],
             "status": source.status.value,
@@ -293,6 +293,7 @@ def _changes(names: TaskNames, source: revision.Revision) -> Iterator[Fields]:
     old, new = (fillings_among((*it.former, *it.tasks)) for it in (source.situation.previous, source.schedule))
     for change in source.changes:
         before, after, cause, wait = change
+        cause, wait = names.naming(change.task.batch, cause), wait and names.naming(change.task.batch, wait)
         yield {
             "kind": change.kind.value,
             "batch": change.task.batch,

@@ -4,8 +4,7 @@ from collections.abc import Iterator, Mapping
 from functools import cached_property
 
 from rebatch.domain.model import Plant, Product, Schedule, StepId, Task, TaskKey, stated_step
-
-
+from rebatch.domain.model.cause import Cause
 class TaskNames:
     """For the tasks of one schedule. Only a product that names its steps has them in messages."""
 
@@ -31,6 +30,10 @@ class TaskNames:
         product = self._products.get(batch)
         stage = product.by_id[step].stage if product and step in product.by_id else self._former_stages.get(key)
         return {"batch": batch, "stage": stage, "step": step} if stage else {"batch": batch, "stage": step}
+
+    def naming(self, batch: str, cause: Cause) -> Cause:
+        """Give a cause that concerns the batch, marked if what it names are steps and not stages."""
+        return cause._replace(named_steps=True) if (cause.step or cause.via) and batch in self._products else cause
 
     def of_task(self, task: Task) -> dict[str, str | None]:
         """Give the ``unit`` too."""

@@ -67,13 +67,16 @@ class Move:
     def _has_begun(self, task: Task) -> bool:
         return task.actual or task.start < self._now
 
+    def _named(self, task: Task) -> str:
+        return self._plant.products[task.product].named(task.step)
+
     def _too_late(self, order: Order) -> Iterator[str]:
         task, planned = self._task, self._schedule.by_key[self._task.key]
         if task.unit not in self._plant.network.step_of(task).times:
             step = f"step {task.step} of " * self._plant.products[task.product].names_its_steps
             yield f"{task.unit} does not accept {step}{task.product}"
         if self._has_begun(planned):
-            yield f"stage {task.step} of {task.batch} starts at {stamp(planned.start)}, before a move can take effect"
+            yield f"{self._named(task)} of {task.batch} starts at {stamp(planned.start)}, before a move can take effect"
         if task.start < self._now:
             yield f"nothing can start before the next revision takes effect, at {stamp(self._now)}"
         if task.start < (order.release or 0):
@@ -146,9 +149,9 @@ class Move:
         pinned = "" if task is self._task else f", where it is pinned at {stamp(task.start)}"
         if task.start < ready:
             when = f"before {stamp(ready)}" if ready < FOREVER else "at all"
-            yield f"{task.batch} cannot be ready for stage {task.step} {when}{pinned}"
+            yield f"{task.batch} cannot be ready for {self._named(task)} {when}{pinned}"
         if before and task.start > latest:
-            yield f"{task.batch} may wait for stage {task.step} only until {stamp(latest)}{pinned}"
+            yield f"{task.batch} may wait for {self._named(task)} only until {stamp(latest)}{pinned}"
         for link, earlier in self._plant.network.links_into(task, before):
             if link.same_unit and earlier.unit != task.unit:
                 yield f"{task.batch} is already being collected in {earlier.unit}"

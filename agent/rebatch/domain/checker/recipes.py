@@ -63,12 +63,8 @@ def _miscounted(recipe: Product, tasks: Sequence[Task], expected: Sequence[StepI
         if name != (step := stated_step(name)):
             message = f"{batch} {'needs an' if wanted[name] else 'may have no'} enter for step {step}"
         else:
-            message = f"{batch} has {counts[name]} tasks in {_named(recipe, name)}, not {wanted[name]}"
+            message = f"{batch} has {counts[name]} tasks in {recipe.named(name)}, not {wanted[name]}"
         yield Violation(Rule.ROUTE, message, tuple(tasks))
-
-
-def _named(recipe: Product, step: StepId) -> str:
-    return f"{'step' if recipe.names_its_steps else 'stage'} {step}"
 
 
 def _filled(
@@ -185,5 +181,5 @@ class _Wait:
             yield self._broken(f"has nowhere to be for {span(gap)} between {task.unit} and {following.unit}", following)
 
     def _broken(self, message: str, following: Task) -> Violation:
-        rule = f"{_named(self._recipe, self._step.id)} is {self._step.storage.policy}"
+        rule = f"{self._recipe.named(self._step.id)} is {self._step.storage.policy}"
         return Violation(Rule.STORAGE, f"{self._task.batch} {message} ({rule})", (self._task, following))

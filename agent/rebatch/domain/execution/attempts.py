@@ -113,17 +113,19 @@ class Reported:
 
     def out_of_order(self, product: str, batch: str, event: Progress | None = None) -> str | None:
         """How the batch would have ended or gone on before it began, with the event noted too."""
+        if (recipe := self._plant.products.get(product)) is None:
+            return None
         latest: dict[StepId, tuple[int, str]] = {}
-        for step in self._plant.products[product].steps if product in self._plant.products else ():
+        for step in recipe.steps:
             report = self.reports.get((batch, step.id), Report())
             if event and step.id == event.step:
                 report = report.noting(event)
             began, began_in = max((latest[earlier] for earlier in step.after), default=(0, ""))
             for what, time in (("start", report.started), ("finish", report.finished or report.expected_end)):
                 if time is not None and time < began:
-                    cause = f"stage {step.id} of {batch} would {what} at {stamp(time)},"
-                    return f"{cause} before the reported start of stage {began_in} at {stamp(began)}"
+                    cause = f"{recipe.named(step.id)} of {batch} would {what} at {stamp(time)},"
+                    return f"{cause} before the reported start of {began_in} at {stamp(began)}"
                 if what == "start" and time is not None:
-                    began, began_in = time, step.id
+                    began, began_in = time, recipe.named(step.id)
             latest[step.id] = began, began_in
         return None

@@ -40,24 +40,24 @@ class CauseKind(StrEnum):
     DOWNTIME = "downtime", "{unit} has downtime {downtime}", _UNTIL
     OFF_SHIFT = "off_shift", "it does not fit the shifts of {unit}", _UNTIL
     RESOURCE = "resource", "it waits for {resource}", *_SHORTAGE, " for {batch}", _UNTIL
-    TANK = "tank", "no tank is free after stage {step}", " for {batch}", ", so {unit} is held", _UNTIL
+    TANK = "tank", "no tank is free after {step}", " for {batch}", ", so {unit} is held", _UNTIL
     NO_CONNECTION = "no_connection", "{other_unit} is not connected to {unit}"
-    PREVIOUS_STEP = "previous_step", "it follows its stage {step}", ", after a hold of {seconds}"
-    NEXT_STEP = "next_step", "it stays in {unit} until its stage {step} starts"
-    TRANSFER = "transfer", "it stays in {unit} while its stage {step} draws it into {other_unit}"
+    PREVIOUS_STEP = "previous_step", "it follows its {step}", ", after a hold of {seconds}"
+    NEXT_STEP = "next_step", "it stays in {unit} until its {step} starts"
+    TRANSFER = "transfer", "it stays in {unit} while its {step} draws it into {other_unit}"
     RELEASE = "release", "order {order} is not released", _UNTIL
     FREEZE = "freeze", "the plan is frozen", _UNTIL
     HOLD = "hold", "{batch} is on hold", _UNTIL
-    PIN = "pin", "its stage {step} is pinned to {unit} at {instant}"
+    PIN = "pin", "its {step} is pinned to {unit} at {instant}"
     NO_WAY_ON = "no_way_on", "{unit} is held by {batch}, which has no way on"
 
     # What the floor has reported, or has failed to report.
     REPORTED = "reported", "reported from the plant floor"
-    OTHER_UNIT = "other_unit", "its stage {step} was reported on {unit}"
-    STARTED_LATE = "started_late", "its stage {step} started {seconds} late"
-    STARTED_EARLY = "started_early", "its stage {step} started {seconds} early"
-    ENDS_LATE = "ends_late", "its stage {step} ends {seconds} late"
-    ENDS_EARLY = "ends_early", "its stage {step} ends {seconds} early"
+    OTHER_UNIT = "other_unit", "its {step} was reported on {unit}"
+    STARTED_LATE = "started_late", "its {step} started {seconds} late"
+    STARTED_EARLY = "started_early", "its {step} started {seconds} early"
+    ENDS_LATE = "ends_late", "its {step} ends {seconds} late"
+    ENDS_EARLY = "ends_early", "its {step} ends {seconds} early"
     START_OVERDUE = "start_overdue", "its start has not been reported"
     FINISH_OVERDUE = "finish_overdue", "its finish has not been reported"
     HAD_LEFT = "had_left", "it had left {unit}", " when {batch} was reported there", " when that failed at {instant}"
@@ -77,7 +77,7 @@ class CauseKind(StrEnum):
     RELEASED = "released", "its hold has ended"
     SHIFT_ADDED = "shift_added", "the extra shift {detail} is worked"
     SHIFT_CANCELLED = "shift_cancelled", "the extra shift {detail} is no longer worked as it was"
-    MOVED = "moved", "a planner moved its stage {step}"
+    MOVED = "moved", "a planner moved its {step}"
     MOVE_TOO_LATE = "move_too_late", "its move to {unit} at {instant} came too late"
     MOVE_FAILED = (
         "move_failed",
@@ -91,7 +91,7 @@ class CauseKind(StrEnum):
     OVERTIME = "overtime", "its overtime on {unit} may no longer be needed"
     TANK_FREED = "tank_freed", "a tank is free for it sooner"
     SOONER_DONE = "sooner_done", "its batch is done {seconds} sooner this way"
-    WAIT_LIMIT = "wait_limit", "it starts later, so as not to use up the wait limit after its stage {step}"
+    WAIT_LIMIT = "wait_limit", "it starts later, so as not to use up the wait limit after its {step}"
     SPARES_OVERSTAY = "spares_overstay", "it spares {batch} an overstay in {unit}"
     BUFFER = "buffer", "it leaves a margin on {unit}, since times there vary"
     RETIMED = "retimed", "a slip put it off behind work that has since moved away"
@@ -146,8 +146,7 @@ class Cause(NamedTuple):
     outcome: Outcome | None = None
     deadline: Seconds | None = None
     note: str | None = None
-
-
+    named_steps: bool | None = None
 def outage_cause(outage: Outage) -> Cause:
     kind = CauseKind.DOWNTIME if outage.downtime is not None else CauseKind.PAUSE if outage.pause else CauseKind.OUTAGE
     return Cause(kind, outage.unit, instant=outage.until, estimated=outage.estimated or None, downtime=outage.downtime)
@@ -166,11 +165,11 @@ def worded(cause: Cause, clock: Clock = stamp) -> str:
     names = {name: value for name, value in zip(cause._fields, cause, strict=True) if value is not None}
     if names.pop("instant", FOREVER) != FOREVER:
         names["instant"] = f"{'about ' if cause.estimated else ''}{clock(cause.instant or 0)}"
-    cause = as_stated(cause)
-    names |= {"step": cause.step} if cause.step else {}
+    cause, noun = as_stated(cause), "step" if cause.named_steps else "stage"
+    names |= {"step": f"{noun} {cause.step}"} if cause.step else {}
     if cause.seconds is not None:
         names["seconds"] = span(cause.seconds)
-    parts = [f"after {cause.event_name}, " if cause.event_name else "", f"at its stage {cause.via}, " * bool(cause.via)]
+    parts = [f"after {cause.event_name}, " if cause.event_name else "", f"at its {noun} {cause.via}, " * bool(cause.via)]
     parts += [part.format_map(names) for part, needed in cause.kind.parts if names.keys() >= needed]
     if cause.outcome is Outcome.WAIT_EXPIRED:
         parts.append(", and the batch could not wait")

@@ -10,7 +10,7 @@ from graphlib import CycleError, TopologicalSorter
 from rebatch.domain.model.equipment import Equipment
 from rebatch.domain.model.resources import Needs
 from rebatch.domain.model.steps import Link, Step
-from rebatch.domain.model.task import StepId, filling_of
+from rebatch.domain.model.task import StepId, filling_of, stated_step
 from rebatch.domain.model.timing import FOREVER, Seconds
 from rebatch.domain.model.trial import tried
 from rebatch.domain.model.trial_search import Obstacle
@@ -101,6 +101,10 @@ class Product:
             is_filled = step.collects and any(self.by_id[earlier].storage.is_lacking for earlier in step.after)
             names += [filling_of(step.id), step.id] if is_filled else [step.id]
         return tuple(names)
+
+    def named(self, step: StepId) -> str:
+        """Give a step as a sentence names it, such as "stage mix" or "step brew-1"."""
+        return f"{'step' if self.names_its_steps else 'stage'} {stated_step(step)}"
 
     def downstream(self, step: StepId) -> set[StepId]:
         """Give all the steps that can start only after this one."""

@@ -37,7 +37,8 @@ def _short_holds(situation: Situation, revised: Schedule) -> Iterator[str]:
                 step.storage.min_hold if step and not is_filling(following.step) else 0,
             )
             if following.actual and held < least > 0 and reported & {task.key, following.key}:
-                yield f"{batch} was held for {span(held)} after stage {task.step}, and its min_hold is {span(least)}"
+                after = situation.plant.products[task.product].named(task.step)
+                yield f"{batch} was held for {span(held)} after {after}, and its min_hold is {span(least)}"
 
 
 def _of_event(situation: Situation, revised: Schedule, event: events.Event) -> Iterator[str]:

@@ -17,8 +17,8 @@ def longer_than_any_shift(plant: Plant, product: str) -> str | None:
         if all(time > shifts[unit] for unit, time in step.times.items()):
             unit = min(step.times, key=lambda unit: step.times[unit] - shifts[unit])
             return (
-                f"stage {step.id} is longer than any shift: it takes {span(step.times[unit])} on {unit},"
-                f" whose longest shift is {span(shifts[unit])}"
+                f"{plant.products[product].named(step.id)} is longer than any shift:"
+                f" it takes {span(step.times[unit])} on {unit}, whose longest shift is {span(shifts[unit])}"
             )
     return None
 

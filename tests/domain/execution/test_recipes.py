@@ -1,0 +1,119 @@
+"""What slips and failures do to a batch that is drawn off, divided or collected. The times were worked by hand.
+
+A-1 ferments in FV1 until 440. The canner then draws on it until 480, and the kegger until 460.
+"""
+
+import rebatch
+from tests.builders import START, event, failure, minute, repair, retraction
+from tests.domain.checker.test_recipes import crossing_plant
+from tests.messages.brewery import brewery, brewery_schedule
+
+
+def times(schedule, batch="A-1"):
+    return {it.step: tuple(map(minute, (it.start, it.end, it.leave))) for it in schedule.tasks if it.batch == batch}
+
+
+def after(*events, schedule=None):
+    return repair(brewery(), schedule or brewery_schedule(), *events, effort=0)
+
+
+def test_a_slow_filler_keeps_the_tank_that_it_draws_on():
+    revision = after(event(rebatch.TaskDelayed, 450, batch="A-1", step="can", end=500))
+
+    assert times(revision)["ferment"] == (140, 440, 500)
+    assert times(revision)["test"] == (500, 530, 530)
+    assert revision.changes[0].why.endswith("it stays in FV1 while its step can draws it into Canner")
+
+
+def test_a_late_brew_puts_off_the_fermentation_but_not_its_enter():
+    revision = after(event(rebatch.TaskDelayed, 100, batch="A-1", step="brew-2", end=150))
+    [ferment] = (it for it in revision.tasks if it.step == "ferment")
+
+    assert times(revision)["brew-2"] == (70, 150, 160)
+    assert (minute(ferment.enter), minute(ferment.start)) == (60, 160)
+
+
+def test_a_pause_of_the_tank_stops_all_that_draws_on_it():
+    revision = after(failure("FV1", 450, until=480, spoils=False))
+
+    assert [times(revision)[step][1:] for step in ("ferment", "can", "keg")] == [(440, 510), (510, 510), (490, 490)]
+    assert revision.scrapped == []
+
+
+def test_a_failure_of_the_tank_loses_only_what_was_still_drawing_on_it():
+    revision = after(failure("FV1", 470, until=480))
+
+    assert {*times(revision)} == {"brew-1", "brew-2", "ferment", "keg"}
+    assert [it.step for it in revision.scrapped] == ["can"]
+
+
+def test_a_failure_before_the_batch_divides_loses_all_of_it():
+    revision = after(failure("FV1", 100, until=110))
+
+    assert revision.classes["A-1"] == "tbr"
+    assert min(start for start, *_ in times(revision).values()) >= 100
+
+
+def test_a_broken_kegger_does_not_scrap_the_cans_and_asks_whether_to_brew_again():
+    revision = after(failure("Kegger", 450, until=600))
+
+    assert times(revision) == {step: it for step, it in times(brewery_schedule()).items() if step != "keg"}
+    assert [(it.kind, it.batch) for it in revision.decisions] == [("branch_lost", "A-1")]
+
+    accepted = after(event(rebatch.BatchAccepted, 460, batch="A-1"), schedule=revision)
+    rejected = after(event(rebatch.BatchRejected, 460, batch="A-1"), schedule=revision)
+
+    assert (accepted.decisions, times(accepted)) == ([], times(revision))
+    assert (rejected.decisions, len(times(rejected))) == ([], 6)
+    assert times(rejected)["keg"][0] >= 600
+
+
+def test_a_lost_branch_is_back_when_its_failure_is_taken_back():
+    mistake = failure("Kegger", 450, until=600)
+    revision = after(retraction(mistake, 456), schedule=after(mistake))
+
+    assert times(revision) == times(brewery_schedule())
+    assert revision.decisions == revision.scrapped == []
+
+
+def crossing_plan(plant):
+    return rebatch.plan(plant, [rebatch.Order(id=name, product=name) for name in "PQ"], start=START, effort=1)
+
+
+def test_batches_whose_routes_cross_are_not_planned_to_exchange_units():
+    assert minute(max(it.leave for it in crossing_plan(crossing_plant()).tasks)) == 40
+    assert minute(max(it.leave for it in crossing_plan(crossing_plant("UIS")).tasks)) == 20
+
+
+def reported_into_each_others_way(preset):
+    plant = crossing_plant(rescheduling={"window": 1, "preset": preset})
+    reports = [
+        event(rebatch.TaskStarted, 1, batch=batch, step="a", unit=unit) for batch, unit in (("P-1", "M"), ("Q-1", "R"))
+    ]
+    return repair(plant, crossing_plan(plant), *reports, effort=1)
+
+
+def test_the_papers_rules_end_a_deadlock_by_aborting_one_batch():
+    revision = reported_into_each_others_way("paper")
+
+    [scrap] = revision.scrapped
+    assert scrap.reason.startswith("aborted: it and other batches would each wait for a unit that another is in")
+
+
+def test_in_a_practical_plant_people_decide_which_batch_of_a_deadlock_goes():
+    revision = reported_into_each_others_way("practical")
+
+    assert revision.scrapped == []
+    assert sorted((it.kind, it.batch) for it in revision.decisions) == [("no_way_on", "P-1"), ("no_way_on", "Q-1")]
+    assert {it.step for it in revision.tasks} == {"a"}
+
+
+def test_a_wash_that_a_slip_makes_late_is_listed_as_such_and_costs_no_batch():
+    campaign = {"clean": 5, "dirty_hold": 2, "needs": {"skid": 1}}
+    plant = crossing_plant("UIS", campaigns=[campaign], resources=[{"id": "skid", "capacity": 1}])
+    plan = rebatch.plan(plant, [rebatch.Order(id="P", product="P")], start=START, effort=1)
+    revision = repair(plant, plan, event(rebatch.TaskFinished, 11, batch="P-1", step="b"), effort=1)
+
+    assert [(it.unit, minute(it.start), it.late_seconds) for it in plan.cleanings] == [("M", 10, None), ("R", 20, None)]
+    assert [(it.unit, minute(it.start), bool(it.late_seconds)) for it in revision.cleanings] == [("M", 10, False), ("R", 15, True)]
+    assert revision.scrapped == []
