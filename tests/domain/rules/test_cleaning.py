@@ -2,7 +2,10 @@
 
 import pytest
 
-from tests.builders import at, failure, make_plant, make_schedule, order, repair, starts
+from rebatch.domain.model import FOREVER, LastUse
+from rebatch.domain.rules.cleaning import hold_end
+from rebatch.messages.to_plant import to_plant
+from tests.builders import at, failure, make_plant, make_schedule, order, repair, started, starts
 
 PLANT = make_plant(
     [["M"]],
@@ -54,3 +57,20 @@ def test_only_direct_neighbours_owe_a_changeover():
     revision = repair(plant, make_schedule(plant, {"a:A": {"M": 0}}), order("b", "B", 0), order("c", "C", 0))
 
     assert (starts(revision, "c-1"), starts(revision, "b-1")) == ({"M": 10}, {"M": 20})
+
+
+def test_the_wash_of_a_task_that_starts_early_does_not_pass_to_the_next():
+    plant = make_plant([["M"]], {"A": {"M": 10}}, more={"campaigns": [{"max_batches": 2, "clean": 5}]})
+    wash = {"unit": "M", "from": "A", "to": "A", "start": at(95), "end": at(100), "wash": True}
+    routes = {f"{name}:A": {"M": start} for name, start in zip("abcd", (0, 10, 100, 110), strict=True)}
+    schedule = make_schedule(plant, routes, cleanings=[wash])
+    revision = repair(plant, schedule, started("c-1", "s1", "M", 50), effort=0)
+
+    assert [it for it in revision.cleanings if it.start > at(50)] == []
+
+
+def test_a_changeover_that_is_no_wash_starts_no_clean_hold():
+    plant = make_plant([["M"]], {"A": {"M": 10}}, more={"campaigns": [{"clean_hold": 60, "clean": 30}]})
+    ends = [hold_end(to_plant(plant), "M", LastUse("A", 6000, cleaned=60 * minutes)) for minutes in (29, 30)]
+
+    assert ends == [FOREVER, 9600]

@@ -35,11 +35,14 @@ def work_underway(
     if not network.shares_capacity:
         return Underway(capacity_changes=schedule.capacity_changes)
     running = (task for route in started.values() for task in route if task.end > now)
-    planned = (cleaning for cleaning in schedule.cleanings if cleaning.unit in network.booked_units)
+    booked = [cleaning for cleaning in schedule.cleanings if cleaning.unit in network.booked_units]
     unstarted = [
         task for batch, route in schedule.routes.items() for task in other_tasks(route, started.get(batch, ()))
     ]
     last_starts = {task.unit: task.start for task in sorted(_all(started), key=lambda task: task.start)}
+    # One that was for a task which has started early does not pass to the next.
+    by_task = cleanings_by_task(booked, schedule.tasks)
+    planned = {*booked} - {by_task.get(task.key) for task in _all(started)}
     done = {(cleaning.unit, cleaning.start) for cleaning in begun}
     return Underway(
         held=[
