@@ -18,7 +18,7 @@ def line(transfer, *, first=None, second=None, **more):
 
 
 def recipe(units, *steps, stage=None, **more):
-    """Each unit is a stage of its own, with no storage after it. Each step is an id, a unit, a time and other fields."""
+    """Each unit is a stage of its own, with no storage after it. A step is an id, a unit, a time and other fields."""
     stages = [{"id": f"at-{unit}", "units": [unit], "policy": "NIS/UW"} | (stage or {}).get(unit, {}) for unit in units]
     steps = [{"id": name, "times": {unit: time}} | dict(*fields) for name, unit, time, *fields in steps]
     plant = {"id": "plant", "resolution": 1, "time_zone": "UTC", "stages": stages}

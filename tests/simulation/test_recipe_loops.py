@@ -26,13 +26,18 @@ FEW_TANKS = (*NO_STORAGE, {"policy": "FIS", "tanks": 1})
 
 
 def recipe_scenario(seed, rules=None, policies=()):
-    """On a floor that runs to plan. Without ``policies`` for its stages, half of the plants have resources and tanks."""
+    """The floor runs to plan. Without ``policies`` for its stages, every other plant has resources and tanks."""
     rng = Random(seed)
     plant = with_floor_features(rng, random_plant(rng, SIZE), SIZE)
-    fields = (with_booked_rules(rng, plant, SIZE) if seed % 2 and not policies else plant).model_dump(mode="json", exclude_none=True)
+    fields = (with_booked_rules(rng, plant, SIZE) if seed % 2 and not policies else plant).model_dump(
+        mode="json", exclude_none=True
+    )
     fields["rescheduling"] |= {"archive_after": 100_000, "window": rng.choice([0.2, 1, 5])}
     for stage in fields["stages"] if policies else ():
-        stage |= rng.choice(policies)
+        stage.update(rng.choice(policies))
+    for campaign in fields.get("campaigns", ()):
+        # A plan may pass this limit between two tasks of one batch, where the floor washes all the same.
+        campaign.update(max_run=None, max_batches=campaign.get("max_batches", 2))
     plant = with_recipes(rng, rebatch.Plant.model_validate(fields | {"forbidden": []}), SIZE, rules)
     return plant, make_scenario(plant, random_orders(rng, plant, SIZE), seed=seed)
 

@@ -335,7 +335,7 @@ class Floor:
             batch.listed[task.step] = replace(task, unit=filling.unit.id) if filling else task
 
     def _relist(self, tasks: Sequence[Task], *, moved: bool = False) -> None:
-        """Give the units those of these tasks that are still to do. Only the cleaning for the one that was next is done."""
+        """Give the units those of these tasks that are still to do. Each is clean only for the one that was next."""
         state, lists = self._state, dict[Unit, deque[Task]]()
         for task in tasks:
             if listed := self._batches[task.batch].listed.get(task.step):

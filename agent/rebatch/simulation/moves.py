@@ -21,7 +21,7 @@ class Moves:
         return min((self._state.now + it.left for it in self._state.transfers if it.flows), default=FOREVER)
 
     def ended(self, visit: Visit) -> None:
-        """A task is done. It has drawn all that it was to, unless it is a filling. Each following task is now awaited."""
+        """A task is done, and awaits those that follow it. Unless it is a filling, it draws no more."""
         state, batch = self._state, self._state.batches[visit.task.batch]
         visit.end = state.now
         for link in state.step_of(visit.task).links:

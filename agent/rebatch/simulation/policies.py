@@ -133,7 +133,7 @@ class KeepTheSequence:
         plant, in_order = self._scenario.plant, sorted(self._tasks, key=_start)
         last = {task.unit: task for task in in_order if task.unit not in plant.unlimited}
         shifts = [self._heard - task.start for task in tasks]
-        first = {task.unit: task for task in reversed(sorted(tasks, key=_start)) if task.unit in last}
+        first = {task.unit: task for task in sorted(tasks, key=_start)[::-1] if task.unit in last}
         shifts += (cleaning(plant, last[unit], task).end - task.start for unit, task in first.items())
         stays = sorted((turn.emptied, task.stage) for task, turn in turns_of(plant, self._tasks).items())
         emptied = {stage: instant for instant, stage in stays}

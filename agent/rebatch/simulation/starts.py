@@ -87,7 +87,9 @@ class Starts:
 
     def _latest_for_what_runs(self, unit: Unit, cleaning: Cleaning, now: Seconds) -> Seconds:
         """Say when a cleaning must start for a batch that is on its way, and will not be able to wait."""
-        limit = self._outlook.wait_limit(unit.listed[0], now) if unit.listed and self._state.watches_cleanings else FOREVER
+        limit = (
+            self._outlook.wait_limit(unit.listed[0], now) if unit.listed and self._state.watches_cleanings else FOREVER
+        )
         return limit - cleaning.length if limit < FOREVER else FOREVER
 
     def _cleaned_first(self, unit: Unit, cleaning: Cleaning, now: Seconds) -> list[Unit]:
@@ -111,7 +113,8 @@ class Starts:
             return True
         first = ((it, state.unit_of(it)) for it in batch.next_towards(task))
         return any(
-            at.listed[0].key == it.key and state.is_free_for(at, it) and self._task_start(at, now) < FOREVER for it, at in first
+            at.listed[0].key == it.key and state.is_free_for(at, it) and self._task_start(at, now) < FOREVER
+            for it, at in first
         )
 
     def _clear_start(self, unit: Unit, now: Seconds) -> Seconds:

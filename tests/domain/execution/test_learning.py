@@ -7,7 +7,19 @@ import pytest
 import rebatch
 from rebatch.adapters.files.tables.export import write_schedule
 from rebatch.domain.model import span
-from tests.builders import START, event, failure, finished, make_plant, minute, repair, retraction, started, with_rules
+from tests.builders import (
+    START,
+    event,
+    failure,
+    finished,
+    make_plant,
+    minute,
+    order,
+    repair,
+    retraction,
+    started,
+    with_rules,
+)
 from tests.simulation.test_recipe_floor import COLLECTING, recipe
 
 TIMES = {"A": {"M": 100}, "B": {"M": 50}, "C": {"N": 100}}
@@ -228,7 +240,7 @@ def learned_from(plant, tasks, *others):
     """Each task of the first batch is a step, a unit, a start and an end. Gives the durations, by unit."""
     plant = with_rules(plant, learn=True)
     plan = rebatch.plan(plant, [rebatch.Order(id="a", product="A", batches=2)], start=START, effort=0)
-    events = [*others]
+    events = [*others, order("last", "A", tasks[-1][-1])]
     for step, unit, start, end in tasks:
         events.append(event(rebatch.TaskStarted, start, batch="a-1", step=step, unit=unit))
         events.append(event(rebatch.TaskFinished, end, batch="a-1", step=step))
@@ -251,7 +263,7 @@ def test_a_filling_teaches_nothing():
 def test_a_stage_with_no_units_learns_under_its_own_id():
     plant = recipe("L", ("test", "at-L", 100), stage={"L": {"units": [], "policy": "UIS"}})
 
-    assert learned_from(plant, [("test", None, 0, 130)]) == {"at-L": (100, 120, 1)}
+    assert learned_from(plant, [("test", None, 0, 139)]) == {"at-L": (100, 126, 1)}
 
 
 def test_a_pause_of_the_unit_that_a_task_draws_from_is_not_learned():
