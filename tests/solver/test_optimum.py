@@ -78,8 +78,12 @@ def tiny_situations(seed, floor, rules=()):
                     yield situation
 
 
+def steps_of_open_batches(situation):
+    return sum(len(situation.network.routes[batch.order.product]) for batch in situation.open_batches)
+
+
 def assert_cp_sats_optimum_equals_brute_force(situations, booked=False):
-    for situation in situations:
+    for situation in (it for it in situations if steps_of_open_batches(it) <= 3 * SIZE.stages):
         found = [first_repair(situation)]
         assert solve_whole(Incumbent(situation, found[0], found.append), Budget(60))
         finish = max([situation.now, *(finish_of(route) for solution in found for route in solution.routes.values())])

@@ -283,10 +283,9 @@ class Problem:
             units = tuple(unit for unit in units if network.joins(link, task.unit, unit))
             if link.pours:
                 poured_from = min(poured_from, self.up(ready))
-            elif waiting and waiting.inside:
-                earliest = max(
-                    earliest, self.up(max(ready, self.closures.stopped_until(task.unit) if link.transfer else 0))
-                )
+            elif (waiting and waiting.inside) or (not link.empties and network.step_of(task).blocking):
+                stopped = self.closures.stopped_until(task.unit) if link.transfer else 0
+                earliest = max(earliest, self.up(max(ready, stopped)))
             else:
                 earliest = max(earliest, self.up(max(ready, task.leave)))
             if waiting and not (overstays and waiting.may_overstay):
