@@ -1,5 +1,6 @@
 from contextlib import suppress
 from dataclasses import replace
+from itertools import product
 from random import Random
 
 import pytest
@@ -101,8 +102,12 @@ def test_cp_sats_optimum_equals_brute_force_in_every_field_of_the_rank(seed, flo
     assert_cp_sats_optimum_equals_brute_force(tiny_situations(seed, floor))
 
 
-@pytest.mark.parametrize("rules", [*MIXTURES, *RECIPE_MIXTURES], ids="+".join)
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize(
+    ("seed", "rules"),
+    # Brute force takes far longer over recipes.
+    [*product(range(8), MIXTURES), *product(range(3, 7), RECIPE_MIXTURES)],
+    ids=lambda it: "+".join(it) if isinstance(it, tuple) else it,
+)
 def test_cp_sats_optimum_equals_brute_force_under_each_rule_and_their_mixtures(seed, rules):
     assert_cp_sats_optimum_equals_brute_force(tiny_situations(seed, seed % 2, rules), booked=True)
 

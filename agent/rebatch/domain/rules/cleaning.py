@@ -68,14 +68,17 @@ def cleaned_from(equipment: Equipment, unit: str, last: LastUse, expected: Task 
     return last.no_sooner_than(now - done)
 
 
+def idle_from(equipment: Equipment, last: LastUse) -> Seconds:
+    """Say since when a unit has stood as it is, which may be long before it is taken to be free."""
+    return equipment.on_grid(last.vacated if last.idle_since is None else last.idle_since)
+
+
 def hold_end(equipment: Equipment, unit: str, last: LastUse) -> Seconds:
     """Say until when a unit may stand as it is, dirty or washed, before its next task."""
     if (campaign := equipment.campaigns.get(unit)) is None or not (last.batches or last.cleaned):
         return FOREVER
     hold = campaign.dirty_hold if last.batches else campaign.clean_hold
-    return min(equipment.on_grid(last.vacated if last.idle_since is None else last.idle_since) + hold, FOREVER)
-
-
+    return min(idle_from(equipment, last) + hold, FOREVER)
 def cleaning_due(equipment: Equipment, last: LastUse | None, task: Task, *, wash: bool = False) -> Cleaning | None:
     """Give the cleaning that a task needs on a unit whose cleanings are booked, begun as soon as it may be.
 
@@ -83,7 +86,7 @@ def cleaning_due(equipment: Equipment, last: LastUse | None, task: Task, *, wash
     its unit gets none. So where a run is limited, the unit is washed before it is filled.
     """
     is_own = last is not None and last.batch == task.batch
-    if last is None or (is_own and task.start <= last.vacated):
+    if last is None or (is_own and task.start <= idle_from(equipment, last)):
         return None
     unit, campaign, start = task.unit, equipment.campaigns.get(task.unit), last.vacated
     length = 0 if is_own else equipment.changeover(unit, last.product, task.product)

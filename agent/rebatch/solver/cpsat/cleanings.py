@@ -8,7 +8,7 @@ from ortools.sat.python import cp_model
 
 from rebatch.domain.model import FOREVER, Campaign, Cleaning, LastUse, Needs, Seconds, TaskKey, is_filling
 from rebatch.domain.repair.objective import booked_cleanings
-from rebatch.domain.rules.cleaning import hold_end
+from rebatch.domain.rules.cleaning import hold_end, idle_from
 from rebatch.solver.cpsat.bookings import BookingConstraints
 from rebatch.solver.cpsat.hints import HintedModel, Layout
 from rebatch.solver.cpsat.variables import CleaningVars, TaskVars, Variables
@@ -64,7 +64,8 @@ class CleaningConstraints:
         time = self._network.changeover(unit, before.product, task.product) if before and not is_own else 0
         time = 0 if isinstance(before, LastUse) and time <= before.cleaned else time
         cp.add(cleaning.start >= left).only_enforce_if(when)
-        cp.add(task.start == left if is_own else cleaning.stays == 0).only_enforce_if([*when, cleaning.stays])
+        has_left = isinstance(before, LastUse) and idle_from(self._network, before) < before.vacated
+        cp.add(task.start == left if is_own and not has_left else cleaning.stays == 0).only_enforce_if([*when, cleaning.stays])
         if campaign is None:
             self._way(gap, task, when, time, wash=False)
             return
