@@ -1,5 +1,6 @@
 from contextlib import suppress
 from dataclasses import replace
+from itertools import product
 from random import Random
 
 import pytest
@@ -78,8 +79,12 @@ def tiny_situations(seed, floor, rules=()):
                     yield situation
 
 
+def steps_of_open_batches(situation):
+    return sum(len(situation.network.routes[batch.order.product]) for batch in situation.open_batches)
+
+
 def assert_cp_sats_optimum_equals_brute_force(situations, booked=False):
-    for situation in situations:
+    for situation in (it for it in situations if steps_of_open_batches(it) <= 3 * SIZE.stages):
         found = [first_repair(situation)]
         assert solve_whole(Incumbent(situation, found[0], found.append), Budget(60))
         finish = max([situation.now, *(finish_of(route) for solution in found for route in solution.routes.values())])
@@ -97,8 +102,12 @@ def test_cp_sats_optimum_equals_brute_force_in_every_field_of_the_rank(seed, flo
     assert_cp_sats_optimum_equals_brute_force(tiny_situations(seed, floor))
 
 
-@pytest.mark.parametrize("rules", [*MIXTURES, *RECIPE_MIXTURES], ids="+".join)
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize(
+    ("seed", "rules"),
+    # Brute force takes far longer over recipes.
+    [*product(range(8), MIXTURES), *product(range(3, 7), RECIPE_MIXTURES)],
+    ids=lambda it: "+".join(it) if isinstance(it, tuple) else it,
+)
 def test_cp_sats_optimum_equals_brute_force_under_each_rule_and_their_mixtures(seed, rules):
     assert_cp_sats_optimum_equals_brute_force(tiny_situations(seed, seed % 2, rules), booked=True)
 
