@@ -10,18 +10,18 @@ from dataclasses import dataclass, replace
 from itertools import count
 from typing import Any
 
-from rebatch.domain.model import FOREVER, Cleaning, LostBranch, Seconds, StepId, Task, TaskKey, filling_of, is_filling
+from rebatch.domain.model import FOREVER, Cleaning, LostBranch, Seconds, StepId, Task, TaskKey, is_filling
 from rebatch.domain.model.recipe import linked
 from rebatch.messages import events
 from rebatch.messages.base import instant_of, seconds_down
-from rebatch.simulation import cleanings, losses
+from rebatch.simulation import cleanings, lists, losses
 from rebatch.simulation.availability import Availability
 from rebatch.simulation.deadlock import Deadlocks
 from rebatch.simulation.moves import Moves
 from rebatch.simulation.record import Log, Record
 from rebatch.simulation.scenario import Scenario
 from rebatch.simulation.starts import Starts
-from rebatch.simulation.state import Batch, FloorState, Job, Unit, Visit, Wait
+from rebatch.simulation.state import FloorState, Job, Unit, Visit, Wait
 from rebatch.simulation.tanks import Tanks
 
 _LEAST_SHARE = 0.5
@@ -50,7 +50,6 @@ class Floor:
     ) -> None:
         """``factors`` gives the pace of the tasks of batches that have been scrapped so many times."""
         self._plant = scenario.plant
-        self._eager = scenario.eager
         self._factors = factors
         self._slow = scenario.slow
         self._log = log
@@ -58,7 +57,7 @@ class Floor:
         self._state = state = FloorState(scenario.plant, scenario.start)
         self._batches = state.batches
         self._availability = Availability(state)
-        self._tanks = Tanks(state)
+        self._tanks = Tanks(state, eager=scenario.eager)
         self._moves = Moves(state, self._tanks, log)
         self._starts = Starts(state, self._availability, eager=scenario.eager)
         self._deadlocks = Deadlocks(state, self._tanks, lambda unit: self._starts.ahead_of(unit, state.now))
@@ -75,12 +74,8 @@ class Floor:
                 del self._batches[name]
         for branch in (it for it in instructions.lost_branches if self.is_in_progress(it.batch)):
             self._lose(branch.batch, branch.steps)
-        for batch in self._batches.values():
-            batch.listed.clear()
         tasks = sorted(instructions.tasks, key=lambda task: task.start)
-        for task in tasks:
-            self._list(task)
-        self._relist(tasks)
+        lists.hand_out(state, tasks)
         cleanings.hand_out(state, tasks, instructions.cleanings)
         self._tanks.follow(tasks)
 
@@ -90,7 +85,8 @@ class Floor:
         instants += [seconds_down(self._coming[0].time)] if self._coming else []
         instants += (batch.spoils_at for batch in self._batches.values() if batch.waits)
         starts = self._starts
-        kinds = _next_put_down, self._next_resumption, starts.next_start, self._tanks.next_move, starts.next_idle_wash
+        kinds = _next_put_down, self._next_resumption, starts.next_start, self._tanks.next_move
+        instants += (starts.next_idle_wash(self._state.units[name], now) for name in self._plant.dirty_holds)
         return min(instants + [kind(unit, now) for unit in self._state.all_units() for kind in kinds])
 
     def advance(self, now: Seconds) -> list[events.Event]:
@@ -197,9 +193,6 @@ class Floor:
             return FOREVER
         return self._availability.for_resuming(unit.id, job.needs, now)
 
-    def _stays_until(self, task: Task) -> Seconds:
-        return task.leave if task.end < task.leave and not self._eager else 0
-
     def _begin(self, unit: Unit) -> None:
         if due := self._starts.cleaning_due(unit, self._state.now):
             self._clean(unit, due)
@@ -219,7 +212,7 @@ class Floor:
 
     def _start(self, unit: Unit) -> None:
         plant, now, task = self._plant, self._state.now, unit.listed.popleft()
-        batch, visit = self._batches[task.batch], Visit(task, unit, now, self._stays_until(task))
+        batch, visit = self._batches[task.batch], Visit(task, task, unit, now)
         for wait in [it for it in batch.waits if it.link.after == task.step and not it.is_cut_off]:
             self._take(wait, visit)
         del batch.listed[task.step]
@@ -320,32 +313,7 @@ class Floor:
             self._moves.vacate(visit)
             if (last := visit.unit.last) and last.batch == name and not visit.unit.inside:
                 visit.unit.last = replace(last, batch=None)
-        self._relist([task for unit in state.all_units() for task in unit.listed], moved=True)
-
-    def _list(self, task: Task) -> None:
-        """A batch that is being collected is worked on where it is, whatever the list says."""
-        if task.batch not in self._batches:
-            steps = {step.id: step for step in self._plant.network.routes[task.product]}
-            self._batches[task.batch] = Batch(task.product, steps)
-        batch = self._batches[task.batch]
-        if visit := batch.visits.get(task.step):
-            visit.stays_until = self._stays_until(task) if visit.task.unit == task.unit else visit.stays_until
-        elif task.step in batch.steps and not batch.spoilt:
-            filling = batch.visits.get(filling_of(task.step))
-            batch.listed[task.step] = replace(task, unit=filling.unit.id) if filling else task
-
-    def _relist(self, tasks: Sequence[Task], *, moved: bool = False) -> None:
-        """Give the units those of these tasks that are still to do. Each is clean only for the one that was next."""
-        state, lists = self._state, dict[Unit, deque[Task]]()
-        for task in tasks:
-            if listed := self._batches[task.batch].listed.get(task.step):
-                lists.setdefault(state.unit_of(listed), deque()).append(task if moved else listed)
-        for unit in state.all_units():
-            if unit.last and not unit.inside:
-                expected = cleanings.changeover(self._plant, unit.last, unit.listed[0]) if unit.listed else 0
-                unit.last = replace(unit.last, vacated=max(unit.last.vacated, state.now - expected))
-            unit.listed = lists.get(unit, deque())
-        state.stand_ins = {key: unit for key, unit in state.stand_ins.items() if unit.listed or unit.inside}
+        lists.strike_out(state)
 
     def _report_of(self, task: Task, kind: type[events.Event], **fields: Any) -> None:
         step = task.step if self._plant.products[task.product].names_its_steps else None

@@ -87,11 +87,10 @@ class Visit:
     """A task that has started, and what it has made until the following tasks have taken that."""
 
     task: Task
-    """As it was listed."""
+    planned: Task
+    """These two are as it was listed when it started, and as the latest list has it."""
     unit: Unit
     start: Seconds
-    stays_until: Seconds
-    """The list keeps the batch in the unit until then, since the tank may be meant for another."""
     end: Seconds = FOREVER
     """It is not known while the task runs."""
     in_tank_since: Seconds | None = None

@@ -60,8 +60,9 @@ class Tanks:
     So the tanks are used in the listed order, as the units are, and lists that can be run cannot deadlock by slipping.
     """
 
-    def __init__(self, state: FloorState) -> None:
+    def __init__(self, state: FloorState, *, eager: bool) -> None:
         self._state = state
+        self._eager = eager
         self._stored = defaultdict[str, list[Visit]](list)
         self._turns: dict[TaskKey, Turn] = {}
         self._queues: dict[str, dict[TaskKey, Task]] = {}
@@ -80,7 +81,9 @@ class Tanks:
             return FOREVER
         if self.are_full(visit) or self._state.is_draining(visit) or self.ahead_of(visit):
             return FOREVER
-        return max(now, visit.stays_until)
+        # A list that keeps the batch in its unit may mean the tank for another.
+        planned = visit.planned
+        return max(now, planned.leave) if planned.end < planned.leave and not self._eager else now
 
     def rank(self, visit: Visit) -> tuple[int, Seconds]:
         """In a line of stages, those further on go first, which may let an earlier batch go straight on instead."""
