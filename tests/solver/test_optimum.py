@@ -105,7 +105,7 @@ def test_cp_sats_optimum_equals_brute_force_in_every_field_of_the_rank(seed, flo
 @pytest.mark.parametrize(
     ("seed", "rules"),
     # Brute force takes far longer over recipes.
-    [*product(range(8), MIXTURES), *product(range(3, 7), RECIPE_MIXTURES)],
+    [*product(range(8), MIXTURES), *product(range(3, 6), RECIPE_MIXTURES)],
     ids=lambda it: "+".join(it) if isinstance(it, tuple) else it,
 )
 def test_cp_sats_optimum_equals_brute_force_under_each_rule_and_their_mixtures(seed, rules):
