@@ -14,13 +14,14 @@ from tests.web.pages import press
 from tests.web.test_chart_file import write
 
 RECORD_LINKS = """
-const { moveTo, lineTo, stroke } = CanvasRenderingContext2D.prototype;
+const { beginPath, moveTo, lineTo, stroke } = CanvasRenderingContext2D.prototype;
 let path = [];
 window.links = new Set();
 Object.assign(CanvasRenderingContext2D.prototype, {
+  beginPath() { path = []; beginPath.call(this); },
   moveTo(x, y) { path = [y]; moveTo.call(this, x, y); },
   lineTo(x, y) { path.push(y); lineTo.call(this, x, y); },
-  stroke() { if (path.length === 2 && this.lineWidth === 1.5) links.add(path.join()); path = []; stroke.call(this); },
+  stroke() { if (path.length === 2 && this.lineWidth === 1.5) links.add(path.join()); stroke.call(this); },
 });
 """
 
