@@ -35,7 +35,9 @@ def from_extra_shift(it: ExtraShift) -> Fields:
 
 
 def from_pin(names: TaskNames, it: Pin) -> Fields:
-    return {**names.of(it.key), "unit": names.unit(it.unit), "start": instant_of(it.start)}
+    """The pin of a batch that is no longer listed has no stage to stand for its unit."""
+    task = names.of(it.key)
+    return {**task, "unit": names.unit(it.unit) if task["stage"] == it.unit else it.unit, "start": instant_of(it.start)}
 
 
 def from_hold(it: Hold) -> Fields:
