@@ -52,6 +52,8 @@ def test_a_unit_is_being_drained(page, agent, system):
     open_unit(page, agent, plant, "FV1")
 
     says(page.locator(".now"), f"Being drained to Canner for can until {at(540)}Then to Kegger for keg at {at(450)}")
+    key(page, "Finish").click()
+    expect(page.locator("dialog")).to_contain_text("The end of a transfer needs no report")
     open_unit(page, agent, plant, "Canner")
     says(page.locator(".now"), f"Draws from FV1 until {at(540)}")
 

@@ -62,6 +62,7 @@ def pending_view(live: LivePlant, effective_at: Seconds | None) -> Fields:
             for key in pins.keys() | known.pins.keys()
             if pins.get(key) != known.pins.get(key)
         ],
+        "lost_branches": [{"batch": it.batch, "steps": it.steps} for it in schedule.lost_branches],
         "facts": [*_facts(names, known, {*waiting}, {*waiting, *live.state.revision.events})],
         "units": {
             unit: {

@@ -49,8 +49,10 @@ def stays_by_unit(plant: Plant, accepted: Accepted, now: Seconds) -> dict[str, l
     for task in sorted(schedule.tasks, key=lambda task: task.start):
         queues[task.unit].append(task)
     losses, attempts = defaultdict(list), Attempts(plant, schedule)
-    for batch in dict.fromkeys(scrap.task.batch for scrap in schedule.scrapped):
-        for stay in _losses(attempts.last_lost(batch)):
+    lost = [attempts.last_lost(batch) for batch in dict.fromkeys(scrap.task.batch for scrap in schedule.scrapped)]
+    lost += ([it for it in schedule.scrapped if it.task.key in branch.keys] for branch in schedule.lost_branches)
+    for scraps in lost:
+        for stay in _losses(scraps):
             losses[stay.task.unit].append(stay)
     stays = {unit: [*_stays(plant, accepted, queues[unit], now), *losses[unit]] for unit in plant.stage_of}
     return {unit: sorted(of_unit, key=lambda stay: stay.task.start) for unit, of_unit in stays.items()}

@@ -67,6 +67,13 @@ export function controls(live, plant, unit) {
   }
 
   function askOfFinish(stay, { maybeLate }, isSurprise) {
+    const planned = live.plan.rows.get(unit).tasks.find((task) => isSameTask(task, stay));
+    if (stay.leaves < Infinity && planned?.drains?.[0].start <= live.now) {
+      const question = `${titleOf(stay)} was planned to finish at ${at(stay.due)}, and to be draining by now.`;
+      return ask(`${question} The end of a transfer needs no report. Has the task itself only just finished?`, [
+        now("Yes", finish(stay)),
+      ]);
+    }
     const hardlyBegun = !stay.started && live.now < (stay.start + stay.end) / 2;
     if (!isSurprise && !hardlyBegun && stay.due - live.now <= NEAR_SECONDS) return report(finish(stay));
     ask(`${titleOf(stay)} was planned to finish at ${at(stay.due)}. Is this right?`, [

@@ -34,6 +34,7 @@ import { isSameTask } from "./tasks.js";
  * @property {[batch: string, order: string][]} owners Of the batches that the waiting events exchange.
  * @property {{ pending: boolean }[]} outages All of them.
  * @property {object[]} decisions All that are still open.
+ * @property {{ batch: string, steps: string[] }[]} lost_branches All of them.
  * @property {object[]} holds All of them.
  * @property {object[]} extra_shifts All of them.
  * @property {object[]} capacity_changes Those that the waiting events make.
@@ -74,6 +75,14 @@ export class Pending {
    */
   has(id) {
     return this.#known.has(id);
+  }
+
+  /**
+   * Whether the task is of a branch that its batch has lost, while the rest goes on.
+   * @param {TaskName} task
+   */
+  isLostBranch({ batch, step }) {
+    return this.#view.lost_branches.some((it) => it.batch === batch && it.steps.includes(step ?? ""));
   }
 
   /**

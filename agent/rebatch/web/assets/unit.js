@@ -123,7 +123,7 @@ function nowCard(live, row, floor) {
   const during = (things) => things.find((it) => it.start <= now && now < it.leave);
   const { holding: inside, filling, outage } = floor;
   const lost = !inside && floor.lostWithin(FRESH_SECONDS);
-  const isBranch = lost && plan.lostSteps(lost.batch).includes(lost.step);
+  const isBranch = lost && live.pending.isLostBranch(lost);
   const branchLine = isBranch && line("Scrap only what is in this unit. The rest of the batch goes on.");
   if (outage) {
     return card(
@@ -224,7 +224,7 @@ function insideLines(live, stay) {
     ),
     stay.stranded && el("p.bad", {}, "It has no way on. Its later tasks are unscheduled."),
     onward.map((it) => el("p.quiet", {}, `Then to ${via}${placeOf(it.to)}${isTimed ? when(it) : ""}`)),
-    stay.drains && isTimed && el("p.quiet", {}, `The unit is empty at ${at(stay.leave)}`),
+    stay.drains && isTimed && links.length > 1 && el("p.quiet", {}, `The unit is empty at ${at(stay.leave)}`),
     stay.links?.length === 0 &&
       !stay.stranded &&
       el("p.quiet", {}, stay.step ? "No step follows this one" : "This is its last stage"),
