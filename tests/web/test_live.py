@@ -140,7 +140,7 @@ def test_it_says_when_it_is_stale_and_comes_back_by_itself(page, new_agent, kafk
             page.get_by_label("Token").fill("reader")
             press(page, "Continue")
             expect(page.locator(".number")).to_have_text("Revision 1")
-            expect(page.locator(".actions").get_by_role("button")).to_have_text(["Orders", "Files"])
+            expect(page.locator(".actions").get_by_role("button")).to_have_text(["Orders", "Recipes", "Files"])
 
             worker.process.send_signal(signal.SIGSTOP)
             expect(warning).to_contain_text("no connection")

@@ -417,7 +417,7 @@ def test_an_operators_token_reports_but_does_not_plan(page, agent, system):
     assert {agent.get(path, body, "wrong")[0] for path, body in planning.items()} == {401}
     assert agent.get("/api/events", report, OPERATOR_TOKEN)[0] == 202
     visit(page, agent, OPERATOR_TOKEN, plant=plant)
-    offered = ["Fail a unit", "Recover a unit", "Undo…", "Orders", "Files", "Token…"]
+    offered = ["Fail a unit", "Recover a unit", "Undo…", "Orders", "Recipes", "Files", "Token…"]
     expect(page.locator(".actions").get_by_role("button")).to_have_text(offered)
     press(page, "Token…")
     page.get_by_label("Token").fill(TOKEN)
