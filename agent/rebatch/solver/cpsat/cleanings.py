@@ -8,7 +8,7 @@ from ortools.sat.python import cp_model
 
 from rebatch.domain.model import FOREVER, Campaign, Cleaning, LastUse, Needs, Seconds, TaskKey, is_filling
 from rebatch.domain.repair.objective import booked_cleanings
-from rebatch.domain.rules.cleaning import hold_end
+from rebatch.domain.rules.cleaning import hold_end, idle_from
 from rebatch.solver.cpsat.bookings import BookingConstraints
 from rebatch.solver.cpsat.hints import HintedModel, Layout
 from rebatch.solver.cpsat.variables import CleaningVars, TaskVars, Variables
@@ -64,7 +64,8 @@ class CleaningConstraints:
         time = self._network.changeover(unit, before.product, task.product) if before and not is_own else 0
         time = 0 if isinstance(before, LastUse) and time <= before.cleaned else time
         cp.add(cleaning.start >= left).only_enforce_if(when)
-        cp.add(task.start == left if is_own else cleaning.stays == 0).only_enforce_if([*when, cleaning.stays])
+        has_left = isinstance(before, LastUse) and idle_from(self._network, before) < before.vacated
+        cp.add(task.start == left if is_own and not has_left else cleaning.stays == 0).only_enforce_if([*when, cleaning.stays])
         if campaign is None:
             self._way(gap, task, when, time, wash=False)
             return
@@ -119,7 +120,7 @@ class CleaningConstraints:
         return late
 
     def _after_a_wash(self, gap: Gap, task: TaskVars, when: _Literals, campaign: Campaign, time: Seconds) -> None:
-        """The unit has been washed for its dirty hold. It is cleaned again for a longer changeover, or the clean hold."""
+        """After a wash for its dirty hold, a unit is cleaned again for a longer changeover or for the clean hold."""
         cp, cleaning, wash = self._cp, self._variables.cleanings[task.key], self._variables.washes[self._key(gap)]
         cp.add(self._past_the_hold(gap, task.start) > 0).only_enforce_if(when)
         cp.add(cleaning.start >= wash.start + wash.length).only_enforce_if(when)
