@@ -253,7 +253,7 @@ export class Painter {
     context.beginPath();
     context.moveTo(x, level(x));
     context.lineTo(x + length, level(x + length));
-    this.#stroke(this.#ink.muted, 1);
+    if (length >= DETAILED) this.#stroke(this.#ink.muted, 1);
     context.lineTo(x + length, y + height);
     context.lineTo(x, y + height);
     context.fillStyle = task.colour;
