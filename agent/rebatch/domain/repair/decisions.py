@@ -49,7 +49,7 @@ def question(decision: Decision, *, is_held: bool) -> str:
         limit = f"may wait after {unit} only until {stamp(decision.by)}"
         return f"{batch} is on hold, and {limit}. Release it, accept a longer wait, or reject it."
     if decision.kind is DecisionKind.BRANCH_LOST:
-        loss = f"{batch} has lost its step {decision.step} and what follows it, since {unit} failed. The rest goes on."
+        loss = f"{batch} has lost the branch of its step {decision.step}, since {unit} failed. The rest goes on."
         return f"{loss} Accept it as it is, or reject it to have the whole batch made again."
     trouble = {
         DecisionKind.OVERSTAY: f"{batch} is kept {span(decision.excess)} past its wait limit after {unit}",
