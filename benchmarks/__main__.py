@@ -8,7 +8,7 @@ import argparse
 from collections.abc import Callable
 from pathlib import Path
 
-from benchmarks import plans, repairs, speed
+from benchmarks import job_shops, plans, repairs, speed
 from benchmarks.runs import Results
 from rebatch.solver.improve import warm_up
 
@@ -22,6 +22,8 @@ PARTS: dict[str, Callable[[Results, argparse.Namespace], object]] = {
     "bounds": lambda results, given: plans.compare_bounds(results, given.data),
     "due-dates": lambda results, given: plans.report_due_dates(results, given.data),
     "tanks": lambda results, given: plans.report_tanks(results, given.data),
+    "job-shops": lambda results, given: job_shops.report(results, given.data, given.half),
+    "job-shop-peer": lambda results, given: job_shops.compare(results, given.data, given.half),
     "shared": lambda results, given: (speed.report_shared(), plans.compare_shared(results, given.data)),
 }
 
@@ -32,6 +34,7 @@ def main() -> None:
     parser.add_argument("--cases", type=Path, help="a folder of reference cases")
     parser.add_argument("--out", type=Path, default=Path("build/benchmarks"), help="runs found here are not repeated")
     parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
+    parser.add_argument("--half", choices=job_shops.HALVES, default="held-out", help="of the job shops")
     arguments = parser.parse_args()
     for folder in filter(None, (arguments.data, arguments.cases)):
         if not folder.is_dir():

@@ -31,7 +31,7 @@ from benchmarks.tables import print_table
 from rebatch.domain.execution.learning import Learner, Sample
 from rebatch.domain.forecast.deliveries import forecasts
 from rebatch.domain.forecast.playing import finishes
-from rebatch.domain.model import DAY, FOREVER, Schedule
+from rebatch.domain.model import DAY, FOREVER, Schedule, finish_of
 from rebatch.domain.repair.revision import Revision
 from rebatch.domain.repair.situation import Situation
 from rebatch.messages.to_domain import to_schedule
@@ -172,7 +172,7 @@ def _play_forecasts(name: str, floor: Floor, seed: int) -> Played:
 
     def note(schedule: Schedule) -> None:
         for batch, ends in finishes(scenario.plant.with_durations(schedule.durations), schedule, lambda: True).items():
-            if schedule.routes[batch][-1].leave > schedule.effective_at:
+            if finish_of(schedule.routes[batch]) > schedule.effective_at:
                 forecast[batch].append(ends)
 
     def solve(situation: Situation) -> Revision:

@@ -42,7 +42,7 @@ def report(results: Results, data: Path) -> None:
             bands.setdefault((it.group, "up to 50" if len(it.plant.products) <= 50 else "100 to 200"), []).append(it)
 
     def gaps(members: Sequence[Instance], limit: float) -> list[float]:
-        return [_gap(_run(results, it, REBATCH, limit).makespan, it.best_known) for it in members]
+        return [gap_to(run_on(results, it, REBATCH, limit).makespan, it.best_known) for it in members]
 
     rows = [
         (*band, len(members), *(f"{it:.2f}%" for it in (fmean(gaps(members, 1)), fmean(at_ten), max(at_ten))))
@@ -53,7 +53,7 @@ def report(results: Results, data: Path) -> None:
     rows = [(it.name, f"{gaps([it], 10)[0]:.2f}%") for it in bands.get(("parallel units", "up to 50"), [])]
     print_table("Parallel units with 50 jobs, in 10 s", ("Instance", "Above the best known"), rows)
     rows = [
-        (it.name, ", ".join(f"{_run(results, it, REBATCH, 10, seed=seed).makespan:.2f}" for seed in range(_SEEDS)))
+        (it.name, ", ".join(f"{run_on(results, it, REBATCH, 10, seed=seed).makespan:.2f}" for seed in range(_SEEDS)))
         for it in instances
         if not it.best_known
     ]
@@ -63,7 +63,7 @@ def report(results: Results, data: Path) -> None:
 def report_tanks(results: Results, data: Path) -> None:
     lines = [it for it in read_sets(data) if it.group == "one tank"]
     gaps = {
-        limit: [_gap(_run(results, it, REBATCH, limit).makespan, it.best_known or 0) for it in lines]
+        limit: [gap_to(run_on(results, it, REBATCH, limit).makespan, it.best_known or 0) for it in lines]
         for limit in (1, 10)
     }
     rows = [
@@ -77,7 +77,7 @@ def report_due_dates(results: Results, data: Path) -> None:
     lines, rows = [it for it in read_sets(data) if it.group == "due dates"], []
 
     def gap(it: Instance, *how: Any) -> float:
-        return _gap(_run(results, it, *how).tardiness, it.best_known or 0)
+        return gap_to(run_on(results, it, *how).tardiness, it.best_known or 0)
 
     for jobs in sorted({len(it.plant.products) for it in lines}):
         quick, slow = ([gap(it, REBATCH, limit) for it in lines if len(it.plant.products) == jobs] for limit in (1, 10))
@@ -98,11 +98,11 @@ def compare_shared(results: Results, data: Path) -> None:
     """Each peer with whichever number of workers is better."""
     rows = []
     for it in shared_plants(data):
-        own = ", ".join(f"{_run(results, it, REBATCH, 1, seed=seed).makespan:.1f}" for seed in range(_SEEDS))
+        own = ", ".join(f"{run_on(results, it, REBATCH, 1, seed=seed).makespan:.1f}" for seed in range(_SEEDS))
         cells = []
         for peer in (PYJOBSHOP, ONE_SHOT):
             able = peer == ONE_SHOT or "skid" not in it.name
-            runs = [_run(results, it, peer, PEER_SECONDS, workers) for workers in PEER_WORKERS] if able else []
+            runs = [run_on(results, it, peer, PEER_SECONDS, workers) for workers in PEER_WORKERS] if able else []
             best = min(runs, key=lambda run: run.makespan or math.inf, default=None)
             cells.append(f"{best.makespan or math.inf:.1f} ({best.run.workers})" if best else "cannot state it")
         rows.append((it.name, own, *cells))
@@ -122,12 +122,12 @@ def compare(results: Results, data: Path, plot: Path) -> None:
             groups["parallel, 10 stages"] = [it]
     curves, rows = {}, []
     for group, members in groups.items():
-        own = {limit: [_run(results, it, REBATCH, limit) for it in members] for limit in LIMITS}
+        own = {limit: [run_on(results, it, REBATCH, limit) for it in members] for limit in LIMITS}
         bests = [it.best_known or min(runs[n].makespan for runs in own.values()) for n, it in enumerate(members)]
         curves[group] = {REBATCH: [(limit, _mean_gap(runs, bests, math.inf)) for limit, runs in own.items()]}
         cells = [f"{_mean_gap(own[1], bests, math.inf):.2f}%"]
         for peer in (PYJOBSHOP, ONE_SHOT):
-            tried = ([_run(results, it, peer, PEER_SECONDS, workers) for it in members] for workers in PEER_WORKERS)
+            tried = ([run_on(results, it, peer, PEER_SECONDS, workers) for it in members] for workers in PEER_WORKERS)
             runs = min(tried, key=lambda runs, bests=bests: _mean_gap(runs, bests, math.inf))
             curves[group][peer] = [*_curve(runs, bests)]
             cells.append(f"{_mean_gap(runs, bests, math.inf):.1f}% ({runs[0].run.workers})")
@@ -142,27 +142,27 @@ def compare_bounds(results: Results, data: Path) -> None:
     rows = []
     for it in read_sets(data):
         if it.best_known and it.name in {*SAMPLE, MANY_STAGES}:
-            peer = (_run(results, it, PYJOBSHOP, PEER_SECONDS, workers).lower_bound or 0 for workers in PEER_WORKERS)
-            bounds = _run(results, it, REBATCH, 1).lower_bound, max(peer)
+            peer = (run_on(results, it, PYJOBSHOP, PEER_SECONDS, workers).lower_bound or 0 for workers in PEER_WORKERS)
+            bounds = run_on(results, it, REBATCH, 1).lower_bound, max(peer)
             rows.append((it.group, it.name, *(f"{bound / it.best_known:.1%}" for bound in bounds)))
     head = ("Set", "Instance", REBATCH, f"{PYJOBSHOP}, {PEER_SECONDS} s")
     print_table("Lower bounds, over the best known makespan", head, rows)
 
 
-def _run(results: Results, instance: Instance, solver: str, limit: float, workers: int = 2, seed: int = 0) -> Result:
+def run_on(results: Results, instance: Instance, solver: str, limit: float, workers: int = 2, seed: int = 0) -> Result:
     run = Run(instance.group, instance.name, solver, limit, workers, seed)
     return results.of(
         run, lambda: first_plan(instance.plant, instance.dues and dated_orders(instance.plant, instance.dues))
     )
 
 
-def _gap(makespan: float | None, best: float) -> float:
+def gap_to(makespan: float | None, best: float) -> float:
     return 100 * (makespan / best - 1) if makespan else math.inf
 
 
 def _mean_gap(runs: Sequence[Result], bests: Sequence[float], seconds: float) -> float:
     makespans = (min((makespan for at, makespan in it.trace if at <= seconds), default=None) for it in runs)
-    return fmean(map(_gap, makespans, bests))
+    return fmean(map(gap_to, makespans, bests))
 
 
 def _curve(runs: Sequence[Result], bests: Sequence[float]) -> Iterator[tuple[float, float]]:

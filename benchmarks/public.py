@@ -47,16 +47,16 @@ class Instance:
 def read_sets(data: Path) -> Iterator[Instance]:
     """Whichever of the sets are in the folder."""
     for variant, group, policy in (("zero-wait", "zero wait", "NIS/ZW"), ("NIS blocking", "blocking", "NIS/UW")):
-        for path, best in _listed(data / "taillard-flowshop", variant):
+        for path, best in listed(data / "taillard-flowshop", variant):
             yield Instance(group, path.stem, read_flow_shop(path, policy), best)
-    for path, best in _listed(data / "ruiz-sdst-taillard"):
+    for path, best in listed(data / "ruiz-sdst-taillard"):
         yield Instance("changeovers", path.stem, read_flow_shop(path, "UIS"), best)
-    for path, best in _listed(data / "naderi-hybrid-flowshop"):
+    for path, best in listed(data / "naderi-hybrid-flowshop"):
         yield Instance("parallel units", path.stem, read_hybrid_flow_shop(path), best)
-    for path, best in _listed(data / "reeves-buffers", "permutation buffer 1"):
+    for path, best in listed(data / "reeves-buffers", "permutation buffer 1"):
         yield Instance("one tank", path.stem, read_line_with_tanks(path), best)
     for folder in (data / "vallada-tardiness", data / "vallada-tardiness" / "more"):
-        for path, best in _listed(folder):
+        for path, best in listed(folder):
             plant, dues = read_line_with_due_dates(path)
             yield Instance("due dates", path.stem, plant, best, dues)
     if (folder := data / "kopanos-pharma").is_dir():
@@ -136,7 +136,7 @@ def read_pharma(folder: Path, policy: str) -> rebatch.Plant:
     return rebatch.Plant.model_validate(fields)
 
 
-def _listed(folder: Path, variant: str | None = None) -> Iterator[tuple[Path, float]]:
+def listed(folder: Path, variant: str | None = None) -> Iterator[tuple[Path, float]]:
     if folder.is_dir():
         for row in csv.DictReader((folder / "best-known.csv").read_text().splitlines()):
             if variant in (None, row["variant"]):

@@ -1,10 +1,10 @@
 """A first plan by PyJobShop's own CP-SAT model.
 
-It knows what the public sets need: no finite waits and no floor. It can state a crew, but a setup time cannot hold a
-resource, so it cannot state a skid.
+It knows what the public sets need: no finite waits, no transfers and no floor. It can state a crew, but a setup time
+cannot hold a resource, so it cannot state a skid.
 """
 
-from itertools import pairwise, permutations
+from itertools import permutations
 
 from ortools.sat.python import cp_model
 from pyjobshop import Model
@@ -47,18 +47,19 @@ def _model(problem: Problem) -> tuple[Model, list[tuple[Operation, str, int]]]:
     shared = {name: model.add_renewable(it.capacity) for name, it in network.resources.items()}
     visitors = {unit: [] for unit in network.stage_of}
     for batch in problem.situation.open_batches:
-        job, route = model.add_job(due_date=batch.order.due and batch.order.due - problem.now), []
+        job, route = model.add_job(due_date=batch.order.due and batch.order.due - problem.now), {}
         for op in problem.ops(batch, Mode.RESTART):
-            task = model.add_task(job, allow_idle=any(op.step.link.max_stay.values()))
-            route.append((op, task))
+            task = model.add_task(job, allow_idle=op.step.blocking and any(map(op.step.max_wait, op.step.times)))
+            route[op.step.id] = op.step, task
             for unit, time in op.step.times.items():
-                needs = network.needs(batch.order.product, unit)
+                needs = op.step.needs_on(unit)
                 resources = [machines[unit], *(shared[name] for name, _ in needs)]
                 model.add_mode(task, resources, time, [0, *(amount for _, amount in needs)])
                 modes.append((op, unit, len(model.tasks) - 1))
                 visitors[unit].append((batch.order.product, task))
-        for (op, task), (_, following) in pairwise(route):
-            (model.add_end_at_start if op.step.link.blocking else model.add_end_before_start)(task, following)
+        for step, task in route.values():
+            for link in step.links:
+                (model.add_end_at_start if link.blocking else model.add_end_before_start)(task, route[link.after][1])
     for unit, tasks in visitors.items():
         for (product, task), (next_product, following) in permutations(tasks, 2):
             if changeover := network.changeover(unit, product, next_product):

@@ -63,22 +63,22 @@ def late_start(plant: Plant, schedule: Schedule, by: Seconds) -> RetimingInput:
 
 
 def earliest_starts(work: RetimingInput) -> dict[TaskKey, Seconds] | None:
-    """By OR-Tools' GLOP, for work that has not begun and meets no closure. None if no times keep the wait limits."""
+    """By OR-Tools' GLOP, for lines that have not begun and meet no closure. None if no times keep the wait limits."""
     network, model = work.network, model_builder.Model()
     tasks = [task for unit in network.stage_of for task in work.queues.get(unit, ())]
     earliest = {it.key: max(it.start - work.allowed_advance.get(it.key, 0) - work.now, 0) for it in tasks}
     starts = {key: model.new_num_var(time, float("inf"), None) for key, time in earliest.items()}
     leaves = {}
     for task in tasks:
-        route, step = network.routes[task.product], network.step_of(task)
+        step = network.step_of(task)
         leaves[task.key] = end = starts[task.key] + step.times[task.unit]
-        for following in route[route.index(step) + 1 :][:1]:
-            onward = starts[task.batch, following.id]
+        for link in step.links:
+            onward = starts[task.batch, link.after]
             model.add(onward >= end)
-            if step.link.blocking:
+            if link.blocking:
                 leaves[task.key] = onward + 0
-            if step.link.blocking and step.link.max_wait(task.unit) < FOREVER:
-                model.add(onward <= end + step.link.max_wait(task.unit))
+            if link.blocking and link.max_wait(task.unit) < FOREVER:
+                model.add(onward <= end + link.max_wait(task.unit))
     for unit, queue in work.queues.items():
         for before, task in pairwise(queue):
             model.add(starts[task.key] >= leaves[before.key] + network.changeover(unit, before.product, task.product))

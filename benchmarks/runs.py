@@ -10,6 +10,7 @@ from multiprocessing import get_context
 from pathlib import Path
 from typing import NamedTuple
 
+from rebatch.domain.model import finish_of
 from rebatch.domain.repair.checker import check_repair
 from rebatch.domain.repair.revision import revise, revised_schedule
 from rebatch.domain.repair.situation import Situation
@@ -85,7 +86,7 @@ def _measure(run: Run, situation: Situation) -> Result:
     budget, peer_bound = Budget(run.limit, run.seed), None
 
     def hear(solution: Solution) -> None:
-        finish = max([*situation.settled.values(), *(route[-1].leave for route in solution.routes.values())])
+        finish = max([*situation.settled.values(), *map(finish_of, solution.routes.values())])
         trace.append((budget.elapsed, (finish - situation.previous.origin) / situation.plant.time_unit))
         found[:] = [solution]
 
