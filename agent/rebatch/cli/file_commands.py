@@ -11,13 +11,14 @@ from rebatch.adapters.files.cells.cell import Cell
 from rebatch.adapters.files.cells.dates import Dates
 from rebatch.adapters.files.cells.reading import Reading
 from rebatch.adapters.files.cells.sheets import EPOCH
+from rebatch.adapters.files.formats.writing import write_file
 from rebatch.adapters.files.read import InputFile, plant_and_reading
 from rebatch.cli.console import err, out, print_json
 from rebatch.cli.outputs import Outputs
 from rebatch.cli.progress import search_with_progress
 from rebatch.cli.summary import Summary
 from rebatch.domain.checker.schedule import check_schedule
-from rebatch.domain.model import Plant, Seconds
+from rebatch.domain.model import Plant, Seconds, is_filling
 from rebatch.domain.repair.alerts import AlertKind, raise_alerts
 from rebatch.domain.repair.notes import begun_anyway, notes_of
 from rebatch.domain.repair.revision import Revision
@@ -28,10 +29,13 @@ from rebatch.messages.events import Event, PlantDefined
 from rebatch.messages.from_domain import from_revision
 from rebatch.messages.local_time import on_clock
 from rebatch.messages.plant import Plant as PlantMessage
+from rebatch.messages.plant_changes import outline_of
 from rebatch.messages.to_domain import to_schedule_of
 from rebatch.messages.to_plant import to_plant
 from rebatch.service import offline
 from rebatch.service.offline import Rescheduler, Search
+from rebatch.web.chart_file import render_chart
+from rebatch.web.recipe_view import recipes_of
 from rebatch.web.view import view_of
 
 _MOST_CHARTED = 10
@@ -71,7 +75,7 @@ def plan(
     def views() -> dict[str, str]:
         return {"Plan": view_of(definition, message, revision)}
 
-    with outputs.written_after(revision, summary.zone, views, quiet=as_json, booked=bool(definition.booked_units)):
+    with outputs.written_after(revision, summary.zone, views, quiet=as_json, plants=[definition]):
         if as_json:
             print_json(revision.to_json(indent=1))
         else:
@@ -112,8 +116,8 @@ def reschedule(
         after = {name: view_of(it.situation.plant, message, from_revision(it)) for name, it in charted.items()}
         return {"Before": view_of(definition, message, current), **after}
 
-    booked = any(each.booked_units for each in (definition, *(it.situation.plant for it in revisions)))
-    with outputs.written_after(result, reading.zone or ZoneInfo("UTC"), views, quiet=as_json, booked=booked):
+    plants = [definition, *(it.situation.plant for it in revisions)]
+    with outputs.written_after(result, reading.zone or ZoneInfo("UTC"), views, quiet=as_json, plants=plants):
         if as_json:
             for note in (note for notes in _untold_notes(revisions) for note in notes):
                 err.print(f"note: {on_clock(note, reading.zone)}")
@@ -157,23 +161,33 @@ def _suggest_tardiness(plant: Plant, revision: wire.Revision) -> None:
         out.print(f"Some orders are late, and this plant plans for the earliest finish. {advice}", style="yellow")
 
 
-def check(plant: Path, schedule: Path | None, reading: Reading, *, as_json: bool) -> bool:
+def check(plant: Path, schedule: Path | None, reading: Reading, chart: Path | None, *, as_json: bool) -> bool:
     """True if no rule is broken."""
+    Outputs(None, None, chart).check(read=[*filter(None, (plant, schedule))])
     message, reading = plant_and_reading(plant, reading)
     definition = to_plant(message)
     with reading.columns:
-        checked = to_schedule_of(definition, InputFile(schedule, reading).schedule()) if schedule else None
+        given = InputFile(schedule, reading).schedule() if schedule else None
+    checked = to_schedule_of(definition, given) if given else None
     violations = check_schedule(definition, checked) if checked else []
+    if chart:
+        views = {"Schedule": view_of(definition, message, given)} if given else {}
+        write_file(chart, render_chart(views, recipes_of(definition, message)).encode())
     if as_json:
         print_json(json.dumps([{"rule": it.rule, "message": it.message} for it in violations], indent=1))
         return not violations
 
-    sizes = f"{len(definition.stages)} stages, {len(definition.stage_of)} units, {len(definition.products)} products"
+    sizes = f"{len(definition.stages)} stages, {len(units_of(message))} units, {len(definition.products)} products"
     out.print(f"{plant}: a valid plant ({sizes})")
+    for line in () if schedule else outline_of(message):
+        out.print(line)
     for violation in violations:
         out.print(on_clock(f"{schedule}: {violation}", reading.zone), style="red")
     if violations:
         out.print(f"{schedule}: {len(violations)} violation{'s' if len(violations) > 1 else ''}")
     elif checked:
-        out.print(f"{schedule}: a valid schedule ({len(checked.routes)} batches, {len(checked.tasks)} tasks)")
+        tasks = sum(not is_filling(task.step) for task in checked.tasks)
+        out.print(f"{schedule}: a valid schedule ({len(checked.routes)} batches, {tasks} tasks)")
+    if chart:
+        err.print(f"Wrote {chart}", style="dim")
     return not violations

@@ -3,10 +3,19 @@
 from datetime import date
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, SerializerFunctionWrapHandler, StrictBool, model_serializer
+from pydantic import (
+    BeforeValidator,
+    Field,
+    SerializerFunctionWrapHandler,
+    StrictBool,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    model_serializer,
+)
 
 from rebatch.messages.base import Amount, ClosedMessage, Name, PositiveAmount
-from rebatch.messages.limits import MOST_PRODUCTS, MOST_RESOURCES, MOST_RULES, MOST_STAGES
+from rebatch.messages.limits import MOST_PRODUCTS, MOST_RESOURCES, MOST_RULES, MOST_STAGES, MOST_STEPS
 
 TIME_OF_DAY = r"^(([01][0-9]|2[0-3]):[0-5][0-9]|24:00)$"
 _TimeOfDay = Annotated[str, Field(pattern=TIME_OF_DAY)]
@@ -21,6 +30,16 @@ def _of_a_unit(needs: object) -> object:
     return needs
 
 
+def _one_fault(transfer: object, validate: ValidatorFunctionWrapHandler) -> object:
+    """Pydantic would report a fault for each of the two forms."""
+    try:
+        return validate(transfer)
+    except ValidationError:
+        raise ValueError("must be a duration from 0 to 1000000000, or 'whole'") from None
+
+
+_Policy = Literal["UIS", "FIS", "NIS/UW", "NIS/FW", "NIS/ZW"]
+_Transfer = Annotated[Amount | Literal["whole"], WrapValidator(_one_fault)]
 _Factor = Annotated[Amount, Field(le=1000)]
 
 
@@ -28,8 +47,9 @@ class Stage(ClosedMessage):
     """One step of production, and the units that can do it."""
 
     id: Name
-    units: list[Name] = Field(min_length=1)
-    policy: Literal["UIS", "FIS", "NIS/UW", "NIS/FW", "NIS/ZW"] = "UIS"
+    units: list[Name] = []
+    """A stage with none, such as a laboratory test, takes any number of batches at once, as far as its needs allow."""
+    policy: _Policy = "UIS"
     """After this stage a batch goes to storage or a tank, or waits in its unit without limit, a while or not at all."""
     max_wait: Amount | None = None
     """The longest wait under NIS/FW, where the product gives none."""
@@ -39,6 +59,8 @@ class Stage(ClosedMessage):
     """The longest from a task's end until its batch's next start, wherever the batch waits."""
     min_hold: Amount | None = None
     """The least time from a task's end until its batch's next start, as for cooling or quarantine."""
+    transfer: _Transfer | None = None
+    """For how much of its next task a batch still occupies the unit or the tank that it waited in."""
     needs: _Needs | None = None
     """How much of each resource a task holds from its start to its end."""
     interruptible: StrictBool | None = None
@@ -47,18 +69,40 @@ class Stage(ClosedMessage):
     """Whether a failure spoils the batch inside, unless the failure says. Left out, it does but under practical."""
 
 
+class Step(ClosedMessage):
+    """One task of a product's recipe. A rule that it gives takes the place of its stage's."""
+
+    id: Name
+    times: dict[Name, PositiveAmount] = Field(min_length=1)
+    """Processing time by unit, or by stage for all of its units. They are all in one stage."""
+    after: list[Name] | None = None
+    """The steps that must end first. Left out, it is the step before it in the list."""
+    collects: StrictBool | None = None
+    """Its unit takes in the output of each earlier step that has no storage, as it comes."""
+    policy: _Policy | None = None
+    max_wait: Amount | None = None
+    max_hold: Amount | None = None
+    min_hold: Amount | None = None
+    transfer: _Transfer | None = None
+    needs: _Needs | None = None
+
+
 class Product(ClosedMessage):
     """Something that the plant makes."""
 
     id: Name
-    times: dict[Name, PositiveAmount] = Field(min_length=1)
-    """Processing time by unit. The product skips a stage in which it has no unit."""
+    times: dict[Name, PositiveAmount] = Field({}, exclude_if=lambda it: not it)
+    """Processing time by unit, or by stage for all of its units. The product skips a stage in which it has none."""
+    steps: list[Step] | None = Field(None, min_length=1, max_length=MOST_STEPS)
+    """In the place of ``times``, for a product that visits stages in another order, returns, divides or joins."""
     max_wait: dict[Name, Amount] = {}
     """The longest wait under NIS/FW, by unit."""
     needs: dict[Name, Annotated[_Needs, BeforeValidator(_of_a_unit)]] | None = None
     """By unit, in the place of the stage's."""
     batch_size: PositiveAmount | None = None
     """The quantity in one batch, so that an order can give its quantity."""
+    family: Name | None = None
+    """Changeovers and forbidden pairs may name it in the place of each of its products."""
 
 
 class Changeovers(ClosedMessage):
@@ -67,7 +111,7 @@ class Changeovers(ClosedMessage):
     units: list[Name] | None = Field(None, min_length=1)
     """All units, if left out."""
     times: dict[Name, dict[Name, Amount]] = {}
-    """By the product before, then the product after."""
+    """By the product or family before, then the one after. The entry that names more products wins, or the longer."""
     default: Amount | None = None
     """Between any two different products that no table lists for the unit."""
     needs: _Needs | None = None
@@ -82,13 +126,17 @@ class Campaign(ClosedMessage):
     max_batches: Annotated[int, Field(ge=1, le=1_000_000, strict=True)] | None = None
     max_run: PositiveAmount | None = None
     """From the first start to the last end."""
+    dirty_hold: Amount | None = None
+    """Within this time after a unit is vacated, either a wash or its next task starts."""
+    clean_hold: Amount | None = None
+    """Within this time after a wash has ended, the unit's next task starts. Otherwise it is washed again first."""
     clean: PositiveAmount
     """The length of a wash. A changeover that is at least as long counts as one."""
     needs: _Needs | None = None
 
 
 class ForbiddenPair(ClosedMessage):
-    """A product that may not directly follow another."""
+    """A product that may not directly follow another. A family stands for each of its products."""
 
     from_: Name = Field(alias="from")
     to: Name

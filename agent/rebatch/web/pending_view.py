@@ -1,16 +1,18 @@
 """What pages are told of a plant between revisions: all that has been accepted, with what is pending marked."""
 
 from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
 from itertools import groupby
 from typing import Any
 
 from rebatch.domain.execution.outages import with_fates
-from rebatch.domain.model import FOREVER, Plant, Schedule, Seconds, events
+from rebatch.domain.model import FOREVER, Plant, Schedule, Seconds, events, filling_of
 from rebatch.domain.pending.accepted import Accepted, accepted
 from rebatch.domain.pending.stays import Stay, stays_by_unit
 from rebatch.messages.from_domain import listed_decision
 from rebatch.messages.from_facts import from_fact
 from rebatch.messages.from_parts import from_capacity_change, from_extra_shift, from_hold, from_order, from_outage
+from rebatch.messages.task_names import TaskNames
 from rebatch.service.live_plant import LivePlant
 from rebatch.web.guard import REPORTS
 
@@ -34,6 +36,7 @@ def pending_view(live: LivePlant, effective_at: Seconds | None) -> Fields:
     exchanges = (event for event in window.events if isinstance(event, events.BatchExchanged))
     exchanged, pins = {batch for event in exchanges for batch in (event.batch, event.other)}, published.pins
     undecided = schedule.routes.keys() - (published.holds.keys() - schedule.holds.keys())
+    names = TaskNames(plant, schedule)
     return {
         "answered": live.state.revision.events,
         "waiting": waiting,
@@ -43,7 +46,9 @@ def pending_view(live: LivePlant, effective_at: Seconds | None) -> Fields:
             if orders.get(it.id) != (it.terms, it.cancelled) or exchanged.intersection(it.batch_ids)
         ],
         "owners": [[batch, it.id] for it in schedule.orders for batch in it.batch_ids if batch in exchanged],
-        "decisions": [listed_decision(plant, published, it) for it in schedule.decisions if it.batch in undecided],
+        "decisions": [
+            listed_decision(plant, names, published, it) for it in schedule.decisions if it.batch in undecided
+        ],
         "holds": [from_hold(it) | {"pending": it != published.holds.get(it.batch)} for it in schedule.holds.values()],
         "extra_shifts": [
             from_extra_shift(it) | {"pending": it not in published.extra_shifts} for it in schedule.extra_shifts
@@ -53,19 +58,15 @@ def pending_view(live: LivePlant, effective_at: Seconds | None) -> Fields:
             from_capacity_change(it) for it in schedule.capacity_changes if it not in published.capacity_changes
         ],
         "pins": [
-            {
-                "batch": batch,
-                "stage": stage,
-                "place": (pin := known.pins.get((batch, stage))) and {"unit": pin.unit, "start": pin.start},
-            }
-            for batch, stage in pins.keys() | known.pins.keys()
-            if pins.get((batch, stage)) != known.pins.get((batch, stage))
+            {**names.of(key), "place": (pin := known.pins.get(key)) and {"unit": pin.unit, "start": pin.start}}
+            for key in pins.keys() | known.pins.keys()
+            if pins.get(key) != known.pins.get(key)
         ],
-        "facts": [*_facts(known, {*waiting}, {*waiting, *live.state.revision.events})],
+        "facts": [*_facts(names, known, {*waiting}, {*waiting, *live.state.revision.events})],
         "units": {
             unit: {
                 "stage": plant.stage_of[unit].id,
-                "stays": [_stay(plant, published, it) for it in _near(stays, live.now)],
+                "stays": [_stay(plant, names, published, it) for it in _near(stays, live.now)],
             }
             for unit, stays in stays_by_unit(plant, known, int(live.now)).items()
         },
@@ -82,17 +83,20 @@ def for_page(view: Fields, unit: str | None) -> Fields:
 
 
 def _near(stays: Sequence[Stay], now: float) -> Sequence[Stay]:
+    """A stage with no units may have any number of batches at present."""
     present = next((index for index, stay in enumerate(stays) if now < stay.leaves), len(stays))
-    return stays[max(present - _MOST_PAST, 0) : present + _MOST_COMING]
+    coming = max((index + 1 for index, stay in enumerate(stays) if stay.enters <= now), default=0)
+    return stays[max(present - _MOST_PAST, 0) : max(present, coming) + _MOST_COMING]
 
 
-def _stay(plant: Plant, published: Schedule, stay: Stay) -> Fields:
+def _stay(plant: Plant, names: TaskNames, published: Schedule, stay: Stay) -> Fields:
     task, report = stay.task, stay.report
-    listed = (
-        task in (scrap.task for scrap in published.scrapped) if stay.lost else task == published.by_key.get(task.key)
-    )
+    tasks = [scrap.task for scrap in published.scrapped] if stay.lost else published.routes.get(task.batch, ())
+    listed = task in tasks or replace(task, step=filling_of(task.step)) in tasks
     return {
         **{name: getattr(task, name) for name in ("batch", "order", "product", "stage", "start", "end", "leave")},
+        "step": names.step(task),
+        "enter": stay.filled_from,
         "enters": stay.enters if stay.enters < FOREVER else None,
         "leaves": stay.leaves if stay.leaves < FOREVER else None,
         "due": stay.due,
@@ -100,20 +104,19 @@ def _stay(plant: Plant, published: Schedule, stay: Stay) -> Fields:
         "finished": bool(report.finished),
         "lost": stay.lost,
         "end_without_pause": stay.end_without_pause,
-        "waits_inside": task.product in plant.network.routes
-        and any(it.id == task.step and it.link.blocking for it in plant.network.routes[task.product]),
+        "waits_inside": plant.network.has_step(task) and plant.network.step_of(task).blocking,
         "pending": not listed or (not stay.lost and report != published.report_of(task)),
     }
 
 
-def _facts(known: Accepted, waiting: Collection[str], fresh: Collection[str]) -> Iterator[Fields]:
+def _facts(names: TaskNames, known: Accepted, waiting: Collection[str], fresh: Collection[str]) -> Iterator[Fields]:
     """A fact is ``fresh`` if it has only just been taken in, whatever its date."""
 
     def subject(event: events.Retractable) -> object:
         """No instruction is a repeat of another: a second exchange of two batches even undoes the first."""
         if isinstance(event, events.Instruction):
             return event.id
-        return {name: value for name, value in from_fact(event).items() if name not in ("time", "until")}
+        return {name: value for name, value in from_fact(names, event).items() if name not in ("time", "until")}
 
     too_old = {
         it.id for it in [it for it in known.retractable if isinstance(it, events.Instruction)][:-_MOST_INSTRUCTIONS]
@@ -126,7 +129,9 @@ def _facts(known: Accepted, waiting: Collection[str], fresh: Collection[str]) ->
             repeats[-1].append(event)
         for first, *others in repeats:
             ids = [event.id for event in (first, *others)]
-            fields = from_fact(first) | ({"spoils": first.spoils} if isinstance(first, events.UnitFailed) else {})
+            fields = from_fact(names, first) | (
+                {"spoils": first.spoils} if isinstance(first, events.UnitFailed) else {}
+            )
             marks = {"pending": ids[-1] in waiting, "fresh": ids[-1] in fresh, "report": fields["type"] in REPORTS}
             yield fields | marks | {"ids": ids, "units": _units_of(known.schedule, first)}
 

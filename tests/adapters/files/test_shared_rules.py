@@ -228,7 +228,7 @@ def test_yaml_as_people_write_it(save, caplog):
         ("crew: 2", "crew:", "line 13: stages[0].needs.crew"),
         ("max_hold", "max_hld", "line 10: stages[0].max_hld: unknown field"),
         ("weekend", "someday", "line 5: resources[0].shifts[0].days"),
-        ("max_run: 1 day, ", "", "line 17: campaigns[0]: needs max_batches or max_run"),
+        ("max_run: 1 day, ", "", "line 17: campaigns[0]: needs a limit"),
     ],
 )
 def test_bad_yaml(save, problems, old, new, message):
@@ -253,7 +253,9 @@ def test_the_plain_template_has_none_of_this(tmp_path):
 
 
 def test_an_example_must_exist_and_stand_alone(tmp_path, problems):
-    assert problems(init, tmp_path, None, as_yaml=False, example="x") == ["--example: must be dairy, not 'x'"]
+    assert problems(init, tmp_path, None, as_yaml=False, example="x") == [
+        "--example: must be dairy or brewery, not 'x'"
+    ]
     assert "with --from" in problems(init, tmp_path, tmp_path / "it.json", as_yaml=False, example="dairy")[0]
 
 

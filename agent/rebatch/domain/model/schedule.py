@@ -9,11 +9,11 @@ from typing import TypeAlias
 
 from rebatch.domain.model.durations import Duration, Pace
 from rebatch.domain.model.events import Progress, Retractable, TaskDelayed, TaskFinished, TaskStarted
-from rebatch.domain.model.instructions import Acceptance, Decision, ExtraShift, Hold, Pin
+from rebatch.domain.model.instructions import Acceptance, Decision, ExtraShift, Hold, LostBranch, Pin
 from rebatch.domain.model.order import Order
 from rebatch.domain.model.outage import Outage, Recovery
 from rebatch.domain.model.resources import CapacityChange
-from rebatch.domain.model.task import Cleaning, Task, TaskKey, routes_of
+from rebatch.domain.model.task import Cleaning, Task, TaskKey, finish_of, routes_of
 from rebatch.domain.model.timing import Seconds
 
 
@@ -80,6 +80,16 @@ class LastUse:
     """These two are the size and the first start of the unit's campaign, if it works in campaigns."""
     cleaned: Seconds = 0
     """The length of the longest booked cleaning that has begun since the product left."""
+    batch: str | None = None
+    """The product's batch, unless that is lost. Another task of it needs no changeover."""
+    idle_since: Seconds | None = None
+    """When the product left or the unit's wash ended, if that is not ``vacated``. Its holds count from then."""
+
+    def no_sooner_than(self, instant: Seconds) -> "LastUse":
+        """Give this use, with the unit taken to be free only from an instant on."""
+        if instant <= self.vacated:
+            return self
+        return replace(self, vacated=instant, idle_since=self.vacated if self.idle_since is None else self.idle_since)
 
     @property
     def recency(self) -> tuple[Seconds, str]:
@@ -129,7 +139,7 @@ class Schedule:
     effective_at: Seconds | None = None
     orders: tuple[Order, ...] = ()
     tasks: tuple[Task, ...] = ()
-    """Those of each batch are in the order of its route."""
+    """Each comes after those of its batch that it follows."""
     scrapped: tuple[Scrap, ...] = ()
     units: Mapping[str, LastUse] = field(default_factory=dict)
     """Each unit's last use, where that work is no longer listed."""
@@ -160,6 +170,7 @@ class Schedule:
     holds: Mapping[str, Hold] = field(default_factory=dict)
     decisions: tuple[Decision, ...] = ()
     acceptances: tuple[Acceptance, ...] = ()
+    lost_branches: tuple[LostBranch, ...] = ()
 
     @cached_property
     def by_key(self) -> Mapping[TaskKey, Task]:
@@ -174,6 +185,11 @@ class Schedule:
     def in_question(self) -> set[str]:
         """Give the batches that people have been asked about, whether or not they have answered."""
         return {decision.batch for decision in self.decisions} | {accepted.batch for accepted in self.acceptances}
+
+    def is_one_attempt(self, one: Task, other: Task) -> bool:
+        """Say whether two listed tasks are of the same material. A batch keeps its id when it is made again."""
+        is_live = [self.by_key.get(task.key) == task for task in (one, other)]
+        return one.batch == other.batch and one.step != other.step and is_live[0] == is_live[1]
 
     def report_of(self, task: Task) -> Report:
         return self.reports.get(task.key, _NO_REPORT)
@@ -190,8 +206,8 @@ class Schedule:
         if any(hold.open_ended for hold in holds):
             return None
         routes = [batch not in self.unscheduled and self.routes.get(batch) for batch in order.batch_ids]
-        last = (*(route[-1] for route in routes if route), *(task for task in self.former if task.order == order.id))
-        ends = (*(task.leave for task in last), *(hold.until for hold in holds))
+        former = (task.leave for task in self.former if task.order == order.id)
+        ends = (*(finish_of(route) for route in routes if route), *former, *(hold.until for hold in holds))
         return max(ends, default=None) if all(routes) else None
 
     @property
