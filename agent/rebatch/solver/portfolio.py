@@ -9,6 +9,7 @@ from collections.abc import Callable
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from functools import partial
 from itertools import cycle
+from math import inf
 from threading import Event
 
 from rebatch.domain.repair.bounds import least_makespan
@@ -18,6 +19,7 @@ from rebatch.solver.anneal.beam_search import BeamSearch
 from rebatch.solver.anneal.encoding import Encoding
 from rebatch.solver.anneal.rounds import Method, Rounds, Scores
 from rebatch.solver.anneal.special_searches import FlowLineSearch
+from rebatch.solver.anneal.tabu_search import TabuSearch
 from rebatch.solver.anneal.unit_tables import TooLargeToSearchError
 from rebatch.solver.construct.first_repair import in_regular_hours
 from rebatch.solver.cpsat.neighbourhoods import Neighbourhoods, rescue
@@ -184,10 +186,12 @@ class _Portfolio:
         return rounds
 
     def _try_out(self, rounds: Rounds, methods: list[Method]) -> None:
+        """Ample time is reckoned from the number of batches, which says little of how hard their recipes are."""
+        ample = inf if self._encoding.has_recipes and not self._small else rounds.ample_seconds
         for method in methods:
             # The beam search has nothing to show until it has placed every batch.
             seconds = max(self._trial_seconds / len(methods), self._overhead * (2 if method is BeamSearch else 0.5))
-            score = rounds.try_out(method, self._annealing.part(at_most=min(seconds, rounds.ample_seconds)))
+            score = rounds.try_out(method, self._annealing.part(at_most=min(seconds, ample)))
             self._scores[method] = min(score, self._scores.get(method, score))
 
     def _go_on_with_best(self, rounds: Rounds, thread: int) -> None:
@@ -216,8 +220,9 @@ class _Portfolio:
         return any(not link.constrains_next_start for step in steps for link in step.links)
 
     def _best_method(self) -> Method:
+        """The tabu search wins a tie, as it gains the most from more time."""
         scores = self._scores.copy()
-        return min(scores, key=scores.__getitem__)
+        return min(scores, key=lambda method: (scores[method], method is not TabuSearch))
 
     def _finish(self, improve: Callable[[Budget], None]) -> None:
         """In the time that is left. After a proof, go on only while changeovers or waiting still get shorter."""

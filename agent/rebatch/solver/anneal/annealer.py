@@ -41,6 +41,14 @@ class Cooling(NamedTuple):
         return Cooling(self.start * scale, self.end * scale**0.5)
 
 
+class _Lasting(NamedTuple):
+    """A search of recipes that goes on from round to round, since it missed nothing that timed or priced its plan."""
+
+    outcomes: bytes
+    relaxed: Relaxed
+    search: SpecialSearch
+
+
 class Annealer:
     """One thread's copy of the tables, and the searches that it can run on them."""
 
@@ -51,6 +59,7 @@ class Annealer:
         self._rng = Random(seed)  # noqa: S311
         self._reported = 0
         self._experience = Experience()
+        self.lasting: _Lasting | None = None
         self._scale = encoding.usual_time * encoding.per_gain + encoding.usual_penalty
 
     def start_from(self, *solutions: Solution) -> None:
@@ -59,7 +68,7 @@ class Annealer:
         self._clock.spend(self._encoding.passing_seconds)
         if self._tables.rules[0].campaigns:
             self._if_no_worse(lambda: column(self._tables.genes, "wash").fill(0))
-        self._if_no_worse(lambda: self._release(passes=2), lambda: self._release(passes=0))
+        self._start_early()
 
     def anneal(self, budget: Budget, cooling: Cooling) -> None:
         """On the true objective, under every rule."""
@@ -87,16 +96,24 @@ class Annealer:
         """Its result takes the place of what is in the tables, even at a higher cost, unless it loses more."""
         if not budget.remaining:
             return
-        loss = self.score()[0]
-        relaxed = self._relaxed(with_deadlines=Feature.DEADLINES in method.handles)
-        if relaxed and suits(method, relaxed):
-            search = method(relaxed)
+        loss, outcomes = self.score()[0], column(self._tables.batches, "outcome").tobytes()
+        if self.lasting and self.lasting.outcomes == outcomes:
+            _, relaxed, search = self.lasting
+        elif (fresh := self._relaxed(with_deadlines=Feature.DEADLINES in method.handles)) and suits(method, fresh):
+            relaxed, search = fresh, method(fresh)
+        else:
+            self.lasting = None
+            return
 
-            def step(moves: int, temperature: float, seed: int) -> None:
-                search.anneal(moves, temperature * self._encoding.usual_loss, seed)
+        def step(moves: int, temperature: float, seed: int) -> None:
+            search.anneal(moves, temperature * self._encoding.usual_loss, seed)
 
-            self._cool(budget, cooling, step, search.move_seconds)
-            self._if_no_worse(lambda: relaxed.put_on(self._tables, search.best()), than=(loss, np.inf))
+        self._cool(budget, cooling, step, search.move_seconds)
+        self._if_no_worse(lambda: relaxed.put_on(self._tables, search.best()), than=(loss, np.inf))
+        if relaxed.rules.recipes:
+            is_exact = not relaxed.rules.has_plan and relaxed.is_placed_on(self._tables)
+            self.lasting = _Lasting(outcomes, relaxed, search) if is_exact else None
+            self._start_early()
 
     def build(self, budget: Budget) -> None:
         """Put the batches in a new order by beam search, even at a higher cost, unless that loses more.
@@ -148,6 +165,9 @@ class Annealer:
                 step(moves, temperature, self._rng.getrandbits(31))
             slice_seconds = min(_SLICE_SECONDS, budget.seconds / 20)
             moves = int(moves * min(slice_seconds / (clock.now() - began + 1e-9), 4)) + 4
+
+    def _start_early(self) -> None:
+        self._if_no_worse(lambda: self._release(passes=2), lambda: self._release(passes=0))
 
     def _release(self, passes: int) -> None:
         """Booked tasks of a repair are left to the moves, as nothing would settle them back at their planned starts."""

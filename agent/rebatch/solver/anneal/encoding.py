@@ -93,6 +93,10 @@ class Encoding:
     def new_tables(self) -> t.Tables:
         return deepcopy(self._tables)
 
+    @property
+    def has_recipes(self) -> bool:
+        return bool(self._tables.rules[0].recipes)
+
     @cached_property
     def near(self) -> list[int]:
         """The outcomes in which a batch goes on from where it has begun, or has a task that pays for a change."""

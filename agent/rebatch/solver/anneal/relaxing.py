@@ -12,6 +12,7 @@ from rebatch.solver.anneal.kernel.records import (
     NEVER,
     NONE,
     Costs,
+    Grid,
     Indexes,
     Numbers,
     column,
@@ -55,8 +56,13 @@ class Relaxed:
     turns: Sequence[Indexes]
     """By job."""
     ops: Numbers
+    step_turns: Indexes
     starts: Numbers
-    """These two are by step. The starts are those of the schedule that was relaxed."""
+    """These three are by step. The starts are those of the schedule that was relaxed, until a search gives its own."""
+    unlimited: Numbers
+    """The steps in stages that have no units."""
+    arcs: Grid
+    """Rows of a step, a later one that follows it, and the least time between them, in the order of the first."""
     options: Numbers
     """By the relaxation's option."""
     rules: Rules
@@ -105,19 +111,23 @@ class Relaxed:
         return np.concatenate([self.turns[job] for job in self.relaxation.order])
 
     def turns_by_start(self, starts: Numbers) -> Indexes:
-        """Where each step is a block of its own. Those that a batch has been through already come first."""
-        jobs = column(self.relaxation.jobs, ["first_step", "end_step"]).tolist()
-        times = [
-            np.pad(starts[a:b], (len(turns) - b + a, 0), constant_values=-NEVER)
-            for turns, (a, b) in zip(self.turns, jobs, strict=True)
-        ]
+        """Where each step is a block of its own. A batch's turns keep their order, even if its starts do not."""
+        by_turn = np.full(len(self.front) + sum(map(len, self.turns)), -NEVER)
+        by_turn[self.step_turns] = starts
+        times = [np.maximum.accumulate(by_turn[turns]) for turns in self.turns]
         return np.concatenate(self.turns)[np.concatenate(times).argsort(kind="stable")]
 
     def put_on(self, tables: Tables, turns: Indexes) -> None:
+        """No order of turns may give what was found for branches, so a recipe's steps are held to their starts."""
         tables.order[:] = np.concatenate([self.front, turns])
         column(tables.genes, "option")[self.ops] = self.options[self.relaxation.chosen]
-        column(tables.genes, "not_before")[self.ops] = column(tables.genes, "passes")[self.ops] = 0
+        column(tables.genes, "not_before")[self.ops] = self.starts if self.rules.recipes else 0
+        column(tables.genes, "passes")[self.ops] = len(self.ops) * (self.starts == 0) if self.rules.recipes else 0
         column(tables.genes, "wash")[self.ops] = False
+
+    def is_placed_on(self, tables: Tables) -> bool:
+        """Say whether every step has its start there. The tables must have been scored."""
+        return np.array_equal(column(tables.nodes, "start")[self.ops], self.starts)
 
     def forget_units(self, tables: Tables) -> None:
         """Each step then takes whichever ends it soonest."""
@@ -184,7 +194,20 @@ def relax(tables: Tables, usual_time: float, *, with_deadlines: bool, ahead: Col
     )
     spans = column(tables.batches, ["first_turn", "end_turn"])[batches].tolist()
     turns = [indexes(range(*span)) for span in spans]
-    return Relaxed(relaxation, front, turns, ops, starts[ops], options, tables.rules[0])
+    blocks = column(
+        tables.blocks, _ranges(numbers(column(outcomes, "first_block")[batches]), numbers([*map(len, turns)]))
+    )
+    step_turns = np.concatenate(turns).repeat(column(blocks, "end_op") - column(blocks, "first_op"))
+    unlimited, arcs = np.flatnonzero(~column(tables.nodes, "queues")[ops]), _arcs(tables, ops)
+    return Relaxed(relaxation, front, turns, ops, step_turns, starts[ops], unlimited, arcs, options, tables.rules[0])
+
+
+def _arcs(tables: Tables, ops: Numbers) -> Grid:
+    firsts, ends = (numbers(column(tables.ops, name)[ops]) for name in ("first_link", "end_link"))
+    steps, links = np.zeros(len(tables.ops), np.int64), _ranges(firsts, ends - firsts)
+    steps[ops] = np.arange(len(ops))
+    sources, targets, lags = (column(tables.links, name)[links] for name in ("source", "target", "min_hold"))
+    return np.column_stack([steps[sources], steps[targets], lags])
 
 
 def _tanks(tables: Tables) -> Numbers:

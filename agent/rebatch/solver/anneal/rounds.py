@@ -36,6 +36,8 @@ _HEAD_START = 0.2
 """The beam search makes most of its gain at once, and annealing does not. So this part of it counts for no trial."""
 _SHORTEST_SECONDS, _LONGEST_SECONDS = 0.05, 3
 """Of a round. What a search finds is known outside it only when a round ends."""
+_LASTING_SECONDS = 1
+"""Of a round of a search that keeps its state. It has nothing to gain from starting again."""
 
 
 class Rounds:
@@ -79,6 +81,9 @@ class Rounds:
         from_best = True
         while budget.remaining > least_seconds:
             method, seconds = choose(), budget.remaining / max(round(budget.remaining / cycle), 1)
+            if method and self._annealer.lasting:
+                self._round(method, budget.part(at_most=max(_LASTING_SECONDS, 10 * least_seconds)), scale=1)
+                continue
             whole = budget.part(at_most=seconds)
             scale = self._temperature_scale(method, seconds) * self._rng.uniform(1 - _SPREAD, 1 + _SPREAD)
             for number in range(count):

@@ -14,6 +14,7 @@ from rebatch.solver.anneal.kernel.permutation import anneal_permutation
 from rebatch.solver.anneal.kernel.records import Indexes, Numbers, column
 from rebatch.solver.anneal.kernel.relaxation import MANY_TANKS
 from rebatch.solver.anneal.relaxing import Feature, Relaxed
+from rebatch.solver.anneal.tabu_search import TabuSearch
 
 
 class SpecialSearch(Protocol):
@@ -234,6 +235,7 @@ SPECIAL_SEARCHES: tuple[type[SpecialSearch], ...] = (
     DispatchSearch,
     DueLineSearch,
     DueDateSearch,
+    TabuSearch,
 )
 """The likeliest to do well comes first."""
 

@@ -30,8 +30,9 @@ class _Schedule(NamedTuple):
     """The best that one walk has found."""
 
     cost: float
+    starts: Numbers
     places: Numbers
-    """By step, in an order that agrees with every arc and queue."""
+    """In the order of the starts."""
     chosen: Indexes
 
 
@@ -47,14 +48,14 @@ class TabuSearch:
         self.move_seconds = 5e-7 + 6e-9 * len(relaxation.steps) + 1.5e-9 * len(relaxation.options)
         self._members: list[_Schedule] = []
         self._size, self._stale = _FIRST_SIZE, 0
-        self._start_walk(relaxed.starts, relaxation.chosen)
+        self._start_walk(_in_order(relaxed), relaxation.chosen)
         self._best = self._found()
         self.anneal(moves=0, temperature=0, seed=0)
 
     @classmethod
     def is_worth_trying(cls, relaxed: Relaxed) -> bool:
-        """Lines have searches of their own."""
-        return Feature.RECIPES in relaxed.features and column(relaxed.relaxation.options, "time").all()
+        """Lines have searches of their own, which do better."""
+        return Feature.RECIPES in relaxed.features and bool(column(relaxed.relaxation.options, "time").all())
 
     def anneal(self, moves: int, temperature: float, seed: int) -> None:  # noqa: ARG002 - it has no use for heat
         rng, walk = np.random.default_rng(seed), self._graph.walk[0]
@@ -66,8 +67,8 @@ class TabuSearch:
             self._best = self._found()
 
     def best(self) -> Indexes:
-        self._relaxed.relaxation.chosen[:] = self._best.chosen
-        return self._relaxed.turns_by_start(self._best.places)
+        self._relaxed.relaxation.chosen[:], self._relaxed.starts[:] = self._best.chosen, self._best.starts
+        return self._relaxed.turns_by_start(self._best.starts)
 
     def _start_walk(self, times: Numbers | Costs, chosen: Indexes) -> None:
         """The moves that are counted for this also outlast all that is tabu."""
@@ -76,10 +77,8 @@ class TabuSearch:
         graph.walk[0].moves += _MOVES_TO_BREED
 
     def _found(self) -> _Schedule:
-        graph = self._graph
-        return _Schedule(
-            graph.walk[0].least, graph.best_middles.argsort(kind="stable").argsort(), graph.best_chosen.copy()
-        )
+        graph, starts = self._graph, self._graph.best_starts.copy()
+        return _Schedule(graph.walk[0].least, starts, starts.argsort(kind="stable").argsort(), graph.best_chosen.copy())
 
     def _admit(self, found: _Schedule) -> None:
         """It takes the place of a member that is much like it, or else of the worst, unless that one is better."""
@@ -87,7 +86,7 @@ class TabuSearch:
         if len(self._members) < self._size:
             self._members.append(found)
             return
-        costs, places, chosen = map(np.array, zip(*self._members, strict=True))
+        costs, _, places, chosen = map(np.array, zip(*self._members, strict=True))
         distances = ((chosen != found.chosen) + abs(places - found.places) / len(found.places)).mean(axis=1)
         rival = distances.argmin() if distances.min() < _ALIKE else costs.argmax()
         if found.cost <= costs[rival]:
@@ -111,11 +110,19 @@ class TabuSearch:
         return np.where(early, one.places, other.places + len(early)), np.where(early, one.chosen, other.chosen)
 
 
+def _in_order(relaxed: Relaxed) -> Numbers:
+    """Give starts that agree with the arcs. A step that had found no place may have any."""
+    starts = relaxed.starts.copy()
+    for before, after, _ in relaxed.arcs.tolist():
+        starts[after] = max(starts[after], starts[before])
+    return starts
+
+
 def _graph(relaxed: Relaxed) -> tabu.Graph:
     """A step on a unit that takes any number of tasks at once gets a copy of that unit to itself."""
     relaxation = relaxed.relaxation
     steps, options = len(relaxation.steps), column(relaxation.options, slice(None)).copy()
-    shared = np.isin(column(options, "unit"), relaxed.unlimited)
+    shared = column(relaxation.steps, "first_option")[relaxed.unlimited]
     real = np.arange(len(relaxation.unit_starts))
     units = column(relaxation.unit_starts, np.concatenate([real, column(options, "unit")[shared]]))
     column(options, "unit")[shared] = np.arange(len(real), len(units))
@@ -154,7 +161,7 @@ def _graph(relaxed: Relaxed) -> tabu.Graph:
         arcs=columns(tabu.Arc, step=np.concatenate([before, after])[by_owner], lag=np.tile(lags, 2)[by_owner]),
         order=np.zeros(steps, np.uint32),
         chosen=np.zeros(steps, np.uint32),
-        best_middles=np.zeros(steps, np.int64),
+        best_starts=np.zeros(steps, np.int64),
         best_chosen=np.zeros(steps, np.uint32),
         spare=np.zeros(steps, np.uint32),
         cursors=np.zeros(len(units), np.uint32),

@@ -108,9 +108,9 @@ class Graph(NamedTuple):
     """Of the steps. It agrees with every arc and every queue."""
     chosen: Indexes
     """By step, its option. With the order, this is all that a call needs to go on from."""
-    best_middles: Numbers
-    """By step, its head less its tail in the best schedule. Sorting by these gives an order."""
+    best_starts: Numbers
     best_chosen: Indexes
+    """These two are of the best schedule that the walk has found."""
     spare: Indexes
     cursors: Indexes
     """By unit, the vertex at which its queue was last looked at."""
@@ -374,7 +374,7 @@ def search_with_tabus(graph: Graph, moves: int, patience: int, seed: int) -> boo
         if graph.heads[end].reach + walk.penalty < walk.least - 1e-6:
             walk.least, walk.improved = graph.heads[end].reach + walk.penalty, walk.moves
             for step in range(steps):
-                graph.best_middles[step] = graph.heads[step].reach - graph.tails[step].reach
+                graph.best_starts[step] = graph.heads[step].reach - graph.heads[step].time
                 graph.best_chosen[step] = graph.chosen[step]
         if walk.moves == until:
             return False
