@@ -8,7 +8,7 @@ from functools import partial
 from itertools import count
 
 from rebatch.domain.execution.branches import lost_steps
-from rebatch.domain.execution.occupancy import Occupancy, Occupant, known_starts
+from rebatch.domain.execution.occupancy import Occupancy, Occupant, known_starts, without_cut_fillings
 from rebatch.domain.execution.outages import stops_of_transfers, transfer_end, with_pauses
 from rebatch.domain.model import (
     FOREVER,
@@ -161,7 +161,11 @@ class _Replay:
         while self._agenda:
             heapq.heappop(self._agenda)[-1]()
 
-        started = {batch: self._played(batch) for batch, occupants in self._occupants.items() if occupants}
+        started = {
+            batch: tuple(without_cut_fillings(self._played(batch), self._now))
+            for batch, occupants in self._occupants.items()
+            if occupants
+        }
         unstarted = (
             task
             for batch, route in self._schedule.routes.items()
@@ -234,14 +238,11 @@ class _Replay:
 
     def _play_first(self, task: Task) -> None:
         """Play what is due at the same instant and must come before: a filling, and moves out of the task's unit."""
-        network, routes = self._network, self._schedule.routes
-        first = [link.before for link in network.step_of(task).inlets if link.same_unit]
-        keys = [(task.batch, step) for step in first]
+        network = self._network
+        keys = [(task.batch, link.before) for link in network.step_of(task).inlets if link.same_unit]
         for occupant in self._units.leaving(task.unit, task.start) if network.may_deadlock else ():
-            leaving = occupant.task
-            keys += (
-                [it.key for _, it in network.links_from(leaving, routes[leaving.batch])] if not occupant.is_lost else ()
-            )
+            links = () if occupant.is_lost else network.step_of(occupant.task).links
+            keys += ((occupant.task.batch, link.after) for link in links if link.empties)
         for other in filter(None, map(self._due.get, keys)):
             if other.start == task.start:
                 self._play(other)
@@ -372,13 +373,17 @@ class _Replay:
     def _spoil(self, occupant: Occupant, time: Seconds, cause: Cause, *, rejected: bool = False) -> None:
         """What is in the unit is lost. That costs the whole batch, unless it has divided."""
         task, batch = occupant.task, occupant.task.batch
-        network, gone = self._network, {step for it in self._lost_branches if it.batch == batch for step in it.steps}
+        network, gone = self._network, {step for it in self._lost_branches if it.batch == batch for _, step in it.keys}
         if not (lost := lost_steps(network, task, self._played(batch), time, gone)):
             self._cancel(batch, cause, time, rejected=rejected)
             return
         self._confirm(batch)
         self._disturbed[batch] = cause
-        self._lost_branches.append(LostBranch(batch, task.product, lost, task.unit, cause.instant or time))
+        self._lost_branches.append(
+            LostBranch(
+                batch, task.product, tuple(dict.fromkeys(map(stated_step, lost))), task.unit, cause.instant or time
+            )
+        )
         self._due |= dict.fromkeys(((batch, step) for step in lost), None)
         going_on = [it for it in self._schedule.routes[batch] if it.step not in lost]
         for other in self._occupants[batch]:

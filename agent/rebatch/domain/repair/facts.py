@@ -7,7 +7,7 @@ from typing import get_args
 
 from rebatch.domain.execution.attempts import Reported, Subject
 from rebatch.domain.execution.book import Book, subject_of, terms_of_batches
-from rebatch.domain.model import Cleaning, Fact, Outage, Schedule, Task, Term
+from rebatch.domain.model import Cleaning, Fact, Outage, Schedule, Task, Term, in_order_of_start, routes_of
 from rebatch.domain.model.events import (
     BatchRejected,
     Event,
@@ -43,7 +43,14 @@ def recorded_facts(situation: Situation, revised: Schedule, aborted: Collection[
     for batch in lost:
         if (index := _cause_of_loss(situation, facts, len(new), batch)) is not None:
             facts[index] = _having_lost(situation, facts[index], before.routes[batch])
-    return _latest([*_still_listed(situation, revised, facts)])
+    latest = _latest([*_still_listed(situation, revised, facts)])
+    return tuple(map(_as_stored, latest)) if situation.plant.names_steps else latest
+
+
+def _as_stored(fact: Fact) -> Fact:
+    """A message has no place of its own for a filling, so tasks are kept in the order in which they are read back."""
+    tasks = (task for route in routes_of(fact.tasks).values() for task in in_order_of_start(route))
+    return replace(fact, tasks=tuple(tasks), moved=in_order_of_start(fact.moved))
 
 
 class _Recorder:
