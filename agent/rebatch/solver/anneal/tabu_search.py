@@ -22,8 +22,8 @@ _ALIKE = 0.1
 """Schedules that are nearer to each other than this compete for one place, which keeps the population varied."""
 _CUT = 0.3, 0.7
 """The least and the most of its steps that a schedule takes from its first parent."""
-_MOVES_TO_BREED = 50
-"""Starting a walk takes about as long as so many moves."""
+_WORK_IN_A_MOVE, _WORK_TO_BREED = 1000, 50_000
+"""What a move costs depends on the critical path. So the kernel counts its work, and so much of that stands for one."""
 
 
 class _Schedule(NamedTuple):
@@ -40,15 +40,16 @@ class TabuSearch:
     """For recipes of any shape, with storage after every step."""
 
     handles: ClassVar[Feature] = Feature.UNIT_CHOICE | Feature.UNLIKE_JOBS | Feature.RECIPES
+    move_seconds = 4e-6
 
     def __init__(self, relaxed: Relaxed) -> None:
         self._relaxed, relaxation = relaxed, relaxed.relaxation
         self._graph = _graph(relaxed)
         self._patience = max(_LEAST_PATIENCE, _PATIENCE_PER_STEP * len(relaxation.steps))
-        self.move_seconds = 5e-7 + 6e-9 * len(relaxation.steps) + 1.5e-9 * len(relaxation.options)
         self._members: list[_Schedule] = []
         self._size, self._stale = _FIRST_SIZE, 0
         self._start_walk(_in_order(relaxed), relaxation.chosen)
+        self._work = self._graph.walk[0].work
         self._best = self._found()
         self.anneal(moves=0, temperature=0, seed=0)
 
@@ -59,8 +60,8 @@ class TabuSearch:
 
     def anneal(self, moves: int, temperature: float, seed: int) -> None:  # noqa: ARG002 - it has no use for heat
         rng, walk = np.random.default_rng(seed), self._graph.walk[0]
-        until = walk.moves + moves
-        while tabu.search_with_tabus(self._graph, max(until - walk.moves, 0), self._patience, rng.integers(2**31)):
+        self._work += moves * _WORK_IN_A_MOVE
+        while tabu.search_with_tabus(self._graph, self._work, self._patience, rng.integers(2**31)):
             self._admit(self._found())
             self._start_walk(*(self._bred(rng) if len(self._members) == self._size else self._random(rng)))
         if walk.least < self._best.cost:
@@ -71,10 +72,10 @@ class TabuSearch:
         return self._relaxed.turns_by_start(self._best.starts)
 
     def _start_walk(self, times: Numbers | Costs, chosen: Indexes) -> None:
-        """The moves that are counted for this also outlast all that is tabu."""
         graph = self._graph
         graph.order[:], graph.chosen[:], graph.walk[0].least = times.argsort(kind="stable"), chosen, np.inf
-        graph.walk[0].moves += _MOVES_TO_BREED
+        graph.tabu_options[:] = graph.tabu_pairs[:] = 0
+        graph.walk[0].work += _WORK_TO_BREED
 
     def _found(self) -> _Schedule:
         graph, starts = self._graph, self._graph.best_starts.copy()

@@ -25,6 +25,10 @@ _PER_TICK_OF_WORK = 0.4
 """A slower unit leaves less time for all other steps. So this part of the added time counts against a move."""
 PAIRS, _PAIR_STRIDE = 2**14, 7735
 """Pairs of steps are hashed into so many entries. Few are tabu at once, and a clash only forbids one move more."""
+_FARTHEST = 40
+"""A step passes no more than so many others at once. Otherwise a move would cost the square of a long queue."""
+_WORK_TO_OFFER, _WORK_TO_TRY = 3, 8
+"""Work is counted in the time that it takes to find one head or tail. These are for a place, and for a unit."""
 _LATER, _EARLIER = 1, -1
 
 
@@ -73,6 +77,7 @@ class Arc:
 class Walk:
     """How far the search has come."""
 
+    work: int = 0
     moves: int = 0
     improved: int = 0
     """The move that found the least cost."""
@@ -176,6 +181,7 @@ def _measure(graph: Graph, sides: Sequence[Side], step: int) -> None:
 def _offer(graph: Graph, value: float, tabu: bool, step: int, option: int, behind: int, passed: int) -> None:
     """A move that is tabu is made only if it promises a new best schedule, or if there is no other."""
     walk, move = graph.walk[0], graph.move[0]
+    walk.work += _WORK_TO_OFFER
     if tabu and value + walk.penalty >= walk.least:
         value = NEVER
     if value <= move.value:
@@ -208,7 +214,7 @@ def _try_own_unit(graph: Graph, near: Sequence[Side], far: Sequence[Side], step:
     option, last, other = graph.options[index], own.neighbour, far[step].neighbour
     ready, rest = max(own.ready, own.earliest), max(far[step].ready, far[step].earliest)
     reach, longest, passed, tabu, useful = near[last].reach, 0, 0, False, ready + own.time == own.reach
-    while other < len(graph.order) and not _may_depend(graph, near, far, step, other):
+    while other < len(graph.order) and abs(passed) < _FARTHEST and not _may_depend(graph, near, far, step, other):
         front, back = near[other], far[other]
         reach = max(front.ready, front.earliest, reach + _changeover(graph, option, last, other, way)) + front.time
         onward, beyond = max(back.ready, back.earliest), back.neighbour
@@ -223,6 +229,8 @@ def _try_own_unit(graph: Graph, near: Sequence[Side], far: Sequence[Side], step:
         passed += way
         if useful or estimate < makespan:
             _offer(graph, float(estimate), tabu, step, index, other if way == _LATER else beyond, passed)
+        else:
+            graph.walk[0].work += _WORK_TO_OFFER
         last, other = other, beyond
 
 
@@ -285,6 +293,7 @@ def _choose_move(graph: Graph, step: int) -> None:
         _try_own_unit(graph, heads, graph.tails, step, signed(_LATER), makespan)
         _try_own_unit(graph, graph.tails, heads, step, signed(_EARLIER), makespan)
         for index in range(graph.vertices[step].first_option, graph.vertices[step].end_option):
+            graph.walk[0].work += _WORK_TO_TRY
             if index != graph.chosen[step]:
                 _try_other_unit(graph, step, signed(index))
         head = heads[step]
@@ -358,12 +367,12 @@ def _form_queues(graph: Graph) -> None:
 
 
 @entry
-def search_with_tabus(graph: Graph, moves: int, patience: int, seed: int) -> bool:
-    """Make up to so many moves. True if the walk has ended: it has no move, or ``patience`` moves gained nothing."""
+def search_with_tabus(graph: Graph, until: int, patience: int, seed: int) -> bool:
+    """Go on ``until`` so much work is done. True if the walk ends first: with no move, or ``patience`` with no gain."""
     seed_thread(seed)
     _form_queues(graph)
     walk, steps = graph.walk[0], len(graph.order)
-    first, last, until = 0, steps - 1, walk.moves + moves
+    first, last = 0, steps - 1
     while True:
         for place in range(first, steps):
             _measure(graph, graph.heads, graph.order[unsigned(place)])
@@ -376,9 +385,10 @@ def search_with_tabus(graph: Graph, moves: int, patience: int, seed: int) -> boo
             for step in range(steps):
                 graph.best_starts[step] = graph.heads[step].reach - graph.heads[step].time
                 graph.best_chosen[step] = graph.chosen[step]
-        if walk.moves == until:
+        if walk.work >= until:
             return False
         _choose_move(graph, end)
         if graph.move[0].value == np.inf or walk.moves - walk.improved > patience:
             return True
         first, last = _make_move(graph)
+        walk.work += steps - first + last
