@@ -60,10 +60,10 @@ def finishes_in_permutation(plant, jobs):
         for _ in steps:
             for k, (step, unit) in enumerate(zip(steps[:-1], units, strict=False)):
                 starts[k + 1] = max(starts[k + 1], starts[k] + step.times[unit])
-                if step.link.blocking:
-                    starts[k] = max(starts[k], starts[k + 1] - step.times[unit] - step.link.max_stay[unit])
+                if step.blocking:
+                    starts[k] = max(starts[k], starts[k + 1] - step.times[unit] - step.max_wait(unit))
         for k, (step, unit) in enumerate(zip(steps, units, strict=True)):
-            left[unit] = name, starts[k + 1] if step.link.blocking else starts[k] + step.times[unit]
+            left[unit] = name, starts[k + 1] if step.blocking else starts[k] + step.times[unit]
         yield left[units[-1]][1]
 
 

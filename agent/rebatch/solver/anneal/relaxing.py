@@ -194,10 +194,9 @@ def relax(tables: Tables, usual_time: float, *, with_deadlines: bool, ahead: Col
     )
     spans = column(tables.batches, ["first_turn", "end_turn"])[batches].tolist()
     turns = [indexes(range(*span)) for span in spans]
-    blocks = column(
-        tables.blocks, _ranges(numbers(column(outcomes, "first_block")[batches]), numbers([*map(len, turns)]))
-    )
-    step_turns = np.concatenate(turns).repeat(column(blocks, "end_op") - column(blocks, "first_op"))
+    rows = _ranges(numbers(column(outcomes, "first_block")[batches]), numbers([*map(len, turns)]))
+    sizes = (column(tables.blocks, "end_op") - column(tables.blocks, "first_op"))[rows]
+    step_turns = np.concatenate(turns).repeat(sizes)
     unlimited, arcs = np.flatnonzero(~column(tables.nodes, "queues")[ops]), _arcs(tables, ops)
     return Relaxed(relaxation, front, turns, ops, step_turns, starts[ops], unlimited, arcs, options, tables.rules[0])
 

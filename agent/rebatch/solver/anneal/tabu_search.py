@@ -61,7 +61,7 @@ class TabuSearch:
     def anneal(self, moves: int, temperature: float, seed: int) -> None:  # noqa: ARG002 - it has no use for heat
         rng, walk = np.random.default_rng(seed), self._graph.walk[0]
         self._work += moves * _WORK_IN_A_MOVE
-        while tabu.search_with_tabus(self._graph, self._work, self._patience, rng.integers(2**31)):
+        while tabu.search_with_tabus(self._graph, self._work, self._patience, int(rng.integers(2**31))):
             self._admit(self._found())
             self._start_walk(*(self._bred(rng) if len(self._members) == self._size else self._random(rng)))
         if walk.least < self._best.cost:
@@ -125,7 +125,7 @@ def _graph(relaxed: Relaxed) -> tabu.Graph:
     steps, options = len(relaxation.steps), column(relaxation.options, slice(None)).copy()
     shared = column(relaxation.steps, "first_option")[relaxed.unlimited]
     real = np.arange(len(relaxation.unit_starts))
-    units = column(relaxation.unit_starts, np.concatenate([real, column(options, "unit")[shared]]))
+    units = column(relaxation.unit_starts, slice(None))[np.concatenate([real, column(options, "unit")[shared]])]
     column(options, "unit")[shared] = np.arange(len(real), len(units))
     jobs = column(relaxation.jobs, column(relaxation.steps, "job"))
 
