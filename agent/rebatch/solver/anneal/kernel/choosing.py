@@ -1,7 +1,7 @@
 """Chooses an operation's unit and its place there.
 
-These functions are told whether the block is ``booked``. They are inlined with that as a constant, so a block that books
-nothing pays nothing for the rules that it does not have.
+These functions are told whether the block is ``booked``. They are inlined with that as a constant, so a block that
+books nothing pays nothing for the rules that it does not have.
 """
 
 import numpy as np

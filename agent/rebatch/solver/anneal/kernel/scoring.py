@@ -31,11 +31,7 @@ def score_trial(tables: Tables, first: int, allowed: float) -> bool:
             return False
 
     trial = tables.scores[TRIAL]
-    trial.loss = totals.loss + FAULT * count_clashes(tables)
-    if rules.may_deadlock and trial.loss < FAULT:
-        trial.loss += FAULT * is_deadlocked(tables)
-    if rules.per_late_wash and trial.loss < FAULT:
-        trial.loss += rules.per_late_wash * wash_at_last(tables)
+    trial.loss = _whole_loss(tables, totals.loss)
     trial.makespan = max(totals.makespan, rules.least_makespan)
     trial.cost = totals.penalty + rules.per_makespan * trial.makespan
     if rules.tardiness:
@@ -62,6 +58,18 @@ def score_trial(tables: Tables, first: int, allowed: float) -> bool:
             trial.energy = trial.cost + settings.per_move * trial.moved + guide
         _offer(tables, trial)
     return trial.loss < kept.loss or trial.energy <= limit
+
+
+@inlined
+def _whole_loss(tables: Tables, loss: int) -> int:
+    """Add to the loss of the placed blocks whatever shows only once all of them are placed."""
+    rules = tables.rules[0]
+    loss += FAULT * count_clashes(tables)
+    if rules.may_deadlock and loss < FAULT:
+        loss += FAULT * is_deadlocked(tables)
+    if rules.per_late_wash and loss < FAULT:
+        loss += rules.per_late_wash * wash_at_last(tables)
+    return loss
 
 
 @inlined
