@@ -49,6 +49,8 @@ class Cause(Message):
     note: str | None = None
     named_steps: bool | None = None
     """The ``step`` and the ``via`` are of a product that has ``steps``."""
+
+
 def from_cause(source: cause.Cause) -> Cause:
     fields: dict[str, Any] = {
         name: value for name, value in zip(source._fields, source, strict=True) if value is not None

@@ -5,6 +5,8 @@ from functools import cached_property
 
 from rebatch.domain.model import Plant, Product, Schedule, StepId, Task, TaskKey, stated_step
 from rebatch.domain.model.cause import Cause
+
+
 class TaskNames:
     """For the tasks of one schedule. Only a product that names its steps has them in messages."""
 

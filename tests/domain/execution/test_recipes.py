@@ -115,5 +115,8 @@ def test_a_wash_that_a_slip_makes_late_is_listed_as_such_and_costs_no_batch():
     revision = repair(plant, plan, event(rebatch.TaskFinished, 11, batch="P-1", step="b"), effort=1)
 
     assert [(it.unit, minute(it.start), it.late_seconds) for it in plan.cleanings] == [("M", 10, None), ("R", 20, None)]
-    assert [(it.unit, minute(it.start), bool(it.late_seconds)) for it in revision.cleanings] == [("M", 10, False), ("R", 15, True)]
+    assert [(it.unit, minute(it.start), bool(it.late_seconds)) for it in revision.cleanings] == [
+        ("M", 10, False),
+        ("R", 15, True),
+    ]
     assert revision.scrapped == []

@@ -147,6 +147,8 @@ class Cause(NamedTuple):
     deadline: Seconds | None = None
     note: str | None = None
     named_steps: bool | None = None
+
+
 def outage_cause(outage: Outage) -> Cause:
     kind = CauseKind.DOWNTIME if outage.downtime is not None else CauseKind.PAUSE if outage.pause else CauseKind.OUTAGE
     return Cause(kind, outage.unit, instant=outage.until, estimated=outage.estimated or None, downtime=outage.downtime)
@@ -169,7 +171,10 @@ def worded(cause: Cause, clock: Clock = stamp) -> str:
     names |= {"step": f"{noun} {cause.step}"} if cause.step else {}
     if cause.seconds is not None:
         names["seconds"] = span(cause.seconds)
-    parts = [f"after {cause.event_name}, " if cause.event_name else "", f"at its {noun} {cause.via}, " * bool(cause.via)]
+    parts = [
+        f"after {cause.event_name}, " if cause.event_name else "",
+        f"at its {noun} {cause.via}, " * bool(cause.via),
+    ]
     parts += [part.format_map(names) for part, needed in cause.kind.parts if names.keys() >= needed]
     if cause.outcome is Outcome.WAIT_EXPIRED:
         parts.append(", and the batch could not wait")

@@ -79,6 +79,8 @@ def hold_end(equipment: Equipment, unit: str, last: LastUse) -> Seconds:
         return FOREVER
     hold = campaign.dirty_hold if last.batches else campaign.clean_hold
     return min(idle_from(equipment, last) + hold, FOREVER)
+
+
 def cleaning_due(equipment: Equipment, last: LastUse | None, task: Task, *, wash: bool = False) -> Cleaning | None:
     """Give the cleaning that a task needs on a unit whose cleanings are booked, begun as soon as it may be.
 
