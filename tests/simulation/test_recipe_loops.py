@@ -35,9 +35,6 @@ def recipe_scenario(seed, rules=None, policies=()):
     fields["rescheduling"] |= {"archive_after": 100_000, "window": rng.choice([0.2, 1, 5])}
     for stage in fields["stages"] if policies else ():
         stage.update(rng.choice(policies))
-    for campaign in fields.get("campaigns", ()):
-        # A plan may pass this limit between two tasks of one batch, where the floor washes all the same.
-        campaign.update(max_run=None, max_batches=campaign.get("max_batches", 2))
     plant = with_recipes(rng, rebatch.Plant.model_validate(fields | {"forbidden": []}), SIZE, rules)
     return plant, make_scenario(plant, random_orders(rng, plant, SIZE), seed=seed)
 

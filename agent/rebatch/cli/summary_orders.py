@@ -1,6 +1,6 @@
 """The lines of a revision's summary about its orders: when new work is done, what is late, why, and what would help."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterator, Sequence
 from datetime import datetime, timedelta
 
@@ -44,7 +44,8 @@ class OrderLines:
         self._unfinished |= {it.batch for it in revision.holds or () if it.open_ended}
 
     def new_work(self, lost: Collection[str]) -> Iterator[Line]:
-        added = dict.fromkeys(it.batch for it in self._revision.changes if it.kind == "added")
+        counts = Counter(it.batch for it in self._revision.changes if it.kind == "added")
+        added = [batch for batch, count in counts.items() if batch in lost or count == len(self._routes[batch])]
         if remade := [batch for batch in added if batch in lost]:
             yield "Remade", names([f"{batch} {self._done([batch])}" for batch in remade]), ""
         by_order: dict[str, list[str]] = defaultdict(list)

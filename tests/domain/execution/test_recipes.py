@@ -3,6 +3,8 @@
 A-1 ferments in FV1 until 440. The canner then draws on it until 480, and the kegger until 460.
 """
 
+import pytest
+
 import rebatch
 from tests.builders import START, event, failure, minute, repair, retraction
 from tests.domain.checker.test_recipes import crossing_plant
@@ -74,6 +76,61 @@ def test_a_lost_branch_is_back_when_its_failure_is_taken_back():
 
     assert times(revision) == times(brewery_schedule())
     assert revision.decisions == revision.scrapped == []
+
+
+def test_a_rejection_that_is_taken_back_leaves_the_branch_lost():
+    short, mistake = after(failure("Kegger", 450, until=600)), event(rebatch.BatchRejected, 456, batch="A-1")
+    revision = after(retraction(mistake, 458), schedule=after(mistake, schedule=short))
+
+    assert times(revision) == times(short)
+    assert (revision.lost_branches, revision.scrapped) == (short.lost_branches, short.scrapped)
+    assert [it.kind for it in revision.decisions] == ["branch_lost"]
+
+
+def test_a_lost_step_cannot_be_started_again():
+    again = event(rebatch.TaskStarted, 460, batch="A-1", step="keg", unit="Kegger")
+
+    with pytest.raises(rebatch.InputError, match="A-1 lost its step keg when Kegger failed"):
+        after(again, schedule=after(failure("Kegger", 450, until=458)))
+
+
+def practical(*events):
+    plant = brewery(rescheduling={"window": 1, "preset": "practical"})
+    return repair(plant, brewery_schedule(), *events, effort=0)
+
+
+def test_a_tank_that_has_failed_is_full_until_the_slower_of_its_fillers_is_done():
+    revision = practical(failure("FV1", 450, until=510))
+
+    assert [times(revision)[step][2] for step in ("ferment", "can", "keg")] == [540, 540, 520]
+
+
+@pytest.mark.parametrize("fate", [{}, {"spoils": False}], ids=["failure", "pause"])
+@pytest.mark.parametrize("unit", ["K1", "FV1"])
+def test_a_stop_of_either_unit_stops_a_pour(unit, fate):
+    revision = practical(failure(unit, 135, until=165, **fate))
+
+    assert (times(revision)["brew-2"], times(revision)["ferment"][0]) == ((70, 130, 170), 170)
+
+
+@pytest.mark.parametrize("fate", [{}, {"spoils": False}], ids=["failure", "pause"])
+def test_nothing_is_brewed_for_a_fermenter_that_could_not_take_it_in(fate):
+    revision = practical(failure("FV1", 65, until=200, **fate))
+
+    assert times(revision)["brew-1"] == (0, 60, 205)
+    assert (times(revision)["brew-2"], times(revision)["ferment"][0]) == ((205, 265, 275), 275)
+
+
+def test_a_brew_waits_for_the_downtime_of_the_fermenter_that_is_being_filled():
+    downtime = event(rebatch.DowntimePlanned, 62, downtime_id="d", unit="FV1", from_=120, until=180)
+
+    assert times(practical(downtime))["brew-2"] == (120, 180, 190)
+
+
+def test_people_are_asked_about_a_tank_that_is_still_being_drained_in_its_downtime():
+    revision = practical(event(rebatch.DowntimePlanned, 300, downtime_id="d", unit="FV1", from_=445, until=500))
+
+    assert [(it.kind, it.unit, it.downtime_id) for it in revision.decisions] == [("overstay", "FV1", "d")]
 
 
 def crossing_plan(plant):

@@ -330,6 +330,10 @@ class Admission:
             planned_end = self._schedule.by_key[event.key].end
             if (ahead := event.end - max(event.time, planned_end)) > _LONGEST_DELAY:
                 return Objection(field, f"is {span(ahead)} late, which is too far in the future")
+        for branch in self._schedule.lost_branches if isinstance(event, events.TaskStarted) else ():
+            if event.key in branch.keys and event.time > branch.time:
+                lost = f"{event.batch} lost its step {event.step} when {branch.unit} failed at {stamp(branch.time)}"
+                return Objection("step", f"{lost}: if it is to go on after all, retract that failure first")
         cause = self._floor.out_of_order(product, event.batch, event)
         return Objection(field, cause) if cause else None
 

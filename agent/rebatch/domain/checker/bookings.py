@@ -143,7 +143,8 @@ class _Unit:
                 if not self._batches or any(map(self._is_wash, self._cleanings)):
                     self._batches, self._since = 0, it.start
                 self._batches += not (is_own and self._batches)
-            if _unstarted(self._schedule, it) and not (is_own and it.start <= self._last.vacated):
+            stays = is_own and it.start <= self._last.vacated and self._plant.network.may_stay(it)
+            if _unstarted(self._schedule, it) and not stays:
                 yield from self._clean_for(it, is_own=is_own)
             use = LastUse(it.product, it.leave)
             self._last = use if is_filling(it.step) else max(self._last, use, key=lambda use: use.recency)

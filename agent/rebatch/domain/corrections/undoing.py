@@ -8,6 +8,7 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+from rebatch.domain.corrections.branches import branches_lost_before, with_branches_back
 from rebatch.domain.corrections.unit_facts import outages_anew
 from rebatch.domain.execution.actuals import with_reports
 from rebatch.domain.execution.attempts import Attempts, Subject
@@ -91,6 +92,7 @@ def _why_lost_for_good(plant: Plant, schedule: Schedule, fact: Fact, batch: str,
     if begun := lost_again or [it for it in schedule.routes.get(batch, ())[:1] if it.actual or it.start < due_by]:
         return f"{batch} is being made again, since {stamp(begun[0].start)}"
     route = routes_of(fact.tasks)[batch]
+    plant = plant.with_lost((*schedule.lost_branches, *branches_lost_before(plant, schedule, fact, batch)))
     fits = _fits(plant, route, whole=route[-1].start >= fact.lost[batch])
     return None if fits else f"the plant has been redefined, and the former route of {batch} no longer fits it"
 
@@ -124,7 +126,7 @@ class _Undoing:
         if isinstance(fact.event, Instruction):
             schedule = self._without_instruction(schedule)
         if isinstance(fact.event, UnitFailed):
-            schedule = _with_branches_back(schedule, fact.event)
+            schedule = with_branches_back(schedule, fact.event)
         self._plant = plant.as_of(schedule)
         if (former := plant.as_of(self._book.schedule)).extra_shifts != schedule.extra_shifts:
             schedule = replace(
@@ -161,6 +163,7 @@ class _Undoing:
             schedule,
             tasks=tuple(task for route in self._routes.values() for task in route),
             scrapped=tuple(self._scrapped),
+            lost_branches=self._schedule.lost_branches,
             reports={key: report for key, report in self._reports.items() if report != Report()},
             unscheduled={
                 batch: why
@@ -294,7 +297,10 @@ class _Undoing:
                     heir, tasks=tuple(route), lost=lost, reports=reports, terms=fact.terms
                 )
                 return
-        self._scrapped = [scrap for scrap in self._scrapped if scrap not in attempt]
+        branches = tuple(branches_lost_before(self._plant, self._schedule, fact, batch))
+        self._schedule = replace(self._schedule, lost_branches=(*self._schedule.lost_branches, *branches))
+        self._plant, gone = self._plant.as_of(self._schedule), {key for branch in branches for key in branch.keys}
+        self._scrapped = [scrap for scrap in self._scrapped if scrap not in attempt or scrap.task.key in gone]
         self._reports |= reports
         # Reports that came while the batch was taken to be lost count after all.
         self._note_again(it for it in self._later.values() if it.scrapped and _is_of(it, batch))
@@ -361,21 +367,6 @@ class _Undoing:
                 own = {task.key: task for task in (*fact.tasks, *tasks) if task.batch == batch}
                 route = sorted(own.values(), key=lambda task: places.get(task.step, 0))
                 self._later[name] = replace(fact, tasks=(*others, *route))
-
-
-def _with_branches_back(schedule: Schedule, failure: UnitFailed) -> Schedule:
-    """Forget that the failure cost any batch a branch. The fact has those batches' former tasks."""
-    branches = [it for it in schedule.lost_branches if (it.unit, it.time) == (failure.unit, failure.time)]
-    keys = {key for branch in branches for key in branch.keys}
-    return replace(
-        schedule,
-        lost_branches=tuple(branch for branch in schedule.lost_branches if branch not in branches),
-        scrapped=tuple(
-            it
-            for it in schedule.scrapped
-            if it.task.key not in keys or it.task.start < schedule.routes[it.task.batch][0].start
-        ),
-    )
 
 
 def _after(schedule: Schedule, fact: Fact) -> Iterator[Fact]:

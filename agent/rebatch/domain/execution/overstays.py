@@ -31,12 +31,18 @@ def with_overstays(
             overstay = (
                 old.overstay if old.actual or not task.actual else min(old.overstay, _excess(network, task, followers))
             )
+            news = (it for it in outages if it.downtime and it not in published.outages)
+            overstay = max(overstay, _into_downtime(task, news))
         elif network.step_of(task).constrains_next_start:
-            downtime = (it.start for it in outages if it.downtime and it.overlaps(task) and it.start >= task.end)
-            overstay = max([_excess(network, task, followers), *(task.leave - start for start in downtime)])
+            overstay = max(_excess(network, task, followers), _into_downtime(task, outages))
         if overstay != task.overstay:
             marked[index] = replace(task, overstay=overstay)
     return tuple(marked)
+
+
+def _into_downtime(task: Task, outages: Iterable[Outage]) -> Seconds:
+    begun = (it.start for it in outages if it.downtime and it.overlaps(task) and it.start >= task.end)
+    return task.leave - min(begun, default=task.leave)
 
 
 def _excess(network: Network, task: Task, followers: Iterable[tuple[Link, Task]]) -> Seconds:
@@ -79,7 +85,7 @@ def _overstay(network: Network, schedule: Schedule, task: Task) -> Seconds:
     overstay = task.overstay
     for link in network.step_of(task).links if task.actual and task.leave >= (schedule.effective_at or 0) else ():
         following = schedule.by_key.get((task.batch, link.after))
-        overstay = max(
-            overstay, min(task.leave, following.start if following else task.leave) - wait_limit(network, link, task)
-        )
+        moves = min(task.leave, following.start if following else task.leave)
+        moves = max(moves, network.poured(task) - link.transfer) if link.pours else moves
+        overstay = max(overstay, moves - wait_limit(network, link, task))
     return overstay

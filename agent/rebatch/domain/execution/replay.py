@@ -231,6 +231,8 @@ class _Replay:
         if self._changed:
             self._loads.book(task_loads(network, task, self._outages))
         self._occupants[batch].append(occupant)
+        if self._halting:
+            self._stop_pours(batch)
         for _, following in network.links_from(task, route):
             self._expect(following)
         if len(self._occupants[batch]) == len(route) and not network.is_whole(route):
@@ -276,7 +278,7 @@ class _Replay:
             outage_cause(failure) if stopped.end > task.end else Cause(CauseKind.BACK_EARLY, failure.unit)
         )
         for link, source in self._sources(task):
-            others = (it for it in self._schedule.routes[task.batch] if it.step != task.step)
+            others = (*played, *other_tasks(self._schedule.routes[task.batch], (*played, task)))
             end = transfer_end(network, link, source.task, stopped, self._pauses)
             source.task = source.task.leaving_at(max(end, network.emptied(source.task, others)))
         step = network.step_of(task)
@@ -285,6 +287,26 @@ class _Replay:
             return replace(stopped, leave=max(task.leave, stopped.end) if stays else stopped.end)
         pouring = max((link.transfer for link in step.links if link.pours), default=0)
         return replace(stopped, leave=max(task.leave, stopped.end + pouring) if step.blocking else stopped.end)
+
+    def _stop_pours(self, batch: str) -> None:
+        """Nothing is poured while either unit is down, so the output stays where it is for that much longer."""
+        network, occupants = self._network, {it.task.step: it for it in self._occupants[batch]}
+        for link, source, filling in network.links(self._played(batch)):
+            stops = [
+                it
+                for it in self._halting
+                if it.unit in (source.unit, filling.unit) and source.start < it.start <= source.leave
+            ]
+            stops += (
+                it for it in self._halting if it.unit == filling.unit and filling.start < it.start <= source.start
+            )
+            if link.pours and stops and stated_step(filling.step) not in self._known[batch]:
+                others = (it for it in self._schedule.routes[batch] if it.step != filling.step)
+                leave = max(transfer_end(network, link, source, filling, self._pauses), network.emptied(source, others))
+                if leave != source.leave:
+                    occupants[source.step].task = replace(source, leave=leave, actual=True)
+                    back = Cause(CauseKind.BACK_EARLY, stops[-1].unit)
+                    self._disturbed[batch] = outage_cause(stops[-1]) if leave > source.leave else back
 
     def _sources(self, task: Task) -> list[tuple[Link, Occupant]]:
         """Give the units that a task draws its batch out of."""
@@ -323,7 +345,7 @@ class _Replay:
             if not link.pours and all(link is not other for other, _ in leaders):
                 return Cause(CauseKind.PREVIOUS_STEP, step=link.before)
         for link, before in leaders:
-            if before.key in self._stopped and before.end > task.start and not link.pours:
+            if max(before.end * (before.key in self._stopped), network.poured(before)) > task.start and not link.pours:
                 return self._disturbed.get(task.batch, Cause(CauseKind.PREVIOUS_STEP, step=before.step))
             if (
                 link.transfer

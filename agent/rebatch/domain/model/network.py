@@ -38,6 +38,9 @@ class Network(Equipment):
         """A task that was planned under a former definition may have none."""
         return (task.product, task.step) in self._steps
 
+    def may_stay(self, task: Task) -> bool:
+        return self.has_step(task) and self.step_of(task).may_stay
+
     def needs(self, task: Task) -> Needs:
         step = self._steps.get((task.product, task.step)) if self.resources else None
         return step.needs.get(task.unit, ()) if step else ()
@@ -105,6 +108,11 @@ class Network(Equipment):
         """Say when the last of these tasks has taken the batch out of where it waits after this one."""
         taking = (pair for pair in self.links_from(task, route) if pair[0].empties)
         return max([task.end, *(self.drained(link, task, following, following.paused) for link, following in taking)])
+
+    def poured(self, task: Task) -> Seconds:
+        """Say when a started task that only pours has left its unit, which a stop may put off. Otherwise give 0."""
+        takers = [link for link in self.step_of(task).links if link.empties]
+        return task.leave if task.actual and len(takers) == 1 and takers[0].pours and task.leave < FOREVER else 0
 
     def lent(self, task: Task, outages: Iterable[Outage]) -> list[Period]:
         """Give the times in which a stopped task lends its needs. With no stated end, it first keeps them a while."""

@@ -90,6 +90,11 @@ class Step:
     def may_wait_long(self) -> bool:
         return all(link.may_wait_long for link in self.links)
 
+    @cached_property
+    def may_stay(self) -> bool:
+        """True if the batch may be in its unit already, since an earlier step with no storage can be done there."""
+        return any(link.blocking and not link.max_waits.keys().isdisjoint(self.times) for link in self.inlets)
+
     def max_wait(self, unit: str) -> Seconds:
         """Give the shortest of the wait limits after a task on the unit."""
         return min((link.max_wait(unit) for link in self.links), default=FOREVER)

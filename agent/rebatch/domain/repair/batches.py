@@ -7,7 +7,18 @@ from enum import StrEnum
 from rebatch.domain.execution.order_book import Trimmed
 from rebatch.domain.execution.outages import Availability
 from rebatch.domain.execution.replay import History
-from rebatch.domain.model import Network, Order, Plant, Schedule, Seconds, StepId, Task, TaskKey, other_tasks
+from rebatch.domain.model import (
+    Network,
+    Order,
+    Plant,
+    Schedule,
+    Seconds,
+    StepId,
+    Task,
+    TaskKey,
+    is_filling,
+    other_tasks,
+)
 from rebatch.domain.model.cause import Cause, CauseKind, outage_cause
 
 
@@ -117,6 +128,10 @@ def _direct_effect(
         if any(outage.overlaps(task) for task in planned):
             return outage_cause(outage)
         if any(outage.overlaps(it) and max(it.end, now) <= outage.start < it.leave - it.overstay for it in started):
+            return outage_cause(outage)
+        if any(is_filling(it.step) and outage.overlaps(it) for it in started) and any(
+            outage.start <= task.leave and task.end < outage.until for task in planned
+        ):
             return outage_cause(outage)
     if planned and planned[0].unit in units.back_early:
         return Cause(CauseKind.BACK_EARLY, planned[0].unit)

@@ -72,9 +72,8 @@ def list_changes(situation: Situation, solution: Solution, revised: Schedule, ca
             planned = {task.key: task for task in old}
             left_out = Cause(CauseKind.UNSCHEDULED, detail=revised.unscheduled.get(batch.id))
             cause = left_out if batch.id in situation.stranded else batch.cause or left_out
-            if any(
-                branch.batch == batch.id for branch in {*revised.lost_branches} - {*situation.previous.lost_branches}
-            ):
+            lost_before = situation.corrections.schedule.lost_branches
+            if any(it.batch == batch.id and it not in lost_before for it in revised.lost_branches):
                 cause = situation.history.disturbed[batch.id]._replace(outcome=Outcome.BRANCH_LOST)
             changes += _removals((task for task in old if task.key not in revised.by_key), cause)
             changed = (task for task in new if _differs(planned.get(task.key), task))

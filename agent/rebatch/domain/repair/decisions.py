@@ -49,8 +49,8 @@ def question(decision: Decision, *, is_held: bool) -> str:
         limit = f"may wait after {unit} only until {stamp(decision.by)}"
         return f"{batch} is on hold, and {limit}. Release it, accept a longer wait, or reject it."
     if decision.kind is DecisionKind.BRANCH_LOST:
-        loss = f"{batch} has lost the branch of its step {decision.step}, since {unit} failed. The rest goes on."
-        return f"{loss} Accept it as it is, or reject it to have the whole batch made again."
+        loss = f"{batch} has lost the branch of its step {decision.step}, since {unit} failed."
+        return f"{loss} Accept it without that, or reject it to have the whole batch made again."
     trouble = {
         DecisionKind.OVERSTAY: f"{batch} is kept {span(decision.excess)} past its wait limit after {unit}",
         DecisionKind.STOPPED: f"{batch} stands still in {unit} for {span(decision.stopped)} of working time",
@@ -103,7 +103,7 @@ class _Questions:
             following = max(followers, key=lambda it: it[1].start - it[0].max_wait(task.unit))[1] if followers else None
             if following and excess > self._allowed(task, following):
                 # A release can still spare a held batch its overstay, until its limit ends.
-                by = following.start - excess * (task.batch in self._revised.holds)
+                by = max(following.start, situation.network.poured(task)) - excess * (task.batch in self._revised.holds)
                 yield Decision(*about, DecisionKind.OVERSTAY, asked, by, excess, downtime=self._downtime(task))
             if (
                 task.step in waiting

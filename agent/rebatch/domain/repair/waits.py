@@ -63,10 +63,10 @@ class Waits:
                 last = following if too_close else last
         use = last or self._revised.units.get(unit)
         if last and last.batch == task.batch and self._revised.is_one_attempt(last, own):
-            stays = (
-                any(link.empties for link, _ in network.links_into(task, [last])) if network.has_step(task) else False
-            )
-            return Start(0) if stays else after_use(network, last, task, since, is_own=True)
+            # Tasks of one block move together, so whatever holds up the earlier is the cause for both.
+            is_known = network.has_step(task) and network.has_step(last)
+            moves_with_it = is_known and network.step_of(last).block == network.step_of(task).block
+            return Start(0) if moves_with_it else after_use(network, last, task, since, is_own=True)
         return after_use(network, use, task, since) if use else Start(0)
 
     def cleaned(self, task: Task, wanted: Seconds) -> Start:

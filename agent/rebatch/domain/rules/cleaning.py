@@ -18,6 +18,7 @@ from rebatch.domain.model import (
     Cleaning,
     Equipment,
     LastUse,
+    Network,
     Scrap,
     Seconds,
     StepId,
@@ -81,23 +82,23 @@ def hold_end(equipment: Equipment, unit: str, last: LastUse) -> Seconds:
     return min(idle_from(equipment, last) + hold, FOREVER)
 
 
-def cleaning_due(equipment: Equipment, last: LastUse | None, task: Task, *, wash: bool = False) -> Cleaning | None:
+def cleaning_due(network: Network, last: LastUse | None, task: Task, *, wash: bool = False) -> Cleaning | None:
     """Give the cleaning that a task needs on a unit whose cleanings are booked, begun as soon as it may be.
 
     It is a wash if the campaign would otherwise pass a limit, or if ``wash`` asks for one early. A batch that stays in
     its unit gets none. So where a run is limited, the unit is washed before it is filled.
     """
     is_own = last is not None and last.batch == task.batch
-    if last is None or (is_own and task.start <= idle_from(equipment, last)):
+    if last is None or (is_own and task.start <= idle_from(network, last) and network.may_stay(task)):
         return None
-    unit, campaign, start = task.unit, equipment.campaigns.get(task.unit), last.vacated
-    length = 0 if is_own else equipment.changeover(unit, last.product, task.product)
+    unit, campaign, start = task.unit, network.campaigns.get(task.unit), last.vacated
+    length = 0 if is_own else network.changeover(unit, last.product, task.product)
     length = length if length > last.cleaned else 0
     if campaign is None:
         return Cleaning(unit, last.product, task.product, start, start + length) if length else None
     is_full = last.batches >= campaign.max_batches and not is_own
     is_long = task.end - last.since > campaign.max_run or (campaign.max_run < FOREVER and is_filling(task.step))
-    if (last.batches and (wash or is_full or is_long)) or task.start > hold_end(equipment, unit, last):
+    if (last.batches and (wash or is_full or is_long)) or task.start > hold_end(network, unit, last):
         length = max(length, campaign.clean)
     if wash := length >= campaign.clean:
         start = max(start, task.start - campaign.clean_hold - length)
@@ -112,7 +113,7 @@ def wash_due(equipment: Equipment, unit: str, last: LastUse | None) -> Cleaning 
 
 
 def fitted_cleanings(
-    equipment: Equipment,
+    network: Network,
     unit: str,
     last: LastUse | None,
     task: Task | None,
@@ -124,15 +125,15 @@ def fitted_cleanings(
 
     One cleaning is enough unless it would come after the end of the dirty hold. The last may end too late for the task.
     """
-    due = cleaning_due(equipment, last, task, wash=wash) if task else None
+    due = cleaning_due(network, last, task, wash=wash) if task else None
     alone = [fit(due)] if due else []
-    if last is None or unit not in equipment.dirty_holds or (early := wash_due(equipment, unit, last)) is None:
+    if last is None or unit not in network.dirty_holds or (early := wash_due(network, unit, last)) is None:
         return alone
-    if task and (not alone or min(task.start, alone[0].start) <= hold_end(equipment, unit, last)):
+    if task and (not alone or min(task.start, alone[0].start) <= hold_end(network, unit, last)):
         return alone
     if (early := fit(early)).start >= (alone[0].start if alone else FOREVER):
         return alone
-    due = cleaning_due(equipment, after_cleaning(last, early), task) if task else None
+    due = cleaning_due(network, after_cleaning(last, early), task) if task else None
     return [early, fit(due)] if due else [early]
 
 

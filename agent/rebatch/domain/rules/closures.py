@@ -52,6 +52,11 @@ class Closures:
         stops = (it.until for it in self._stated.get(unit, ()) if not (it.spoils or it.recorded_only))
         return max(stops, default=0)
 
+    def takes_in_from(self, unit: str, planned: Task | None, now: Seconds) -> Seconds:
+        """Say from when a unit that is being filled can take in more: after any outage before the ``planned`` pour."""
+        until = max(planned.leave if planned else 0, now) + 1
+        return max((end for start, end in self.outages_of(unit) if start < until and now < end), default=0)
+
     def between(self, unit: str, start: Seconds, end: Seconds) -> list[Period]:
         """Give all the unit's closures between two instants."""
         off_shift = self._widened(calendar.closed(start, end)) if (calendar := self._calendars.get(unit)) else []

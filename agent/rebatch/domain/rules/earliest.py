@@ -60,7 +60,10 @@ def after_steps(network: Network, task: Task, others: Iterable[Task]) -> Start:
         if not network.joins(link, previous.unit, task.unit):
             return Start(FOREVER, Cause(CauseKind.NO_CONNECTION, task.unit, other_unit=previous.unit))
         cause = Cause(CauseKind.PREVIOUS_STEP, step=previous.step, seconds=link.min_hold or None)
-        start = Start(previous.end + link.min_hold, None if link.same_unit else cause)
+        start = Start(
+            max(previous.end + link.min_hold, 0 if link.pours else network.poured(previous)),
+            None if link.same_unit else cause,
+        )
         if link.pours:
             poured.append(start)
         elif start.at > ready.at or (start.at == ready.at and start.cause):

@@ -145,7 +145,12 @@ class Graph:
         wait, block = link.max_wait(leader.task.unit), node.block
         leader.followers += ((link, node, wait),)
         node.leaders += ((link, leader, wait),)
+        if link.pours and leader.block and block is None:
+            opens = self._work.closures.takes_in_from(node.task.unit, leader.task, self._work.now)
+            leader.start = max(leader.start, round_up(opens - leader.work, self._work.tick))
         if block and leader.block is None:
+            if not link.pours:
+                node.start = max(node.start, round_up(self._work.network.poured(leader.task), self._work.tick))
             block.waiting += (leader,) if link.empties and leader not in block.waiting else ()
             if link.transfer and not link.pours and self.inside.get(leader.task.unit) is leader:
                 # Nothing is drawn out of a unit while that is stopped.

@@ -118,10 +118,10 @@ class Annealer:
     def build(self, budget: Budget) -> None:
         """Put the batches in a new order by beam search, even at a higher cost, unless that loses more.
 
-        Those that have begun, and those that pay for a change, keep their order and go first.
+        Those that have begun, and those that pay for a change, keep their order and go first. It takes only lines.
         """
         relaxed = self._relaxed(with_deadlines=False, ahead=self._encoding.near) if budget.remaining else None
-        if relaxed and BeamSearch(relaxed, self._experience, self._rng).search(budget):
+        if relaxed and not relaxed.rules.recipes and BeamSearch(relaxed, self._experience, self._rng).search(budget):
             turns = relaxed.turns_in_order()
             self._if_no_worse(lambda: relaxed.put_on(self._tables, turns), than=(self.score()[0], np.inf))
             # Shifts and bookings change the times, and other units may then suit them better.

@@ -185,6 +185,7 @@ class Encoding:
             most_stored=network.stages[network.stage_index[step.stage]].tanks or NONE,
             first=op is outcome.ops[0],
             last=not step.links,
+            may_stay=step.may_stay,
             first_committing_op=first_committing_op,
             min_hold=unit_tables.length(step.links[0].min_hold) if step.links else 0,
             task=self._tasks.setdefault((op.batch.id, step.id), len(self._tasks)) if self.priced else NONE,

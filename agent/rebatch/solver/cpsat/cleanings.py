@@ -65,9 +65,8 @@ class CleaningConstraints:
         time = 0 if isinstance(before, LastUse) and time <= before.cleaned else time
         cp.add(cleaning.start >= left).only_enforce_if(when)
         has_left = isinstance(before, LastUse) and idle_from(self._network, before) < before.vacated
-        cp.add(task.start == left if is_own and not has_left else cleaning.stays == 0).only_enforce_if(
-            [*when, cleaning.stays]
-        )
+        may_stay = is_own and not has_left and task.step.may_stay
+        cp.add(task.start == left if may_stay else cleaning.stays == 0).only_enforce_if([*when, cleaning.stays])
         if campaign is None:
             self._way(gap, task, when, time, wash=False)
             return

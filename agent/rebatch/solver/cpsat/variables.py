@@ -142,7 +142,7 @@ class CleaningVars:
 
         def stays(layout: Layout) -> bool:
             own = task.task_in(layout)
-            route = layout.solution.routes[own.batch] if own else ()
+            route = layout.solution.routes[own.batch] if own and task.step.may_stay else ()
             return any(
                 own and (it.unit, it.leave) == (own.unit, own.start) and (it.start, it.end) < (own.start, own.end)
                 for it in route

@@ -285,7 +285,7 @@ class Problem:
                 poured_from = min(poured_from, self.up(ready))
             elif (waiting and waiting.inside) or (not link.empties and network.step_of(task).blocking):
                 stopped = self.closures.stopped_until(task.unit) if link.transfer else 0
-                earliest = max(earliest, self.up(max(ready, stopped)))
+                earliest = max(earliest, self.up(max(ready, stopped, network.poured(task))))
             else:
                 earliest = max(earliest, self.up(max(ready, task.leave)))
             if waiting and not (overstays and waiting.may_overstay):
@@ -296,6 +296,8 @@ class Problem:
         for link in (link for link in step.links if link.after in started):
             filled = started[link.after].unit
             units, tail = tuple(it for it in units if it != filled and network.joins(link, it, filled)), link.transfer
+            opens = self.closures.takes_in_from(filled, op.planned, self.now)
+            earliest = max(earliest, self.up(opens - min(step.times.values())))
             step = replace(step, links=tuple(other for other in step.links if other is not link))
         return op._replace(step=step, units=units, earliest=earliest, latest=latest, tail=tail, poured_from=poured_from)
 

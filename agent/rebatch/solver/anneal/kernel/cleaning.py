@@ -32,7 +32,8 @@ def book_cleaning(tables: Tables, unit_index: int, before: int, index: int, wash
     unit, last, node = tables.units[unit_index], tables.nodes[before], tables.nodes[index]
     state, booking, is_own = tables.bookings[before], tables.bookings[index], last.attempt == node.attempt
     vacated, length = max(last.leave, 0), changeover(tables, unit_index, last, node)
-    booking.stays, booking.early_wash, booking.late = is_own and wanted_by <= vacated <= state.idle, NEVER, False
+    booking.stays = is_own and wanted_by <= vacated <= state.idle and tables.ops[index].may_stay
+    booking.early_wash, booking.late = NEVER, False
     if length >= NEVER:
         return NEVER
     length = length if length > state.cleaned else 0

@@ -65,6 +65,8 @@ class Operation:
     first_present: Index = 0
     end_present: Index = 0
     """The first operation of a block has the places that the block takes the batch out of."""
+    may_stay: bool = False
+    """Its batch may be in its unit already, and can then have no wash."""
     tail: int = 0
     """How long the batch stays after its end, to pour into a unit that is being filled already."""
     poured_from: int = NEVER
