@@ -56,7 +56,8 @@ def _order(steps: Sequence[Step], place: Location) -> Faults:
     for number, step in enumerate(steps):
         for index, name in enumerate(step.after or ()):
             if name not in after:
-                yield (*place, number, "after", index), f"unknown step {name!r}"
+                hint = ": for a step that follows no other, write []" * (name.lower() == "none")
+                yield (*place, number, "after", index), f"unknown step {name!r}{hint}"
     try:
         TopologicalSorter(after).prepare()
     except CycleError as error:

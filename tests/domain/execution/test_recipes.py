@@ -7,7 +7,7 @@ import pytest
 
 import rebatch
 from tests.builders import START, event, failure, minute, repair, retraction
-from tests.domain.checker.test_recipes import crossing_plant
+from tests.domain.checker.test_recipes import crossing_plant, schedule_of
 from tests.messages.brewery import brewery, brewery_schedule
 
 
@@ -140,6 +140,16 @@ def crossing_plan(plant):
 def test_batches_whose_routes_cross_are_not_planned_to_exchange_units():
     assert minute(max(it.leave for it in crossing_plan(crossing_plant()).tasks)) == 40
     assert minute(max(it.leave for it in crossing_plan(crossing_plant("UIS")).tasks)) == 20
+
+
+def test_a_report_of_the_wrong_step_gets_a_note_if_the_steps_before_it_cannot_have_been_done():
+    steps = [{"id": step, "times": {unit: 10}} for step, unit in zip("abc", "MRM", strict=True)]
+    plant = crossing_plant("UIS", products=[{"id": "P", "steps": steps}, {"id": "Q", "times": {"M": 30}}])
+    rows = [("P", "a", "m", "M", 30, 40, 40), ("P", "b", "r", "R", 40, 50, 50), ("P", "c", "m", "M", 50, 60, 60)]
+    plan = schedule_of([("Q", None, "m", "M", 0, 30, 30), *rows])
+    revision = repair(plant, plan, event(rebatch.TaskFinished, 40, batch="P-1", step="c"), effort=0)
+
+    assert revision.notes[0].endswith("but Q-1 was in M then. If it named the wrong step, retract it")
 
 
 def reported_into_each_others_way(preset):

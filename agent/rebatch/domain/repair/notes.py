@@ -14,6 +14,7 @@ def notes_of(revision: Revision) -> Iterator[str]:
     situation = revision.situation
     yield from begun_anyway(situation)
     yield from _short_holds(situation, revision.schedule)
+    yield from _skipped_steps(situation, revision.schedule)
     for event in situation.window.events:
         yield from _of_event(situation, revision.schedule, event)
     if situation.plant.rescheduling.gives_hints:
@@ -39,6 +40,22 @@ def _short_holds(situation: Situation, revised: Schedule) -> Iterator[str]:
             if following.actual and held < least > 0 and reported & {task.key, following.key}:
                 after = situation.plant.products[task.product].named(task.step)
                 yield f"{batch} was held for {span(held)} after {after}, and its min_hold is {span(least)}"
+
+
+def _skipped_steps(situation: Situation, revised: Schedule) -> Iterator[str]:
+    """Two steps on one unit are easily mixed up. A report of the later one may then leave no room for those before."""
+    batches = {batch for batch, _ in situation.window.reported} if situation.plant.names_steps else set()
+    for task in (task for batch in sorted(batches) for task in revised.routes.get(batch, ())):
+        planned, is_implied = situation.previous.by_key.get(task.key), task.actual and task.key not in revised.reports
+        if is_implied and planned and task.start < planned.start and task.unit not in situation.plant.unlimited:
+            others = (it for it in revised.tasks if it.unit == task.unit and it.batch != task.batch)
+            if other := next((it for it in others if it.start < task.leave and task.start < it.leave), None):
+                step = situation.plant.products[task.product].named(task.step)
+                yield (
+                    f"A report means that {task.batch} began {step} by {stamp(task.start)}, but {other.batch} was in"
+                    f" {task.unit} then. If it named the wrong step, retract it"
+                )
+                return
 
 
 def _of_event(situation: Situation, revised: Schedule, event: events.Event) -> Iterator[str]:
