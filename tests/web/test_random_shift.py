@@ -193,7 +193,7 @@ class Planner:
 
     def _undo(self, rng, ledger):
         press(self.page, "Undo…")
-        if not (count := self.page.locator("form option").count()):
+        if not (count := self.page.locator("select[name=fact] option").count()):
             return None
         self.page.get_by_label("Take back").select_option(index=rng.randrange(min(count, 3)))
         return lambda events: ledger.retracted.update(event["event_id"] for event in events)

@@ -306,6 +306,10 @@ class Admission:
             return Objection(*named)
         if event.step not in self._plant.recipe(product, event.batch).by_id and not isinstance(event, events.Progress):
             return Objection("step", f"{event.batch} has lost the branch that step {event.step} is in")
+        for branch in self._schedule.lost_branches if isinstance(event, events.TaskStarted) else ():
+            if event.key in branch.keys and event.time > branch.time:
+                lost = f"{event.batch} lost its step {event.step} when {branch.unit} failed at {stamp(branch.time)}"
+                return Objection("step", f"{lost}: if it is to go on after all, retract that failure first")
         planned = events.TaskPinned | events.TaskMoved | events.TaskDelayed
         if isinstance(event, planned) and event.key not in self._schedule.by_key:
             return Objection("batch", f"{event.batch} has no task in the schedule in force")
@@ -330,10 +334,6 @@ class Admission:
             planned_end = self._schedule.by_key[event.key].end
             if (ahead := event.end - max(event.time, planned_end)) > _LONGEST_DELAY:
                 return Objection(field, f"is {span(ahead)} late, which is too far in the future")
-        for branch in self._schedule.lost_branches if isinstance(event, events.TaskStarted) else ():
-            if event.key in branch.keys and event.time > branch.time:
-                lost = f"{event.batch} lost its step {event.step} when {branch.unit} failed at {stamp(branch.time)}"
-                return Objection("step", f"{lost}: if it is to go on after all, retract that failure first")
         cause = self._floor.out_of_order(product, event.batch, event)
         return Objection(field, cause) if cause else None
 
