@@ -225,15 +225,14 @@ def stops_of_transfers(network: Network, task: Task, others: Iterable[Task], sto
 def transfer_end(network: Network, link: Link, source: Task, task: Task, stops: Iterable[Outage]) -> Seconds:
     """Say when a started task has taken its share out of the place before it, given the stops of both units."""
     end, stopped = network.drained(link, source, task), 0
+    joined = (stop for stop in stops if stop.unit in (task.unit, source.unit))
     if link.pours:
         moves = max(source.end, task.start)
-        joined = (stop for stop in stops if stop.unit in (task.unit, source.unit) and not stop.recorded_only)
-        for start, until in merged((stop.start, stop.until) for stop in joined):
+        for start, until in merged((stop.start, stop.until) for stop in joined if not stop.recorded_only):
             if until > moves and (start < end or start <= moves) and source.unit != task.unit:
                 moves, end = until, network.on_grid(end + until - max(start, moves))
     elif task.paused and 0 < link.transfer < FOREVER:
-        joined = (stop for stop in stops if stop.unit in (task.unit, source.unit) and stop.start > task.start)
-        for start, until in merged((stop.start, stop.until) for stop in joined):
+        for start, until in merged((stop.start, stop.until) for stop in joined if stop.start > task.start):
             stopped += network.working_time(task.unit, start, until) if start < end else 0
             end = network.drained(link, source, task, min(network.on_grid(stopped), task.paused))
     return end

@@ -92,10 +92,8 @@ def classify(
                 yield Batch(batch, order, BatchClass.NEW)
                 continue
             started = history.started.get(batch, ())
-            planned, steps = (
-                tuple(other_tasks(schedule.routes[batch], started)),
-                len(plant.network.steps(order.product, batch)),
-            )
+            planned = tuple(other_tasks(schedule.routes[batch], started))
+            steps = len(plant.network.steps(order.product, batch))
             cause = causes.get(batch) or _direct_effect(order, started, planned, units, now)
             if len(started) + len(planned) != steps:
                 cause = cause or Cause(CauseKind.REDEFINED, detail="route")

@@ -97,8 +97,9 @@ def list_changes(situation: Situation, solution: Solution, revised: Schedule, ca
 def _as_stated(changes: Sequence[Change], previous: Schedule, revised: Schedule) -> Iterator[Change]:
     """A filling is no task to people. If it alone has changed, that is a change to its step's task."""
     changed = {change.task.key for change in changes}
-    for before, after, cause, wait in changes:
-        batch, step = Change(before, after, cause).task.key
+    for change in changes:
+        before, after, cause, wait = change
+        batch, step = change.task.key
         key = batch, stated_step(step)
         if not is_filling(step):
             yield Change(before, after, as_stated(cause), wait and as_stated(wait))

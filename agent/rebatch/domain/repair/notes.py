@@ -33,10 +33,8 @@ def _short_holds(situation: Situation, revised: Schedule) -> Iterator[str]:
     for batch in sorted({batch for batch, _ in reported}):
         for _, task, following in network.links(revised.routes.get(batch, ())):
             step = situation.plant.recipe_step(task)
-            held, least = (
-                following.start - task.end,
-                step.storage.min_hold if step and not is_filling(following.step) else 0,
-            )
+            held = following.start - task.end
+            least = step.storage.min_hold if step and not is_filling(following.step) else 0
             if following.actual and held < least > 0 and reported & {task.key, following.key}:
                 after = situation.plant.products[task.product].named(task.step)
                 yield f"{batch} was held for {span(held)} after {after}, and its min_hold is {span(least)}"
