@@ -181,6 +181,9 @@ class Summary:
         listed = {task.batch for task in self._revision.tasks} | {it.batch for it in self._revision.unscheduled}
         if dropped := [batch for batch in removed if batch not in listed and batch not in lost]:
             yield "Dropped", names(dropped), ""
+        told = {*lost, *dropped, *(it.batch for it in branches), *(it.batch for it in self._revision.unscheduled)}
+        if steps := [task_name(it) for it in self._revision.changes if it.kind == "removed" and it.batch not in told]:
+            yield "Removed", names(steps), ""
         for left_out in self._revision.unscheduled:
             yield "Unscheduled", f"{left_out.batch}: {left_out.reason}", "red"
         yield from self._orders.new_work(lost)
@@ -213,8 +216,10 @@ class Summary:
 
     def _moved(self) -> str:
         metrics = self._revision.metrics
+        if metrics.resequenced and not metrics.moved:
+            return f"nothing, though {_count(metrics.resequenced, 'task')} will follow another batch than before"
         order = f"{metrics.resequenced} resequenced" if metrics.resequenced else "every unit keeps its sequence"
-        return _count(metrics.moved, "task") + (f"; {order}" if metrics.moved or metrics.resequenced else "")
+        return _count(metrics.moved, "task") + (f"; {order}" if metrics.moved else "")
 
     def _finish(self) -> str:
         if not self._revision.tasks:

@@ -25,7 +25,7 @@ from rebatch.simulation.floor import Instructions
 from rebatch.simulation.scenario import Scenario
 from rebatch.simulation.tanks import turns_of
 from rebatch.solver.construct.first_repair import repair_in_strategy
-from rebatch.solver.construct.placement import Strategy
+from rebatch.solver.construct.treatments import Strategy
 from rebatch.solver.problem.operations import Problem
 
 REBATCH, SHIFT_RIGHT, PLAN_AFRESH, KEEP_THE_SEQUENCE = "rebatch", "shift right", "plan afresh", "keep the sequence"

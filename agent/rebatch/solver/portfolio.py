@@ -167,7 +167,7 @@ class _Portfolio:
         """A line, and parallel units with neither changeovers nor waits, have searches of their own that go further."""
         network = self._problem.network
         steps = [step for route in network.routes.values() for step in route]
-        if network.unlimited or not all(map(network.is_line, network.routes)):
+        if not network.has_only_lines(network.routes):
             return False
         awkward = network.has_changeovers or any(step.blocking for step in steps)
         hard = awkward and any(len(step.times) > 1 for step in steps)

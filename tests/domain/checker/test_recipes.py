@@ -40,6 +40,21 @@ def test_one_broken_rule_is_named(schedule, said):
     assert any(said in message for message in messages(brewery(), schedule))
 
 
+@pytest.mark.parametrize(
+    ("unit", "stop", "said"),
+    [
+        ("FV1", 135, "starts on FV1 before its stopped transfer from K1 is over"),
+        ("K1", 135, "starts on FV1 before its stopped transfer from K1 is over"),
+        ("FV1", 62, "leaves K1 before its stopped transfer to FV1 is over"),
+    ],
+)
+def test_a_pour_takes_longer_by_a_stop_of_either_unit(unit, stop, said):
+    outage = {"unit": unit, "from": at(stop), "until": at(stop + 3), "spoils": False}
+    schedule = brewery_schedule(outages=[outage], effective_at=at(stop + 1))
+
+    assert [said in message for message in messages(brewery(), schedule)] == [True]
+
+
 def test_a_unit_is_occupied_from_the_enter_of_a_step_that_collects():
     plant = brewery(products=[*DEFINITION["products"], {"id": "rinse", "times": {"FV1": 20}}])
 

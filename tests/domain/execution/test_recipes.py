@@ -6,7 +6,7 @@ A-1 ferments in FV1 until 440. The canner then draws on it until 480, and the ke
 import pytest
 
 import rebatch
-from tests.builders import START, event, failure, minute, repair, retraction
+from tests.builders import START, at, event, failure, minute, repair, retraction
 from tests.domain.checker.test_recipes import crossing_plant, schedule_of
 from tests.messages.brewery import brewery, brewery_schedule
 
@@ -103,6 +103,7 @@ def test_a_tank_that_has_failed_is_full_until_the_slower_of_its_fillers_is_done(
     revision = practical(failure("FV1", 450, until=510))
 
     assert [times(revision)[step][2] for step in ("ferment", "can", "keg")] == [540, 540, 520]
+    assert [(it.kind, it.unit) for it in revision.decisions] == [("stopped", "FV1")]
 
 
 @pytest.mark.parametrize("fate", [{}, {"spoils": False}], ids=["failure", "pause"])
@@ -119,6 +120,25 @@ def test_nothing_is_brewed_for_a_fermenter_that_could_not_take_it_in(fate):
 
     assert times(revision)["brew-1"] == (0, 60, 205)
     assert (times(revision)["brew-2"], times(revision)["ferment"][0]) == ((205, 265, 275), 275)
+
+
+@pytest.mark.parametrize("fate", [{}, {"spoils": False}], ids=["failure", "pause"])
+@pytest.mark.parametrize("unit", ["K", "FV"])
+@pytest.mark.parametrize("sampled", [60, 80], ids=["being-drawn", "still-to-draw"])
+def test_a_stopped_pour_holds_up_its_step_although_another_draws_on_the_same_unit(sampled, unit, fate):
+    stages = [{"id": "brew", "units": ["K"], "policy": "NIS/UW", "transfer": 10}]
+    stages += [{"id": "cellar", "units": ["FV"]}, {"id": "pilot", "units": ["S"]}]
+    steps = [{"id": "brew", "times": {"K": 60}}, {"id": "ferment", "times": {"FV": 100}, "collects": True}]
+    steps.append({"id": "sample", "times": {"S": 30}, "after": ["brew"]})
+    rules = {"window": 1, "preset": "practical"}
+    plant = crossing_plant(stages=stages, products=[{"id": "A", "steps": steps}], rescheduling=rules)
+    rows = [("A", "brew", "brew", "K", 0, 60, sampled + 10), ("A", "ferment", "cellar", "FV", 70, 170, 170)]
+    plan = schedule_of([*rows, ("A", "sample", "pilot", "S", sampled, sampled + 30, sampled + 30)])
+    plan.tasks[1] = plan.tasks[1].model_copy(update={"enter": at(60)})
+    revised = times(repair(plant, plan, failure(unit, 65, until=95, **fate), effort=0))
+
+    assert revised["ferment"][0] == 100
+    assert revised["brew"][2] == (105 if (sampled, unit) == (80, "K") else 100)
 
 
 def test_a_brew_waits_for_the_downtime_of_the_fermenter_that_is_being_filled():

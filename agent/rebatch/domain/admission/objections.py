@@ -5,7 +5,8 @@ from typing import NamedTuple, TypeAlias
 
 from rebatch.domain.admission.moves import Move
 from rebatch.domain.admission.naming import Misnamed, named_task
-from rebatch.domain.corrections.undoing import undone, why_not_retractable
+from rebatch.domain.corrections.retractable import why_not_retractable
+from rebatch.domain.corrections.undoing import undone
 from rebatch.domain.execution.attempts import Reported, Subject
 from rebatch.domain.execution.book import Book
 from rebatch.domain.execution.order_book import OrderBook, order_id_of
@@ -320,8 +321,8 @@ class Admission:
     def _to_move(self, event: events.TaskMoved, arrived: float) -> Objection | None:
         plant, schedule, report = self._plant, self._schedule, self._floor.reports.get(event.key)
         if report and (report.started or report.finished):
-            kind = "stage" if event.step == schedule.by_key[event.key].stage else "step"
-            return Objection("batch", f"{kind} {event.step} of {event.batch} has started")
+            step = plant.products[schedule.by_key[event.key].product].named(event.step)
+            return Objection("batch", f"{step} of {event.batch} has started")
         now = max(plant.on_grid(arrived + plant.rescheduling.window), schedule.effective_at or 0)
         place, order = Pin(*event.key, event.unit, plant.on_grid(event.start)), self._orders.owner(event.batch)
         cause = order and Move(plant, schedule, self._book.pins, place, now).broken_rule(order)

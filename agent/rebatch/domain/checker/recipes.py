@@ -1,11 +1,12 @@
 """The rules that tie the tasks of one batch to each other. They are read from the recipe as it is stated."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from rebatch.domain.checker.violation import Rule, Violation
 from rebatch.domain.model import (
     FOREVER,
+    Period,
     Plant,
     Policy,
     Product,
@@ -15,9 +16,11 @@ from rebatch.domain.model import (
     StepId,
     Task,
     filling_of,
+    merged,
     span,
     stamp,
     stated_step,
+    without,
 )
 
 
@@ -50,11 +53,15 @@ def drained(plant: Plant, step: RecipeStep, task: Task, following: Task) -> Seco
     rest = 0 if task.unit == following.unit and step.storage.is_lacking else step.storage.transfer
     if not 0 < rest < FOREVER:
         return following.end if rest else following.start
-    for start, end in plant.work_periods(following.unit, following.start, following.end):
-        if rest <= end - start:
-            return start + rest
-        rest -= end - start
-    return following.end
+    return min(_after_working(plant.work_periods(following.unit, following.start, following.end), rest), following.end)
+
+
+def _after_working(periods: Iterable[Period], work: Seconds) -> Seconds:
+    for start, end in periods:
+        if work <= end - start:
+            return start + work
+        work -= end - start
+    return FOREVER
 
 
 def _miscounted(recipe: Product, tasks: Sequence[Task], expected: Sequence[StepId]) -> Iterator[Violation]:
@@ -104,6 +111,8 @@ class _Wait:
             if (following := self._tasks.get(name)) and not following.actual:
                 moves.append((following, *self._move(following)))
                 yield from self._limits(*moves[-1])
+            if following and self._step.storage.transfer and self._schedule.outages:
+                yield from self._stopped(following)
         if len(moves) == len(names):
             yield from self._leave(moves)
 
@@ -153,6 +162,28 @@ class _Wait:
             if any(stop.start <= following.start < stop.until for stop in stops):
                 message = f"{task.batch} is drawn from {task.unit} at {stamp(following.start)}, while that is stopped"
                 yield Violation(Rule.OUTAGE, message, (following,))
+
+    def _stopped(self, following: Task) -> Iterator[Violation]:
+        """Nothing is transferred while either unit is stopped, so neither is free until that time is made up."""
+        task, schedule, storage = self._task, self._schedule, self._step.storage
+        now, is_pour = schedule.effective_at or 0, storage.is_lacking and self._recipe.by_id[following.step].collects
+        if is_pour:
+            periods = [(max(task.end, self._tasks[filling_of(following.step)].start), FOREVER)]
+        else:
+            periods = self._plant.work_periods(following.unit, following.start, following.end)
+        joined = (it for it in schedule.outages if it.unit in (task.unit, following.unit))
+        stops = merged((it.start, it.until) for it in joined if not (it.spoils or it.recorded_only))
+        over = min(_after_working(without(periods, stops), storage.transfer), following.end)
+        is_direct = storage.is_lacking or task.leave > following.start
+        is_past = task.leave < now or (is_pour and following.actual)
+        if is_past or not (stops and is_direct) or task.unit == following.unit:
+            return
+        if is_pour and now <= following.start < over:
+            message = f"{task.batch} starts on {following.unit} before its stopped transfer from {task.unit} is over"
+            yield Violation(Rule.OUTAGE, message, (task, following))
+        elif task.leave < over:
+            message = f"{task.batch} leaves {task.unit} before its stopped transfer to {following.unit} is over"
+            yield Violation(Rule.OUTAGE, message, (task, following))
 
     def _leave(self, moves: Sequence[tuple[Task, Seconds, Seconds]]) -> Iterator[Violation]:
         task, storage = self._task, self._step.storage

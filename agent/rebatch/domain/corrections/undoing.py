@@ -9,29 +9,22 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from rebatch.domain.corrections.branches import branches_lost_before, with_branches_back
+from rebatch.domain.corrections.retractable import (
+    facts_after,
+    is_ordered,
+    is_report_of,
+    overlaid,
+    still_fits,
+    why_lost_for_good,
+)
 from rebatch.domain.corrections.unit_facts import outages_anew
 from rebatch.domain.execution.actuals import with_reports
-from rebatch.domain.execution.attempts import Attempts, Subject
+from rebatch.domain.execution.attempts import Attempts
 from rebatch.domain.execution.book import BatchTerm, Book, subject_of
 from rebatch.domain.execution.order_book import trimmed
-from rebatch.domain.execution.redefinition import in_new_shifts, misfit
-from rebatch.domain.model import (
-    Cleaning,
-    Fact,
-    Order,
-    Plant,
-    Report,
-    Schedule,
-    Seconds,
-    Task,
-    TaskKey,
-    routes_of,
-    stamp,
-)
-from rebatch.domain.model.event_names import name_of
+from rebatch.domain.execution.redefinition import in_new_shifts
+from rebatch.domain.model import Cleaning, Fact, Order, Plant, Report, Schedule, Seconds, Task, TaskKey, routes_of
 from rebatch.domain.model.events import (
-    BatchExchanged,
-    BatchRejected,
     Instruction,
     Progress,
     TaskDelayed,
@@ -64,56 +57,6 @@ def undone(plant: Plant, schedule: Schedule, fact: Fact, now: Seconds) -> Undone
     return result._replace(schedule=outages_anew(plant, result.schedule, unit)) if unit else result
 
 
-def why_not_retractable(plant: Plant, schedule: Schedule, fact: Fact, now: Seconds) -> str | None:
-    """The later facts that rest on this one, if there are any."""
-    event = fact.event
-    if cause := next(filter(None, (_why_lost_for_good(plant, schedule, fact, it, now) for it in fact.lost)), None):
-        return cause
-    if isinstance(event, BatchRejected) and fact.lost and not _is_ordered(schedule, event.batch):
-        return f"{event.batch} is no longer ordered"
-    if isinstance(event, BatchExchanged):
-        return _why_exchange_stands(schedule, fact, event)
-    return _why_report_stands(plant, schedule, fact, event) if isinstance(event, Progress) else None
-
-
-def _why_exchange_stands(schedule: Schedule, fact: Fact, event: BatchExchanged) -> str | None:
-    batches = event.batch, event.other
-    for later in (later.event for later in _after(schedule, fact)):
-        if isinstance(later, BatchExchanged) and (later.batch in batches or later.other in batches):
-            return f"{name_of(later)} came later: take that back first"
-    return next((f"{batch} is no longer ordered" for batch in batches if not _is_ordered(schedule, batch)), None)
-
-
-def _why_lost_for_good(plant: Plant, schedule: Schedule, fact: Fact, batch: str, now: Seconds) -> str | None:
-    if not (attempt := Attempts(plant, schedule).last_lost(batch)):
-        return None
-    due_by = (schedule.effective_at or 0) if plant.rescheduling.complete_reporting else now
-    lost_again = [scrap.task for scrap in attempt[:1] if scrap.task.start >= fact.lost[batch]]
-    if begun := lost_again or [it for it in schedule.routes.get(batch, ())[:1] if it.actual or it.start < due_by]:
-        return f"{batch} is being made again, since {stamp(begun[0].start)}"
-    route = routes_of(fact.tasks)[batch]
-    plant = plant.with_lost((*schedule.lost_branches, *branches_lost_before(plant, schedule, fact, batch)))
-    fits = _fits(plant, route, whole=route[-1].start >= fact.lost[batch])
-    return None if fits else f"the plant has been redefined, and the former route of {batch} no longer fits it"
-
-
-def _why_report_stands(plant: Plant, schedule: Schedule, fact: Fact, event: Progress) -> str | None:
-    batch, own = event.batch, routes_of(fact.tasks).get(event.batch, ())
-    if fact.scrapped:
-        later = (it for it in _after(schedule, fact) if batch in it.lost or _is_of(it, batch))
-        if other := next(later, None):
-            return f"{name_of(other.event)} came later: take that back first"
-    else:
-        dropped = not isinstance(event, TaskDelayed) and event.key not in schedule.reports
-        if dropped or Attempts(plant, schedule).subject_of(event) is not Subject.CURRENT:
-            return f"{batch} has since been scrapped"
-        if not own:
-            return f"{batch} had no place in the schedule to go back to: reject it instead"
-    if own and (batch not in schedule.routes or not _fits(plant, _overlaid(schedule.routes[batch], own))):
-        return f"the former tasks of {batch} no longer fit the plant or its orders"
-    return None
-
-
 class _Undoing:
     """A schedule while one fact is taken out of it."""
 
@@ -121,7 +64,7 @@ class _Undoing:
         self._now = now
         self._fact = fact
         self._attempts = Attempts(plant, schedule)
-        self._later = {it.event.id: it for it in _after(schedule, fact)}
+        self._later = {it.event.id: it for it in facts_after(schedule, fact)}
         self._book = Book(plant, schedule)
         if isinstance(fact.event, Instruction):
             schedule = self._without_instruction(schedule)
@@ -217,12 +160,12 @@ class _Undoing:
             it.key in placed or (it.key != own and present.get(it.step, it).delayed != it.delayed) for it in back
         )
         if has_news or not (
-            back and (order := self._book.orders.owner(batch)) and _fits(self._plant, _overlaid(route, back))
+            back and (order := self._book.orders.owner(batch)) and still_fits(self._plant, overlaid(route, back))
         ):
             self._is_exact = False
             return
         due = [replace(task.starting_at(max(task.start, self._now)), order=order.id) for task in back]
-        self._routes[batch] = tuple(_overlaid(route, due))
+        self._routes[batch] = tuple(overlaid(route, due))
         self._moved_back.update(task.key for task in back)
         self._hastened.update([batch] if len(back) < len(former) else ())
         self._is_exact &= len(back) == len(former) and back[0].start >= self._now
@@ -247,7 +190,7 @@ class _Undoing:
         else:
             self._reports.pop(event.key, None)
             self._reports |= fact.reports
-            self._note_again(it for it in self._later.values() if _is_of(it, batch, event.step))
+            self._note_again(it for it in self._later.values() if is_report_of(it, batch, event.step))
             self._restore(batch, tasks)
 
     def _forget_sighting(self) -> None:
@@ -255,11 +198,11 @@ class _Undoing:
         for key, report in self._fact.reports.items():
             if key[0] not in self._fact.lost and key in self._reports:
                 self._reports[key] = report
-                self._note_again(later for later in self._later.values() if _is_of(later, *key))
+                self._note_again(later for later in self._later.values() if is_report_of(later, *key))
 
     def _forget_early_delay(self, event: TaskDelayed, before: Task) -> None:
         """The task may have moved since, and keeps its place. A later delay of it stands."""
-        later = (it.event for it in self._later.values() if _is_of(it, event.batch, event.step))
+        later = (it.event for it in self._later.values() if is_report_of(it, event.batch, event.step))
         if not any(isinstance(it, TaskDelayed) for it in later):
             self._routes[event.batch] = tuple(
                 replace(it, end=max(it.end - it.delayed + before.delayed, it.start), delayed=before.delayed)
@@ -279,7 +222,7 @@ class _Undoing:
                 if (
                     outside
                     and since > failure.time
-                    and not _why_lost_for_good(self._plant, self._schedule, other, batch, self._now)
+                    and not why_lost_for_good(self._plant, self._schedule, other, batch, self._now)
                 ):
                     self._revive(other, batch)
                     rest = self._later.get(cause.id, other)
@@ -287,7 +230,7 @@ class _Undoing:
 
     def _revive(self, fact: Fact, batch: str) -> None:
         attempt, route = self._attempts.last_lost(batch), routes_of(fact.tasks)[batch]
-        if not attempt or not _is_ordered(self._schedule, batch):
+        if not attempt or not is_ordered(self._schedule, batch):
             return
         reports = {key: it for key, it in fact.reports.items() if key[0] == batch}
         for heir in self._later.values():
@@ -303,7 +246,7 @@ class _Undoing:
         self._scrapped = [scrap for scrap in self._scrapped if scrap not in attempt or scrap.task.key in gone]
         self._reports |= reports
         # Reports that came while the batch was taken to be lost count after all.
-        self._note_again(it for it in self._later.values() if it.scrapped and _is_of(it, batch))
+        self._note_again(it for it in self._later.values() if it.scrapped and is_report_of(it, batch))
         self._routes.pop(batch, None)
         self._restore(batch, route)
         self._put_back_terms(fact, [batch])
@@ -337,8 +280,8 @@ class _Undoing:
         attempt = self._attempts.last_lost(batch)
         if not self._book.orders.owner(batch) or (attempt and attempt[-1].task.leave > tasks[0].start):
             return False
-        restored = _overlaid(route, tasks)
-        if not (fits := _fits(self._plant, restored, whole=len(restored) != len(route))) or not route:
+        restored = overlaid(route, tasks)
+        if not (fits := still_fits(self._plant, restored, whole=len(restored) != len(route))) or not route:
             return fits
         links = [(task, after) for link, task, after in self._plant.network.links(restored) if not link.pours]
         if any(after.start < task.start for task, after in links if after.actual):
@@ -351,7 +294,7 @@ class _Undoing:
         return not gone_on or last.end >= present[last.step].end
 
     def _restore(self, batch: str, tasks: Sequence[Task]) -> None:
-        route = _overlaid(self._routes.get(batch, ()), tasks)
+        route = overlaid(self._routes.get(batch, ()), tasks)
         order = self._book.orders.owner(batch) or self._book.orders[route[0].order]
         route = [replace(task, order=order.id) for task in route]
         self._routes[batch] = with_reports(self._plant, order, batch, route, self._reports)
@@ -363,41 +306,7 @@ class _Undoing:
         places = {step.id: index for index, step in enumerate(self._plant.network.routes.get(tasks[0].product, ()))}
         for name, fact in self._later.items():
             others = [task for task in fact.tasks if task.batch != batch]
-            if (len(others) < len(fact.tasks) and batch not in fact.lost) or _is_of(fact, batch):
+            if (len(others) < len(fact.tasks) and batch not in fact.lost) or is_report_of(fact, batch):
                 own = {task.key: task for task in (*fact.tasks, *tasks) if task.batch == batch}
                 route = sorted(own.values(), key=lambda task: places.get(task.step, 0))
                 self._later[name] = replace(fact, tasks=(*others, *route))
-
-
-def _after(schedule: Schedule, fact: Fact) -> Iterator[Fact]:
-    """The facts that were taken in after this one, and still stand."""
-    return (it for it in schedule.facts[schedule.facts.index(fact) + 1 :] if not it.retracted)
-
-
-def _is_of(fact: Fact, batch: str, step: str | None = None) -> bool:
-    event = fact.event
-    return isinstance(event, Progress) and event.batch == batch and step in (None, event.step)
-
-
-def _is_ordered(schedule: Schedule, batch: str) -> bool:
-    return batch in schedule.routes or batch in schedule.unscheduled
-
-
-def _overlaid(route: Sequence[Task], tasks: Sequence[Task]) -> list[Task]:
-    """The route with these tasks in the place of its own."""
-    return [*{task.step: task for task in (*route, *tasks)}.values()]
-
-
-def _fits(plant: Plant, route: Sequence[Task], *, whole: bool = True) -> bool:
-    """Say whether the plant, which may have been redefined since, could still have this route."""
-    if misfit(plant, route, whole=whole):
-        return False
-    network = plant.network
-    timed = all(
-        step.times.get(it.unit) == plant.worked(it.unit, it.start, it.end) - it.paused - it.delayed
-        or (plant.rescheduling.learn and it.unit in step.times)
-        for step, it in ((network.step_of(task), task) for task in route if not task.actual)
-    )
-    return timed and all(
-        after.actual or network.joins(link, task.unit, after.unit) for link, task, after in network.links(route)
-    )

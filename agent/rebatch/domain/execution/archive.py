@@ -4,10 +4,10 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 
+from rebatch.domain.execution.history import History
 from rebatch.domain.execution.order_book import in_order
 from rebatch.domain.execution.outages import Availability
 from rebatch.domain.execution.redefinition import misfit
-from rebatch.domain.execution.replay import History
 from rebatch.domain.model import (
     DAY,
     Cleaning,

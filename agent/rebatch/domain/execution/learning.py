@@ -9,7 +9,6 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from math import copysign, sqrt
 from typing import NamedTuple
 
-from rebatch.domain.execution.outages import stops_of_transfers
 from rebatch.domain.model import (
     FOREVER,
     Duration,
@@ -26,6 +25,7 @@ from rebatch.domain.model import (
 )
 from rebatch.domain.model.cause import Cause, CauseKind
 from rebatch.domain.model.events import DurationsReset, Event, PlantDefined
+from rebatch.domain.rules.transfers import stops_of_transfers
 
 _USUAL_VARIATION = 0.1
 """Until some is learned, in a plant that states none."""

@@ -10,8 +10,6 @@ from rebatch.domain.model import (
     FOREVER,
     GRACE,
     Equipment,
-    Link,
-    Network,
     Outage,
     Plant,
     Recovery,
@@ -207,35 +205,6 @@ def _frees_time(old: Outage, outages: Iterable[Outage], now: Seconds) -> bool:
     """Say whether some of the old outage's time from now on is no longer taken."""
     taken = merged((outage.start, outage.until) for outage in outages if outage.unit == old.unit)
     return old.until > now and not any(start <= max(old.start, now) and old.until <= until for start, until in taken)
-
-
-def stops_of_transfers(network: Network, task: Task, others: Iterable[Task], stops: Sequence[Outage]) -> list[Outage]:
-    """Give the stops of the units that a task is drawing its batch out of, as stops of its own unit."""
-    shared = list[Outage]()
-    for link, source in network.links_into(task, others) if stops and network.has_transfers else ():
-        if link.transfer and not link.pours and source.leave > task.start and source.unit != task.unit:
-            for stop in (stop for stop in stops if stop.unit == source.unit and stop.start > task.start):
-                if link.transfer >= FOREVER or stop.start < transfer_end(
-                    network, link, source, task, [*stops, *shared]
-                ):
-                    shared.append(replace(stop, unit=task.unit))
-    return shared
-
-
-def transfer_end(network: Network, link: Link, source: Task, task: Task, stops: Iterable[Outage]) -> Seconds:
-    """Say when a started task has taken its share out of the place before it, given the stops of both units."""
-    end, stopped = network.drained(link, source, task), 0
-    joined = (stop for stop in stops if stop.unit in (task.unit, source.unit))
-    if link.pours:
-        moves = max(source.end, task.start)
-        for start, until in merged((stop.start, stop.until) for stop in joined if not stop.recorded_only):
-            if until > moves and (start < end or start <= moves) and source.unit != task.unit:
-                moves, end = until, network.on_grid(end + until - max(start, moves))
-    elif task.paused and 0 < link.transfer < FOREVER:
-        for start, until in merged((stop.start, stop.until) for stop in joined if stop.start > task.start):
-            stopped += network.working_time(task.unit, start, until) if start < end else 0
-            end = network.drained(link, source, task, min(network.on_grid(stopped), task.paused))
-    return end
 
 
 def _in_turn(stops: Iterable[Outage]) -> list[Outage]:

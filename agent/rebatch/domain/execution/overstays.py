@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
-from rebatch.domain.execution.outages import stops_of_transfers
-from rebatch.domain.execution.replay import wait_limit
+from rebatch.domain.execution.history import wait_limit
 from rebatch.domain.model import Link, Network, Outage, Schedule, Seconds, Task, is_filling
+from rebatch.domain.rules.transfers import poured, stops_of_transfers
 
 
 def with_overstays(
@@ -75,9 +75,9 @@ def exposures(network: Network, schedule: Schedule, batch: str) -> Iterator[tupl
 
 def stops_of(network: Network, schedule: Schedule, task: Task) -> list[Outage]:
     """Give the failures that have stopped a task and not spoilt it, in its unit or in one that it draws from."""
-    halts = [outage for outage in schedule.outages if outage.halts]
-    halts += stops_of_transfers(network, task, schedule.routes[task.batch], halts)
-    return [it for it in halts if it.unit == task.unit and task.start < it.start < task.end]
+    halts = [outage for outage in schedule.outages if outage.halts and task.start < outage.start < task.end]
+    shared = stops_of_transfers(network, task, schedule.routes[task.batch], halts)
+    return [it for it in halts if it.unit == task.unit or replace(it, unit=task.unit) in shared]
 
 
 def _overstay(network: Network, schedule: Schedule, task: Task) -> Seconds:
@@ -86,6 +86,7 @@ def _overstay(network: Network, schedule: Schedule, task: Task) -> Seconds:
     for link in network.step_of(task).links if task.actual and task.leave >= (schedule.effective_at or 0) else ():
         following = schedule.by_key.get((task.batch, link.after))
         moves = min(task.leave, following.start if following else task.leave)
-        moves = max(moves, network.poured(task) - link.transfer) if link.pours else moves
+        if link.pours:
+            moves = max(moves, poured(network, task, schedule.routes[task.batch], schedule.outages) - link.transfer)
         overstay = max(overstay, moves - wait_limit(network, link, task))
     return overstay

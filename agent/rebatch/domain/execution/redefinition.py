@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from rebatch.domain.checker.schedule import check_schedule
 from rebatch.domain.checker.violation import BOOKED_RULES
-from rebatch.domain.execution.replay import History
+from rebatch.domain.execution.history import History
 from rebatch.domain.model import Order, Plant, Schedule, Seconds, Task, other_tasks, stated_step
 from rebatch.domain.model.cause import Cause, CauseKind
 from rebatch.domain.model.events import PlantDefined

@@ -8,13 +8,13 @@ from functools import partial
 from itertools import count
 
 from rebatch.domain.execution.branches import lost_steps
+from rebatch.domain.execution.halts import Halts
+from rebatch.domain.execution.history import History, wait_limit
 from rebatch.domain.execution.occupancy import Occupancy, Occupant, known_starts, without_cut_fillings
-from rebatch.domain.execution.outages import stops_of_transfers, transfer_end, with_pauses
 from rebatch.domain.model import (
     FOREVER,
     CapacityChange,
     Cleaning,
-    LastUse,
     Link,
     Load,
     LostBranch,
@@ -30,39 +30,12 @@ from rebatch.domain.model import (
     other_tasks,
     stated_step,
 )
-from rebatch.domain.model.cause import Cause, CauseKind, Outcome, outage_cause, why
+from rebatch.domain.model.cause import Cause, CauseKind, Outcome, why
 from rebatch.domain.model.events import BatchRejected, UnitFailed, batch_scrapped_by, is_sighting
 from rebatch.domain.rules.closures import Closures
 from rebatch.domain.rules.earliest import Activity, Start, after_steps, earliest_start
 from rebatch.domain.rules.loads import Loads, cleaning_loads, task_loads
-
-
-@dataclass(frozen=True)
-class History:
-    """What has become of each batch by the time that a revision takes effect."""
-
-    started: Mapping[str, tuple[Task, ...]]
-    """The started tasks of each batch that is not cancelled. A stalled batch holds its unit up to now."""
-    stalled: Mapping[str, Cause]
-    """Why each of these batches could not go on."""
-    disturbed: Mapping[str, Cause]
-    """Why each of these batches, though it may have gone on, is off its plan."""
-    cancelled: Mapping[str, Cause]
-    """Why each of these batches is lost."""
-    scrapped: tuple[Scrap, ...]
-    """All scrapped work, old and new."""
-    unstarted: tuple[Task, ...]
-    """The other tasks of the schedule in force, in order of start. Those of cancelled batches are among them."""
-    last_use: Mapping[str, LastUse]
-    cleanings: tuple[Cleaning, ...] = ()
-    """These are the booked cleanings that have begun."""
-    lost_branches: tuple[LostBranch, ...] = ()
-    """Old and new, of the batches that are not cancelled."""
-
-
-def wait_limit(network: Network, link: Link, task: Task) -> Seconds:
-    """Say until when the batch may wait in its unit. A reported end is first rounded up to the grid."""
-    return (network.on_grid(task.end) if task.actual else task.end) + link.max_wait(task.unit)
+from rebatch.domain.rules.transfers import after_pours
 
 
 @dataclass(frozen=True)
@@ -73,7 +46,7 @@ class Happenings:
     capacities: Sequence[CapacityChange]
     rejections: Sequence[BatchRejected]
     sightings: Sequence[UnitFailed]
-    halts: Mapping[str, Start]
+    held: Mapping[str, Start]
     """Each of these batches starts no task from that instant on, for that cause."""
     spares: Callable[[str], bool]
     """Says whether a batch is kept even if it is held up past its wait limit."""
@@ -82,28 +55,6 @@ class Happenings:
 def replay(network: Network, schedule: Schedule, happenings: Happenings, now: Seconds) -> History:
     """Play the schedule in force against what has happened, in order of time, up to ``now``."""
     return _Replay(network, schedule, happenings, now).run(happenings.rejections, happenings.sightings)
-
-
-def rebooked(network: Network, schedule: Schedule, history: History, now: Seconds) -> History:
-    """Give the history with the cleanings and campaigns that the units have under a new definition."""
-    units = Occupancy(network, schedule, {})
-    lost = {scrap.task: None for scrap in history.scrapped}
-    tasks = *(task for route in history.started.values() for task in route), *lost
-    known = {
-        (cleaning.unit, cleaning.start): cleaning
-        for cleaning in (*schedule.cleanings, *history.cleanings)
-        if cleaning.start < now
-    }
-    work: list[Task | Cleaning] = [
-        *tasks,
-        *(cleaning for cleaning in known.values() if cleaning.unit in network.booked_units),
-    ]
-    for activity in sorted(work, key=lambda activity: activity.start):
-        if isinstance(activity, Task):
-            units.enter(activity, is_lost=activity in lost)
-        elif units.can_clean(activity):
-            units.clean(activity)
-    return replace(history, last_use=units.last_uses(), cleanings=tuple(units.cleanings))
 
 
 class _Replay:
@@ -117,8 +68,6 @@ class _Replay:
         self._schedule = schedule
         self._now = now
         self._outages = outages
-        self._pauses = [outage for outage in outages if not outage.spoils]
-        self._halting = [outage for outage in outages if outage.halts]
         down = (outage for outage in outages if not outage.recorded_only)
         self._stops = Closures((replace(stop, until=FOREVER) if stop.estimated else stop for stop in down), {})
         self._known = known_starts(network, schedule, now)
@@ -133,8 +82,8 @@ class _Replay:
         self._stalled: dict[str, Cause] = {}
         self._disturbed: dict[str, Cause] = {}
         self._cancelled: dict[str, Cause] = {}
-        self._stopped: set[TaskKey] = set()
-        """The tasks that now end at another time, because of a failure that has spoilt nothing."""
+        has_halts = any(outage.halts for outage in outages)
+        self._halts = Halts(network, schedule, outages, now, self._disturbed) if has_halts else None
         self._since = min(schedule.effective_at or schedule.origin, now)
         """What was due to start before this has been taken to have started, whatever resources it had."""
         self._changed = {change.resource for change in {*capacities} - {*schedule.capacity_changes}}
@@ -225,14 +174,14 @@ class _Replay:
         elif obstacle := self._obstacle(task):
             self._stall(task, obstacle._replace(via=stated_step(task.step)))
             return
-        if self._halting and not self._has_gone_on(task, self._known[batch]):
-            task = self._as_stopped(task)
+        if self._halts and not self._has_gone_on(task, self._known[batch]):
+            task = self._halts.as_stopped(task, self._occupants[batch])
         occupant = self._units.enter(task)
         if self._changed:
             self._loads.book(task_loads(network, task, self._outages))
         self._occupants[batch].append(occupant)
-        if self._halting:
-            self._stop_pours(batch)
+        if self._halts:
+            self._halts.stop_pours(self._occupants[batch], self._known[batch])
         for _, following in network.links_from(task, route):
             self._expect(following)
         if len(self._occupants[batch]) == len(route) and not network.is_whole(route):
@@ -253,67 +202,6 @@ class _Replay:
         """Say whether the start of one of these steps shows that the task is over."""
         return any(link.after in started and not link.pours for link in self._network.step_of(task).links)
 
-    def _as_stopped(self, task: Task) -> Task:
-        """A failure that spoils nothing makes the task inside longer, and its recovery makes it shorter again.
-
-        The same goes for a task that is drawing its batch out of the unit that has failed.
-        """
-        network, report, played = self._network, self._schedule.report_of(task), self._played(task.batch)
-        shared = stops_of_transfers(network, task, played, self._pauses)
-        stops = (
-            it
-            for it in (*self._halting, *shared)
-            if it.halts and it.unit == task.unit and task.start < it.start < task.end
-        )
-        stop = next((it for it in stops if task.end > self._since or it not in self._schedule.outages), None)
-        if stop is None or report.finished is not None:
-            return task
-        stopped = with_pauses(network, task, report, [*self._pauses, *shared])
-        stopped = replace(stopped, actual=True) if shared else stopped
-        if stopped.end == task.end:
-            return stopped
-        self._stopped.add(task.key)
-        failure = next((it for it in self._halting if stop in shared and replace(it, unit=task.unit) == stop), stop)
-        self._disturbed[task.batch] = (
-            outage_cause(failure) if stopped.end > task.end else Cause(CauseKind.BACK_EARLY, failure.unit)
-        )
-        for link, source in self._sources(task):
-            others = (*played, *other_tasks(self._schedule.routes[task.batch], (*played, task)))
-            end = transfer_end(network, link, source.task, stopped, self._pauses)
-            source.task = source.task.leaving_at(max(end, network.emptied(source.task, others)))
-        step = network.step_of(task)
-        if step.tanks:
-            stays = task.end < task.leave or stopped.end < self._now <= task.leave
-            return replace(stopped, leave=max(task.leave, stopped.end) if stays else stopped.end)
-        pouring = max((link.transfer for link in step.links if link.pours), default=0)
-        return replace(stopped, leave=max(task.leave, stopped.end + pouring) if step.blocking else stopped.end)
-
-    def _stop_pours(self, batch: str) -> None:
-        """Nothing is poured while either unit is down, so the output stays where it is for that much longer."""
-        network, occupants = self._network, {it.task.step: it for it in self._occupants[batch]}
-        for link, source, filling in network.links(self._played(batch)):
-            stops = [
-                it
-                for it in self._halting
-                if it.unit in (source.unit, filling.unit) and source.start < it.start <= source.leave
-            ]
-            stops += (
-                it for it in self._halting if it.unit == filling.unit and filling.start < it.start <= source.start
-            )
-            if link.pours and stops and stated_step(filling.step) not in self._known[batch]:
-                others = (it for it in self._schedule.routes[batch] if it.step != filling.step)
-                leave = max(transfer_end(network, link, source, filling, self._pauses), network.emptied(source, others))
-                if leave != source.leave:
-                    occupants[source.step].task = replace(source, leave=leave, actual=True)
-                    back = Cause(CauseKind.BACK_EARLY, stops[-1].unit)
-                    self._disturbed[batch] = outage_cause(stops[-1]) if leave > source.leave else back
-
-    def _sources(self, task: Task) -> list[tuple[Link, Occupant]]:
-        """Give the units that a task draws its batch out of."""
-        inlets = (link for link in self._network.step_of(task).inlets if link.transfer and not link.pours)
-        pairs = ((link, it) for link in inlets for it in self._occupants[task.batch] if it.task.step == link.before)
-        return [(link, source) for link, source in pairs if source.task.leave > task.start]
-
     def _clean(self, cleaning: Cleaning) -> None:
         if self._units.can_clean(cleaning) and not self._loads.shortage(
             Load(*need, cleaning.start, cleaning.start + 1)
@@ -326,8 +214,8 @@ class _Replay:
     def _obstacle(self, task: Task, *, scrapped: bool = False) -> Cause | None:
         """Say why a task cannot start at its time. Only that instant counts, since work that is running finishes."""
         network, bounds = self._network, [Start(task.start), self._units.free_for(task, is_lost=scrapped)]
-        if not scrapped and (halt := self._happenings.halts.get(task.batch)) and halt.at <= task.start:
-            return halt.cause
+        if not scrapped and (hold := self._happenings.held.get(task.batch)) and hold.at <= task.start:
+            return hold.cause
         if not scrapped and (cause := self._not_ready(task, bounds)):
             return cause
         needs = self._scarce(network.needs(task), task.start) if self._changed and not scrapped else ()
@@ -345,7 +233,11 @@ class _Replay:
             if not link.pours and all(link is not other for other, _ in leaders):
                 return Cause(CauseKind.PREVIOUS_STEP, step=link.before)
         for link, before in leaders:
-            if max(before.end * (before.key in self._stopped), network.poured(before)) > task.start and not link.pours:
+            is_stopped = self._halts and before.key in self._halts.stopped and not link.pours
+            if (
+                max(before.end if is_stopped else 0, after_pours(network, link, before, played, self._outages))
+                > task.start
+            ):
                 return self._disturbed.get(task.batch, Cause(CauseKind.PREVIOUS_STEP, step=before.step))
             if (
                 link.transfer
@@ -354,11 +246,8 @@ class _Replay:
                 and (stop := self._stops.first_outage(before.unit, task.start, task.start + 1))
             ):
                 return self._stops.cause(before.unit, task.start, stop[1])
-        bounds.append(
-            after_steps(
-                network, task, (it if link.pours else it.leaving_at(min(it.leave, task.start)) for link, it in leaders)
-            )
-        )
+        as_left = [it if link.pours else it.leaving_at(min(it.leave, task.start)) for link, it in leaders]
+        bounds.append(after_steps(network, task, as_left))
         return None
 
     def _scarce(self, needs: Needs, start: Seconds) -> Needs:

@@ -109,11 +109,6 @@ class Network(Equipment):
         taking = (pair for pair in self.links_from(task, route) if pair[0].empties)
         return max([task.end, *(self.drained(link, task, following, following.paused) for link, following in taking)])
 
-    def poured(self, task: Task) -> Seconds:
-        """Say when a started task that only pours has left its unit, which a stop may put off. Otherwise give 0."""
-        takers = [link for link in self.step_of(task).links if link.empties]
-        return task.leave if task.actual and len(takers) == 1 and takers[0].pours and task.leave < FOREVER else 0
-
     def lent(self, task: Task, outages: Iterable[Outage]) -> list[Period]:
         """Give the times in which a stopped task lends its needs. With no stated end, it first keeps them a while."""
         stops = (it for it in outages if it.unit == task.unit and not it.spoils and task.start < it.start < task.end)
@@ -164,6 +159,10 @@ class Network(Equipment):
         """Say whether the product's steps are a chain that goes through the plant's stages in their order."""
         places = (self.stage_index[step.stage] for step in self.routes[product])
         return self.is_chain(product) and all(a < b for a, b in pairwise(places))
+
+    def has_only_lines(self, products: Iterable[str]) -> bool:
+        """Say whether each of these products is made in a line, and every stage has units."""
+        return not (self.unlimited or self.shortened) and all(map(self.is_line, products))
 
     @cached_property
     def may_deadlock(self) -> bool:

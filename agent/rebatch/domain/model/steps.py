@@ -83,6 +83,11 @@ class Step:
         return any(link.tanks for link in self.links)
 
     @cached_property
+    def pours(self) -> bool:
+        """True if a later step collects its output."""
+        return any(link.pours for link in self.links)
+
+    @cached_property
     def constrains_next_start(self) -> bool:
         return any(link.constrains_next_start for link in self.links)
 

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 
 from rebatch.domain.execution.estimates import as_outage
+from rebatch.domain.execution.history import History
 from rebatch.domain.execution.holds import hold_cause
-from rebatch.domain.execution.replay import History
 from rebatch.domain.model import Hold, Network, Pin, Plant, Schedule, TaskKey
 from rebatch.domain.model.cause import Cause, CauseKind
 

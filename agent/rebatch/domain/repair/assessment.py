@@ -9,12 +9,13 @@ from rebatch.domain.execution.archive import Archive
 from rebatch.domain.execution.book import Book
 from rebatch.domain.execution.capacities import current_changes
 from rebatch.domain.execution.estimates import extend_estimates
+from rebatch.domain.execution.history import History, rebooked
 from rebatch.domain.execution.holds import extend_holds, hold_cause, put_off
 from rebatch.domain.execution.learning import Learning
 from rebatch.domain.execution.order_book import Trimmed, trimmed
 from rebatch.domain.execution.outages import Availability, take_reports, units_down, with_fates
 from rebatch.domain.execution.redefinition import exempt_the_past, misfits, refuse_orphans, shift_cause, with_new_shifts
-from rebatch.domain.execution.replay import Happenings, History, rebooked, replay
+from rebatch.domain.execution.replay import Happenings, replay
 from rebatch.domain.execution.sightings import take_sightings
 from rebatch.domain.execution.window import Window
 from rebatch.domain.model import CapacityChange, Hold, Order, Outage, Plant, Schedule, Seconds, Task, events, finish_of
@@ -177,8 +178,8 @@ class _Assessment:
         """Replay, and extend the estimates that tasks are about to count on."""
         old, plant, now = self._old, self._plant, self._now
         outages = _extended(old, self._units.outages, schedule.routes, now, lambda outage: outage.halts)
-        halts = {batch: Start(hold.since, hold_cause(hold)) for batch, hold in holds.items()}
-        halts |= {
+        held = {batch: Start(hold.since, hold_cause(hold)) for batch, hold in holds.items()}
+        held |= {
             batch: Start(0, Cause(CauseKind.RELEASE, instant=order.release, order=order.id))
             for batch, order, has_begun in released_later
             if not has_begun
@@ -190,7 +191,7 @@ class _Assessment:
             capacities=[change for change in capacities if change.resource in old.resources],
             rejections=[event for event in self._events if isinstance(event, events.BatchRejected)],
             sightings=self._sightings.failures,
-            halts=halts,
+            held=held,
             spares=lambda batch: spares_all or batch in asked,
         )
         history = replay(old.network, schedule, happenings, now)

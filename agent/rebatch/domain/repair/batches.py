@@ -4,9 +4,9 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import StrEnum
 
+from rebatch.domain.execution.history import History
 from rebatch.domain.execution.order_book import Trimmed
 from rebatch.domain.execution.outages import Availability
-from rebatch.domain.execution.replay import History
 from rebatch.domain.model import (
     Network,
     Order,

@@ -38,7 +38,11 @@ class Causes:
         situation, network, route = self._situation, self._network, self._revised.routes.get(batch.id, ())
         explained = not situation.idle or len(situation.open_batches) <= _MOST_EXPLAINED or network.shares_capacity
         for index, task in enumerate(route):
-            ready = after_steps(network, task, route) if network.step_of(task).inlets else Start(situation.now)
+            ready = (
+                after_steps(network, task, route, self._revised.outages)
+                if network.step_of(task).inlets
+                else Start(situation.now)
+            )
             if not explained or task.start <= ready.at:
                 yield ready.cause if ready.cause and ready.cause.seconds else None
                 continue

@@ -21,6 +21,7 @@ from rebatch.domain.model import (
 from rebatch.domain.repair.objective import overstay_of
 from rebatch.domain.repair.situation import Situation
 from rebatch.domain.repair.solution import Solution
+from rebatch.domain.rules.transfers import poured
 
 
 def with_decisions(situation: Situation, solution: Solution, revised: Schedule) -> Schedule:
@@ -98,12 +99,13 @@ class _Questions:
                 situation.network.links_from(task, self._route),
             )
             if stopped > self._covered.get(task.step, GRACE):
-                resumes = max(stop.until for stop in stops_of(situation.network, self._revised, task))
-                yield Decision(*about, DecisionKind.STOPPED, asked, resumes, stopped=stopped)
+                last = max(stops_of(situation.network, self._revised, task), key=lambda stop: stop.until)
+                yield Decision(*about[:2], last.unit, DecisionKind.STOPPED, asked, last.until, stopped=stopped)
             following = max(followers, key=lambda it: it[1].start - it[0].max_wait(task.unit))[1] if followers else None
             if following and excess > self._allowed(task, following):
                 # A release can still spare a held batch its overstay, until its limit ends.
-                by = max(following.start, situation.network.poured(task)) - excess * (task.batch in self._revised.holds)
+                by = max(following.start, poured(situation.network, task, self._route, self._revised.outages))
+                by -= excess * (task.batch in self._revised.holds)
                 yield Decision(*about, DecisionKind.OVERSTAY, asked, by, excess, downtime=self._downtime(task))
             if (
                 task.step in waiting

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from rebatch.domain.execution.replay import History
+from rebatch.domain.execution.history import History
 from rebatch.domain.model import Network, Schedule, Seconds, other_tasks, tanks_of
 from rebatch.domain.model.cause import Cause, CauseKind
 from rebatch.domain.rules.bookings import Bookings, CapacityConflict

@@ -7,9 +7,9 @@ from functools import cached_property
 from rebatch.domain.corrections.retraction import Corrections
 from rebatch.domain.execution.book import Book
 from rebatch.domain.execution.estimates import as_outage, units_down_until_confirmed
+from rebatch.domain.execution.history import History
 from rebatch.domain.execution.order_book import Trimmed
 from rebatch.domain.execution.outages import Availability
-from rebatch.domain.execution.replay import History
 from rebatch.domain.execution.sightings import Sightings
 from rebatch.domain.execution.window import Window
 from rebatch.domain.model import (

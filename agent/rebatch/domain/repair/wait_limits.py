@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
-from rebatch.domain.execution.replay import wait_limit
+from rebatch.domain.execution.history import wait_limit
 from rebatch.domain.model import FOREVER, GRACE, Link, Network, Outage, Seconds, Task
 from rebatch.domain.repair.batches import Batch
 from rebatch.domain.slips.response import Slips

@@ -32,8 +32,9 @@ class Closures:
     def __init__(self, outages: Iterable[Outage], calendars: Mapping[str, Calendar], tick: Seconds = 1) -> None:
         self._calendars = calendars
         self._tick = tick
+        self.stated = tuple(outages)
         self._stated: dict[str, list[Outage]] = defaultdict(list)
-        for outage in outages:
+        for outage in self.stated:
             self._stated[outage.unit].append(outage)
         self._outages = {
             unit: self._widened((outage.start, outage.until) for outage in stated)

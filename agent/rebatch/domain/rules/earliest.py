@@ -4,15 +4,16 @@ The caller gives the bounds that it knows of, such as the batch's previous task 
 the first instant after all of them at which the unit is open and the resources are free.
 """
 
-from collections.abc import Iterable
+from collections.abc import Collection
 from dataclasses import replace
 from typing import NamedTuple
 
-from rebatch.domain.model import FOREVER, LastUse, Needs, Network, Seconds, Task, round_up
+from rebatch.domain.model import FOREVER, LastUse, Needs, Network, Outage, Seconds, Task, round_up
 from rebatch.domain.model.cause import Cause, CauseKind
 from rebatch.domain.rules.cleaning import cleaning
 from rebatch.domain.rules.closures import LONGEST_CLOSURE, Closures
 from rebatch.domain.rules.loads import Loads
+from rebatch.domain.rules.transfers import after_pours
 
 
 class Start(NamedTuple):
@@ -53,17 +54,15 @@ def earliest_start(network: Network, closures: Closures, loads: Loads, activity:
     return Start(FOREVER, start.cause)
 
 
-def after_steps(network: Network, task: Task, others: Iterable[Task]) -> Start:
+def after_steps(network: Network, task: Task, others: Collection[Task], stops: Collection[Outage] = ()) -> Start:
     """Say when a batch is ready for a task, after those of its other tasks that lead to it."""
     ready, poured = Start(0), list[Start]()
     for link, previous in network.links_into(task, others):
         if not network.joins(link, previous.unit, task.unit):
             return Start(FOREVER, Cause(CauseKind.NO_CONNECTION, task.unit, other_unit=previous.unit))
         cause = Cause(CauseKind.PREVIOUS_STEP, step=previous.step, seconds=link.min_hold or None)
-        start = Start(
-            max(previous.end + link.min_hold, 0 if link.pours else network.poured(previous)),
-            None if link.same_unit else cause,
-        )
+        stopped = after_pours(network, link, previous, others, stops) if stops else 0
+        start = Start(max(previous.end + link.min_hold, stopped), None if link.same_unit else cause)
         if link.pours:
             poured.append(start)
         elif start.at > ready.at or (start.at == ready.at and start.cause):

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Collection, Sequence
 
 from rebatch.domain.model import FOREVER, Cleaning, LastUse, Link, Needs, Seconds, Step, StepId, Task, round_up
+from rebatch.domain.rules.transfers import after_pours
 from rebatch.domain.rules.work import RetimingInput
 
 Arc = tuple[Link, "Node", Seconds]
@@ -149,8 +150,12 @@ class Graph:
             opens = self._work.closures.takes_in_from(node.task.unit, leader.task, self._work.now)
             leader.start = max(leader.start, round_up(opens - leader.work, self._work.tick))
         if block and leader.block is None:
-            if not link.pours:
-                node.start = max(node.start, round_up(self._work.network.poured(leader.task), self._work.tick))
+            work = self._work
+            if leader.step.pours:
+                started, stops = work.begun[node.task.batch], work.closures.stated
+                node.start = max(
+                    node.start, round_up(after_pours(work.network, link, leader.task, started, stops), work.tick)
+                )
             block.waiting += (leader,) if link.empties and leader not in block.waiting else ()
             if link.transfer and not link.pours and self.inside.get(leader.task.unit) is leader:
                 # Nothing is drawn out of a unit while that is stopped.

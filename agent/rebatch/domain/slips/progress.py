@@ -8,7 +8,7 @@ from functools import partial
 from itertools import count
 
 from rebatch.domain.execution.occupancy import Occupancy, Occupant, known_starts, without_cut_fillings
-from rebatch.domain.execution.outages import stops_of_transfers, transfer_end, with_pauses
+from rebatch.domain.execution.outages import with_pauses
 from rebatch.domain.model import (
     FOREVER,
     Awaited,
@@ -30,6 +30,7 @@ from rebatch.domain.model import (
 from rebatch.domain.model.cause import Cause, CauseKind
 from rebatch.domain.rules.closures import Closures
 from rebatch.domain.rules.earliest import Activity, Start, after_steps, earliest_start, started_at
+from rebatch.domain.rules.transfers import stops_of_transfers, transfer_end
 from rebatch.domain.slips.floor_bookings import FloorBookings
 
 
@@ -195,10 +196,11 @@ class _Floor:
         ]
         if len(leaders) < len(inlets) and not (leaders and inlets[0].pours):
             return FOREVER
-        ready, free = after_steps(network, task, (leader for _, leader in leaders)).at, self._units.free_for(task).at
+        others = [it.task for it in occupants.values() if it not in self._unfinished]
+        ready, free = after_steps(network, task, others, self._pauses).at, self._units.free_for(task).at
         for link, leader in (pair for pair in leaders if pair[1].leave == FOREVER):
-            others = [it.after for it in network.step_of(leader).links if it.empties and it is not link]
-            if leader.unit == task.unit and (link.blocking or not link.transfer) and all(map(occupants.get, others)):
+            takers = [it.after for it in network.step_of(leader).links if it.empties and it is not link]
+            if leader.unit == task.unit and (link.blocking or not link.transfer) and all(map(occupants.get, takers)):
                 free = network.emptied(leader, self._started(task.batch))
             while (
                 link.transfer

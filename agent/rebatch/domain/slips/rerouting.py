@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from itertools import islice
 
 from rebatch.domain.execution.estimates import doubtful_time, units_down_until_confirmed
-from rebatch.domain.execution.replay import wait_limit
+from rebatch.domain.execution.history import wait_limit
 from rebatch.domain.model import FOREVER, LastUse, Outage, Seconds, Task, TaskKey
 from rebatch.domain.model.cause import Cause, CauseKind
 from rebatch.domain.rules.retiming import retime

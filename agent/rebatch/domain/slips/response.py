@@ -6,10 +6,10 @@ from dataclasses import dataclass, field, replace
 from rebatch.domain.checker.exchanges import exchanges
 from rebatch.domain.corrections.retraction import Corrections
 from rebatch.domain.execution.actuals import Actuals
+from rebatch.domain.execution.history import wait_limit
 from rebatch.domain.execution.learning import learner_of
 from rebatch.domain.execution.order_book import weighted_tardiness
 from rebatch.domain.execution.overstays import with_overstays
-from rebatch.domain.execution.replay import wait_limit
 from rebatch.domain.execution.window import Window
 from rebatch.domain.model import (
     FOREVER,

@@ -264,7 +264,7 @@ class Encoding:
             campaigns=bool(network.campaigns),
             per_late_wash=int(bool(network.dirty_holds)),
             may_deadlock=network.may_deadlock,
-            recipes=bool(network.unlimited or network.shortened) or not all(map(network.is_line, products)),
+            recipes=not network.has_only_lines(products),
             transfers=network.has_transfers,
             piped=bool(network.connections),
             has_plan=any(op.planned for op in self.ops),

@@ -8,12 +8,12 @@ and the pass is made again. The lists are finite and the last treatment may leav
 from collections.abc import Mapping
 from dataclasses import replace
 
-from rebatch.domain.repair.batches import Batch, BatchClass
 from rebatch.domain.repair.objective import evaluate, overstay_of
 from rebatch.domain.repair.situation import Situation
 from rebatch.domain.repair.solution import Solution
-from rebatch.solver.construct.placement import Placement, Strategy, Treatment
-from rebatch.solver.problem.operations import Mode, Problem
+from rebatch.solver.construct.placement import Placement
+from rebatch.solver.construct.treatments import Strategy, Treatment, treatments_of
+from rebatch.solver.problem.operations import Problem
 
 _MANY_BATCHES = 50
 """A pass over more than so many is slow, so a strategy is then first tried on the committed ones."""
@@ -45,7 +45,7 @@ def first_repair(situation: Situation) -> Solution:
 
 
 def repair_in_strategy(problem: Problem, strategy: Strategy) -> Solution:
-    fallbacks = {batch.id: _treatments(problem, strategy, batch) for batch in problem.situation.open_batches}
+    fallbacks = {batch.id: treatments_of(problem, strategy, batch) for batch in problem.situation.open_batches}
     if front := _front(problem):
         # A treatment that fails among the committed batches is not tried again among all of them.
         # That holds only for directly affected batches, so the others are given copies of their lists.
@@ -106,22 +106,3 @@ def _may_lose_less(problem: Problem, strategy: Strategy, than: Solution) -> bool
         return True
     tried = evaluate(front.situation, repair_in_strategy(front, strategy))
     return tried.committed_losses < evaluate(problem.situation, than).committed_losses
-
-
-def _treatments(problem: Problem, strategy: Strategy, batch: Batch) -> list[Treatment]:
-    modes = [Mode.RESTART] if batch.afresh else [Mode.FREE]
-    if batch.kind is BatchClass.UNAFFECTED and not (strategy.drain or (strategy.thaw and not batch.started)):
-        modes.insert(0, Mode.KEEP)
-    pinned = problem.pins_of(batch)
-    treatments = [Treatment(mode, keep_pins=keep) for keep in ([True, False] if pinned else [False]) for mode in modes]
-    if Mode.KEEP in modes:
-        treatments.insert(0 if strategy.keep_planned else 1, Treatment(Mode.KEEP, as_planned=True))
-    elif batch.only_moved:
-        treatments.insert(1, Treatment(Mode.KEEP, as_planned=True))
-    if any(waiting.may_overstay for waiting in problem.waits(batch)):
-        treatments += (
-            Treatment(Mode.FREE, keep_pins=keep, overstays=True) for keep in ([True, False] if pinned else [False])
-        )
-    if batch.started:
-        treatments.append(Treatment(Mode.RESTART))
-    return [*treatments, Treatment(Mode.RESTART if batch.started else modes[-1], go_first=True)]

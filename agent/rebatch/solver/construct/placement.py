@@ -1,19 +1,18 @@
 """One pass of the first repair: places each batch in turn, by its treatment."""
 
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
 
 from rebatch.domain.checker.exchanges import exchanges
 from rebatch.domain.execution.estimates import blocks_at_risk
 from rebatch.domain.model import FOREVER, WEEK, Seconds, StepId, Task, finish_of, tanks_of
 from rebatch.domain.repair.batches import Batch, BatchClass
-from rebatch.domain.repair.objective import OTHER_UNIT
 from rebatch.domain.repair.solution import Solution
 from rebatch.domain.rules.bookings import Bookings, CapacityConflict
 from rebatch.domain.rules.closures import LONGEST_CLOSURE
 from rebatch.domain.rules.loads import tank_load
 from rebatch.solver.construct.routing import find_route
 from rebatch.solver.construct.timeline import Lookahead, Timeline
+from rebatch.solver.construct.treatments import Strategy, Treatment, choices, not_before, off_units
 from rebatch.solver.problem.operations import Mode, Operation, Problem
 
 _QUICK, _THOROUGH = Lookahead(gaps=4, shifts=WEEK), Lookahead(gaps=FOREVER, shifts=LONGEST_CLOSURE)
@@ -25,36 +24,6 @@ _MOST_PUT_OFF = 8
 _TRIES_IN_GAPS, _TRIES = 6, 30
 """A route may turn out to take the time of a cleaning. After so many of those, its batch goes behind all other work."""
 _Waiting = tuple[Batch, Sequence[Operation]]
-
-
-@dataclass(frozen=True)
-class Treatment:
-    """How one batch is to be placed."""
-
-    mode: Mode
-    as_planned: bool = False
-    keep_pins: bool = False
-    go_first: bool = False
-    """Placed ahead of the other unbegun batches, since forbidden pairs shut it out behind them."""
-    overstays: bool = False
-    """It stays where it is until it can go on, and no longer."""
-
-
-@dataclass(frozen=True)
-class Strategy:
-    """How a whole first repair goes about it."""
-
-    keep_planned: bool = False
-    """Unaffected batches stay wholly as planned if they can, and the others fill the gaps."""
-    by_due_date: bool = False
-    thaw: bool = False
-    """Batches that have not begun make way for those that have, even if they are frozen."""
-    drain: bool = False
-    """Any batch may be thawed, and the one that is furthest on goes first. So none that can wait is ever shut in."""
-    shift_only: bool = False
-    """No task changes its unit or starts earlier, even to save its batch."""
-    regular_hours: bool = False
-    """No task is given overtime, and any may start earlier than planned instead."""
 
 
 class Placement:
@@ -118,7 +87,7 @@ class Placement:
         for _ in waiting if self._problem.network.may_deadlock else ():
             for batch, ops in waiting:
                 taken = {task.unit for other, _ in waiting if other is not batch for task in self._problem.held(other)}
-                if self._place(batch, [_without(op, taken) for op in ops], _QUICK):
+                if self._place(batch, [off_units(op, taken) for op in ops], _QUICK):
                     waiting = [item for item in waiting if item[0] is not batch]
                     break
             else:
@@ -220,7 +189,7 @@ class Placement:
         return any(
             self._try(batch, choice, lookahead, washes_in_time=in_time)
             for lookahead, in_time in tries
-            for choice in self._choices(batch, ops)
+            for choice in choices(self._problem, self._strategy, self._treatments[batch.id], ops)
         )
 
     def _latest_starts(self, batch: Batch) -> dict[StepId, Seconds]:
@@ -267,12 +236,12 @@ class Placement:
                 straight_through = block[-1].start - sum(task.end - task.start for task in coming[index:-1])
                 latest = min(straight_through, problem.now + network.rescheduling.repair_time)
                 starts.setdefault(task.step, problem.down(latest))
-        return [_not_before(op, min(starts.get(op.step.id, 0), op.latest)) for op in ops]
+        return [not_before(op, min(starts.get(op.step.id, 0), op.latest)) for op in ops]
 
     def _book(self, batch: Batch, ops: Sequence[Operation], lookahead: Lookahead, *, washes_in_time: bool) -> bool:
         for number in range(_TRIES):
             if number == _TRIES_IN_GAPS:
-                ops = [_not_before(op, self._problem.up(lookahead.last_work)) for op in ops]
+                ops = [not_before(op, self._problem.up(lookahead.last_work)) for op in ops]
             tasks = self._find(ops, lookahead)
             if (
                 tasks is None
@@ -342,52 +311,14 @@ class Placement:
         if task.unit != conflict.task.unit:
             return op
         if task.batch != conflict.task.batch:
-            return _not_before(op, conflict.task.start)
+            return not_before(op, conflict.task.start)
         if task.step != conflict.task.step:
             return op
         if conflict.late:
-            return _not_before(op, task.start + self._problem.up(conflict.late))
+            return not_before(op, task.start + self._problem.up(conflict.late))
         if conflict.cleaning and conflict.cleaning.start >= FOREVER:
             return op if op.fixed else op.without([task.unit])
-        return _not_before(op, max(task.start + self._problem.tick, conflict.cleaning.end if conflict.cleaning else 0))
-
-    def _choices(self, batch: Batch, ops: Sequence[Operation]) -> Iterator[Sequence[Operation]]:
-        """Give the operations under ever fewer restrictions, and at last kept off the units that are down."""
-        awaited, cancellable = self._situation.units_down_until_confirmed, self._problem.earliest_cancellable_start
-        if self._strategy.shift_only:
-            shifted = _on_planned_units(_no_earlier(ops))
-            yield from (shifted, [_not_before(op, cancellable) for op in shifted])
-            return
-        if (near := [self._near_its_pin(op) for op in ops]) != [*ops]:
-            yield near
-        waits = self._problem.waits(batch) if self._started(batch) else ()
-        # Such a batch takes up a unit or a tank while it waits, or may not wait for long.
-        in_a_hurry = [waiting for waiting in waits if waiting.link.empties or not waiting.link.may_wait_long]
-        if in_a_hurry and (awaited or any(waiting.latest > waiting.limit for waiting in in_a_hurry)):
-            limits = ([op.latest, *(it.limit for it in in_a_hurry if it.link.after == op.step.id)] for op in ops)
-            yield [_without(op._replace(latest=min(limit)), awaited) for op, limit in zip(ops, limits, strict=True)]
-        if ops[-1].planned and not (self._treatments[batch.id].overstays or self._strategy.regular_hours):
-            no_earlier = _no_earlier(ops)
-            if not batch.affected:
-                yield _on_planned_units(no_earlier)
-            yield no_earlier
-        yield ops
-        if awaited:
-            yield [_not_before(op, cancellable) for op in ops]
-            yield [_without(op, awaited) for op in ops]
-        if any(op.step.proven_unit for op in ops):
-            yield [
-                _without(op, {*op.units} - {op.step.proven_unit}) if op.step.proven_unit in op.units else op
-                for op in ops
-            ]
-
-    def _near_its_pin(self, op: Operation) -> Operation:
-        """A task that cannot have its pinned place is first tried on that unit, as soon as it can be there."""
-        key, situation = (op.batch.id, op.step.id), self._situation
-        if op.fixed or key not in situation.pins or (pin := situation.standing_pin(key)) is None:
-            return op
-        op = _not_before(op, pin.start).without(set(op.units) - {pin.unit})
-        return op._replace(latest=min(op.latest, max(pin.start, op.earliest) + OTHER_UNIT))
+        return not_before(op, max(task.start + self._problem.tick, conflict.cleaning.end if conflict.cleaning else 0))
 
     def _risks_too_soon(self, route: Sequence[Task]) -> bool:
         blocks = (
@@ -409,19 +340,3 @@ class Placement:
             return False
         tasks = {task.step: task for task in route}
         return not all(op.allows(tasks[op.step.id]) for op in self._problem.ops(batch, Mode.KEEP))
-
-
-def _no_earlier(ops: Sequence[Operation]) -> list[Operation]:
-    return [_not_before(op, op.planned.start) if op.planned else op for op in ops]
-
-
-def _on_planned_units(ops: Sequence[Operation]) -> list[Operation]:
-    return [_without(op, set(op.units) - {op.planned.unit}) if op.planned else op for op in ops]
-
-
-def _not_before(op: Operation, instant: Seconds) -> Operation:
-    return op if op.fixed or instant <= op.earliest else op._replace(earliest=instant)
-
-
-def _without(op: Operation, units: Collection[str]) -> Operation:
-    return op if op.fixed else op.without(units)

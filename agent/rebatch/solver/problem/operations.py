@@ -30,6 +30,7 @@ from rebatch.domain.repair.wait_limits import WaitLimit
 from rebatch.domain.rules.cleaning import cleaned_from, cleanings, cleanings_by_task
 from rebatch.domain.rules.closures import Closures
 from rebatch.domain.rules.loads import Loads
+from rebatch.domain.rules.transfers import after_pours
 from rebatch.solver.problem.overtime import added_work, staying_on, with_their_hours
 
 
@@ -285,7 +286,8 @@ class Problem:
                 poured_from = min(poured_from, self.up(ready))
             elif (waiting and waiting.inside) or (not link.empties and network.step_of(task).blocking):
                 stopped = self.closures.stopped_until(task.unit) if link.transfer else 0
-                earliest = max(earliest, self.up(max(ready, stopped, network.poured(task))))
+                pouring = after_pours(network, link, task, started.values(), self.situation.units.outages)
+                earliest = max(earliest, self.up(max(ready, stopped, pouring)))
             else:
                 earliest = max(earliest, self.up(max(ready, task.leave)))
             if waiting and not (overstays and waiting.may_overstay):
