@@ -16,7 +16,7 @@ class Node:
 
     __slots__ = (
         "advance", "after", "before", "block", "buffer", "changeover", "cleanings", "fixed", "followers", "is_limited",
-        "latest", "leaders", "leave", "needs", "new_leave", "spare", "start", "step", "task", "time", "use", "work",
+        "latest", "leaders", "leave", "margin", "needs", "new_leave", "spare", "start", "step", "task", "time", "use", "work",
     )  # fmt: skip
     step: Step
 
@@ -36,6 +36,8 @@ class Node:
         self.latest = FOREVER
         """The latest start that takes its batch no further past a wait limit."""
         self.changeover = self.buffer = self.advance = 0
+        self.margin = 0
+        """It is to fit into its shift even if it starts so much later, as its batch could not wait for the next."""
         self.before: Node | None = None
         self.after: Node | None = None
         self.fixed = False
@@ -161,6 +163,8 @@ class Graph:
                 # Nothing is drawn out of a unit while that is stopped.
                 stop = self._work.closures.stopped_until(leader.task.unit)
                 node.start = max(node.start, round_up(stop, self._work.tick))
-        elif leader.block is block and node.before and (buffer := self._work.buffers.get(node.task.key)):
-            leader.spare = min(buffer, wait - link.min_hold) if len(leader.step.links) == 1 else 0
-            node.buffer = buffer - leader.spare
+        elif leader.block is block and (buffer := self._work.buffers.get(node.task.key)):
+            node.margin = buffer
+            if node.before:
+                leader.spare = min(buffer, wait - link.min_hold) if len(leader.step.links) == 1 else 0
+                node.buffer = buffer - leader.spare

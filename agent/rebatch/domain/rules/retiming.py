@@ -7,7 +7,7 @@ and so most are put only once.
 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
-from functools import reduce
+from functools import partial, reduce
 from heapq import heappop, heappush
 from operator import attrgetter
 
@@ -138,7 +138,7 @@ class _Retiming:
             give_up = give_up or end + LONGEST_CLOSURE
             if end >= min(give_up, FOREVER):
                 break
-            if self._keep_wait_limits(block):
+            if (not self._work.buffers or self._keep_margins(block)) and self._keep_wait_limits(block):
                 for node in block.waiting:
                     self._leave_present_place(node, block)
                 return True
@@ -158,17 +158,33 @@ class _Retiming:
                 clean -= node.changeover
             node.start = max(node.start, ready, clean, buffered)
             if node.is_limited:
-                if block.strict and not self._book(node, block):
+                if block.strict and not self._book(node, block, latest):
                     return FOREVER
                 node.time = self._end(node) - node.start
             node.latest = max(latest, node.start)
         return node.start + node.time
 
+    def _keep_margins(self, block: Block) -> bool:
+        """Put off a task that a small delay would shut out for longer than its batch may wait. Gives False if any is."""
+        work = self._work
+        for node in (node for node in block.nodes if node.margin and node.is_limited and block.strict):
+            opening = partial(work.closures.working_start, self._network, node.task.unit)
+            opens = opening(late := node.start + node.margin, node.work, work.tick, node.task)
+            is_fatal = late + min(wait for *_, wait in node.leaders) < opens <= node.latest
+            if is_fatal and opens < FOREVER and not any(other.fixed for other in block.nodes):
+                if opening(opens + node.margin, node.work, work.tick, None) == opens + node.margin:
+                    node.start = opens
+                    return False
+        return True
+
     def _end(self, node: Node) -> Seconds:
         return self._network.end_of_work(node.task.unit, node.start, node.work, node.task)
 
-    def _book(self, node: Node, block: Block) -> bool:
-        """Book its cleanings and then its task. A later start may call for a wash, and both are booked again."""
+    def _book(self, node: Node, block: Block, latest: Seconds) -> bool:
+        """Book its cleanings and then its task. A later start may call for a wash, and both are booked again.
+
+        Its buffer comes after its cleanings, but takes it past neither its ``latest`` start nor a clean hold.
+        """
         network, task = self._network, node.task
         if task.unit not in network.booked_units or _stays(node):
             return self._book_task(node, block, 0)
@@ -177,6 +193,9 @@ class _Retiming:
             wash = task.key in planned and planned[task.key].wash
             node.cleanings = self._book_cleanings(node.before, node, block, wash=wash)
             clean = node.cleanings[-1].end if node.cleanings else 0
+            if node.buffer and use and 0 < clean < latest:
+                stale = hold_end(network, task.unit, reduce(after_cleaning, node.cleanings, use))
+                clean = max(clean, min(clean + node.buffer, latest, stale))
             if clean >= FOREVER or not self._book_task(node, block, clean):
                 break
             if not cleaning_due(network, use and reduce(after_cleaning, node.cleanings, use), self._placed(node)):
