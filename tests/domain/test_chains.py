@@ -300,8 +300,7 @@ def test_a_batch_that_is_dropped_and_ordered_again_at_once_and_one_that_is_put_a
 @pytest.mark.parametrize("booked", [False, True])
 @pytest.mark.parametrize("rules", [*((rule,) for rule in RECIPE_RULES), ()], ids=lambda it: it[0] if it else "mixed")
 def test_recipes_on_the_plant_floor(rules, booked):
-    # With bookings, seeds 28 and 32 draw recipes that barely fit a limited run. Those take minutes, and are left out.
-    seeds = [seed for seed in range(15 if rules else 40) if not (booked and seed in (28, 32))]
+    seeds = range(15 if rules else 40)
     assert [play_the_floor(seed, effort=0, booked=booked, recipes=rules) for seed in seeds]
     assert [
         play_the_floor(seed, effort=0.2, booked=booked, recipes=rules) for seed in range(1000, 1002 if rules else 1005)

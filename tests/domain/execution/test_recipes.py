@@ -162,6 +162,16 @@ def test_batches_whose_routes_cross_are_not_planned_to_exchange_units():
     assert minute(max(it.leave for it in crossing_plan(crossing_plant("UIS")).tasks)) == 20
 
 
+def test_a_unit_is_washed_early_if_there_would_be_no_time_for_that_when_its_run_is_over():
+    steps = [{"id": "a", "min_hold": 5, "max_hold": 5}, {"id": "b", "max_hold": 0}, {"id": "c"}]
+    products = [{"id": "P", "steps": [step | {"times": {"M": 10}} for step in steps]}]
+    plant = crossing_plant("UIS", products=products, campaigns=[{"units": ["M"], "max_run": 25, "clean": 2}])
+    plan = rebatch.plan(plant, [rebatch.Order(id="P", product="P")], start=START, effort=0)
+
+    assert times(plan, "P-1") == {"a": (0, 10, 10), "b": (15, 25, 25), "c": (25, 35, 35)}
+    assert [(minute(it.start), it.wash) for it in plan.cleanings] == [(10, True)]
+
+
 def test_a_report_of_the_wrong_step_gets_a_note_if_the_steps_before_it_cannot_have_been_done():
     steps = [{"id": step, "times": {unit: 10}} for step, unit in zip("abc", "MRM", strict=True)]
     plant = crossing_plant("UIS", products=[{"id": "P", "steps": steps}, {"id": "Q", "times": {"M": 30}}])

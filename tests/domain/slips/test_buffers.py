@@ -47,6 +47,28 @@ def test_a_buffer_comes_after_a_booked_cleaning():
     assert starts(revision, "a-2") == {"M": 84, "F": 144}
 
 
+def test_a_buffer_comes_after_a_wash_too():
+    more = {"campaigns": [{"units": ["F"], "max_batches": 1, "clean": 20}]}
+    plant = make_plant([["M"], ["F"]], {"A": {"M": 60, "F": 60}}, policy="NIS/ZW", more=more, window=1, variation=0.1)
+    schedule = rebatch.plan(plant, [rebatch.Order(id="a", product="A", batches=2)], start=START, effort=0)
+
+    assert starts(repair(plant, schedule, A_MINUTE_LATE, effort=0), "a-2") == {"M": 84, "F": 144}
+
+
+@pytest.mark.parametrize(
+    ("closes", "overtime", "start"), [("09:02", 0, 24 * 60), ("09:20", 0, 121), ("09:02", 30, 121)]
+)
+def test_a_batch_that_a_small_delay_would_strand_overnight_is_left_for_the_next_shift(closes, overtime, start):
+    shifts = [{"days": ["mon", "tue"], "from": "06:00", "until": closes}]
+    more = {"time_zone": "UTC", "calendars": [{"units": ["F"], "shifts": shifts, "overtime": overtime}]}
+    stages = [{"id": "s1", "units": ["M"], "policy": "NIS/FW", "max_wait": 30}, {"id": "s2", "units": ["F", "G"]}]
+    times = {"A": {"M": 60, "G": 60}, "B": {"M": 60, "F": 60}}
+    plant = make_plant([], times, more=more | {"stages": stages}, window=1, variation=0.1)
+    schedule = make_schedule(plant, {"a:A": {"M": 0, "G": 60}, "b:B": {"M": 60, "F": 120}})
+
+    assert starts(repair(plant, schedule, A_MINUTE_LATE, effort=0), "b-1")["F"] == start
+
+
 @pytest.mark.parametrize(("stop", "needed"), [(10, 48), (20, 15)])
 def test_a_short_stop_does_not_lower_the_gain_for_which_buffers_are_given_up(stop, needed):
     plant, schedule = line("NIS/ZW", variation=0.2)

@@ -78,6 +78,8 @@ class Bookings:
         self._first_heads = heads
         self._put_aside = underway.put_aside
         self._planned = underway.planned
+        self._wash_before: TaskKey | None = None
+        """The task of the batch that is being put whose unit is washed for it, even if that is not yet due."""
         self._entries: dict[str, _BatchBooking] = {}
         self._turns: dict[TaskKey, _QueueEntry] = {}
         self._undo: list[Callable[[], object]] = []
@@ -125,8 +127,11 @@ class Bookings:
         self._undo.clear()
         return [turn.conflict for turn in self._turns.values() if turn.conflict]
 
-    def try_to_put(self, route: Sequence[Task], *, washes_in_time: bool = True) -> CapacityConflict | None:
+    def try_to_put(
+        self, route: Sequence[Task], *, washes_in_time: bool = True, wash_before: TaskKey | None = None
+    ) -> CapacityConflict | None:
         """Book a batch in the place of what it had. If that leaves a task short that was not, nothing is changed."""
+        self._wash_before = wash_before
         touched = [*self._entries.get(route[0].batch, _BatchBooking()).tasks, *route]
         conflict = next(iter(self._enter(route, route)), None)
         for unit, first, end in [] if conflict else [*self._stretches(touched)]:
@@ -135,6 +140,7 @@ class Bookings:
         while conflict and self._undo:
             self._undo.pop()()
         self._undo.clear()
+        self._wash_before = None
         return conflict
 
     def _enter(self, route: Sequence[Task], stays: Sequence[Task]) -> list[CapacityConflict]:
@@ -257,7 +263,8 @@ class Bookings:
                 return due
             return due.starting_at(start)
 
-        for wash in (True, False) if keys[True] in former and former[keys[True]].wash else (False,):
+        was_washed = keys[True] in former and former[keys[True]].wash
+        for wash in (True,) if keys[True] == self._wash_before else (True, False) if was_washed else (False,):
             cleanings = fitted_cleanings(network, unit, use, task, fit, wash=wash)
             if is_in_time := (cleanings[-1].end if cleanings else use.vacated if use else 0) <= needed:
                 break

@@ -16,7 +16,8 @@ class Node:
 
     __slots__ = (
         "advance", "after", "before", "block", "buffer", "changeover", "cleanings", "fixed", "followers", "is_limited",
-        "latest", "leaders", "leave", "margin", "needs", "new_leave", "spare", "start", "step", "task", "time", "use", "work",
+        "latest", "leaders", "leave", "margin", "needs", "new_leave", "spare", "start", "step", "task", "time", "use",
+        "work",
     )  # fmt: skip
     step: Step
 
@@ -53,7 +54,7 @@ class Node:
 class Block:
     """Tasks of one batch with no unlimited storage between them, so that they move together."""
 
-    __slots__ = "blocks", "nodes", "number", "placings", "queued", "strict", "waiting"
+    __slots__ = "blocks", "nodes", "number", "own_pushes", "placings", "queued", "strict", "waiting"
 
     def __init__(self, *, strict: bool, blocks: bool) -> None:
         self.nodes: list[Node] = []
@@ -64,7 +65,7 @@ class Block:
         self.blocks = blocks
         """False if its batch is taken to leave each unit at once, because it would otherwise be in a deadlock."""
         self.queued = True
-        self.number = self.placings = 0
+        self.number = self.placings = self.own_pushes = 0
 
 
 class Graph:

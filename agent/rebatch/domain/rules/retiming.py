@@ -23,17 +23,21 @@ from rebatch.domain.rules.work import RetimingInput, Timing
 _start = attrgetter("start")
 _MOST_PLACINGS = 200
 """One block is put this often at most. Batches that overtake each other could otherwise push each other on for ever."""
+_MOST_OWN_PUSHES = 20
+"""A batch that returns to a unit pushes itself, and would do so for ever if it cannot get out of its own way."""
 _MOST_TRIES = 200
 """The tasks of one block may do the same, and so may a task and a wash that must come shortly before it."""
 
 
 def retime(work: RetimingInput) -> Timing:
     """Raises ``ValueError`` if the order deadlocks."""
-    untimeable = set(work.deadlocked)
+    untimeable, effort = set(work.deadlocked), 0
     while True:
         retiming = _Retiming(work, untimeable)
-        if (batch := retiming.place_all()) is None:
-            return retiming.timing(frozenset(untimeable))
+        batch = retiming.place_all()
+        effort += retiming.effort
+        if batch is None:
+            return retiming.timing(frozenset(untimeable), effort)
         if work.buffers:
             work = replace(work, buffers={})
         elif batch in untimeable:
@@ -73,9 +77,16 @@ class _Retiming:
                 if pushed and not pushed.queued:
                     pushed.queued = True
                     heappush(waiting, pushed.number)
+            block.own_pushes = block.own_pushes + 1 if block.queued and block.strict else 0
+            if block.own_pushes > _MOST_OWN_PUSHES:
+                return block.nodes[0].task.batch
         return None
 
-    def timing(self, untimeable: frozenset[str]) -> Timing:
+    @property
+    def effort(self) -> int:
+        return sum(block.placings * len(block.nodes) for block in self._graph.blocks)
+
+    def timing(self, untimeable: frozenset[str], effort: int) -> Timing:
         routes, cleanings = self._graph.routes, dict[TaskKey, Cleaning]()
         for node in (node for nodes in routes.values() for node in nodes if node.cleanings):
             cleanings |= {self._key(it, node.before, node): it for it in node.cleanings}
@@ -87,6 +98,7 @@ class _Retiming:
             untimeable,
             cleanings,
             leaves,
+            effort,
         )
 
     def _follow_the_plan(self, block: Block) -> None:
@@ -165,16 +177,15 @@ class _Retiming:
         return node.start + node.time
 
     def _keep_margins(self, block: Block) -> bool:
-        """Put off a task that a small delay would shut out for longer than its batch may wait. Gives False if any is."""
-        work = self._work
-        for node in (node for node in block.nodes if node.margin and node.is_limited and block.strict):
+        """Put off a task that a small delay would shut out for longer than it can wait, and then give False."""
+        work, is_free = self._work, block.strict and not any(node.fixed for node in block.nodes)
+        for node in (node for node in block.nodes if is_free and node.margin and node.is_limited):
             opening = partial(work.closures.working_start, self._network, node.task.unit)
             opens = opening(late := node.start + node.margin, node.work, work.tick, node.task)
-            is_fatal = late + min(wait for *_, wait in node.leaders) < opens <= node.latest
-            if is_fatal and opens < FOREVER and not any(other.fixed for other in block.nodes):
-                if opening(opens + node.margin, node.work, work.tick, None) == opens + node.margin:
-                    node.start = opens
-                    return False
+            is_too_long = late + min(wait for *_, wait in node.leaders) < opens < node.latest
+            if is_too_long and opening(opens + node.margin, node.work, work.tick, None) == opens + node.margin:
+                node.start = opens
+                return False
         return True
 
     def _end(self, node: Node) -> Seconds:

@@ -63,3 +63,5 @@ class Timing:
     """The booked ones."""
     leaves: Mapping[TaskKey, Seconds] = field(default_factory=dict)
     """When the batch of each of these started tasks goes on from its unit, to a tank or to its next tasks."""
+    effort: int = 0
+    """How often a task was given a time, which is about once for each unless batches push each other on."""

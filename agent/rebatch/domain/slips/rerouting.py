@@ -3,7 +3,6 @@
 from bisect import bisect_left
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import islice
 
 from rebatch.domain.execution.estimates import doubtful_time, units_down_until_confirmed
 from rebatch.domain.execution.history import wait_limit
@@ -32,6 +31,18 @@ class Rerouted:
     """Why each of these tasks has a new place."""
 
 
+class _Trials:
+    """Counts the work that a window spends on other places."""
+
+    def __init__(self) -> None:
+        self._count = self._effort = 0
+
+    def within_limit(self, alternatives: Iterator[Rerouted]) -> Iterator[Rerouted]:
+        while (self._count < _FEWEST_TRIALS or self._effort < _MOST_RETIMED_TASKS) and (it := next(alternatives, None)):
+            self._count, self._effort = self._count + 1, self._effort + it.timing.effort
+            yield it
+
+
 def reroute(
     work: RetimingInput, performance: Measure, outages: Sequence[Outage], doubtful: Collection[str]
 ) -> Rerouted:
@@ -41,7 +52,7 @@ def reroute(
     No task is given to a ``doubtful`` unit.
     """
     best = Rerouted(work, retime(work), {})
-    trials = max(_MOST_RETIMED_TASKS // (1 + sum(map(len, work.queues.values()))), _FEWEST_TRIALS)
+    trials = _Trials()
     negligible = max(work.network.rescheduling.tolerance, _NEGLIGIBLE)
     least = negligible + doubtful_time(work.network, outages, work.now)
 
@@ -51,8 +62,9 @@ def reroute(
     for key, _ in sorted(_overstays(best).items(), key=lambda item: -item[1]):
         if (excess := _overstays(best).get(key, 0)) <= negligible or key in work.fixed:
             continue
-        tried = [*islice(_alternatives(best, key, excess, units_down_until_confirmed(outages).union(doubtful)), trials)]
-        trials -= len(tried)
+        tried = trials.within_limit(
+            _alternatives(best, key, excess, units_down_until_confirmed(outages).union(doubtful))
+        )
         sound = (it for it in tried if it.timing.untimeable <= best.timing.untimeable and _keeps_pins(it, best))
         sparing = (it for it in sound if _overstays(it).get(key, 0) <= negligible)
         if (choice := min(sparing, key=cost, default=None)) and cost(choice) < cost(best) - least:

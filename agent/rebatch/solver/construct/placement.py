@@ -1,6 +1,7 @@
 """One pass of the first repair: places each batch in turn, by its treatment."""
 
 from collections.abc import Callable, Mapping, Sequence
+from operator import attrgetter
 
 from rebatch.domain.checker.exchanges import exchanges
 from rebatch.domain.execution.estimates import blocks_at_risk
@@ -239,9 +240,11 @@ class Placement:
         return [not_before(op, min(starts.get(op.step.id, 0), op.latest)) for op in ops]
 
     def _book(self, batch: Batch, ops: Sequence[Operation], lookahead: Lookahead, *, washes_in_time: bool) -> bool:
+        washed: Task | None = None
+        last_shape, unpushed = None, ops
         for number in range(_TRIES):
             if number == _TRIES_IN_GAPS:
-                ops = [not_before(op, self._problem.up(lookahead.last_work)) for op in ops]
+                ops = unpushed = [not_before(op, self._problem.up(lookahead.last_work)) for op in ops]
             tasks = self._find(ops, lookahead)
             if (
                 tasks is None
@@ -249,14 +252,24 @@ class Placement:
                 or self._outstays(batch, route)
             ):
                 return False
-            conflict = self._deadlock(route) or self._bookings.try_to_put(route, washes_in_time=washes_in_time)
+            conflict = self._deadlock(route) or self._bookings.try_to_put(
+                route, washes_in_time=washes_in_time, wash_before=washed.key if washed else None
+            )
             if conflict is None:
                 self._routes[batch.id] = route
                 return True
             later = [self._past(conflict, op, task) for op, task in zip(ops, tasks, strict=True)]
             if later == ops:
                 return False
-            ops = later
+            shape = [(task.unit, task.start - tasks[0].start) for task in tasks]
+            if not _is_in_its_own_way(conflict, tasks):
+                ops = unpushed = later
+            elif shape != last_shape:
+                ops, last_shape = later, shape
+            elif washed := _visit_before(washed or conflict.task, tasks):
+                ops = unpushed
+            else:
+                return False
         return False
 
     def _outstays(self, batch: Batch, route: Sequence[Task]) -> bool:
@@ -340,3 +353,17 @@ class Placement:
             return False
         tasks = {task.step: task for task in route}
         return not all(op.allows(tasks[op.step.id]) for op in self._problem.ops(batch, Mode.KEEP))
+
+
+def _is_in_its_own_way(conflict: CapacityConflict, tasks: Sequence[Task]) -> bool:
+    """Say whether a wash finds no room between two tasks of one batch.
+
+    If putting the later one off only draws the others after it, the unit must be washed before an earlier one.
+    """
+    before = _visit_before(conflict.task, tasks) if conflict.task in tasks else None
+    return bool(before and conflict.cleaning and conflict.cleaning.start == before.leave)
+
+
+def _visit_before(task: Task, tasks: Sequence[Task]) -> Task | None:
+    start = next(it.start for it in tasks if it.step == task.step)
+    return max((it for it in tasks if it.unit == task.unit and it.start < start), key=attrgetter("start"), default=None)
