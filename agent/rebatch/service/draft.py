@@ -14,13 +14,15 @@ from rebatch.domain.repair.revision import Revision, revise, revised_schedule
 from rebatch.domain.repair.situation import Situation
 from rebatch.domain.repair.solution import Solution, Status
 from rebatch.solver.construct.first_repair import first_repair
-from rebatch.solver.construct.margins import with_margins
+from rebatch.solver.construct.margins import buffered, needs_buffers, with_margins
 from rebatch.solver.improve import needs_search
 
 log = logging.getLogger(__name__)
 
 _CHECKS_TO_FINISH = 3
 """Finishing is the margins, another check and the list of changes. Each takes about as long as one check."""
+_CHECKS_FOR_BUFFERS = 2
+"""Where durations vary, a new sequence is also retimed, and checked once more."""
 
 
 class InvalidRepairError(RuntimeError):
@@ -51,7 +53,8 @@ class Draft:
         repaired = time.monotonic()
         if violations := self._violations(self._first):
             raise InvalidRepairError(violations)
-        self.seconds_to_finish = _CHECKS_TO_FINISH * (time.monotonic() - repaired)
+        checks = _CHECKS_TO_FINISH + _CHECKS_FOR_BUFFERS * needs_buffers(situation)
+        self.seconds_to_finish = checks * (time.monotonic() - repaired)
 
     @property
     def improved(self) -> bool:
@@ -90,6 +93,9 @@ class Draft:
     def finish(self) -> Revision:
         situation, solution, status = self.situation, self.best, self._status
         gain = 0 if self._searched else possible_gain(situation)
+        if self.improved and not self.final:
+            roomier = buffered(situation, solution)
+            solution = solution if roomier is solution or self._violations(roomier) else roomier
         if self.improved and situation.needs_no_repair:
             standing, offered = evaluate(situation, self._first), evaluate(situation, solution)
             if not worth_adopting(situation, standing, offered):

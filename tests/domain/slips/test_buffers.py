@@ -66,7 +66,35 @@ def test_a_batch_that_a_small_delay_would_strand_overnight_is_left_for_the_next_
     plant = make_plant([], times, more=more | {"stages": stages}, window=1, variation=0.1)
     schedule = make_schedule(plant, {"a:A": {"M": 0, "G": 60}, "b:B": {"M": 60, "F": 120}})
 
-    assert starts(repair(plant, schedule, A_MINUTE_LATE, effort=0), "b-1")["F"] == start
+    revision = repair(plant, schedule, A_MINUTE_LATE, effort=0)
+
+    assert starts(revision, "b-1")["F"] == start
+    assert [it.cause.kind for it in revision.changes if it.batch == "b-1"] == [
+        "buffer" if start > 121 else "unit_busy"
+    ] * 2
+
+
+def test_a_wash_is_late_enough_for_its_clean_hold_to_outlast_a_small_delay():
+    more = {"campaigns": [{"units": ["F"], "max_batches": 1, "clean": 20, "clean_hold": 60}]}
+    plant = make_plant([["M"], ["F"]], {"A": {"M": 200, "F": 60}}, policy="NIS/ZW", more=more, window=1, variation=0.1)
+    schedule = rebatch.plan(plant, [rebatch.Order(id="a", product="A", batches=2)], start=START, effort=0)
+    revision = repair(plant, schedule, A_MINUTE_LATE, effort=0)
+
+    def idle(it):
+        return starts(it, "a-2")["F"] - minute(it.cleanings[-1].end)
+
+    assert idle(schedule) == 60
+    assert idle(revision) == 30
+
+
+def test_a_new_sequence_has_buffers_at_once():
+    times = {"A": {"M": 60, "F": 60}, "B": {"M": 60, "F": 60}}
+    more = {"changeovers": [{"times": {"A": {"B": 200}, "B": {"A": 200}}}]}
+    plant = make_plant([["M"], ["F"]], times, policy="NIS/ZW", more=more, window=1, variation=0.1, freezing=0.1)
+    rows = {"a:A": {"M": 0, "F": 60}, "b:B": {"M": 260, "F": 320}, "c:A": {"M": 520, "F": 580}}
+    revision = repair(plant, make_schedule(plant, rows), A_MINUTE_LATE, effort=1)
+
+    assert starts(revision, "c-1") == {"M": 61 + 3, "F": 121 + 3}
 
 
 @pytest.mark.parametrize(("stop", "needed"), [(10, 48), (20, 15)])

@@ -93,7 +93,7 @@ class CauseKind(StrEnum):
     SOONER_DONE = "sooner_done", "its batch is done {seconds} sooner this way"
     WAIT_LIMIT = "wait_limit", "it starts later, so as not to use up the wait limit after its {step}"
     SPARES_OVERSTAY = "spares_overstay", "it spares {batch} an overstay in {unit}"
-    BUFFER = "buffer", "it leaves a margin on {unit}, since times there vary"
+    BUFFER = "buffer", "it leaves a margin on {unit}, since times there vary", ", and so waits until {instant}"
     RETIMED = "retimed", "a slip put it off behind work that has since moved away"
     RESEQUENCED = "resequenced", "a new sequence does better than keeping its place"
     PAUSE_TOO_LONG = "pause_too_long", "{unit} is paused until {instant}, and the batch cannot wait so long"

@@ -30,7 +30,7 @@ class Causes:
         self._solution = solution
         self._revised = revised
         since = min(situation.previous.effective_at or situation.previous.origin, situation.now)
-        self._waits = Waits(situation.network, revised, since)
+        self._waits = Waits(situation.network, revised, since, has_margins=bool(situation.slips.variation))
         self._pushed: dict[TaskKey, Pushed] = {}
 
     def waits(self, batch: Batch) -> Iterator[Cause | None]:

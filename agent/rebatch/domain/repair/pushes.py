@@ -70,7 +70,8 @@ def push_all(network: Network, waits: Waits, tasks: Sequence[Pushed]) -> None:
             for pushed in tasks:
                 if pushed.start < pushed.task.start:
                     _push_forwards(network, waits, [earlier for _, earlier, later in links if later is pushed], pushed)
-            if not [link for link in reversed(links) if _push_back(network, waits, *link)]:
+            moved = [link for link in reversed(links) if _push_back(network, waits, *link)]
+            if not (moved or any(it.push(waits.for_a_margin(it.task, it.start), from_here=True) for it in tasks)):
                 break
     for link, pushed, following in reversed(links):
         # Work starts late, rather than wait against a limit.

@@ -20,7 +20,8 @@ _start = attrgetter("start")
 class Waits:
     """The units, resources and tanks as a revised schedule uses them, from an instant on."""
 
-    def __init__(self, network: Network, revised: Schedule, since: Seconds) -> None:
+    def __init__(self, network: Network, revised: Schedule, since: Seconds, *, has_margins: bool) -> None:
+        self._has_margins = has_margins
         self._network = network
         self._revised = revised
         self._since = since
@@ -36,6 +37,15 @@ class Waits:
         if task.unit not in self._closures.units and not network.needs(task):
             return start
         return self._named(earliest_start(network, self._closures, self._loads, activity_of(network, task), start))
+
+    def for_a_margin(self, task: Task, possible: Seconds) -> Start:
+        """Say if a task that could have been done before its unit closed waits for that to open again."""
+        is_limited = not all(link.may_wait_long for link in self._network.step_of(task).inlets)
+        if self._has_margins and is_limited and possible < task.start:
+            closure = self._closures.between(task.unit, possible, task.start)[-1:]
+            if any(end == task.start for _, end in closure):
+                return Start(task.start, Cause(CauseKind.BUFFER, task.unit, instant=task.start))
+        return Start(0)
 
     def outage_during_stay(self, task: Task, following: Task) -> Start | None:
         """If the unit goes down before the batch could leave it, say when it is back."""

@@ -206,13 +206,18 @@ class _Retiming:
             clean = node.cleanings[-1].end if node.cleanings else 0
             if node.buffer and use and 0 < clean < latest:
                 stale = hold_end(network, task.unit, reduce(after_cleaning, node.cleanings, use))
-                clean = max(clean, min(clean + node.buffer, latest, stale))
+                clean = max(clean, min(clean + node.buffer, latest, stale - self._wash_margin(node)))
             if clean >= FOREVER or not self._book_task(node, block, clean):
                 break
             if not cleaning_due(network, use and reduce(after_cleaning, node.cleanings, use), self._placed(node)):
                 return True
             self._claims.release(block, booked)
         return False
+
+    def _wash_margin(self, node: Node) -> Seconds:
+        """Say how late a task may be without its unit having stood too long since its wash."""
+        campaign = self._network.campaigns.get(node.task.unit)
+        return min(node.margin, campaign.clean_hold // 2) if campaign else 0
 
     def _placed(self, node: Node) -> Task:
         return replace(node.task, start=node.start, end=self._end(node) if node.block else node.task.end)
@@ -252,7 +257,8 @@ class _Retiming:
                     start = self._loads.earliest(needs, self._up(due.start), due.length)
             return due.starting_at(start)
 
-        cleanings = fitted_cleanings(network, unit, use, self._placed(node) if node else None, fit, wash=wash)
+        task = self._placed(node).starting_at(node.start + self._wash_margin(node)) if node else None
+        cleanings = fitted_cleanings(network, unit, use, task, fit, wash=wash)
         for cleaning in (cleaning for cleaning in cleanings if cleaning.start < FOREVER):
             loads, turn = cleaning_loads(network, cleaning), turn_of(cleaning) if block else -FOREVER
             short = [load.resource for load in loads] if self._loads.shortage(loads) else []

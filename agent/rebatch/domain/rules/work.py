@@ -65,3 +65,7 @@ class Timing:
     """When the batch of each of these started tasks goes on from its unit, to a tank or to its next tasks."""
     effort: int = 0
     """How often a task was given a time, which is about once for each unless batches push each other on."""
+
+    def leaving(self, started: Sequence[Task]) -> list[Task]:
+        """Give started tasks with the leaves that these times allow them."""
+        return [task.leaving_at(self.leaves.get(task.key, task.leave)) for task in started]

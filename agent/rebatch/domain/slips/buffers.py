@@ -47,8 +47,8 @@ def observed_variation(network: Network, schedule: Schedule) -> float:
 
 def with_buffers(work: RetimingInput, variation: Variation, performance: Callable[[Timing], Seconds]) -> RetimingInput:
     """They are twice as long whenever that makes neither the plan longer nor an order later."""
-    usual = replace(work, buffers=dict(_buffers(work, variation, 1)))
-    ample = replace(work, buffers=dict(_buffers(work, variation, 2)))
+    usual = replace(work, buffers=dict(buffers_of(work, variation)))
+    ample = replace(work, buffers=dict(buffers_of(work, variation, 2)))
     if not ample.buffers:
         return usual
     longer, shorter = retime(ample), retime(usual)
@@ -69,16 +69,17 @@ def _buffers_along(network: Network, block: Sequence[Task], variation: Variation
     """For each task but the first, of a block in which every wait is limited.
 
     The batch may be early by its tasks so far, and the batch ahead late by tasks like those, one stage further on.
+    A filling takes no time, and so counts as the task that pours into it.
     """
     variance, slack = 0.0, times * network.rescheduling.slack
     deviations = (variation(task.unit) * network.worked(task.unit, task.start, task.end) for task in block)
     for own, ahead in pairwise(deviations):
-        variance += own**2 + ahead**2
+        variance += own**2 + (ahead or own) ** 2
         buffer = slack * min(sqrt(variance), _LONGEST * float(network.mean_time))
         yield max(buffer, _AGAINST_SPOILING * buffer - GRACE)
 
 
-def _buffers(work: RetimingInput, variation: Variation, times: int) -> Iterator[tuple[TaskKey, Seconds]]:
+def buffers_of(work: RetimingInput, variation: Variation, times: int = 1) -> Iterator[tuple[TaskKey, Seconds]]:
     """Only for blocks that begin before a task ends, or a mean processing time after. Others wait for more news."""
     news = min((task.end for route in work.begun.values() for task in route if task.end > work.now), default=work.now)
     network, routes = work.network, defaultdict[str, list[Task]](list)

@@ -167,7 +167,7 @@ def _with_time_given_back(work: RetimingInput, corrections: Corrections, actuals
 
 def _with_least_waits(work: RetimingInput, timing: Timing) -> Timing:
     plant, now = work.network, work.now
-    routes = {batch: [*_leaving(work.begun.get(batch, ()), timing), *route] for batch, route in timing.routes.items()}
+    routes = {batch: [*timing.leaving(work.begun.get(batch, ())), *route] for batch, route in timing.routes.items()}
     if not waits_needlessly(plant, routes.values()):
         return timing
     heads = {
@@ -193,10 +193,6 @@ def _with_least_waits(work: RetimingInput, timing: Timing) -> Timing:
     rest = {batch: other_tasks(route, work.begun.get(batch, ())) for batch, route in timed.items()}
     leaves = {task.key: task.leave for batch in work.begun for task in timed[batch] if task.key in timing.leaves}
     return Timing(rest, timing.untimeable, bookings.cleanings, leaves)
-
-
-def _leaving(started: Sequence[Task], timing: Timing) -> list[Task]:
-    return [task.leaving_at(timing.leaves.get(task.key, task.leave)) for task in started]
 
 
 def _is_within(outage: Outage, others: Sequence[Outage]) -> bool:
@@ -225,7 +221,7 @@ def _routes(
 ) -> dict[str, tuple[Task, ...]]:
     routes = {batch: tuple(route) for batch, route in result.timing.routes.items()}
     for batch, started in progress.started.items():
-        route = *_leaving(started, result.timing), *routes.get(batch, ())
+        route = *result.timing.leaving(started), *routes.get(batch, ())
         routes[batch] = with_overstays(plant.network, route, published, outages)
     return routes
 
