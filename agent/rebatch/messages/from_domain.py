@@ -292,17 +292,17 @@ def _changes(names: TaskNames, source: revision.Revision) -> Iterator[Fields]:
     reason, message = cache(why), cache(from_cause)
     old, new = (fillings_among((*it.former, *it.tasks)) for it in (source.situation.previous, source.schedule))
     for change in source.changes:
-        before, after, cause, wait = change
-        cause, wait = names.naming(change.task.batch, cause), wait and names.naming(change.task.batch, wait)
+        (before, after, cause, wait), task = change, change.task
+        cause, wait = names.naming(task.batch, cause), wait and names.naming(task.batch, wait)
         yield {
             "kind": change.kind.value,
-            "batch": change.task.batch,
-            "stage": change.task.stage,
-            "step": names.step(change.task),
+            "batch": task.batch,
+            "stage": task.stage,
+            "step": names.step(task),
             "from": before and from_placement(names, before, filling_for(before, old)),
             "to": after and from_placement(names, after, filling_for(after, new)),
             "why": reason(cause, wait, added=before is None),
             "cause": message(cause),
             "wait": wait and message(wait),
-            "resequenced": change.task.key in source.resequenced or None,
+            "resequenced": task.key in source.resequenced or None,
         }

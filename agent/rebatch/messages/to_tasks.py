@@ -1,6 +1,6 @@
 """Tasks, from messages to domain objects. A task's ``enter`` becomes a filling."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Protocol, TypeVar
 
@@ -50,6 +50,8 @@ def with_steps(plant: Plant, message: Schedule) -> Schedule:
 
     A product that does not name its steps has none, so there a ``step`` is the producer's own field.
     """
+    if not (plant.names_steps or any(it.step for name in _OF_TASKS for it in getattr(message, name) or ())):
+        return message
     products = {it.batch: plant.products.get(it.product) for it in message.tasks if not it.former}
 
     def step_of(it: _NamesATask) -> str | None:
@@ -140,14 +142,14 @@ def _in_place(listed: Iterable[_Listed], *, by_batch: bool) -> list[tuple[Task, 
     return placed
 
 
-def _unfolded(it: wire.Task) -> Iterator[Task]:
+def _unfolded(it: wire.Task) -> tuple[Task, ...]:
     start, end, leave = seconds_down(it.start), seconds_down(it.end), seconds_down(it.leave)
     marks = bool(it.actual), it.paused_seconds or 0, it.delayed_seconds or 0, it.overstay_seconds or 0
     step, unit = StepId(it.step or it.stage), it.unit or it.stage
     task = Task(it.batch, it.order, it.product, step, it.stage, unit, start, end, leave, *marks)
     if it.unstarted:
-        task = replace(task, step=filling_of(step), start=seconds_down(it.enter or it.start))
-    elif it.enter:
+        return (replace(task, step=filling_of(step), start=seconds_down(it.enter or it.start)),)
+    if it.enter:
         actual = task.actual if it.actual_enter is None else it.actual_enter
-        yield filling_until(task, seconds_down(it.enter), actual=actual)
-    yield task
+        return filling_until(task, seconds_down(it.enter), actual=actual), task
+    return (task,)

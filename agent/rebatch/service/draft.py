@@ -105,11 +105,13 @@ class Draft:
             log.error("plant %s: the checker refused the search's result: %s", situation.plant.id, violations[0])
             solution, status = self._first, Status.FALLBACK
         seconds = time.monotonic() - self._started if self._seconds is None else self._seconds
-        return revise(situation, solution, status, seconds, gain)
+        checked = self._checked[1] if self._checked[0] is solution else None
+        return revise(situation, solution, status, seconds, gain, checked)
 
     def _end(self, status: Status) -> None:
         self._status = status
         self._seconds = time.monotonic() - self._started
 
     def _violations(self, solution: Solution) -> list[Violation]:
-        return check_repair(self.situation, solution, revised_schedule(self.situation, solution))
+        self._checked = solution, revised_schedule(self.situation, solution)
+        return check_repair(self.situation, *self._checked)

@@ -33,7 +33,7 @@ def check_route(
         earlier = (name for step in recipe.steps if step.id in by_step for name in step.after)
         begun = {*by_step, *earlier}
         expected = tuple(name for name in expected if name in begun)[: len(expected) - 1]
-    if len(tasks) != len(expected) or any(name not in by_step for name in expected):
+    if len(tasks) != len(expected) or by_step.keys() != {*expected}:
         yield from _miscounted(recipe, tasks, expected)
         return
     for step in recipe.steps:
@@ -41,11 +41,24 @@ def check_route(
             continue
         if (filling := by_step.get(filling_of(step.id)) if step.collects else None) and not task.actual:
             yield from _filled(recipe, step, filling, task, by_step)
-        if recipe.followers[step.id]:
-            yield from _Wait(plant, schedule, recipe, step, by_step).check()
+        if followers := recipe.followers[step.id]:
+            if len(followers) > 1 or not _is_plain(plant, step, task, by_step.get(followers[0]), recipe):
+                yield from _Wait(plant, schedule, recipe, step, by_step).check()
         elif task.leave != task.end and not task.actual and whole:
             message = f"{task.batch} does not leave its last unit, {task.unit}, when it ends"
             yield Violation(Rule.STORAGE, message, (task,))
+
+
+def _is_plain(plant: Plant, step: RecipeStep, task: Task, following: Task | None, recipe: Product) -> bool:
+    """Say whether the batch simply goes on to one task within its limits, as most do. That needs no closer look."""
+    storage = step.storage
+    if following is None or storage.transfer or plant.connections or recipe.by_id[following.step].collects:
+        return False
+    wait = following.start - task.end
+    if storage.is_lacking:
+        limit = FOREVER if storage.policy is Policy.UNLIMITED_WAIT else 0
+        return task.leave == following.start and storage.min_hold <= wait <= min(limit, storage.max_hold)
+    return task.leave == task.end and storage.min_hold <= wait <= storage.max_hold
 
 
 def drained(plant: Plant, step: RecipeStep, task: Task, following: Task) -> Seconds:

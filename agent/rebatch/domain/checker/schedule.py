@@ -2,12 +2,13 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
+from operator import attrgetter
 
 from rebatch.domain.checker.bookings import check_bookings
 from rebatch.domain.checker.exchanges import exchanges
 from rebatch.domain.checker.recipes import check_route
 from rebatch.domain.checker.violation import Rule, Violation
-from rebatch.domain.model import Order, Plant, Schedule, StepId, Task, is_filling, span, stamp, stated_step
+from rebatch.domain.model import Order, Outage, Plant, Schedule, StepId, Task, is_filling, span, stamp, stated_step
 
 
 def check_schedule(plant: Plant, schedule: Schedule) -> list[Violation]:
@@ -15,10 +16,13 @@ def check_schedule(plant: Plant, schedule: Schedule) -> list[Violation]:
     violations = list(_references(plant, schedule))
     violations += _batches(plant, schedule)
     violations += _units(plant, schedule)
+    ever_closed = {*plant.calendars, *(outage.unit for outage in schedule.outages)}
+    stops = {unit: [it for it in schedule.outages if it.unit == unit and not it.spoils] for unit in ever_closed}
     for task in schedule.tasks:
         if not task.actual:
-            violations += _duration(plant, schedule, task)
-            violations += _availability(plant, schedule, task)
+            violations += _duration(plant, schedule, task, stops.get(task.unit, ()))
+            if task.unit in ever_closed:
+                violations += _availability(plant, schedule, task)
     if not any(it.rule is Rule.REFERENCE for it in violations):
         violations += check_bookings(plant, schedule)
         violations += _exchanges(plant, schedule)
@@ -80,7 +84,7 @@ def _batches(plant: Plant, schedule: Schedule) -> Iterator[Violation]:
 
 
 def _batch(plant: Plant, schedule: Schedule, order: Order, tasks: Sequence[Task]) -> Iterator[Violation]:
-    first = min(tasks, key=lambda task: task.start)
+    first = min(tasks, key=attrgetter("start"))
     batch, recipe = first.batch, plant.recipe(order.product, first.batch)
     for task in tasks:
         if (task.order, task.product) != (order.id, order.product):
@@ -109,17 +113,14 @@ def _batch(plant: Plant, schedule: Schedule, order: Order, tasks: Sequence[Task]
     yield from check_route(plant, schedule, recipe, tasks, whole=not is_stranded)
 
 
-def _duration(plant: Plant, schedule: Schedule, task: Task) -> Iterator[Violation]:
+def _duration(plant: Plant, schedule: Schedule, task: Task, stops: Sequence[Outage]) -> Iterator[Violation]:
     step = plant.recipe_step(task)
     if step is None or task.unit not in step.times:
         return
     if (plant.rescheduling.learn or schedule.durations) and not _unstarted(schedule, task):
         return  # It keeps the duration that was in use when it started.
-    pauses = [
-        it for it in schedule.outages if it.unit == task.unit and not it.spoils and task.start < it.start < task.end
-    ]
     paused = 0
-    if pauses:
+    if pauses := stops and [it for it in stops if task.start < it.start < task.end]:
         stopped = plant.on_grid(sum(plant.working_time(task.unit, pause.start, pause.until) for pause in pauses))
         paused = task.paused if any(pause.recorded_only for pause in pauses) else stopped
     needed = step.times[task.unit] + paused + task.delayed

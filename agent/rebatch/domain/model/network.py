@@ -180,6 +180,10 @@ class Network(Equipment):
         return not all(step.may_wait_long for step in self._steps.values())
 
     @cached_property
+    def has_min_holds(self) -> bool:
+        return any(link.min_hold for step in self._steps.values() for link in step.links)
+
+    @cached_property
     def has_transfers(self) -> bool:
         return any(link.transfer for step in self._steps.values() for link in step.links)
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import lru_cache
 from math import ceil
 
 from rebatch.domain.model.timing import Seconds
@@ -30,7 +31,7 @@ class Order:
 
     @property
     def batch_ids(self) -> tuple[str, ...]:
-        return self._numbered() if self.listed is None else self.listed
+        return _numbered(self.id, self.batches) if self.listed is None else self.listed
 
     @property
     def terms(self) -> tuple[object, ...]:
@@ -51,8 +52,10 @@ class Order:
         return replace(self, batches=ceil(self.quantity / batch_size * (1 - _NOISE)))
 
     def listing(self, batches: tuple[str, ...]) -> "Order":
-        listed = None if batches == self._numbered() else batches
+        listed = None if batches == _numbered(self.id, self.batches) else batches
         return self if listed == self.listed else replace(self, listed=listed)
 
-    def _numbered(self) -> tuple[str, ...]:
-        return tuple(f"{self.id}-{number}" for number in range(1, self.batches + 1))
+
+@lru_cache(maxsize=1 << 14)
+def _numbered(order: str, batches: int) -> tuple[str, ...]:
+    return tuple(f"{order}-{number}" for number in range(1, batches + 1))

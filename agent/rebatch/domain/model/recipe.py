@@ -37,7 +37,7 @@ class Storage:
     transfer: Seconds = 0
     """For so much of the next task, the place where the batch waited stays occupied. ``FOREVER`` is for all of it."""
 
-    @property
+    @cached_property
     def is_lacking(self) -> bool:
         """True if the batch can wait only in its unit."""
         return self.policy not in (Policy.STORAGE, Policy.TANKS)

@@ -32,7 +32,7 @@ class Link:
     same_unit: bool = False
     """True from a filling to the step that it is for."""
 
-    @property
+    @cached_property
     def empties(self) -> bool:
         """True if the later task takes the batch out of a unit or a tank, which others may be waiting for."""
         return self.blocking or self.tanks
@@ -81,6 +81,16 @@ class Step:
     @cached_property
     def tanks(self) -> bool:
         return any(link.tanks for link in self.links)
+
+    @cached_property
+    def earlier(self) -> frozenset[StepId]:
+        """Give the steps that it follows."""
+        return frozenset(link.before for link in self.inlets)
+
+    @cached_property
+    def empties(self) -> bool:
+        """True if it takes its batch out of a unit or a tank."""
+        return any(link.empties for link in self.inlets)
 
     @cached_property
     def pours(self) -> bool:

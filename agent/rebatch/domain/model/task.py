@@ -1,5 +1,6 @@
 """What a unit does: a task, which is one batch's time in it, or a cleaning."""
 
+from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from operator import attrgetter
@@ -108,9 +109,9 @@ class Cleaning(NamedTuple):
 
 def routes_of(tasks: Iterable[Task]) -> dict[str, tuple[Task, ...]]:
     """Each batch's tasks, in the order that they are given in."""
-    routes: dict[str, list[Task]] = {}
+    routes = defaultdict[str, list[Task]](list)
     for task in tasks:
-        routes.setdefault(task.batch, []).append(task)
+        routes[task.batch].append(task)
     return {batch: tuple(route) for batch, route in routes.items()}
 
 
@@ -135,8 +136,10 @@ def finish_of(route: Iterable[Task]) -> Seconds:
 
 def other_tasks(route: Sequence[Task], started: Sequence[Task]) -> Sequence[Task]:
     """Give the tasks of a route that are of other steps than these."""
+    if not started:
+        return route
     done = {task.step for task in started}
-    return tuple(task for task in route if task.step not in done) if done else route
+    return tuple(task for task in route if task.step not in done)
 
 
 def predecessors(tasks: Iterable[Task], unlimited: Collection[str]) -> dict[TaskKey, tuple[str, TaskKey | None]]:

@@ -37,6 +37,9 @@ class Causes:
         """Say of each task of a batch that begins afresh why it does not start sooner."""
         situation, network, route = self._situation, self._network, self._revised.routes.get(batch.id, ())
         explained = not situation.idle or len(situation.open_batches) <= _MOST_EXPLAINED or network.shares_capacity
+        if not (explained or network.has_min_holds):
+            yield from (None for _ in route)
+            return
         for index, task in enumerate(route):
             ready = (
                 after_steps(network, task, route, self._revised.outages)

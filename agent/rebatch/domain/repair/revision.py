@@ -103,9 +103,15 @@ def revised_schedule(situation: Situation, solution: Solution) -> Schedule:
 
 
 def revise(
-    situation: Situation, solution: Solution, status: Status, solve_seconds: float, possible_gain: Seconds | None
+    situation: Situation,
+    solution: Solution,
+    status: Status,
+    solve_seconds: float,
+    possible_gain: Seconds | None,
+    checked: Schedule | None = None,
 ) -> Revision:
-    schedule = with_decisions(situation, solution, revised_schedule(situation, solution))
+    """``checked`` is the solution's ``revised_schedule``, where the caller has that already."""
+    schedule = with_decisions(situation, solution, checked or revised_schedule(situation, solution))
     facts = recorded_facts(situation, schedule, solution.aborted)
     schedule = replace(schedule, possible_gain=possible_gain, facts=facts, cleanings=all_cleanings(situation, schedule))
     causes = Causes(situation, solution, schedule)

@@ -192,4 +192,4 @@ def with_lateness(
 
 
 def in_order(listed: Iterable[Cleaning]) -> tuple[Cleaning, ...]:
-    return tuple(sorted(listed, key=lambda cleaning: (cleaning.start, cleaning.unit)))
+    return tuple(sorted(listed, key=attrgetter("start", "unit")))

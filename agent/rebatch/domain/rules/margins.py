@@ -28,7 +28,9 @@ _TRIES = 4
 
 def waits_needlessly(network: Network, routes: Collection[Sequence[Task]]) -> bool:
     """Say whether any batch waits against a limit, or waits in its unit at a stage that has tanks."""
-    span = _span_of(routes)
+    span, links = _span_of(routes), (link for steps in network.routes.values() for it in steps for link in it.links)
+    if not any(link.tanks or min(link.max_waits.values()) <= span for link in links):
+        return False
     for route in routes:
         for link, task, following in network.links(route):
             if task.end < following.start and (

@@ -74,22 +74,22 @@ class _Run:
         ]
 
     def _can_start(self, task: Task) -> bool:
-        left, inlets = self._left[task.batch], self._network.step_of(task).inlets
+        left, step = self._left[task.batch], self._network.step_of(task)
         if task.step not in left or (task.unit in self._holders and self._takers(self._holders[task.unit]) != [task]):
             return False
-        if inlets and inlets[0].pours:
-            return any(link.before not in left for link in inlets)
-        return not any(link.before in left for link in inlets)
+        if step.inlets and step.inlets[0].pours:
+            return not left.keys() >= step.earlier
+        return left.keys().isdisjoint(step.earlier)
 
     def _start(self, task: Task) -> None:
         queue, left, step = self._queues[task.unit], self._left[task.batch], self._network.step_of(task)
         queue.remove(task)
         del left[task.step]
         self.order[task.unit].append(task)
-        self._to_try += [left[link.after] for link in step.links if link.after in left]
-        for unit, holder in (
-            [item for item in self._holders.items() if item[1].batch == task.batch] if step.inlets else ()
-        ):
+        for link in step.links:
+            if link.after in left:
+                self._to_try.append(left[link.after])
+        for unit, holder in [it for it in self._holders.items() if it[1].batch == task.batch] if step.empties else ():
             if not self._takers(holder):
                 del self._holders[unit]
             self._to_try += [self._queues[unit][0]] if self._queues[unit] else []

@@ -224,7 +224,7 @@ def _thread(
 
 
 def _preferred(op: Operation, slots: Sequence[Slot]) -> Slot:
-    return min([slot for slot in slots if op.planned and slot.unit == op.planned.unit] or slots)
+    return min([slot for slot in slots if slot.unit == op.planned.unit] or slots) if op.planned else min(slots)
 
 
 def _joined(network: Network, link: Link, slots: list[Slot], next_unit: str) -> list[Slot]:

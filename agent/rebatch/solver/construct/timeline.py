@@ -3,6 +3,7 @@
 from bisect import bisect_left, insort
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import cache
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -66,7 +67,7 @@ class Timeline:
         self._last_product, self._last_batch = (head.product, head.batch) if head else ("", None)
         self._held_until = 0
         self.since = problem.now
-        self._gap = network.changeovers[unit].gap
+        self._gap = cache(network.changeovers[unit].gap)
         self._has_booked_cleanings = unit in network.booked_units
         self._is_ever_closed = unit in problem.closures.units
         self._last_outage_end = max((until for _, until in problem.closures.outages_of(unit)), default=0)
@@ -83,7 +84,8 @@ class Timeline:
     @property
     def _vacated(self) -> Seconds:
         """Say when the last batch that has started in the unit leaves it."""
-        return max(head.vacated if (head := self._bookings.heads.get(self._unit)) else self.since, self._held_until)
+        vacated = head.vacated if (head := self._bookings.heads.get(self._unit)) else self.since
+        return max(vacated, self._held_until) if self._held_until else vacated
 
     def holds(self, task: Task) -> bool:
         """Say whether a started task's batch stays in this unit until the repair takes it out."""
@@ -95,11 +97,8 @@ class Timeline:
         """``reach`` has the times at which the batch can be ready for the operation, and ``onward`` what follows."""
         step, since = op.step, max(op.earliest, reach[0][0])
         time, needs = step.times[self._unit], step.needs.get(self._unit, ())
-        least_end = (
-            0
-            if isinstance(onward, Link)
-            else max([0, *(it.start - link.max_wait(self._unit) for link, it in onward.followers)])
-        )
+        awaited = () if isinstance(onward, Link) else onward.followers
+        least_end = max(it.start - link.max_wait(self._unit) for link, it in awaited) if awaited else 0
         for opens, closes in self._gaps_for(op, time, since, max(since + time, least_end), lookahead):
             if needs or self._is_ever_closed:
                 latest = min(op.latest, reach[-1][1], max(opens, lookahead.last_work, least_end) + lookahead.shifts)

@@ -70,7 +70,7 @@ def choices(
         shifted = _on_planned_units(_no_earlier(ops))
         yield from (shifted, [not_before(op, cancellable) for op in shifted])
         return
-    if (near := [_near_its_pin(problem.situation, op) for op in ops]) != [*ops]:
+    if problem.situation.pins and (near := [_near_its_pin(problem.situation, op) for op in ops]) != [*ops]:
         yield near
     waits = problem.waits(batch) if batch.started and treatment.mode is not Mode.RESTART else ()
     # Such a batch takes up a unit or a tank while it waits, or may not wait for long.
