@@ -22,6 +22,7 @@ from rebatch.domain.model import (
     without,
 )
 from rebatch.domain.rules.cleaning import cleanings
+from rebatch.domain.rules.transfers import stops_during, transfer_end
 from rebatch.messages import plant as definitions
 from rebatch.messages import schedule as wire
 from rebatch.messages.local_time import short_time, with_local_reasons
@@ -157,12 +158,21 @@ def _transfers(plant: Plant, schedule: Schedule) -> Iterator[dict[str, object]]:
     network = plant.network
     if not (network.has_transfers or any(is_filling(task.step) for task in schedule.tasks)):
         return
+    stops = [outage for outage in schedule.outages if not outage.spoils]
     for link, task, following in (found for route in schedule.routes.values() for found in network.links(route)):
-        start, end = max(task.end, following.start), network.drained(link, task, following, following.paused)
+        start, end = max(task.end, following.start), transfer_end(network, link, task, following, stops)
         end = min(end, max(task.leave, start)) if link.blocking else end
         if link.pours or (start < end and not link.same_unit):
             names = {"batch": task.batch, "step": task.step, "to": stated_step(following.step)}
-            yield names | {"start": start, "leave": end, "collected": link.pours}
+            held_up = [
+                {"unit": it.unit, "start": it.start, "leave": it.until}
+                for it in stops_during(task, following, end, stops)
+            ]
+            yield (
+                names
+                | {"start": start, "leave": end, "collected": link.pours}
+                | ({"stops": held_up} if held_up else {})
+            )
 
 
 def _needs(plant: Plant, schedule: Schedule) -> Iterator[dict[str, object]]:

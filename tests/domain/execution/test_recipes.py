@@ -87,6 +87,33 @@ def test_a_rejection_that_is_taken_back_leaves_the_branch_lost():
     assert [it.kind for it in revision.decisions] == ["branch_lost"]
 
 
+def test_a_late_report_of_a_spoilt_branch_costs_only_that_branch():
+    canned = event(rebatch.TaskFinished, 480, batch="A-1", step="can")
+    tested = event(rebatch.TaskStarted, 481, batch="A-1", step="test")
+    revision = after(failure("Kegger", 450, until=600, batch="A-1"), schedule=after(canned, tested))
+
+    assert [it.step for it in revision.scrapped] == ["keg"]
+    assert [it.kind for it in revision.decisions] == ["branch_lost"]
+
+
+def test_a_lost_branch_cannot_be_taken_back_before_the_later_loss_of_the_rest():
+    first, second = failure("Kegger", 450, until=600), failure("Canner", 455, until=600)
+    lost = after(second, schedule=after(first))
+
+    with pytest.raises(rebatch.InputError, match=r"the failure of Canner at .* came later: take that back first"):
+        after(retraction(first, 457), schedule=lost)
+    short = after(retraction(second, 457), schedule=lost)
+    assert times(after(retraction(first, 459), schedule=short)) == times(brewery_schedule())
+
+
+def test_a_report_that_cuts_another_step_short_gets_a_note():
+    revision = after(event(rebatch.TaskStarted, 80, batch="A-1", step="ferment", unit="FV1"))
+
+    assert [note.split(". ")[0] for note in revision.notes] == [
+        "A report means that step brew-2 of A-1 took only 10 min"
+    ]
+
+
 def test_a_lost_step_cannot_be_started_again():
     again = event(rebatch.TaskStarted, 460, batch="A-1", step="keg", unit="Kegger")
 
@@ -112,6 +139,18 @@ def test_a_stop_of_either_unit_stops_a_pour(unit, fate):
     revision = practical(failure(unit, 135, until=165, **fate))
 
     assert (times(revision)["brew-2"], times(revision)["ferment"][0]) == ((70, 130, 170), 170)
+    assert {it.cause.unit for it in revision.changes if it.step in ("brew-2", "ferment")} == {unit}
+
+
+@pytest.mark.parametrize("collects", [False, True])
+def test_nothing_is_taken_out_of_a_unit_until_its_failure_is_over(collects):
+    steps = [{"id": "a", "times": {"M": 10}, "transfer": 5}, {"id": "b", "times": {"R": 10}, "collects": collects}]
+    plant = crossing_plant(products=[{"id": "P", "steps": steps}], rescheduling={"window": 1, "preset": "practical"})
+    begins = 45 if collects else 40
+    plan = schedule_of([("P", "a", "m", "M", 0, 10, 45), ("P", "b", "r", "R", begins, begins + 10, begins + 10)])
+    revised = times(repair(plant, plan, failure("M", 20, until=60), effort=0), "P-1")
+
+    assert (revised["a"][2], revised["b"][0]) == (65, begins + 20)
 
 
 @pytest.mark.parametrize("fate", [{}, {"spoils": False}], ids=["failure", "pause"])

@@ -7,7 +7,7 @@ from rebatch.domain.execution.attempts import Attempts, Subject
 from rebatch.domain.execution.redefinition import misfit
 from rebatch.domain.model import Fact, Plant, Schedule, Seconds, Task, routes_of, stamp
 from rebatch.domain.model.event_names import name_of
-from rebatch.domain.model.events import BatchExchanged, BatchRejected, Progress, TaskDelayed
+from rebatch.domain.model.events import BatchExchanged, BatchRejected, Progress, TaskDelayed, UnitFailed
 
 
 def why_not_retractable(plant: Plant, schedule: Schedule, fact: Fact, now: Seconds) -> str | None:
@@ -17,9 +17,20 @@ def why_not_retractable(plant: Plant, schedule: Schedule, fact: Fact, now: Secon
         return cause
     if isinstance(event, BatchRejected) and fact.lost and not is_ordered(schedule, event.batch):
         return f"{event.batch} is no longer ordered"
+    if isinstance(event, UnitFailed):
+        return _why_branch_stays_lost(plant, schedule, fact, event)
     if isinstance(event, BatchExchanged):
         return _why_exchange_stands(schedule, fact, event)
     return _why_report_stands(plant, schedule, fact, event) if isinstance(event, Progress) else None
+
+
+def _why_branch_stays_lost(plant: Plant, schedule: Schedule, fact: Fact, event: UnitFailed) -> str | None:
+    """A later fact may have cost the rest of the batch. It could not bring that back without this branch."""
+    for later in facts_after(schedule, fact) if plant.names_steps else ():
+        branches = (it for batch in later.lost for it in branches_lost_before(plant, schedule, later, batch))
+        if any((branch.unit, branch.time) == (event.unit, event.time) for branch in branches):
+            return f"{name_of(later.event)} came later: take that back first"
+    return None
 
 
 def _why_exchange_stands(schedule: Schedule, fact: Fact, event: BatchExchanged) -> str | None:

@@ -72,7 +72,7 @@ class _Replay:
         self._stops = Closures((replace(stop, until=FOREVER) if stop.estimated else stop for stop in down), {})
         self._known = known_starts(network, schedule, now)
         self._units = Occupancy(network, schedule, self._known)
-        self._agenda: list[tuple[Seconds, tuple[int, bool], int, Callable[[], None]]] = []
+        self._agenda: list[tuple[Seconds, tuple[int, bool], int, Callable[[], object]]] = []
         self._turns = count()
         self._occupants: dict[str, list[Occupant]] = defaultdict(list)
         self._due: dict[TaskKey, Task | None] = {}
@@ -132,7 +132,7 @@ class _Replay:
             lost_branches=tuple(branch for branch in self._lost_branches if branch.batch not in self._cancelled),
         )
 
-    def _at(self, time: Seconds, action: Callable[[], None], task: Task | None = None) -> None:
+    def _at(self, time: Seconds, action: Callable[[], object], task: Task | None = None) -> None:
         """At one instant, a batch moves on before the next takes its unit, and failures come last."""
         order = (-self._network.stage_index[task.stage], task.actual) if task else (1, False)
         heapq.heappush(self._agenda, (time, order, next(self._turns), action))
@@ -157,6 +157,8 @@ class _Replay:
             cause = Cause(CauseKind.REJECTED, instant=when)
             if isinstance(event, UnitFailed):
                 cause = Cause(CauseKind.SPOILT, event.unit, instant=event.time)
+            if when > event.time and cause.unit:
+                self._at(event.time, partial(self._lose_named_branch, batch, event.time, cause))
             self._at(when, partial(self._reject, batch, when, cause))
 
     def _play(self, task: Task) -> None:
@@ -267,9 +269,9 @@ class _Replay:
                 self._is_still_inside(task, outage.start)
                 and max(report.finished or 0, report.expected_at or 0) <= outage.start
             ):
-                self._spoil(
-                    occupant, min(outage.start, self._now), Cause(CauseKind.SPOILT, outage.unit, instant=outage.start)
-                )
+                time, cause = min(outage.start, self._now), Cause(CauseKind.SPOILT, outage.unit, instant=outage.start)
+                if not self._lose_branch(occupant, time, cause):
+                    self._cancel(task.batch, cause, time)
 
     def _is_still_inside(self, task: Task, time: Seconds) -> bool:
         """Say whether no later task of its batch is known to have taken all of the batch out of the unit."""
@@ -281,13 +283,12 @@ class _Replay:
             for link in links
         )
 
-    def _spoil(self, occupant: Occupant, time: Seconds, cause: Cause, *, rejected: bool = False) -> None:
-        """What is in the unit is lost. That costs the whole batch, unless it has divided."""
+    def _lose_branch(self, occupant: Occupant, time: Seconds, cause: Cause) -> bool:
+        """What is in the unit is lost. Gives False, and does nothing, if that costs the whole batch."""
         task, batch = occupant.task, occupant.task.batch
         network, gone = self._network, {step for it in self._lost_branches if it.batch == batch for _, step in it.keys}
         if not (lost := lost_steps(network, task, self._played(batch), time, gone)):
-            self._cancel(batch, cause, time, rejected=rejected)
-            return
+            return False
         self._confirm(batch)
         self._disturbed[batch] = cause
         self._lost_branches.append(
@@ -308,6 +309,7 @@ class _Replay:
                 other.is_lost = True
                 self._scrapped.append((other, Scrap(other.task, why(cause._replace(outcome=Outcome.BRANCH_LOST)))))
         self._occupants[batch] = [other for other in self._occupants[batch] if not other.is_lost]
+        return True
 
     def _clear(self, outage: Outage) -> None:
         """Someone has said what was in the unit when it failed, so any other batch had left it by then."""
@@ -315,14 +317,16 @@ class _Replay:
             if not occupant.is_lost:
                 self._displace(occupant, outage.start, Cause(CauseKind.HAD_LEFT, outage.unit, instant=outage.start))
 
-    def _reject(self, batch: str, time: Seconds, cause: Cause) -> None:
-        if not self._occupants[batch] or batch in self._cancelled:
-            return
+    def _lose_named_branch(self, batch: str, time: Seconds, cause: Cause) -> bool:
+        """Say whether a failure that names the batch has cost it only a branch, whatever the others have done since."""
+        if any((it.batch, it.unit, it.time) == (batch, cause.unit, cause.instant) for it in self._lost_branches):
+            return True
         inside = (it for it in self._occupants[batch] if it.task.unit == cause.unit and time <= it.task.leave)
-        finished = (self._schedule.report_of(task).finished or 0 for task in self._played(batch))
-        if occupant := next(inside, None):
-            self._spoil(occupant, max(time, *finished), cause, rejected=True)
-        else:
+        return batch not in self._cancelled and any(self._lose_branch(it, time, cause) for it in [*inside][:1])
+
+    def _reject(self, batch: str, time: Seconds, cause: Cause) -> None:
+        if self._occupants[batch] and batch not in self._cancelled and not self._lose_named_branch(batch, time, cause):
+            finished = (self._schedule.report_of(task).finished or 0 for task in self._played(batch))
             self._cancel(batch, cause, max(time, *finished), rejected=True)
 
     def _displace(self, occupant: Occupant, time: Seconds, cause: Cause) -> None:

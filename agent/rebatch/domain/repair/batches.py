@@ -95,6 +95,7 @@ def classify(
             planned = tuple(other_tasks(schedule.routes[batch], started))
             steps = len(plant.network.steps(order.product, batch))
             cause = causes.get(batch) or _direct_effect(order, started, planned, units, now)
+            cause = cause or _stopped_source(plant.network, started, planned, units)
             if len(started) + len(planned) != steps:
                 cause = cause or Cause(CauseKind.REDEFINED, detail="route")
             elif started and planned and (inside := _leaves_wrongly(plant.network, started, planned, now)):
@@ -117,6 +118,18 @@ def _leaves_wrongly(network: Network, started: Sequence[Task], planned: Sequence
     inside = (task for link, task in network.open_links(started) if link.blocking and now <= task.leave)
     route, on_grid = (*started, *planned), network.on_grid
     return next((task for task in inside if on_grid(task.leave) != on_grid(network.emptied(task, route))), None)
+
+
+def _stopped_source(
+    network: Network, started: Sequence[Task], planned: Sequence[Task], units: Availability
+) -> Cause | None:
+    """Name a failure of a unit that the batch is in, if a transfer out of it is planned before that is over."""
+    for source in started if network.has_transfers else ():
+        if (drawn := network.drawn(source, planned)) < source.leave:
+            halts = (it for it in units.outages if it.halts and it.unit == source.unit and not it.recorded_only)
+            if halt := next((it for it in halts if it.start <= drawn < it.until), None):
+                return outage_cause(halt)
+    return None
 
 
 def _direct_effect(

@@ -16,6 +16,7 @@ from rebatch.domain.repair.situation import Situation
 from rebatch.domain.repair.solution import Solution
 from rebatch.domain.repair.waits import Waits
 from rebatch.domain.rules.earliest import Start, after_steps, started_at
+from rebatch.domain.rules.transfers import poured
 
 _MOST_EXPLAINED = 200
 """In a larger first plan, nearly every batch waits for the one before it, and saying so takes too long."""
@@ -129,7 +130,10 @@ class Causes:
         route = self._revised.routes[task.batch]
         if before.end == task.end and (takers := [it for it in self._network.links_from(task, route) if it[0].empties]):
             link, following = max(takers, key=lambda it: self._network.drained(it[0], task, it[1]))
-            if link.transfer and task.leave > following.start:
+            if stop := self._stop_of_a_pour(task):
+                return stop
+            emptied = self._network.on_grid(self._network.emptied(task, route))
+            if link.transfer and following.start < task.leave <= emptied:
                 return Cause(CauseKind.TRANSFER, task.unit, other_unit=following.unit, step=following.step)
             if link.tanks:
                 stays = Cause(CauseKind.TANK, task.unit, instant=task.leave, step=task.stage)
@@ -146,6 +150,16 @@ class Causes:
         if plant.nominal is self._situation.former_plant.nominal and plant.rescheduling.learn:
             return learned_cause(plant, task)
         return Cause(CauseKind.REDEFINED)
+
+    def _stop_of_a_pour(self, source: Task) -> Cause | None:
+        """Name the stop for which a task's output now leaves its unit later than was published."""
+        route, outages = self._revised.routes[source.batch], self._revised.outages
+        before = self._situation.previous.by_key.get(source.key)
+        if not (before and before.leave < source.leave and poured(self._network, source, route, outages)):
+            return None
+        units = {source.unit, *(it.unit for link, it in self._network.links_from(source, route) if link.pours)}
+        stops = (it for it in outages if it.unit in units and not it.spoils and it.start <= source.leave)
+        return outage_cause(max(stops, key=lambda stop: stop.until))
 
     def _of_new_place(self, batch: Batch, before: Task, task: Task) -> Cause:
         route = self._revised.routes[batch.id]
@@ -206,6 +220,10 @@ class Causes:
                 return outage_cause(outage)
         if task.unit in situation.units.freed and any(outage.overlaps(task) for outage in situation.previous.outages):
             return Cause(CauseKind.BACK_EARLY, task.unit)
+        block, sources = self._network.step_of(task).block, self._revised.routes[batch.id][: len(batch.started)]
+        stops = (self._stop_of_a_pour(it) for it in sources if self._network.step_of(it).block == block)
+        if task.start > before.start and (stop := next(filter(None, stops), None)):
+            return stop
         stalled = situation.history.stalled.get(batch.id)
         return stalled._replace(via=None) if stalled and stalled.via == task.step else None
 

@@ -72,10 +72,8 @@ def list_changes(situation: Situation, solution: Solution, revised: Schedule, ca
             planned = {task.key: task for task in old}
             left_out = Cause(CauseKind.UNSCHEDULED, detail=revised.unscheduled.get(batch.id))
             cause = left_out if batch.id in situation.stranded else batch.cause or left_out
-            lost_before = situation.corrections.schedule.lost_branches
-            if any(it.batch == batch.id and it not in lost_before for it in revised.lost_branches):
-                cause = situation.history.disturbed[batch.id]._replace(outcome=Outcome.BRANCH_LOST)
-            changes += _removals((task for task in old if task.key not in revised.by_key), cause)
+            for task in (task for task in old if task.key not in revised.by_key):
+                changes += _removals([task], _cause_of_lost_step(revised, task) or cause)
             changed = (task for task in new if _differs(planned.get(task.key), task))
             changes += (Change(planned.get(task.key), task, causes.of_change(task)) for task in changed)
     # A batch that a retraction has dropped may have been ordered again in the same window.
@@ -119,6 +117,13 @@ def resequenced_tasks(situation: Situation, solution: Solution, revised: Schedul
         if not batch.afresh and batch.id not in solution.aborted
         for task in revised.routes.get(batch.id, ())[len(batch.started) :]
         if before.get(task.key, after[task.key]) != after[task.key]
+    )
+
+
+def _cause_of_lost_step(revised: Schedule, task: Task) -> Cause | None:
+    branches = (branch for branch in revised.lost_branches if task.key in branch.keys)
+    return next(
+        (Cause(CauseKind.SPOILT, it.unit, instant=it.time, outcome=Outcome.BRANCH_LOST) for it in branches), None
     )
 
 

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 
-from rebatch.domain.model import Schedule, Seconds, events, finish_of, is_filling, span, stamp
+from rebatch.domain.model import Schedule, Seconds, Task, events, finish_of, is_filling, span, stamp
 from rebatch.domain.model.cause import CauseKind
 from rebatch.domain.repair.revision import Revision
 from rebatch.domain.repair.situation import Situation
 
+_IF_MISNAMED = "If it named the wrong step, retract it"
 _PRESET = "rescheduling.preset: practical"
 
 
@@ -46,14 +47,30 @@ def _skipped_steps(situation: Situation, revised: Schedule) -> Iterator[str]:
     for task in (task for batch in sorted(batches) for task in revised.routes.get(batch, ())):
         planned, is_implied = situation.previous.by_key.get(task.key), task.actual and task.key not in revised.reports
         if is_implied and planned and task.start < planned.start and task.unit not in situation.plant.unlimited:
-            others = (it for it in revised.tasks if it.unit == task.unit and it.batch != task.batch)
+            others = (it for it in revised.tasks if it.unit == task.unit and it is not task and it.start < it.end)
             if other := next((it for it in others if it.start < task.leave and task.start < it.leave), None):
                 step = situation.plant.products[task.product].named(task.step)
+                inside = other.batch if other.batch != task.batch else f"its step {other.step}"
                 yield (
-                    f"A report means that {task.batch} began {step} by {stamp(task.start)}, but {other.batch} was in"
-                    f" {task.unit} then. If it named the wrong step, retract it"
+                    f"A report means that {task.batch} began {step} by {stamp(task.start)}, but {inside} was in"
+                    f" {task.unit} then. {_IF_MISNAMED}"
                 )
                 return
+        if planned and _is_cut_short(revised, task, planned):
+            step, taken = situation.plant.products[task.product].named(task.step), span(task.end - task.start)
+            yield f"A report means that {step} of {task.batch} took only {taken}. {_IF_MISNAMED}"
+            return
+
+
+def _is_cut_short(revised: Schedule, task: Task, planned: Task) -> bool:
+    """Say whether a task has lost half of its time, although its own finish is not reported."""
+    report = revised.report_of(task)
+    is_implied = task.actual and report.finished is None and report.expected_end is None
+    return (
+        is_implied
+        and task.unit == planned.unit
+        and 2 * (task.end - task.start) < planned.end - planned.start - planned.paused
+    )
 
 
 def _of_event(situation: Situation, revised: Schedule, event: events.Event) -> Iterator[str]:

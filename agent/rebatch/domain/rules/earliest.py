@@ -60,7 +60,11 @@ def after_steps(network: Network, task: Task, others: Collection[Task], stops: C
     for link, previous in network.links_into(task, others):
         if not network.joins(link, previous.unit, task.unit):
             return Start(FOREVER, Cause(CauseKind.NO_CONNECTION, task.unit, other_unit=previous.unit))
-        cause = Cause(CauseKind.PREVIOUS_STEP, step=previous.step, seconds=link.min_hold or None)
+        # The time that a pour takes is no hold to people.
+        is_held = link.min_hold and all(
+            it.transfer != link.min_hold for it in network.step_of(previous).links if it.pours
+        )
+        cause = Cause(CauseKind.PREVIOUS_STEP, step=previous.step, seconds=link.min_hold if is_held else None)
         stopped = after_pours(network, link, previous, others, stops) if stops else 0
         start = Start(max(previous.end + link.min_hold, stopped), None if link.same_unit else cause)
         if link.pours:

@@ -160,7 +160,7 @@ class Graph:
                     node.start, round_up(after_pours(work.network, link, leader.task, started, stops), work.tick)
                 )
             block.waiting += (leader,) if link.empties and leader not in block.waiting else ()
-            if link.transfer and not link.pours and self.inside.get(leader.task.unit) is leader:
+            if link.transfer and self.inside.get(leader.task.unit) is leader:
                 # Nothing is drawn out of a unit while that is stopped.
                 stop = self._work.closures.stopped_until(leader.task.unit)
                 node.start = max(node.start, round_up(stop, self._work.tick))

@@ -249,9 +249,11 @@ class _Retiming:
             return planned.start if planned else node.task.start - due.length if node and due.after else due.start
 
         def fit(due: Cleaning) -> Cleaning:
-            latest = min(needed - due.length, hold_end(network, unit, use) if use.batches else FOREVER)
-            is_planned, needs = self._key(due, before, node) in plans, network.needs_of(due)
-            start = self._up(max(due.start, min(turn_of(due), latest)) if is_planned else due.start)
+            kept, needs = min(turn_of(due), needed - due.length), network.needs_of(due)
+            is_in_time = not use.batches or kept <= hold_end(network, unit, use)
+            start = self._up(
+                max(due.start, kept) if is_in_time and self._key(due, before, node) in plans else due.start
+            )
             if self._loads.earliest(needs, start, due.length) > start:
                 with self._claims.ahead_of_later_turns((name for name, _ in needs), turn_of(due), block):
                     start = self._loads.earliest(needs, self._up(due.start), due.length)

@@ -35,6 +35,12 @@ def transfer_end(network: Network, link: Link, source: Task, task: Task, stops: 
     return end
 
 
+def stops_during(source: Task, task: Task, end: Seconds, outages: Iterable[Outage]) -> list[Outage]:
+    """Give the stops that hold up a transfer between two tasks, which is over at ``end``."""
+    joined = (it for it in outages if it.unit in (source.unit, task.unit) and not (it.spoils or it.recorded_only))
+    return [stop for stop in joined if stop.start < end and max(source.end, task.start) < stop.until]
+
+
 def poured(network: Network, source: Task, started: Collection[Task], outages: Iterable[Outage]) -> Seconds:
     """Say when a started task's output is all in the units that collect it, if a stop has put that off. Else give 0."""
     if not network.step_of(source).pours or not (stops := [outage for outage in outages if not outage.spoils]):

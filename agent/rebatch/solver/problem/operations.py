@@ -282,10 +282,10 @@ class Problem:
         for link, task in ((link, started[link.before]) for link in step.inlets if link.before in started):
             waiting, ready = waits.get(link.before), task.end + link.min_hold
             units = tuple(unit for unit in units if network.joins(link, task.unit, unit))
+            stopped = self.closures.stopped_until(task.unit) if link.transfer and waiting and waiting.inside else 0
             if link.pours:
-                poured_from = min(poured_from, self.up(ready))
+                poured_from, earliest = min(poured_from, self.up(ready)), max(earliest, self.up(stopped))
             elif (waiting and waiting.inside) or (not link.empties and network.step_of(task).blocking):
-                stopped = self.closures.stopped_until(task.unit) if link.transfer else 0
                 pouring = after_pours(network, link, task, started.values(), self.situation.units.outages)
                 earliest = max(earliest, self.up(max(ready, stopped, pouring)))
             else:

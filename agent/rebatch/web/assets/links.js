@@ -21,9 +21,10 @@ import { keyOf, stepOf } from "./tasks.js";
  * @property {Period[]} [drains] The times in which its unit is being drained.
  *
  * @typedef {{ start: number, leave: number }} Period
- * @typedef {Period & { from: Task, to: Task, collected?: boolean }} Link It lasts as long as its transfer.
+ * @typedef {Period & { from: Task, to: Task, collected?: boolean, stops?: Stop[] }} Link It lasts as long as its transfer.
+ * @typedef {Period & { unit: string }} Stop Of one of the two units, which holds their transfer up.
  * @typedef {{ product: string, step: string, next: string[], tanks: boolean, max_hold: number | null }} Rules
- * @typedef {Period & { batch: string, step: string, to: string, collected: boolean }} Transfer
+ * @typedef {Period & { batch: string, step: string, to: string, collected: boolean, stops?: Stop[] }} Transfer
  * @typedef {(instant: number, from?: number) => string} At It writes an instant on the plant's clock.
  */
 
@@ -43,8 +44,8 @@ export function linkTasks(routes, { steps, transfers }) {
       const isNext = (/** @type {Task} */ other) => from.rules?.next.includes(other.step ?? "");
       const own = moves.get(keyOf(from));
       from.links = (from.step ? route.filter(isNext) : route.slice(index + 1, index + 2)).map((to) => {
-        const { start = to.start, leave = start, collected } = own?.find((it) => it.to === stepOf(to)) ?? {};
-        return { from, to, start, leave, collected };
+        const { start = to.start, leave = start, collected, stops } = own?.find((it) => it.to === stepOf(to)) ?? {};
+        return { from, to, start, leave, collected, stops };
       });
       from.links.sort((a, b) => a.start - b.start);
       for (const link of from.links) link.to.inlets.push(link);
@@ -98,6 +99,18 @@ export function intakeLines(inlets, at, since = -Infinity) {
       if (!collected) return `Draws from ${isFromUnit(link) ? from.unit : "a tank"} until ${at(leave)}`;
       return `${leave <= since ? "Took" : "Takes"} in ${stepOf(from)} from ${from.unit}${when(link, at)}`;
     });
+}
+
+/**
+ * Says which other unit keeps a task's transfers from going on now.
+ * @param {{ unit: string, links?: Link[], inlets?: Link[] }} task
+ * @param {At} at
+ * @param {number} now
+ */
+export function stopLines({ unit, links = [], inlets = [] }, at, now) {
+  const stops = [...inlets, ...links].flatMap((link) => link.stops ?? []);
+  const lasting = stops.filter((stop) => stop.unit !== unit && stop.start <= now && now < stop.leave);
+  return [...new Set(lasting.map((stop) => `${stop.unit} is stopped until ${at(stop.leave)}. Transfer nothing.`))];
 }
 
 /**

@@ -242,7 +242,9 @@ export class Plan {
     const excess = new Map((this.schedule.overstays ?? []).map((it) => [keyOf(it), it.excess * this.layout.time_unit]));
     for (const task of this.tasks) {
       const [report, seconds] = [overdue.get(keyOf(task)), excess.get(keyOf(task))];
-      const until = task.links.at(-1)?.start ?? task.leave;
+      // A pour that is stopped may have begun in time.
+      const last = task.links.at(-1);
+      const until = last?.collected && last.stops ? task.end + seconds : (last?.start ?? task.leave);
       if (report && matters(this.effectiveAt - report.due)) task.overdue = report;
       if (matters(seconds)) task.overstay = { seconds, from: until - seconds, until };
     }

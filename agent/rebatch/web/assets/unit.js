@@ -5,7 +5,7 @@ import { urgencyOf } from "./decision-list.js";
 import { address, batchName, el, pendingTag, refill } from "./dom.js";
 import { floorOf } from "./floor.js";
 import { frame } from "./frame.js";
-import { intakeLines, placeOf } from "./links.js";
+import { intakeLines, placeOf, stopLines } from "./links.js";
 import { Live } from "./live.js";
 import { movement, retimingSummary, swatch } from "./panels.js";
 import { holdText, orderTerms } from "./plan.js";
@@ -177,6 +177,7 @@ function fillingLines(live, stay) {
   return [
     headline(swatch(plan, stay.batch), batchName(stay.batch)),
     productLine(plan, stay),
+    stopLines(stay, writer(live), now).map((text) => el("p.bad", {}, text)),
     intakeLines(stay.inlets ?? [], writer(live), now).map(line),
     holdLine(live, stay, "Do not start it.") ??
       (stay.stranded ? el("p.bad", {}, "It has no way on. Its task here is unscheduled.") : null) ??
@@ -212,6 +213,7 @@ function insideLines(live, stay) {
     productLine(plan, stay),
     el("progress", { max: 100, value: Math.min(Math.floor((100 * done) / (whole || 1)), 100) }),
     late ? el("p.bad", {}, `Running late. No finish reported · due ${at(stay.due)}`) : line(timing),
+    stopLines(stay, at, now).map((text) => el("p.bad", {}, text)),
     !isDone && isTimed && intakeLines(stay.inlets?.filter((it) => !it.collected) ?? [], at, now).map(line),
     pause && !paused && line(`Pauses from ${at(pause.start)} until ${at(pause.leave)}`),
     now < stay.end && !paused && needsLines(live, stay),

@@ -37,7 +37,7 @@ def book_cleaning(tables: Tables, unit_index: int, before: int, index: int, wash
     if length >= NEVER:
         return NEVER
     length = length if length > state.cleaned else 0
-    needs = tables.cleaning_needs[unit.cleaning_needs + last.row + node.kind] if length else 0
+    needs = tables.cleaning_needs[unit.cleaning_needs + last.row + node.kind]
     hold = unit.dirty_hold if state.batches else unit.clean_hold if state.cleaned else NEVER
     deadline, is_long_enough = min(vacated, state.idle) + hold, length >= unit.clean
     is_filling = unit.max_run < NEVER // 2 and tables.options[tables.ops[index].first_option].time == 0
