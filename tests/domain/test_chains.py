@@ -307,6 +307,11 @@ def test_recipes_on_the_plant_floor(rules, booked):
     ]
 
 
+@pytest.mark.parametrize(("seed", "rules"), [(114, ("branches", "collects")), (155, ())])
+def test_a_step_after_its_own_archived_one_and_two_batches_that_are_reported_in_one_unit(seed, rules):
+    assert play_the_floor(seed, effort=0, recipes=rules)
+
+
 @pytest.mark.parametrize("booked", [False, True])
 def test_first_repairs_on_a_plant_floor_that_learns(booked):
     answered = [play_the_floor(seed, effort=0, booked=booked, learn=True) for seed in range(40)]

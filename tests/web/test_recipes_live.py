@@ -58,6 +58,17 @@ def test_a_unit_is_being_drained(page, agent, system):
     says(page.locator(".now"), f"Draws from FV1 until {at(540)}")
 
 
+@pytest.mark.parametrize(("minute", "joined"), [(160, "BH"), (430, "Canner")], ids=["pour", "drain"])
+def test_the_other_unit_of_a_transfer_is_told_of_a_stop(page, agent, system, minute, joined):
+    plant, at = brewery_at(system, minute)
+    system.answer_to(plant, system.send(plant, "unit.failed", unit="FV1", spoils=False, until=system.from_now(600)))
+    open_unit(page, agent, plant, joined)
+
+    says(page.locator(".now"), rf"FV1 is stopped until ({at(minute + 10)}|{at(minute + 11)})\. Transfer nothing")
+    if joined == "BH":
+        says(page.locator(".now"), f"Being drained to FV1 for ferment until ({at(190)}|{at(191)})")
+
+
 def test_a_stage_with_no_units_has_buttons_for_each_batch(page, agent, system):
     plant, _ = brewery_at(system, 535)
     open_unit(page, agent, plant, "lab")
@@ -121,3 +132,6 @@ def test_the_decision_on_a_lost_branch(page, agent, system, answer, brews):
     revision = system.revision(plant, 3)
     coming = {it.get("step") for it in revision["tasks"] if it["start"] >= revision["effective_at"]}
     assert (revision["decisions"], "brew-1" in coming) == ([], brews)
+    await_revision(page, system, plant, 3)
+    press(page, "Orders")
+    expect(page.locator("dialog").get_by_text("p-1 without keg")).to_have_count(0 if brews else 1)

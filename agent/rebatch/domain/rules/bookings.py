@@ -1,6 +1,7 @@
 """A plan with its resources, tanks and cleanings booked, into which a batch is put only if everything still fits."""
 
 from bisect import bisect_left, bisect_right, insort
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -76,6 +77,8 @@ class Bookings:
         self.now = now
         self.tick = tick
         self._first_heads = heads
+        self._leaves = defaultdict[str, dict[str, Seconds]](dict)
+        """By unit, when each batch in it leaves. Reports that contradict each other can put two there."""
         self._put_aside = underway.put_aside
         self._planned = underway.planned
         self._wash_before: TaskKey | None = None
@@ -164,7 +167,10 @@ class Bookings:
         self._undo.append(partial(self._set_entry, batch, old))
         for task in route if len(unstarted) < len(route) else ():
             if task.start < self.now <= task.leave and (head := self.heads.get(task.unit)):
-                vacated = max(round_up(task.leave, self.tick), self._first_heads[task.unit].vacated)
+                leaves = self._leaves[task.unit]
+                self._undo.append(partial(leaves.__setitem__, batch, leaves.get(batch, 0)))
+                leaves[batch] = round_up(task.leave, self.tick)
+                vacated = max(*leaves.values(), self._first_heads[task.unit].vacated)
                 self.heads[task.unit] = replace(head, vacated=vacated, idle_since=None)
                 self._undo.append(partial(self.heads.__setitem__, task.unit, head))
         return conflicts

@@ -44,6 +44,7 @@ export function openOrders(desk) {
     const action = (name, act) => button(name, act, { "aria-label": `${name} ${id}` });
     const size = count(batches, "batch", "batches");
     const done = isDone(order) ? [el("span.tag", {}, "Done"), " ", at(finish)] : at(finish);
+    const short = [...plan.lostBranches.keys()].filter((batch) => plan.routes.get(batch)?.[0].order === id);
     const editable = desk.plans && !cancelled;
     const cells = [
       el("b", {}, id),
@@ -54,6 +55,7 @@ export function openOrders(desk) {
       [
         cancelled && "Cancelled ",
         pending ? pendingTag() : !cancelled && (done ?? el("span.bad", {}, isHeld(id) ? "On hold" : "Unscheduled")),
+        short.map((batch) => el("span.tag.bad", {}, `${batch} without ${plan.lostSteps(batch).join(", ")}`)),
       ],
       due && finish && !cancelled && lateness(finish - due),
       ...(forecasts ? [p90 > now && `${at(p50)} – ${plan.clock.at(p90, p50)}`, finish > now && chance(onTime)] : []),
