@@ -147,8 +147,9 @@ class _Unit:
             if _unstarted(self._schedule, it) and not stays:
                 yield from self._clean_for(it, is_own=is_own)
             use = LastUse(it.product, it.leave)
-            self._last = use if is_filling(it.step) else max(self._last, use, key=lambda use: use.recency)
-            self._cleanings, self._before = [], it
+            if is_filling(it.step) or use.recency >= self._last.recency:
+                self._last, self._before = use, it
+            self._cleanings = []
         yield from self._holds(None)
 
     def _holds(self, task: Task | None) -> Iterator[Violation]:

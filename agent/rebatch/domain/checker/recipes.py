@@ -184,7 +184,12 @@ class _Wait:
             periods = [(max(task.end, self._tasks[filling_of(following.step)].start), FOREVER)]
         else:
             periods = self._plant.work_periods(following.unit, following.start, following.end)
-        joined = (it for it in schedule.outages if it.unit in (task.unit, following.unit))
+        # A task that has started all the same shows that a stop from before then has not held it up.
+        joined = (
+            it
+            for it in schedule.outages
+            if it.unit in (task.unit, following.unit) and (is_pour or it.start > following.start)
+        )
         stops = merged((it.start, it.until) for it in joined if not (it.spoils or it.recorded_only))
         over = min(_after_working(without(periods, stops), storage.transfer), following.end)
         is_direct = storage.is_lacking or task.leave > following.start

@@ -181,23 +181,15 @@ def _units(plant: Plant, schedule: Schedule) -> Iterator[Violation]:
             key=lambda task: (
                 task.start,
                 bool(task.order),
-                task.start < task.end or task.actual,
+                task.start < task.end or (task.actual and not is_filling(task.step)),
                 task.actual,
                 task.leave,
             ),
         )
         for violation in _sequence(plant, schedule, tasks):
             # Archived work may have stood between two tasks that are older than it.
-            before, task = violation.tasks
-            is_judged = not use or (task.start >= use.vacated and not _may_be_one_batch(plant, schedule, before, task))
-            if is_judged or violation.rule is Rule.OVERLAP:
+            if not use or violation.tasks[1].start >= use.vacated or violation.rule is Rule.OVERLAP:
                 yield violation
-
-
-def _may_be_one_batch(plant: Plant, schedule: Schedule, before: Task, task: Task) -> bool:
-    """Archived work has no batch, and may be an earlier step of the started task that follows it."""
-    is_alike = not before.order and before.product == task.product
-    return is_alike and plant.names_steps and not _unstarted(schedule, task)
 
 
 def _sequence(plant: Plant, schedule: Schedule, tasks: Sequence[Task]) -> Iterator[Violation]:

@@ -24,7 +24,7 @@ from rebatch.domain.model import (
 from rebatch.domain.rules.cleaning import after_task
 
 _Work = tuple[Task, ...]
-"""What is archived together: a finished batch, or one scrapped task."""
+"""What is archived together: a finished batch, or some scrapped work."""
 
 
 class Archive:
@@ -43,7 +43,7 @@ class Archive:
         finished = [
             route for route in history.started.values() if old.network.is_whole(route) and finish_of(route) <= now
         ]
-        scrapped = [(scrap.task,) for scrap in history.scrapped]
+        scrapped = _scrapped_work(old, history)
         delivered = [route for route in finished if route[0].batch not in held]
         everything = [task for work in (*history.started.values(), *scrapped) for task in work]
         gone = _oldest_first(
@@ -57,7 +57,7 @@ class Archive:
         if plant is not old:
             due = {*gone}
             gone += (newly := [work for work in finished if work not in due and misfit(plant, work, whole=True)])
-            gone += (work for work in scrapped if not can_name(plant, *work))
+            gone += (work for work in scrapped if not all(can_name(plant, task) for task in work))
             misfits += newly
         self.former = tuple(task for work in misfits if finish_of(work) > self._cutoff for task in work)
         self._tasks = {task for work in gone for task in work}
@@ -135,6 +135,14 @@ class Archive:
             recoveries=tuple(it for it in recoveries if it.unit in exist),
             failed=units.failed.intersection(exist),
         )
+
+
+def _scrapped_work(plant: Plant, history: History) -> list[_Work]:
+    """Steps of one batch on one unit go together, since the later would otherwise seem to follow another batch."""
+    together = defaultdict[object, list[Task]](list)
+    for task in (scrap.task for scrap in history.scrapped):
+        together[(task.batch, task.unit) if plant.names_steps else task].append(task)
+    return [*map(tuple, together.values())]
 
 
 def _oldest_first(candidates: list[_Work], everything: Sequence[Task]) -> list[_Work]:

@@ -15,6 +15,7 @@ from rebatch.domain.model import (
     StepId,
     Task,
     TaskKey,
+    filling_of,
     in_order_of_start,
     is_filling,
     stated_step,
@@ -138,7 +139,8 @@ class Occupancy:
     def claimant(self, task: Task) -> str | None:
         """Give the batch that is known to have taken the unit too soon for this task to have run there."""
         claims, nearly_done = self._claims[task.unit].items(), nearly_done_at(task)
-        return next((batch for (batch, _), start in claims if task.start <= start < nearly_done), None)
+        others = ((key[0], start) for key, start in claims if key != (task.batch, filling_of(task.step)))
+        return next((batch for batch, start in others if task.start <= start < nearly_done), None)
 
     def free_for(self, task: Task, *, is_lost: bool = False) -> Start:
         """Say when the task's unit is empty, and clean for it. After a forbidden product, that is ``FOREVER``."""

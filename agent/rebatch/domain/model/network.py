@@ -68,6 +68,11 @@ class Network(Equipment):
         done = {task.step for task in started}
         return [(link, task) for task in started for link in self.step_of(task).links if link.after not in done]
 
+    def waiting_after(self, started: Sequence[Task]) -> list[Task]:
+        """Give the tasks after which a batch is waiting. If only other branches are left, that is its last."""
+        waiting = [*{task: None for _, task in self.open_links(started)}]
+        return waiting if waiting or self.is_whole(started) else [started[-1]]
+
     def leading_to(self, task: Task, route: Sequence[Task], along: Callable[[Link], bool]) -> list[Task]:
         """Give the task and those of its batch that lead to it by links of some kind, in the route's order."""
         found, by_step = [task], {other.step: other for other in route}

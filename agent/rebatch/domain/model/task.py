@@ -121,7 +121,7 @@ def in_order_of_start(tasks: Iterable[Task]) -> tuple[Task, ...]:
 
 def start_order(task: Task) -> tuple[Seconds, bool, str]:
     """Of tasks that start together, the fillings come first. Messages do not list those, so this fixes their places."""
-    return (task.start, False, task.unit) if task.step.endswith(_FILLING) else (task.start, True, "")
+    return (task.start, False, task.unit + task.step) if task.step.endswith(_FILLING) else (task.start, True, "")
 
 
 def start_of(route: Iterable[Task]) -> Seconds:

@@ -92,7 +92,7 @@ class _Questions:
     def all(self) -> Iterator[Decision]:
         situation, now = self._situation, self._situation.now
         asked = self._asked.asked if self._asked else now
-        waiting = {task.step for _, task in situation.network.open_links(self._route)}
+        waiting = {task.step for task in situation.network.waiting_after(self._route)}
         for task, excess, stopped in exposures(situation.network, self._revised, self._batch.id):
             about, followers = (
                 (task.batch, stated_step(task.step), task.unit),

@@ -149,7 +149,7 @@ def _pins(situation: Situation, solution: Solution) -> Iterator[Pin]:
 def _why_left_out(situation: Situation, batch: Batch) -> str:
     product = batch.order.product
     if batch.id in situation.stranded:
-        _, last = situation.network.open_links(batch.started)[-1]
+        last = situation.network.waiting_after(batch.started)[-1]
         return f"it has no way on from {last.unit}: {why_unscheduled(situation.plant, product)}"
     return worded(cause) if (cause := situation.blocker(product)) else why_unscheduled(situation.plant, product)
 

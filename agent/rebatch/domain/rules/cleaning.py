@@ -76,7 +76,7 @@ def idle_from(equipment: Equipment, last: LastUse) -> Seconds:
 
 def hold_end(equipment: Equipment, unit: str, last: LastUse) -> Seconds:
     """Say until when a unit may stand as it is, dirty or washed, before its next task."""
-    if (campaign := equipment.campaigns.get(unit)) is None or not (last.batches or last.cleaned >= campaign.clean):
+    if (campaign := equipment.campaigns.get(unit)) is None or not (last.batches or last.cleaned):
         return FOREVER
     hold = campaign.dirty_hold if last.batches else campaign.clean_hold
     return min(idle_from(equipment, last) + hold, FOREVER)

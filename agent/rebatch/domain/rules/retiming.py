@@ -407,7 +407,7 @@ def _timed(node: Node) -> Task:
         and end == task.end
         and leave == task.leave
         and overstay == task.overstay
-        and not task.paused
+        and not (task.paused or (task.actual and not node.work))
     ):
         return task
     names = task.batch, task.order, task.product, task.step, task.stage, task.unit

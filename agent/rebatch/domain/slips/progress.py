@@ -306,14 +306,15 @@ class _Floor:
         emptied = max(transfer_end(self._network, link, task, taker.task, self._pauses) for link, taker in takers)
         if task.leave == FOREVER:
             occupant.task = task.leaving_at(emptied)
-            if links[0].pours and emptied > self._network.emptied(task, self._started(task.batch)):
+            filling = next((taker.task for link, taker in takers if link.pours), None)
+            if filling and emptied > self._network.emptied(task, self._started(task.batch)):
                 occupant.task = replace(occupant.task, actual=True)
-                self._causes[task.batch] = Cause(CauseKind.PAUSE, self._stopped_unit(task, takers[0][1].task))
+                self._causes[task.batch] = Cause(CauseKind.PAUSE, self._stopped_unit(task, filling))
         for waiting in self._bookings.emptied(occupant, emptied) if links[0].tanks and emptied < self._now else ():
             self._at(emptied, waiting.task.unit, partial(self._go_to_tank, waiting, emptied), assumed=True)
 
     def _stopped_unit(self, source: Task, filling: Task) -> str:
-        return [it.unit for it in self._pauses if it.unit in (source.unit, filling.unit)][-1]
+        return next((it.unit for it in reversed(self._pauses) if it.unit in (source.unit, filling.unit)), source.unit)
 
     def _displace(self, occupant: Occupant, by: Task) -> None:
         """Another batch is known to be in the unit, so this one has left it."""
