@@ -147,7 +147,7 @@ class _Unit:
             if _unstarted(self._schedule, it) and not stays:
                 yield from self._clean_for(it, is_own=is_own)
             use = LastUse(it.product, it.leave)
-            if is_filling(it.step) or use.recency >= self._last.recency:
+            if use.recency >= self._last.recency or (is_filling(it.step) and it.leave >= self._last.vacated):
                 self._last, self._before = use, it
             self._cleanings = []
         yield from self._holds(None)

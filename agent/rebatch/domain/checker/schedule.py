@@ -196,10 +196,15 @@ def _sequence(plant: Plant, schedule: Schedule, tasks: Sequence[Task]) -> Iterat
     if not tasks:
         return
     before = tasks[0]
+    latest = {before.batch: before}
     for task in tasks[1:]:
+        own, latest[task.batch] = latest.get(task.batch), task
         if not task.actual:
-            is_own = before.batch == task.batch and schedule.is_one_attempt(before, task)
-            yield from _neighbours(plant, before, task, is_own=is_own)
+            # Of two batches that reports have put in the unit, either may be the one that stays.
+            if own and own.leave >= before.leave and schedule.is_one_attempt(own, task):
+                yield from _neighbours(plant, own, task, is_own=True)
+            else:
+                yield from _neighbours(plant, before, task)
         if (task.leave, task.product) >= (before.leave, before.product) or is_filling(task.step):
             before = task
 

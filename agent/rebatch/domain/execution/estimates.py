@@ -104,7 +104,8 @@ def extend_estimates(
     for route in routes if awaited else ():
         for block in blocks_at_risk(network, route, awaited):
             if any(effective_at <= task.start < cancellable for task in _to_put_off(block, paused)):
-                needed[block[-1].unit] = max(needed[block[-1].unit], block[-1].start)
+                # A unit that is being filled is needed again for each pour.
+                needed[block[-1].unit] = max(needed[block[-1].unit], block[-1].start, *(it.end for it in block[:-1]))
 
     def extended(outage: Outage) -> Outage:
         if not outage.estimated or outage.until > needed[outage.unit]:

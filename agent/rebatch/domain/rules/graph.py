@@ -80,9 +80,11 @@ class Graph:
         """By unit, the started task whose batch has yet to leave it."""
         self.last: dict[str, Node] = {}
         """By unit, what leaves it last."""
+        queued = {task.key for queue in work.queues.values() for task in queue if task.batch in work.begun}
         for link, task in work.waiting:
             node = self._started[task.batch].setdefault(task.step, self._started_node(task))
-            if link.empties and task.leave >= work.now and task.batch not in work.deadlocked:
+            is_taken_out = link.empties and (task.batch, link.after) in queued
+            if is_taken_out and task.leave >= work.now and task.batch not in work.deadlocked:
                 self.inside[task.unit] = node
         for unit in work.network.stage_of:
             self._link_queue(unit)
@@ -123,6 +125,15 @@ class Graph:
             before = node
         if before:
             self.last[unit] = before
+        if (
+            (inside := self.inside.get(unit))
+            and (first := inside.after)
+            and (use := inside.use)
+            and use.batch != inside.task.batch
+        ):
+            # Reports that contradict each other have left another batch in the unit as well.
+            clean = round_up(use.vacated, work.tick) + changeovers.time(use.product, first.task.product)
+            first.start = max(first.start, clean)
 
     def _link_route(self, nodes: Sequence[Node], *, strict: bool) -> list[Node]:
         """Give the nodes in the order of their steps, linked to each other and divided into blocks."""
