@@ -307,9 +307,29 @@ def test_recipes_on_the_plant_floor(rules, booked):
     ]
 
 
-@pytest.mark.parametrize(("seed", "rules"), [(114, ("branches", "collects")), (155, ())])
-def test_a_step_after_its_own_archived_one_and_two_batches_that_are_reported_in_one_unit(seed, rules):
-    assert play_the_floor(seed, effort=0, recipes=rules)
+@pytest.mark.parametrize(
+    ("seed", "booked", "rules"),
+    [
+        pytest.param(114, False, "branches collects", id="scrap-after-its-own-archived-step"),
+        pytest.param(269, False, "collects holds", id="scrap-counts-once-in-its-campaign"),
+        pytest.param(155, False, "", id="a-wash-after-two-batches-in-one-unit"),
+        pytest.param(266, True, "", id="a-campaign-after-two-batches-in-one-unit"),
+        pytest.param(371, False, "transfer branches", id="a-task-after-two-batches-in-one-unit"),
+        pytest.param(385, False, "transfer branches", id="one-of-two-batches-stays"),
+        pytest.param(432, False, "collects holds", id="a-filling-while-another-batch-is-inside"),
+        pytest.param(324, False, "collects holds", id="a-filling-older-than-archived-work"),
+        pytest.param(203, True, "", id="a-clean-hold-after-a-wash-that-was-cut-short"),
+        pytest.param(220, False, "branches collects", id="a-stopped-pour-beside-another-branch"),
+        pytest.param(221, False, "branches collects", id="no-way-on-for-another-branch"),
+        pytest.param(247, False, "returns collects", id="a-task-at-the-instant-of-its-known-filling"),
+        pytest.param(271, False, "branches collects", id="a-known-filling-that-is-put-off"),
+        pytest.param(356, False, "transfer branches", id="a-branch-that-is-back-without-a-place"),
+        pytest.param(376, False, "branches collects", id="an-estimate-of-a-unit-that-is-being-filled"),
+        pytest.param(479, False, "transfer branches", id="a-retraction-after-a-pin"),
+    ],
+)
+def test_rare_histories_of_plants_with_recipes(seed, booked, rules):
+    assert play_the_floor(seed, effort=0, booked=booked, recipes=tuple(rules.split()))
 
 
 @pytest.mark.parametrize("booked", [False, True])

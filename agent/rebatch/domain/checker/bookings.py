@@ -146,9 +146,8 @@ class _Unit:
             stays = is_own and it.start <= self._last.vacated and self._plant.network.may_stay(it)
             if _unstarted(self._schedule, it) and not stays:
                 yield from self._clean_for(it, is_own=is_own)
-            use = LastUse(it.product, it.leave)
-            if use.recency >= self._last.recency or (is_filling(it.step) and it.leave >= self._last.vacated):
-                self._last, self._before = use, it
+            if (it.leave, is_filling(it.step), it.product) >= (self._last.vacated, False, self._last.product):
+                self._last, self._before = LastUse(it.product, it.leave), it
             self._cleanings = []
         yield from self._holds(None)
 

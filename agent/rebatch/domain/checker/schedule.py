@@ -205,7 +205,7 @@ def _sequence(plant: Plant, schedule: Schedule, tasks: Sequence[Task]) -> Iterat
                 yield from _neighbours(plant, own, task, is_own=True)
             else:
                 yield from _neighbours(plant, before, task)
-        if (task.leave, task.product) >= (before.leave, before.product) or is_filling(task.step):
+        if (task.leave, is_filling(task.step), task.product) >= (before.leave, False, before.product):
             before = task
 
 

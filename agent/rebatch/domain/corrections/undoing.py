@@ -156,10 +156,6 @@ class _Undoing:
         back = [task for task in former if task.step not in present or not self._has_started(present[task.step])]
         own = event.key if isinstance(event, TaskDelayed) else None
         placed = {it.event.key for it in self._later.values() if isinstance(it.event, TaskPinned | TaskMoved)}
-        pins = self._book.pins
-        placed |= {
-            it.key for it in back if it.key in pins and it.start < pins[it.key].start <= present.get(it.step, it).start
-        }
         has_news = any(
             it.key in placed or (it.key != own and present.get(it.step, it).delayed != it.delayed) for it in back
         )

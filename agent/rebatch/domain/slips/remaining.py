@@ -44,15 +44,12 @@ def remaining_work(
         for batch, route in progress.started.items()
         if batch in unstarted
     }
-    pushed = {
-        key: pin
-        for key, pin in pins.items()
-        if pin == published.pins.get(key) and not pin.is_kept_by(published.by_key.get(key))
-    }
+    standing = {key: pin for key, pin in pins.items() if pin == published.pins.get(key)}
+    pushed = {key: pin for key, pin in standing.items() if not pin.is_kept_by(published.by_key.get(key))}
     earliest: dict[TaskKey, Seconds] = {}
     for key, start in (
         *_earliest_starts(network, published, progress, outages, now),
-        *((key, pin.start) for key, pin in pushed.items()),
+        *((key, pin.start) for key, pin in standing.items()),
     ):
         earliest[key] = max(start, earliest.get(key, 0))
     work = RetimingInput(
