@@ -224,7 +224,7 @@ def assert_causes_are_true(plant, revision):
 
 def assert_changes_tell_all(before, after):
     def places(schedule):
-        return {_key(it): _place(it) for it in schedule.tasks}
+        return {_key(it): _place(it) for it in schedule.tasks if not it.unstarted}
 
     tasks = places(before)
     for change in after.changes:

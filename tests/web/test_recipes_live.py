@@ -112,6 +112,15 @@ def test_a_planner_sees_the_recipes_and_pins_and_moves_one_step(page, agent, sys
     assert pinned == [("keg", "Kegger"), ("test", None)]
 
 
+def test_only_the_branch_is_to_be_scrapped_even_before_the_revision(page, agent, system):
+    plant, _ = brewery_at(system, 460)
+    open_unit(page, agent, plant, "Kegger")
+    key(page, "Unit down").click()
+    press(page, "Broken down: p-1 is spoilt")
+
+    says(page.locator(".now"), "Pending.*Scrap p-1 keg.*The rest of the batch goes on")
+
+
 @pytest.mark.parametrize(("answer", "brews"), [("Accept", False), ("Reject", True)])
 def test_the_decision_on_a_lost_branch(page, agent, system, answer, brews):
     plant, _ = brewery_at(system, 460)
@@ -132,6 +141,8 @@ def test_the_decision_on_a_lost_branch(page, agent, system, answer, brews):
     revision = system.revision(plant, 3)
     coming = {it.get("step") for it in revision["tasks"] if it["start"] >= revision["effective_at"]}
     assert (revision["decisions"], "brew-1" in coming) == ([], brews)
+    page.reload()
     await_revision(page, system, plant, 3)
     press(page, "Orders")
+    expect(page.locator("dialog").get_by_label("Show p", exact=True)).to_be_visible()
     expect(page.locator("dialog").get_by_text("p-1 without keg")).to_have_count(0 if brews else 1)

@@ -94,8 +94,7 @@ class Draft:
         situation, solution, status = self.situation, self.best, self._status
         gain = 0 if self._searched else possible_gain(situation)
         if self.improved and not self.final:
-            roomier = buffered(situation, solution)
-            solution = solution if roomier is solution or self._violations(roomier) else roomier
+            solution = self._with_buffers(solution)
         if self.improved and situation.needs_no_repair:
             standing, offered = evaluate(situation, self._first), evaluate(situation, solution)
             if not worth_adopting(situation, standing, offered):
@@ -107,6 +106,13 @@ class Draft:
         seconds = time.monotonic() - self._started if self._seconds is None else self._seconds
         checked = self._checked[1] if self._checked[0] is solution else None
         return revise(situation, solution, status, seconds, gain, checked)
+
+    def _with_buffers(self, solution: Solution) -> Solution:
+        """It goes without them if they would break a rule or a pin, or cost more than time."""
+        if (roomier := buffered(self.situation, solution)) is solution or self._violations(roomier):
+            return solution
+        losses, with_them = (evaluate(self.situation, it).above_cost for it in (solution, roomier))
+        return roomier if with_them <= losses else solution
 
     def _end(self, status: Status) -> None:
         self._status = status

@@ -41,6 +41,7 @@ def accepted(plant: Plant, published: Schedule, window: Window) -> Accepted:
             for task in (*batch.started, *(_not_sooner(situation, task) for task in batch.planned))
         ),
         scrapped=situation.history.scrapped,
+        lost_branches=situation.history.lost_branches,
         reports={key: report for key, report in situation.reports.items() if key[0] not in situation.history.cancelled},
         outages=situation.units.outages,
         capacity_changes=tuple(situation.underway.capacity_changes),

@@ -125,15 +125,15 @@ class Graph:
             before = node
         if before:
             self.last[unit] = before
-        if (
-            (inside := self.inside.get(unit))
-            and (first := inside.after)
-            and (use := inside.use)
-            and use.batch != inside.task.batch
-        ):
-            # Reports that contradict each other have left another batch in the unit as well.
-            clean = round_up(use.vacated, work.tick) + changeovers.time(use.product, first.task.product)
-            first.start = max(first.start, clean)
+        if inside := self.inside.get(unit):
+            self._wait_for_the_other_batch(inside)
+
+    def _wait_for_the_other_batch(self, inside: Node) -> None:
+        """Reports that contradict each other can leave a second batch in a unit, which may be the last to leave."""
+        work, first, use = self._work, inside.after, inside.use
+        if first and use and use.batch != inside.task.batch:
+            changeover = work.network.changeover(first.task.unit, use.product, first.task.product)
+            first.start = max(first.start, round_up(use.vacated, work.tick) + changeover)
 
     def _link_route(self, nodes: Sequence[Node], *, strict: bool) -> list[Node]:
         """Give the nodes in the order of their steps, linked to each other and divided into blocks."""
@@ -164,19 +164,17 @@ class Graph:
             opens = self._work.closures.takes_in_from(node.task.unit, leader.task, self._work.now)
             leader.start = max(leader.start, round_up(opens - leader.work, self._work.tick))
         if block and leader.block is None:
-            work = self._work
-            if leader.step.pours:
-                started, stops = work.begun[node.task.batch], work.closures.stated
-                node.start = max(
-                    node.start, round_up(after_pours(work.network, link, leader.task, started, stops), work.tick)
-                )
             block.waiting += (leader,) if link.empties and leader not in block.waiting else ()
-            if link.transfer and self.inside.get(leader.task.unit) is leader:
-                # Nothing is drawn out of a unit while that is stopped.
-                stop = self._work.closures.stopped_until(leader.task.unit)
-                node.start = max(node.start, round_up(stop, self._work.tick))
+            node.start = max(node.start, round_up(self._after_stops(link, leader), self._work.tick))
         elif leader.block is block and (buffer := self._work.buffers.get(node.task.key)):
             node.margin = buffer
             if node.before:
                 leader.spare = min(buffer, wait - link.min_hold) if len(leader.step.links) == 1 else 0
                 node.buffer = buffer - leader.spare
+
+    def _after_stops(self, link: Link, started: Node) -> Seconds:
+        """Nothing is drawn out of a unit while that is stopped, and a stopped pour takes longer."""
+        work, task = self._work, started.task
+        is_drawn = link.transfer and self.inside.get(task.unit) is started
+        pouring = after_pours(work.network, link, task, work.begun[task.batch], work.closures.stated)
+        return max(work.closures.stopped_until(task.unit) if is_drawn else 0, pouring)

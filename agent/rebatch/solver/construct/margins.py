@@ -79,6 +79,9 @@ def buffered(situation: Situation, solution: Solution) -> Solution:
     )
     if not (buffers := dict(buffers_of(work, lambda _: variation))):
         return solution
-    timing = retime(replace(work, buffers=buffers))
+    try:
+        timing = retime(replace(work, buffers=buffers))
+    except ValueError:  # Batches that pass each other through a tank can be an order that retiming has no times for.
+        return solution
     routes = {batch: (*timing.leaving(begun.get(batch, ())), *route) for batch, route in timing.routes.items()}
     return replace(solution, routes=routes, cleanings=timing.cleanings)
