@@ -32,7 +32,7 @@ def filling_for(task: Task, fillings: Mapping[TaskKey, Task]) -> Task | None:
 
 
 def fillings_among(tasks: Iterable[Task]) -> dict[TaskKey, Task]:
-    return {task.key: task for task in tasks if is_filling(task.step)}
+    return {task.key: task for task in tasks if task.step != task.stage and is_filling(task.step)}
 
 
 def filling_until(task: Task, enter: int, *, actual: bool) -> Task:
@@ -43,7 +43,7 @@ def filling_until(task: Task, enter: int, *, actual: bool) -> Task:
 
 def _with_fillings(tasks: Sequence[Task]) -> Iterable[tuple[Task, Task | None]]:
     """Pair each task with the filling that leads up to it. A filling that has no such task is paired with itself."""
-    waiting = {(it.key, it.leave): it for it in tasks if is_filling(it.step)}
+    waiting = {(it.key, it.leave): it for it in tasks if it.step != it.stage and is_filling(it.step)}
     if not waiting:
         return ((task, None) for task in tasks)
     pairs: dict[int, Task] = {}

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import Protocol, TypeVar
 
 from rebatch.domain.model import Plant, Scrap, StepId, Task, TaskKey, filling_of, routes_of
@@ -33,7 +34,7 @@ def key_of(it: _NamesATask) -> TaskKey:
 
 def to_tasks(listed: Iterable[wire.Task]) -> tuple[Task, ...]:
     """Give them in the order in which they start."""
-    return in_order_of_start(task for it in listed for task in _unfolded(it))
+    return in_order_of_start(chain.from_iterable(map(_unfolded, listed)))
 
 
 def to_listed_tasks(listed: Iterable[wire.Task], *, by_batch: bool = False) -> tuple[Task, ...]:

@@ -205,7 +205,9 @@ def _sequence(plant: Plant, schedule: Schedule, tasks: Sequence[Task]) -> Iterat
                 yield from _neighbours(plant, own, task, is_own=True)
             else:
                 yield from _neighbours(plant, before, task)
-        if (task.leave, is_filling(task.step), task.product) >= (before.leave, False, before.product):
+        if (task.leave, task.product) >= (before.leave, before.product) or (
+            task.leave == before.leave and is_filling(task.step)
+        ):
             before = task
 
 

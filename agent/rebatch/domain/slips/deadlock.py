@@ -4,7 +4,7 @@ from collections import defaultdict, deque
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 
-from rebatch.domain.model import StepId, Task
+from rebatch.domain.model import FOREVER, Seconds, StepId, Task
 from rebatch.domain.rules.work import RetimingInput
 
 
@@ -13,10 +13,32 @@ def without_deadlock(work: RetimingInput) -> RetimingInput:
 
     Where routes return, that may not be enough. The batches that then wait for each other are given as deadlocked.
     """
+    if not work.network.may_deadlock and _runs_as_planned(work):
+        return replace(work, deadlocked=())
     deadlocked: set[str] = set()
     while stuck := (run := _Run(work, deadlocked)).finish():
         deadlocked |= stuck
     return replace(work, queues=run.order, deadlocked=deadlocked)
+
+
+def _runs_as_planned(work: RetimingInput) -> bool:
+    """Say whether the planned times themselves show that the order can be run, as they do after most slips."""
+    starts = {(task.batch, task.step): task.start for queue in work.queues.values() for task in queue}
+    inside = [(link, task) for link, task in work.waiting if link.blocking and task.leave >= work.now]
+    free: dict[str, Seconds] = {}
+    for link, task in inside:
+        free[task.unit] = max(starts.get((task.batch, link.after), 0), free.get(task.unit, 0))
+    for unit, queue in work.queues.items():
+        vacated = free.get(unit, 0)
+        for task in queue:
+            if task.start < vacated and unit not in work.network.unlimited:
+                return False
+            vacated = task.start + 1
+            for link in work.network.step_of(task).links:
+                if (following := starts.get((task.batch, link.after), FOREVER)) <= task.start:
+                    return False
+                vacated = max(vacated, following) if link.blocking else vacated
+    return True
 
 
 class _Run:

@@ -35,7 +35,9 @@ def remaining_work(
     pins: Mapping[TaskKey, Pin],
     now: Seconds,
 ) -> RetimingInput:
-    unstarted = routes_of(task for queue in progress.queues.values() for task in queue)
+    unstarted = routes_of(
+        task for queue in progress.queues.values() for task in queue if task.batch in progress.started
+    )
     begun = {
         batch: [
             _as_it_was_to_leave(network, published, task, unstarted[batch], now) if task.leave >= now else task
