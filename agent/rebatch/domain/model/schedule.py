@@ -84,6 +84,8 @@ class LastUse:
     """The product's batch, unless that is lost. Another task of it needs no changeover."""
     idle_since: Seconds | None = None
     """When the product left or the unit's wash ended, if that is not ``vacated``. Its holds count from then."""
+    is_washed: bool = False
+    """A wash has begun since its last batch, even if a reported start has cut that a little short."""
 
     def no_sooner_than(self, instant: Seconds) -> "LastUse":
         """Give this use, with the unit taken to be free only from an instant on."""

@@ -76,7 +76,9 @@ def idle_from(equipment: Equipment, last: LastUse) -> Seconds:
 
 def hold_end(equipment: Equipment, unit: str, last: LastUse) -> Seconds:
     """Say until when a unit may stand as it is, dirty or washed, before its next task."""
-    if (campaign := equipment.campaigns.get(unit)) is None or not (last.batches or last.cleaned):
+    if (campaign := equipment.campaigns.get(unit)) is None or not (
+        last.batches or last.is_washed or last.cleaned >= campaign.clean
+    ):
         return FOREVER
     hold = campaign.dirty_hold if last.batches else campaign.clean_hold
     return min(idle_from(equipment, last) + hold, FOREVER)
@@ -140,7 +142,7 @@ def fitted_cleanings(
 def after_cleaning(last: LastUse, done: Cleaning) -> LastUse:
     """A cleaning serves any product whose changeover is no longer than it. One that is shorter counts for nothing."""
     use = replace(last.no_sooner_than(done.end), cleaned=max(last.cleaned, done.length))
-    return replace(use, batches=0, since=0, idle_since=done.end) if done.wash else use
+    return replace(use, batches=0, since=0, idle_since=done.end, is_washed=True) if done.wash else use
 
 
 def after_task(equipment: Equipment, last: LastUse | None, task: Task, *cleaned: Cleaning | None) -> LastUse:

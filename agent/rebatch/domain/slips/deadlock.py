@@ -14,7 +14,7 @@ def without_deadlock(work: RetimingInput) -> RetimingInput:
     Where routes return, that may not be enough. The batches that then wait for each other are given as deadlocked.
     """
     if not work.network.may_deadlock and _runs_as_planned(work):
-        return replace(work, deadlocked=())
+        return replace(work, queues={unit: [*queue] for unit, queue in work.queues.items()}, deadlocked=set())
     deadlocked: set[str] = set()
     while stuck := (run := _Run(work, deadlocked)).finish():
         deadlocked |= stuck
