@@ -47,7 +47,8 @@ def test_a_large_plant_is_served_as_any_other_but_holds_nobody_up(new_agent, sys
     side_worker.kill()
     eventually(lambda: lines_of(agent, "is replaced"))  # Until the agent has noticed, a request gets 503.
     status, reply = agent.get("/api/plants/a%20large%20plant%3F/what-if", {"events": [failure]}, TOKEN)
-    assert (status, json.loads(reply)["outages"][0]["unit"]) == (200, "G")
+    assert status == 200, reply
+    assert json.loads(reply)["outages"][0]["unit"] == "G"
     assert agent.get("/api/plants/a%20large%20plant%3F/what-if", {"events": [failure | {"unit": "?"}]}, TOKEN)[0] == 400
     assert first_view(agent, "a+large+plant%3F")["schedule"]["plant"] == large
     report = failure | {"id": "report", "plant": large}
