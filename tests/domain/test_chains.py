@@ -312,6 +312,7 @@ def test_recipes_on_the_plant_floor(rules, booked):
     [
         pytest.param(114, False, "branches collects", id="scrap-after-its-own-archived-step"),
         pytest.param(269, False, "collects holds", id="scrap-counts-once-in-its-campaign"),
+        pytest.param(748, False, "collects holds", id="a-lost-branch-counts-with-its-batch"),
         pytest.param(155, False, "", id="a-wash-after-two-batches-in-one-unit"),
         pytest.param(266, True, "", id="a-campaign-after-two-batches-in-one-unit"),
         pytest.param(371, False, "transfer branches", id="a-task-after-two-batches-in-one-unit"),

@@ -142,7 +142,7 @@ class _Unit:
             if self._campaign and it.start >= self._archived.vacated:
                 if not self._batches or any(map(self._is_wash, self._cleanings)):
                     self._batches, self._since = 0, it.start
-                self._batches += not (is_own and self._batches)
+                self._batches += not ((is_own or self._is_of_a_short_batch(it)) and self._batches)
             stays = is_own and it.start <= self._last.vacated and self._plant.network.may_stay(it)
             if _unstarted(self._schedule, it) and not stays:
                 yield from self._clean_for(it, is_own=is_own)
@@ -150,6 +150,11 @@ class _Unit:
                 self._last, self._before = LastUse(it.product, it.leave), it
             self._cleanings = []
         yield from self._holds(None)
+
+    def _is_of_a_short_batch(self, task: Task) -> bool:
+        """Say whether it follows its own batch, which has lost a branch. The scrapped part is no further batch."""
+        is_short = any(branch.batch == task.batch for branch in self._schedule.lost_branches)
+        return is_short and self._before is not None and self._before.batch == task.batch
 
     def _holds(self, task: Task | None) -> Iterator[Violation]:
         """Check the time before a task, or after the unit's last, for how long the unit stands dirty or clean."""
