@@ -100,6 +100,11 @@ def _tanks(plant: Plant, schedule: Schedule) -> Iterator[Violation]:
             yield Violation(Rule.TANKS, message, tuple(task for it in present for task in it.tasks))
 
 
+def leaves_last(task: Task, vacated: Seconds, product: str) -> bool:
+    """Say whether a task leaves its unit after the product that was there. At one instant, a filling is the later."""
+    return (task.leave, task.product) >= (vacated, product) or (task.leave == vacated and is_filling(task.step))
+
+
 def _overloads(
     uses: Sequence[_Use], capacities: Sequence[tuple[Seconds, int]]
 ) -> Iterator[tuple[Seconds, int, list[_Use]]]:
@@ -146,7 +151,7 @@ class _Unit:
             stays = is_own and it.start <= self._last.vacated and self._plant.network.may_stay(it)
             if _unstarted(self._schedule, it) and not stays:
                 yield from self._clean_for(it, is_own=is_own)
-            if (it.leave, is_filling(it.step), it.product) >= (self._last.vacated, False, self._last.product):
+            if leaves_last(it, self._last.vacated, self._last.product):
                 self._last, self._before = LastUse(it.product, it.leave), it
             self._cleanings = []
         yield from self._holds(None)

@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from operator import attrgetter
 
-from rebatch.domain.checker.bookings import check_bookings
+from rebatch.domain.checker.bookings import check_bookings, leaves_last
 from rebatch.domain.checker.exchanges import exchanges
 from rebatch.domain.checker.recipes import check_route
 from rebatch.domain.checker.violation import Rule, Violation
@@ -205,9 +205,7 @@ def _sequence(plant: Plant, schedule: Schedule, tasks: Sequence[Task]) -> Iterat
                 yield from _neighbours(plant, own, task, is_own=True)
             else:
                 yield from _neighbours(plant, before, task)
-        if (task.leave, task.product) >= (before.leave, before.product) or (
-            task.leave == before.leave and is_filling(task.step)
-        ):
+        if leaves_last(task, before.leave, before.product):
             before = task
 
 

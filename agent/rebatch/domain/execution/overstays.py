@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from rebatch.domain.execution.history import wait_limit
 from rebatch.domain.model import Link, Network, Outage, Schedule, Seconds, Task, is_filling
-from rebatch.domain.rules.transfers import poured, stops_of_transfers
+from rebatch.domain.rules.transfers import after_pours, stops_of_transfers
 
 
 def with_overstays(
@@ -87,6 +87,6 @@ def _overstay(network: Network, schedule: Schedule, task: Task) -> Seconds:
         following = schedule.by_key.get((task.batch, link.after))
         moves = min(task.leave, following.start if following else task.leave)
         if link.pours:
-            moves = max(moves, poured(network, task, schedule.routes[task.batch], schedule.outages) - link.transfer)
+            moves = max(moves, after_pours(network, link, task, schedule.routes[task.batch], schedule.outages))
         overstay = max(overstay, moves - wait_limit(network, link, task))
     return overstay

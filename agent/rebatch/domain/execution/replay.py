@@ -322,7 +322,8 @@ class _Replay:
         if any((it.batch, it.unit, it.time) == (batch, cause.unit, cause.instant) for it in self._lost_branches):
             return True
         inside = (it for it in self._occupants[batch] if it.task.unit == cause.unit and time <= it.task.leave)
-        return batch not in self._cancelled and any(self._lose_branch(it, time, cause) for it in [*inside][:1])
+        occupant = next(inside, None)
+        return occupant is not None and batch not in self._cancelled and self._lose_branch(occupant, time, cause)
 
     def _reject(self, batch: str, time: Seconds, cause: Cause) -> None:
         if self._occupants[batch] and batch not in self._cancelled and not self._lose_named_branch(batch, time, cause):

@@ -72,8 +72,8 @@ def list_changes(situation: Situation, solution: Solution, revised: Schedule, ca
             planned = {task.key: task for task in old}
             left_out = Cause(CauseKind.UNSCHEDULED, detail=revised.unscheduled.get(batch.id))
             cause = left_out if batch.id in situation.stranded else batch.cause or left_out
-            for task in (task for task in old if task.key not in revised.by_key):
-                changes += _removals([task], _cause_of_lost_step(revised, task) or cause)
+            removed = (task for task in old if task.key not in revised.by_key)
+            changes += (Change(task, None, _cause_of_lost_step(revised, task) or cause) for task in removed)
             changed = (task for task in new if _differs(planned.get(task.key), task))
             changes += (Change(planned.get(task.key), task, causes.of_change(task)) for task in changed)
     # A batch that a retraction has dropped may have been ordered again in the same window.
