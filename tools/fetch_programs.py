@@ -2,6 +2,7 @@
 
 import argparse
 import asyncio
+import os
 import re
 import subprocess
 import sys
@@ -62,4 +63,6 @@ def main() -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    # A thread of rattler's may still call into Python while Python shuts down, and abort the process.
+    # So the process ends at once. See https://github.com/PyO3/pyo3-async-runtimes/issues/40.
+    os._exit(main())
