@@ -8,7 +8,7 @@ import argparse
 from collections.abc import Callable
 from pathlib import Path
 
-from benchmarks import job_shops, plans, repairs, speed
+from benchmarks import job_shops, materials, plans, repairs, speed
 from benchmarks.runs import Results
 from rebatch.solver.improve import warm_up
 
@@ -24,6 +24,8 @@ PARTS: dict[str, Callable[[Results, argparse.Namespace], object]] = {
     "tanks": lambda results, given: plans.report_tanks(results, given.data),
     "job-shops": lambda results, given: job_shops.report(results, given.data, given.half),
     "job-shop-peer": lambda results, given: job_shops.compare(results, given.data, given.half),
+    "stocks": lambda results, given: materials.report_projects(results, given.data),
+    "late-supply": lambda *_: materials.report_late_supply(),
     "shared": lambda results, given: (speed.report_shared(), plans.compare_shared(results, given.data)),
 }
 

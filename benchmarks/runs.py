@@ -86,7 +86,9 @@ def _measure(run: Run, situation: Situation) -> Result:
     budget, peer_bound = Budget(run.limit, run.seed), None
 
     def hear(solution: Solution) -> None:
-        finish = max([*situation.settled.values(), *map(finish_of, solution.routes.values())])
+        finish = max(
+            [situation.previous.origin, *situation.settled.values(), *map(finish_of, solution.routes.values())]
+        )
         trace.append((budget.elapsed, (finish - situation.previous.origin) / situation.plant.time_unit))
         found[:] = [solution]
 

@@ -88,7 +88,7 @@ def order(name, product, time, *, release=None, **fields):
 
 def event(kind, time, **fields):
     """Any event. Its instants are given in minutes too."""
-    instants = {name: at(fields[name]) for name in fields.keys() & {"end", "from_", "until"}}
+    instants = {name: at(fields[name]) for name in fields.keys() & {"at", "end", "from_", "until"}}
     return kind(**_envelope(time), **fields | instants)
 
 

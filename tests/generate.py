@@ -7,6 +7,7 @@ from random import Random
 
 import rebatch
 from tests.builders import at, event, failure, make_plant, minute, order, recovery
+from tests.random_materials import random_stock_event
 
 POLICIES = ["UIS", "NIS/UW", "NIS/FW", "NIS/ZW"]
 
@@ -141,6 +142,8 @@ def random_instruction(rng, plant, size, time, name, schedule):
 
 def random_floor_event(rng, plant, size, time, name, schedule):
     """Of any type at all. It may be one that must be refused."""
+    if plant.materials and rng.random() < 0.3:
+        return random_stock_event(rng, size, time, schedule)
     usual, aside = _usual_event(rng, plant, size, time, name, schedule), Random(repr(rng.getstate()[1][-9:]) + name)
     return (
         random_instruction(aside, plant, size, time, name, schedule)

@@ -22,9 +22,12 @@ from tests.generate import (
     with_booked_rules,
     with_floor_features,
 )
+from tests.random_materials import Ledger, with_materials
 from tests.random_recipes import RECIPE_RULES, with_recipes
 
 SIZE = Size(stages=4, units=3, products=4, batches=8, longest=20)
+OF_STOCK = {"supply.expected", "supply.received", "supply.cancelled", "stock.counted"}
+EVENTS = TOPIC_OF_EVENT.keys() - OF_STOCK
 
 
 def play(seed, effort, booked=False):
@@ -47,15 +50,17 @@ def play(seed, effort, booked=False):
     assert len(before.orders) >= sum(event.type == "order.created" for event in events)
 
 
-def play_the_floor(seed, effort, booked=False, learn=False, recipes=None):
+def play_the_floor(seed, effort, booked=False, learn=False, recipes=None, materials=False):
     """Events of every type, drawn with an eye on the schedule in force. Gives the types that were answered."""
     rng = Random(seed)
     plant = with_floor_features(rng, random_plant(rng, SIZE), SIZE)
     plant = with_booked_rules(rng, plant, SIZE) if booked else plant
     plant = plant if recipes is None else with_recipes(rng, plant, SIZE, recipes)
+    plant = with_materials(rng, plant, SIZE) if materials else plant
     first = plant = with_rules(plant, learn=True) if learn else plant
     before = rebatch.plan(plant, random_orders(rng, plant, SIZE), start=START, effort=effort)
     pending, answered, clock = [], [], 0
+    ledger = Ledger(plant) if materials else None
     for burst in range(10):
         clock = max(clock, minute(before.effective_at)) + rng.choice([0, 0.25, 1, 5, 15])
         times = [clock - rng.choice([0, 0, 0, 0, 3, 30]) for _ in range(rng.choice([1, 1, 2, 4]))]
@@ -71,6 +76,11 @@ def play_the_floor(seed, effort, booked=False, learn=False, recipes=None):
             taken = [
                 event for event in events if event.id in {it.event.id for it in revision.situation.window.arrivals}
             ]
+            # The ledger knows only the first recipes.
+            ledger = None if any(event.type == "plant.defined" for event in taken) else ledger
+            if ledger:
+                ledger.take(plant, before, revision)
+                assert {it.id: it.stock for it in from_revision(revision).materials} == ledger.stocks(revision.schedule)
             for event in taken:
                 plant = getattr(event, "definition", plant)
             after = assert_sound(plant, before, revision)
@@ -79,7 +89,8 @@ def play_the_floor(seed, effort, booked=False, learn=False, recipes=None):
             assert_pins_hold_or_are_said_to_break(before, after, taken)
             answered += taken
             before = after
-        pending = [event for event in events if event not in answered]
+        # A second cancellation is ignored.
+        pending = [event for event in events if event not in answered and event.type != "supply.cancelled"]
         assert {event.type for event in pending} <= {"task.started", "task.finished", "task.delayed", "order.changed"}
     assert len(answered) == len({event.id for event in answered})
     return {event.type for event in answered}
@@ -166,7 +177,8 @@ def assert_only_people_scrap(plant, before, after):
         lost = {it.reason for it in after.scrapped if it.reason not in {old.reason for old in before.scrapped}}
         assert all("rejected" in reason or "with the batch inside" in reason for reason in lost)
     waiting = {it.batch for it in after.tasks} & {it.batch for it in after.unscheduled}
-    assert waiting <= {it.batch for it in (*after.decisions, *(after.acceptances or ()))}
+    short = {batch for shortage in after.shortages or () for batch in shortage.batches}
+    assert waiting - short <= {it.batch for it in (*after.decisions, *(after.acceptances or ()))}
     for hold in after.holds or ():
         starts = (it.start for it in after.tasks if it.batch == hold.batch and not it.actual)
         assert all(start < hold.from_ or start >= hold.until > after.effective_at for start in starts)
@@ -267,7 +279,7 @@ def test_searched_repairs(seed):
 def test_first_repairs_on_the_plant_floor(first_seed):
     answered = [play_the_floor(seed, effort=0) for seed in range(first_seed, first_seed + 50)]
 
-    assert set().union(*answered) >= TOPIC_OF_EVENT.keys() - {"resource.changed", "durations.reset", "batch.accepted"}
+    assert set().union(*answered) >= EVENTS - {"resource.changed", "durations.reset", "batch.accepted"}
 
 
 @pytest.mark.parametrize("seed", range(60))
@@ -279,7 +291,7 @@ def test_first_repairs_with_bookings(seed):
 def test_first_repairs_with_bookings_on_the_plant_floor(first_seed):
     answered = [play_the_floor(seed, effort=0, booked=True) for seed in range(first_seed, first_seed + 40)]
 
-    assert set().union(*answered) == TOPIC_OF_EVENT.keys() - {"durations.reset"}
+    assert set().union(*answered) == EVENTS - {"durations.reset"}
 
 
 @pytest.mark.parametrize("seed", range(1000, 1012))
@@ -338,3 +350,11 @@ def test_first_repairs_on_a_plant_floor_that_learns(booked):
     answered = [play_the_floor(seed, effort=0, booked=booked, learn=True) for seed in range(40)]
 
     assert "durations.reset" in set().union(*answered)
+
+
+@pytest.mark.parametrize(("booked", "recipes"), [(False, None), (True, None), (False, ()), (True, ())])
+def test_each_stock_is_its_last_count_plus_what_came_and_was_made_less_what_was_used(booked, recipes):
+    answered = [play_the_floor(seed, 0, booked, recipes=recipes, materials=True) for seed in range(30)]
+    answered += [play_the_floor(seed, 0.2, booked, recipes=recipes, materials=True) for seed in range(1000, 1003)]
+
+    assert set().union(*answered) >= OF_STOCK | {"event.retracted", "batch.rejected"}

@@ -24,6 +24,7 @@ from tests.generate import (
     with_booked_rules,
     with_floor_features,
 )
+from tests.random_materials import with_materials
 from tests.random_recipes import RECIPE_RULES, with_recipes
 from tests.solver.brute_force import MINUTE, best_rank
 
@@ -47,13 +48,18 @@ RECIPE_MIXTURES = [
     ("unlimited", "branches", "crew"),
     ("holds", "returns", "skid"),
     RECIPE_RULES,
+    ("materials",),
+    ("materials", "branches"),
+    ("materials", "crew", "min_hold"),
 ]
 
 
 def with_rules(rng, plant, size, rules):
-    booked, recipes = [it for it in rules if it not in RECIPE_RULES], [it for it in rules if it in RECIPE_RULES]
+    booked = [it for it in rules if it not in (*RECIPE_RULES, "materials")]
+    recipes = [it for it in rules if it in RECIPE_RULES]
     plant = with_booked_rules(rng, plant, size, booked) if booked else plant
-    return with_recipes(rng, plant, size, recipes) if recipes else plant
+    plant = with_recipes(rng, plant, size, recipes) if recipes else plant
+    return with_materials(rng, plant, size) if "materials" in rules else plant
 
 
 def tiny_situations(seed, floor, rules=()):

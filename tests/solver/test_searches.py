@@ -3,7 +3,7 @@
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
-from itertools import count
+from itertools import count, product
 from random import Random
 
 import pytest
@@ -33,6 +33,7 @@ from tests.generate import (
     with_booked_rules,
     with_floor_features,
 )
+from tests.random_materials import with_materials
 from tests.random_recipes import with_recipes
 from tests.solver.test_optimum import MIXTURES, RECIPE_MIXTURES, priced, tiny_situations
 
@@ -45,13 +46,14 @@ def slices(calls):
 
 
 @cache
-def busy_situation(seed, booked=False, rules=None, recipes=False):
+def busy_situation(seed, booked=False, rules=None, recipes=False, materials=False):
     """Some way into a chain of events of all types, with work to place."""
     rng = Random(seed)
     while True:
         plant = with_floor_features(rng, random_plant(rng, SIZE), SIZE)
         plant = with_booked_rules(rng, plant, SIZE, rules) if booked else plant
         plant = with_recipes(rng, plant, SIZE) if recipes else plant
+        plant = with_materials(rng, plant, SIZE) if materials else plant
         plan = rebatch.plan(plant, random_orders(rng, plant, SIZE), start=START, effort=0)
         times = sorted(rng.randint(0, 40) for _ in range(rng.randint(1, 5)))
         events = [random_floor_event(rng, plant, SIZE, time, f"n{number}", plan) for number, time in enumerate(times)]
@@ -75,12 +77,16 @@ def annealer_for(situation, seed):
 
 @pytest.mark.parametrize("booked", [False, True])
 @pytest.mark.parametrize(
-    ("seed", "recipes"),
+    ("seed", "recipes", "materials"),
     # Seeds 381 and 469 have a wash just after a begun cleaning.
-    [*((it, False) for it in [*range(150), 381, 469]), *((it, True) for it in range(60))],
+    [
+        *product([*range(150), 381, 469], [False], [False]),
+        *product(range(60), [True], [False]),
+        *product(range(20), [False, True], [True]),
+    ],
 )
-def test_whatever_the_kernel_reports_is_valid_and_better_than_what_it_reported_before(seed, booked, recipes):
-    situation = busy_situation(seed, booked, recipes=recipes)
+def test_whatever_the_kernel_reports_is_valid_and_better_than_what_it_reported_before(seed, booked, recipes, materials):
+    situation = busy_situation(seed, booked, recipes=recipes, materials=materials)
     annealer, found = annealer_for(situation, seed), []
 
     def hear():

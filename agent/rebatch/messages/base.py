@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from datetime import UTC, datetime, tzinfo
 from fractions import Fraction
 from functools import lru_cache
@@ -22,7 +22,7 @@ from pydantic import (
 )
 from pydantic_core import InitErrorDetails, PydanticCustomError
 
-from rebatch.domain.model import Seconds
+from rebatch.domain.model import ONE, Seconds
 
 FORMAT_VERSION = 1
 """Of what Redis holds around a schedule, and of a schedule that needs no later format."""
@@ -30,7 +30,7 @@ LATEST_FORMAT = 3
 """Each includes the last. Format 2 adds resources, tanks, campaigns, quantities and customers.
 
 Format 3 adds min_hold, the preset and its settings, overtime, extra shifts, holds, decisions and exchanged batches.
-It also adds steps, transfers, stages with no units, families, and clean and dirty holds.
+It also adds steps, transfers, stages with no units, families, clean and dirty holds, and materials.
 """
 LAST_YEAR = 8999
 """No schedule may run on past this."""
@@ -100,6 +100,12 @@ def _readable(version: int) -> int:
     return version
 
 
+def _countable(quantity: float) -> float:
+    if 0 < quantity < 1 / ONE:
+        raise ValueError("is less than a millionth: keep the material in a smaller unit of measure")
+    return quantity
+
+
 def _name_or_nothing(value: object, as_name: ValidatorFunctionWrapHandler) -> object:
     try:
         return as_name(value)
@@ -116,6 +122,8 @@ Instant = Annotated[datetime, _instant(1900, LAST_YEAR)]
 """Wider than a given one, since a schedule may run on past any instant that it was given."""
 Amount = Annotated[float, Field(ge=0, le=1e9, allow_inf_nan=False, strict=True)]
 PositiveAmount = Annotated[float, Field(gt=0, le=1e9, allow_inf_nan=False, strict=True)]
+Quantity = Annotated[float, Field(ge=0, le=1e12, allow_inf_nan=False, strict=True), AfterValidator(_countable)]
+"""Of a material."""
 
 
 class Message(BaseModel):
@@ -179,6 +187,11 @@ def refuse(faults: Iterable[tuple[Location, str]]) -> None:
 def exact(number: float) -> Fraction:
     """The decimal that the user wrote, rather than the float nearest to it."""
     return Fraction(repr(number))
+
+
+def millionths(quantity: float, rounding: Callable[[Fraction], int] = round) -> int:
+    """Give a quantity as the domain counts it. What binary arithmetic has left in its last digits is dropped first."""
+    return rounding(round(exact(quantity) * ONE, 3))
 
 
 def seconds_down(instant: datetime) -> Seconds:

@@ -49,6 +49,9 @@ class Cause(Message):
     note: str | None = None
     named_steps: bool | None = None
     """The ``step`` and the ``via`` are of a product that has ``steps``."""
+    material: str | None = None
+    supply: str | None = None
+    """The id of the supply that the task waits for."""
 
 
 def from_cause(source: cause.Cause) -> Cause:

@@ -20,7 +20,7 @@ from pydantic import (
 from pydantic.json_schema import SkipJsonSchema
 
 from rebatch.domain.model import stamp
-from rebatch.messages.base import GivenInstant, LaterName, Message, Name, refuse
+from rebatch.messages.base import GivenInstant, LaterName, Message, Name, Quantity, refuse
 from rebatch.messages.limits import MOST_RESOURCES, MOST_UNITS
 from rebatch.messages.plant import Plant
 from rebatch.messages.plant_fields import Capacity
@@ -211,6 +211,48 @@ class OrderCancelled(_Event):
     order_id: Name
 
 
+class SupplyExpected(_Event):
+    """So much of a material is to come. A second event with the same ``supply_id`` replaces the first."""
+
+    type: Literal["supply.expected"] = "supply.expected"
+    supply_id: Name
+    material: Name
+    quantity: Quantity
+    """If a part has been received, this is what is still to come."""
+    at: GivenInstant
+    unit: Name | None = None
+    """The unit of measure of the quantity, if that is not the material's own."""
+
+
+class SupplyReceived(_Event):
+    """A supply came at the event's time. Nothing more is expected of it, unless another event says so."""
+
+    type: Literal["supply.received"] = "supply.received"
+    supply_id: Name
+    quantity: Quantity | None = None
+    """What really came. Left out, it is what was expected."""
+    unit: Name | None = None
+
+
+class SupplyCancelled(_Event):
+    """A supply will not come."""
+
+    type: Literal["supply.cancelled"] = "supply.cancelled"
+    supply_id: Name
+
+
+class StockCounted(_Event):
+    """There was so much of a material that could be used, at the event's time."""
+
+    type: Literal["stock.counted"] = "stock.counted"
+    material: Name
+    quantity: Quantity
+    unit: Name | None = None
+
+
+StockEvent: TypeAlias = SupplyExpected | SupplyReceived | SupplyCancelled | StockCounted
+
+
 class DowntimePlanned(_Event):
     """A unit will be out of use. A second event with the same ``downtime_id`` replaces the first."""
 
@@ -385,6 +427,7 @@ Event: TypeAlias = (
     | BatchHeld
     | BatchReleased
     | BatchExchanged
+    | StockEvent
 )
 EVENT_MODELS: Mapping[str, type[Event]] = {it.model_fields["type"].default: it for it in get_args(Event)}
 """By type."""

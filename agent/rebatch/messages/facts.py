@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from rebatch.messages.base import Instant, Message, Name, refuse
+from rebatch.messages.base import Instant, Message, Name, Quantity, refuse
 from rebatch.messages.plant_fields import Capacity
 from rebatch.messages.schedule_parts import (
     Acceptance,
@@ -20,6 +20,7 @@ from rebatch.messages.schedule_parts import (
     Report,
     Task,
 )
+from rebatch.messages.stock_parts import StockCount, Supply
 
 _NEEDS = {
     "unit.failed": ("unit",),
@@ -38,6 +39,9 @@ _NEEDS = {
     "resource.changed": ("resource", "capacity"),
     **dict.fromkeys(("task.pinned", "task.unpinned"), ("batch", "stage")),
     "task.moved": ("batch", "stage", "start"),
+    "supply.expected": ("supply_id", "material", "quantity", "at"),
+    **dict.fromkeys(("supply.received", "supply.cancelled"), ("supply_id",)),
+    "stock.counted": ("material", "quantity"),
 }
 """The fields that a fact of each type must have."""
 
@@ -53,6 +57,8 @@ class Terms(Message):
     holds: list[Hold] | None = None
     decisions: list[Decision] | None = None
     acceptances: list[Acceptance] | None = None
+    supplies: list[Supply] | None = None
+    counts: list[StockCount] | None = None
 
 
 class ListedEvent(Message):
@@ -100,6 +106,7 @@ class Instruction(ListedEvent):
         "order.created", "order.changed", "order.cancelled", "batch.exchanged",
         "downtime.planned", "downtime.cancelled", "shift.added", "shift.cancelled", "resource.changed",
         "task.pinned", "task.moved", "task.unpinned", "batch.held", "batch.released", "batch.accepted",
+        "supply.expected", "supply.received", "supply.cancelled", "stock.counted",
     ]  # fmt: skip
     position: Annotated[int, Field(ge=0, strict=True)] = 0
     """How many of the listed facts and instructions were taken in before it."""
@@ -115,6 +122,10 @@ class Instruction(ListedEvent):
     capacities: dict[Name, Capacity] | None = None
     resource: Name | None = None
     capacity: Capacity | None = None
+    supply_id: Name | None = None
+    material: Name | None = None
+    quantity: Quantity | None = None
+    at: Instant | None = None
 
 
 class ReplacedTask(Task):
@@ -126,6 +137,7 @@ class ReplacedTask(Task):
     reason: str | None = None
     """Given if this was scrapped work."""
     rejected: bool | None = None
+    withdrawn: Instant | None = None
     moved: bool | None = None
     """The task had not started, and the fact's repair moved it."""
 

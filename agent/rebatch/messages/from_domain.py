@@ -8,7 +8,7 @@ from operator import attrgetter
 
 from rebatch.domain.execution.order_book import order_id_of, weighted_tardiness
 from rebatch.domain.execution.overstays import overstays
-from rebatch.domain.model import FOREVER, Decision, Order, Plant, Seconds, TaskKey, finish_of, schedule, stamp
+from rebatch.domain.model import FOREVER, Decision, Order, Plant, Seconds, TaskKey, events, finish_of, schedule, stamp
 from rebatch.domain.model.cause import why
 from rebatch.domain.repair import alerts, revision
 from rebatch.domain.repair.batches import BatchClass
@@ -40,6 +40,7 @@ from rebatch.messages.from_tasks import filling_for, fillings_among, from_placem
 from rebatch.messages.notices import Alert
 from rebatch.messages.schedule import Metrics, Revision
 from rebatch.messages.status import Announcement
+from rebatch.messages.stock_parts import from_shortages, from_stocks
 from rebatch.messages.task_names import TaskNames, past_tasks
 
 log = logging.getLogger(__name__)
@@ -70,6 +71,7 @@ def from_revision(source: revision.Revision, in_time: Callable[[], bool] = lambd
                 for key, cause in ((key, names.naming(key[0], it)) for key, it in source.broken_pins.items())
             ],
             "changes": [*_changes(names, source)],
+            "late_materials": from_shortages(source.late_materials) or None,
             "status": source.status.value,
             "metrics": _metrics(source),
             "notes": [*notes_of(source)] or None,
@@ -105,7 +107,8 @@ def _has_had_recipes(it: schedule.Schedule) -> bool:
     """Say whether it still lists work that only a former definition, of format 3, can have led to."""
     cleanings = (*it.cleanings, *(cleaning for fact in it.facts for cleaning in fact.cleanings))
     held = any(cleaning.late or not cleaning.after for cleaning in cleanings)
-    return bool(it.lost_branches) or held or any(task.step != task.stage for task in past_tasks(it))
+    stocked = any(isinstance(fact.event, events.StockEvent) for fact in it.facts)
+    return bool(it.lost_branches) or held or stocked or any(task.step != task.stage for task in past_tasks(it))
 
 
 def _schedule(plant: Plant, it: schedule.Schedule, in_time: Callable[[], bool] = lambda: True) -> Fields:
@@ -164,6 +167,7 @@ def _schedule(plant: Plant, it: schedule.Schedule, in_time: Callable[[], bool] =
         "decisions": [listed_decision(plant, names, it, decision) for decision in it.decisions],
         "acceptances": [from_acceptance(names, acceptance) for acceptance in it.acceptances] or None,
         "lost_branches": [*map(from_lost_branch, it.lost_branches)] or None,
+        **from_stocks(plant, it),
         "deliveries": [
             _delivery(plant, order, it.finish_of(order), remedies.get(order.id)) | ranges.get(order.id, {})
             for order in it.orders

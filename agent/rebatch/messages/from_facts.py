@@ -5,19 +5,20 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from rebatch.domain import model
-from rebatch.domain.model import events
+from rebatch.domain.model import ONE, events
 from rebatch.messages import from_parts as parts
 from rebatch.messages.base import instant_of
 from rebatch.messages.events import EVENT_MODELS
 from rebatch.messages.from_parts import Fields
 from rebatch.messages.from_tasks import from_scraps, from_tasks
 from rebatch.messages.schedule_parts import Order
+from rebatch.messages.stock_parts import from_count, from_supply
 from rebatch.messages.task_names import TaskNames
 
 _TYPE_OF = {message.__name__: name for name, message in EVENT_MODELS.items()}
 """By the name of its class, which is the same in the domain."""
-_RENAMED = {"other": "with", "downtime": "downtime_id"}
-_NAMES = "unit", "batch", "order_id", "shift_id", "resource", "capacity", "only", *_RENAMED
+_RENAMED = {"other": "with", "downtime": "downtime_id", "measure": "unit"}
+_NAMES = "unit", "batch", "order_id", "shift_id", "resource", "capacity", "only", "supply_id", "material", *_RENAMED
 
 
 def from_facts(names: TaskNames, facts: Iterable[model.Fact]) -> Fields:
@@ -63,6 +64,10 @@ def from_fact(names: TaskNames, it: events.Retractable) -> Fields:
             fields["until"] = parts.from_instant(it.until)
         case events.DowntimePlanned() | events.ResourceChanged():
             fields |= {"from": parts.from_instant(it.start), "until": parts.from_instant(it.until)}
+        case events.SupplyExpected():
+            fields |= {"quantity": it.quantity / ONE, "at": instant_of(it.at)}
+        case events.SupplyReceived() | events.StockCounted():
+            fields["quantity"] = None if it.quantity is None else it.quantity / ONE
         case events.ShiftAdded():
             fields |= parts.from_extra_shift(it.shift)
         case events.OrderCreated() | events.OrderChanged():
@@ -88,6 +93,8 @@ def _terms(names: TaskNames, terms: Iterable[model.Term]) -> Fields:
         model.Hold: ("holds", parts.from_hold),
         model.Decision: ("decisions", lambda it: parts.from_decision(names, it)),
         model.Acceptance: ("acceptances", lambda it: parts.from_acceptance(names, it)),
+        model.Supply: ("supplies", from_supply),
+        model.Count: ("counts", from_count),
     }
     lists: dict[str, list[Fields]] = defaultdict(list)
     for term in terms:

@@ -52,6 +52,7 @@ def from_hold(it: Hold) -> Fields:
 def from_decision(names: TaskNames, it: Decision) -> Fields:
     about = {**names.of((it.batch, it.step)), "kind": it.kind.value, "unit": names.unit(it.unit)}
     measures = {"excess_seconds": it.excess or None, "stopped_seconds": it.stopped or None, "downtime_id": it.downtime}
+    about |= {"material": it.material, "source": it.source}
     return about | measures | {"asked": instant_of(it.asked), "by": instant_of(it.by)}
 
 

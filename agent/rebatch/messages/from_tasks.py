@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
 from rebatch.domain.model import Scrap, Task, TaskKey, filling_of, is_filling
 from rebatch.messages.base import instant_of
-from rebatch.messages.from_parts import Fields
+from rebatch.messages.from_parts import Fields, from_instant
 from rebatch.messages.task_names import TaskNames
 
 
@@ -16,7 +16,10 @@ def from_tasks(names: TaskNames, tasks: Sequence[Task], marks: Callable[[Task], 
 
 
 def from_scraps(names: TaskNames, scrapped: Sequence[Scrap]) -> Iterator[Fields]:
-    marks = {scrap.task: {"reason": scrap.reason, "rejected": scrap.rejected or None} for scrap in scrapped}
+    marks = {
+        it.task: {"reason": it.reason, "rejected": it.rejected or None, "withdrawn": from_instant(it.withdrawn)}
+        for it in scrapped
+    }
     return from_tasks(names, [scrap.task for scrap in scrapped], marks.get)
 
 

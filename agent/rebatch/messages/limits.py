@@ -21,3 +21,6 @@ MOST_RULES = 10_000
 MOST_CHANGEOVERS = 20_000_000
 """Listed times, counted once for each unit that they hold on."""
 MOST_RESOURCES = 100
+MOST_MATERIALS = 10_000
+MOST_SUPPLIES = 20_000
+"""That are listed at once, over all materials."""

@@ -54,7 +54,7 @@ class Alert(Message):
     plant: Name
     kind: Literal[
         "unit_down", "repair_overdue", "reported_late", "overstay", "task_overdue", "order_late", "decision_needed",
-        "wash_late",
+        "wash_late", "shortage", "supply_overdue",
     ]  # fmt: skip
     time: Instant
     event: str | None = None
@@ -67,12 +67,18 @@ class Alert(Message):
     """These name the task of an overstay or a decision, or the one that is overdue."""
     order: Name | None = None
     """The one that is likely to be late. It finishes on ``unit``. ``from`` is its due date, and ``until`` its p50."""
+    material: Name | None = None
+    quantity: float | None = None
+    """What is missing from ``from`` on, or is overdue since then, in the material's unit of measure."""
+    supply_id: Name | None = None
+    orders: list[Name] | None = None
+    """The orders that a shortage holds up. Their batches are ``at_risk``."""
     from_: Instant = Field(alias="from")
     """The start of the outage, the end of a time limit, when the report was due, or when no way on was found."""
     until: Instant
     """The end of the outage or of the overstay, or when the overdue report is now expected, or by when to decide.
 
-    For a late wash, it is when that starts.
+    For a late wash, it is when that starts. For a shortage, it is when the supply comes, or else the same as ``from``.
     """
     estimated: bool
     spoils: bool | None = None

@@ -6,6 +6,7 @@ from typing import Self
 from pydantic import model_validator
 
 from rebatch.messages.base import refuse
+from rebatch.messages.material_rules import faults_of_materials
 from rebatch.messages.plant_fields import PlantFields
 from rebatch.messages.plant_rules import excesses_of, faults_of
 from rebatch.messages.recipe_rules import faults_of_recipes, obstacles_of
@@ -21,5 +22,6 @@ class Plant(PlantFields):
     def _hangs_together(self) -> Self:
         refuse(excesses_of(self))
         refuse(islice(chain(faults_of(self), faults_of_stages(self), faults_of_recipes(self)), _MOST_FAULTS))
+        refuse(islice(faults_of_materials(self), _MOST_FAULTS))
         refuse(islice(obstacles_of(self), _MOST_FAULTS))
         return self

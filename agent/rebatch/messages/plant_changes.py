@@ -16,7 +16,15 @@ from rebatch.messages.plant_fields import (
     Stage,
     Step,
 )
-from rebatch.messages.plant_meaning import Meaning, Rule, Terms, count, number_in_words, other_capacities
+from rebatch.messages.plant_meaning import (
+    Meaning,
+    Rule,
+    Terms,
+    count,
+    number_in_words,
+    other_capacities,
+    terms_of_material,
+)
 from rebatch.messages.plant_rules import units_of
 from rebatch.messages.plant_steps import RULES, StatedStep, families_of, predecessors
 from rebatch.messages.weekly_hours import ROUND_THE_CLOCK, hours_in_words
@@ -33,6 +41,7 @@ _MOST_LINES = 20
 
 def describe_plant(plant: Plant) -> str:
     counts = {"stage": len(plant.stages), "unit": len(units_of(plant)), "product": len(plant.products)}
+    counts |= {"material": len(plant.materials)} if plant.materials else {}
     return f"{plant.id}: " + ", ".join(count(number, noun) for noun, number in counts.items())
 
 
@@ -72,6 +81,7 @@ class _Comparison:
         yield from self._units()
         yield from self._products()
         yield from self._resources()
+        yield from self._materials()
         yield from self._by_units(Changeovers, self._changeovers)
         yield from self._by_units(ForbiddenPair, self._forbidden)
         yield from self._connections()
@@ -134,6 +144,7 @@ class _Comparison:
             sizes = number_in_words(before.batch_size if before else None), number_in_words(after.batch_size)
             yield from _change(f"the batch_size of {name}", *sizes)
             yield from self._own_terms(before, after)
+            yield from _changes(old.flows(before) if before else {}, new.flows(after))
 
     def _times(self, user: str, before: Mapping[str, float], after: Mapping[str, float]) -> Iterator[str]:
         if before == after and self._old.plant.time_unit == self._new.plant.time_unit:
@@ -192,6 +203,17 @@ class _Comparison:
                 other_capacities(after, after.capacity),
             )
             yield from _change(f"the shifts of {name}", "; ".join(was) or None, "; ".join(now) or None)
+
+    def _materials(self) -> Iterator[str]:
+        old, new = self._old.materials, self._new.materials
+        yield from (f"Remove material {name}" for name in old if name not in new)
+        for name, after in new.items():
+            if (before := old.get(name)) is None:
+                yield f"Add material {name}, with a stock of {number_in_words(after.stock)}"
+            elif before.stock != after.stock:
+                change = f"from {number_in_words(before.stock)} to {number_in_words(after.stock)}"
+                yield f"Change the opening stock of {name} {change}. Only a count changes the stock of a running plant"
+            yield from _changes(terms_of_material(before) if before else {}, terms_of_material(after))
 
     def _by_units(self, kind: type[Rule], compare: Callable[[_Indexes, _Indexes], Iterator[_Line]]) -> Iterator[str]:
         """Units that have the same rules are compared once, and those that have the same change share its line."""
@@ -259,7 +281,7 @@ class _Comparison:
 
 
 def _changes(old: Terms, new: Terms) -> Iterator[str]:
-    return (line for subject, now in new.items() for line in _change(subject, old[subject], now))
+    return (line for subject in new | old for line in _change(subject, old.get(subject), new.get(subject)))
 
 
 def _change(subject: str, was: str | None, now: str | None) -> Iterator[str]:

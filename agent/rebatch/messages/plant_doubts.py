@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from rebatch.domain.model import DAY, WEEK, span
+from rebatch.messages.material_rules import doubts_of_materials
 from rebatch.messages.plant_fields import PlantFields
 from rebatch.messages.plant_rules import rules_by_unit, to_seconds
 from rebatch.messages.recipe_doubts import doubts_of_recipes
@@ -11,7 +12,7 @@ from rebatch.messages.weekly_hours import ROUND_THE_CLOCK, hours_of, periods_of
 
 def doubts_of(plant: PlantFields) -> Iterator[str]:
     of_time = _missed_holidays, _shifts_in_utc, _gaps_of_a_minute, _odd_overtime, _odd_freeze
-    for doubt in (*of_time, doubts_of_recipes, _changeovers_without_needs, _washes_without_needs):
+    for doubt in (*of_time, doubts_of_recipes, _changeovers_without_needs, _washes_without_needs, doubts_of_materials):
         yield from doubt(plant)
 
 

@@ -8,14 +8,23 @@ from pydantic import (
     Field,
     SerializerFunctionWrapHandler,
     StrictBool,
+    TypeAdapter,
     ValidationError,
     ValidatorFunctionWrapHandler,
     WrapValidator,
     model_serializer,
 )
 
-from rebatch.messages.base import Amount, ClosedMessage, Name, PositiveAmount
-from rebatch.messages.limits import MOST_PRODUCTS, MOST_RESOURCES, MOST_RULES, MOST_STAGES, MOST_STEPS
+from rebatch.messages.base import Amount, ClosedMessage, GivenInstant, Name, PositiveAmount, Quantity
+from rebatch.messages.limits import (
+    MOST_MATERIALS,
+    MOST_PRODUCTS,
+    MOST_RESOURCES,
+    MOST_RULES,
+    MOST_STAGES,
+    MOST_STEPS,
+    MOST_SUPPLIES,
+)
 
 TIME_OF_DAY = r"^(([01][0-9]|2[0-3]):[0-5][0-9]|24:00)$"
 _TimeOfDay = Annotated[str, Field(pattern=TIME_OF_DAY)]
@@ -38,6 +47,14 @@ def _one_fault(transfer: object, validate: ValidatorFunctionWrapHandler) -> obje
         raise ValueError("must be a duration from 0 to 1000000000, or 'whole'") from None
 
 
+def _by_material_or_step(uses: object, _: ValidatorFunctionWrapHandler) -> object:
+    """Pydantic would report a fault for each of the two forms."""
+    return (_BY_MATERIAL if isinstance(uses, dict) else _ONE_QUANTITY).validate_python(uses)
+
+
+_Amounts = dict[Name, Quantity]
+_BY_MATERIAL, _ONE_QUANTITY = TypeAdapter(_Amounts), TypeAdapter(Quantity)
+_Flows = dict[Name, Annotated[Quantity | _Amounts, WrapValidator(_by_material_or_step)]]
 _Policy = Literal["UIS", "FIS", "NIS/UW", "NIS/FW", "NIS/ZW"]
 _Transfer = Annotated[Amount | Literal["whole"], WrapValidator(_one_fault)]
 _Factor = Annotated[Amount, Field(le=1000)]
@@ -85,6 +102,10 @@ class Step(ClosedMessage):
     min_hold: Amount | None = None
     transfer: _Transfer | None = None
     needs: _Needs | None = None
+    uses: _Amounts | None = None
+    """How much of each material it takes from stock when it starts."""
+    makes: _Amounts | None = None
+    """How much of each material it adds to stock when it has ended, and its ``min_hold`` has passed."""
 
 
 class Product(ClosedMessage):
@@ -103,6 +124,29 @@ class Product(ClosedMessage):
     """The quantity in one batch, so that an order can give its quantity."""
     family: Name | None = None
     """Changeovers and forbidden pairs may name it in the place of each of its products."""
+    uses: _Flows | None = None
+    """How much of each material one batch takes when its first task starts, or the same by stage or step."""
+    makes: _Flows | None = None
+    """How much of each material one batch adds when its last task has ended, or the same by stage or step."""
+
+
+class Supply(ClosedMessage):
+    """A delivery that is expected, such as a line of a purchase order."""
+
+    id: Name
+    quantity: Quantity
+    at: GivenInstant
+
+
+class Material(ClosedMessage):
+    """Something that steps use or make, and that is kept in stock."""
+
+    id: Name
+    unit: Name | None = None
+    """The unit of measure of all its quantities, such as kg."""
+    stock: Quantity = 0
+    """The opening stock. A redefinition does not reset a running plant's stock."""
+    supplies: list[Supply] | None = Field(None, max_length=MOST_SUPPLIES)
 
 
 class Changeovers(ClosedMessage):
@@ -280,4 +324,5 @@ class PlantFields(ClosedMessage):
     """On these dates no unit works, whatever its calendar."""
     resources: list[Resource] | None = Field(None, max_length=MOST_RESOURCES)
     campaigns: list[Campaign] | None = Field(None, max_length=MOST_RULES)
+    materials: list[Material] | None = Field(None, max_length=MOST_MATERIALS)
     rescheduling: Rescheduling = Rescheduling()

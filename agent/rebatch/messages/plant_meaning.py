@@ -8,8 +8,19 @@ from typing import Any, NamedTuple
 
 from rebatch.domain.model import DAY, Period, joined_needs, merged, span, without
 from rebatch.domain.model.changeovers import family_entries
+from rebatch.domain.model.timing import stamp
+from rebatch.messages.material_rules import flows_of
 from rebatch.messages.plant import Plant
-from rebatch.messages.plant_fields import Calendar, Campaign, Changeovers, ForbiddenPair, Product, Resource, Stage
+from rebatch.messages.plant_fields import (
+    Calendar,
+    Campaign,
+    Changeovers,
+    ForbiddenPair,
+    Material,
+    Product,
+    Resource,
+    Stage,
+)
 from rebatch.messages.plant_rules import resolution_of, to_seconds
 from rebatch.messages.plant_steps import Layout, StatedStep, families_of
 from rebatch.messages.to_plant import (
@@ -68,6 +79,7 @@ class Meaning:
         self.stages = {stage.id: stage for stage in plant.stages}
         self.products = {product.id: product for product in plant.products}
         self.resources = {resource.id: resource for resource in plant.resources or ()}
+        self.materials = {material.id: material for material in plant.materials or ()}
         self.layout, self.families = Layout(plant), families_of(plant)
         self.stage_of = self.layout.units
         self.places = {unit: stage for stage in plant.stages for unit in stage.units or [stage.id]}
@@ -129,6 +141,15 @@ class Meaning:
             "min_hold": self.duration(step.rule("min_hold") or None),
             "transfer": self._transfer(step.rule("transfer")),
             "needs": on_its_units(_needs(step.needs(product, unit)) for unit in step.times),
+        }
+
+    def flows(self, product: Product) -> Terms:
+        """Say what each of the product's steps uses and makes."""
+        noun = "step" if product.steps else "stage"
+        return {
+            f"the {it.material} that {noun} {it.steps[0]} of {product.id} {it.direction}": number_in_words(it.quantity)
+            for it in flows_of(self.plant, self.layout, product)
+            if it.quantity
         }
 
     def wait_on(self, unit: str, own: Mapping[str, float]) -> str | None:
@@ -197,6 +218,14 @@ class Meaning:
         minutes, seconds = divmod(to_seconds(self.plant, amount), 60)
         parts = (span(minutes * 60) if minutes else "", f"{float(seconds):.8g} s" if seconds or not minutes else "")
         return " ".join(filter(None, parts))
+
+
+def terms_of_material(material: Material) -> Terms:
+    supplies = {
+        f"supply {it.id} of {material.id}": f"{number_in_words(it.quantity)} at {stamp(it.at.timestamp())}"
+        for it in material.supplies or ()
+    }
+    return {f"the unit of measure of {material.id}": material.unit, **supplies}
 
 
 def other_capacities(resource: Resource, usual: int) -> Iterator[str]:

@@ -18,7 +18,11 @@ def doubts_of_recipes(plant: PlantFields) -> Iterator[str]:
         (steps[name].stage.id, it.stage.id) for steps in recipes.values() for it in steps.values() for name in it.after
     }
     yield from _idle_stages(plant, layout, links)
-    of_steps = _idle_last_steps(recipes), _nothing_to_collect(recipes), _lone_steps(recipes)
+    of_steps = (
+        _idle_last_steps(recipes, has_materials=bool(plant.materials)),
+        _nothing_to_collect(recipes),
+        _lone_steps(recipes),
+    )
     for doubts in (_idle_needs(plant, layout), *of_steps, _idle_connections(plant, layout, links), _families(plant)):
         yield from islice(doubts, 1)
 
@@ -26,7 +30,7 @@ def doubts_of_recipes(plant: PlantFields) -> Iterator[str]:
 def _idle_stages(plant: PlantFields, layout: Layout, links: set[tuple[str, str]]) -> Iterator[str]:
     last = plant.stages[-1]
     for name in _BETWEEN_STEPS if all(earlier != last.id for earlier, _ in links) else ():
-        if getattr(last, name) is not None:
+        if getattr(last, name) is not None and not (name == "min_hold" and plant.materials):
             yield f"the {name} of stage {last.id} has no effect, since no stage follows it"
     for stage in (stage for stage in plant.stages if not stage.units):
         if not any(stage.id in times for product in plant.products for times in layout.all_times(product)):
@@ -39,12 +43,13 @@ def _idle_needs(plant: PlantFields, layout: Layout) -> Iterator[str]:
             yield f"the needs of {it.id} on {', '.join(it.needs)} have no effect, since it has no time there"
 
 
-def _idle_last_steps(recipes: _Recipes) -> Iterator[str]:
-    """Such a rule was mostly meant for the wait before the step."""
+def _idle_last_steps(recipes: _Recipes, *, has_materials: bool) -> Iterator[str]:
+    """Such a rule was mostly meant for the wait before the step. A ``min_hold`` also holds back what a step makes."""
     for product, steps in recipes.items():
         followed = {name for step in steps.values() for name in step.after}
         for step in (step.own for step in steps.values() if step.own.id not in followed):
-            for name in (name for name in ("max_wait", *_BETWEEN_STEPS) if getattr(step, name)):
+            idle = (name for name in ("max_wait", *_BETWEEN_STEPS) if name != "min_hold" or not has_materials)
+            for name in (name for name in idle if getattr(step, name)):
                 advice = "It belongs on the step that the batch is leaving"
                 yield f"the {name} of step {step.id} of {product} has no effect, since no step follows it. {advice}"
 

@@ -32,6 +32,7 @@ from rebatch.messages.schedule_parts import (
     Task,
     Unscheduled,
 )
+from rebatch.messages.stock_parts import Shortage, Stock, StockCount, Supply
 
 
 class Schedule(Message):
@@ -72,6 +73,12 @@ class Schedule(Message):
     decisions: list[Annotated[Decision, NULL_UNIT]] = []
     acceptances: list[Acceptance] | None = None
     lost_branches: list[LostBranch] | None = None
+    materials: list[Stock] | None = None
+    counts: list[StockCount] | None = None
+    """Each material's last count, and those before it while that can be retracted. The opening stock is the first."""
+    supplies: list[Supply] | None = None
+    shortages: list[Shortage] | None = None
+    """What the unscheduled batches lack."""
     facts: list[Fact] | None = None
     instructions: list[Instruction] | None = None
     replaced_tasks: list[ReplacedTask] | None = None
@@ -219,6 +226,8 @@ class Revision(Schedule):
     overstays: list[Annotated[Overstay, NULL_UNIT]]
     deliveries: list[Delivery]
     changes: list[Change]
+    late_materials: list[Shortage] | None = None
+    """What the last schedule would have lacked at its planned times, with the batches that now start later for it."""
     status: Literal["optimal", "feasible", "fallback"]
     metrics: Metrics
     notes: list[str] | None = None

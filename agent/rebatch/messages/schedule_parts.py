@@ -153,6 +153,8 @@ class ScrappedTask(Task):
 
     reason: str = "scrapped"
     rejected: bool | None = None
+    withdrawn: Instant | None = None
+    """When what it had made was taken out of stock again."""
 
 
 class LastUse(Message):
@@ -285,11 +287,11 @@ class Decision(Message):
     """A question for people. ``batch.accepted`` lets the batch go on, and ``batch.rejected`` scraps it."""
 
     batch: Name
-    kind: Literal["overstay", "stopped", "no_way_on", "branch_lost"]
+    kind: Literal["overstay", "stopped", "no_way_on", "branch_lost", "input_lost"]
     stage: Name
     step: LaterName = None
     unit: Name | None = None
-    """These name the task after which the batch waits, in which it stands still, or whose branch is lost."""
+    """These name the task after which the batch waits, in which it stands still, or whose branch or input is lost."""
     next_unit: Name | None = None
     """Where its next task is planned."""
     asked: Instant
@@ -303,6 +305,10 @@ class Decision(Message):
     """The working time that its task loses to a failure."""
     downtime_id: Name | None = None
     """Moving this downtime is a third answer."""
+    material: Name | None = None
+    """The one that the batch lacks, or has used."""
+    source: Name | None = None
+    """The lost batch that may have made what it has used."""
     question: str = ""
 
 

@@ -16,6 +16,7 @@ BLANK_QUANTITY = "the quantity is blank, and so the order is for 1 batch"
 _BEGINNINGS, _ENDS = ("from", "start"), ("until", "end", "to", "till", "eta", "expectedend")
 _TERMS = ("batches", "quantity", "release", "due", "priority", "only")
 _TERM_OF = dict.fromkeys(_BEGINNINGS, "release") | dict.fromkeys((*_ENDS, "deadline"), "due") | {"qty": "quantity"}
+_MEASURES = ("uom", "unitofmeasure", "measure")
 _TELLING = {
     "unit.failed": ("duration",),
     "resource.changed": ("duration",),
@@ -23,6 +24,9 @@ _TELLING = {
     "order.changed": _TERMS,
     "order.cancelled": ("batch", "batches", "quantity"),
     "task.pinned": ("unit",),
+    **dict.fromkeys(("supply.expected", "stock.counted"), _MEASURES),
+    "supply.received": (*_MEASURES, "qty", "amount"),
+    "supply.cancelled": ("quantity",),
     "durations.reset": ("product", "stage"),
 }
 """By type, the fields besides instants that would make it another event. The others only describe its subject."""

@@ -24,7 +24,7 @@ from rebatch.domain.model import (
 from rebatch.domain.rules.bookings import with_cleanings
 from rebatch.messages import events as wire
 from rebatch.messages import schedule_parts
-from rebatch.messages.base import exact, seconds_down, seconds_up
+from rebatch.messages.base import exact, millionths, seconds_down, seconds_up
 from rebatch.messages.facts import (
     Fact,
     ListedEvent,
@@ -36,6 +36,7 @@ from rebatch.messages.facts import (
 )
 from rebatch.messages.schedule import Schedule
 from rebatch.messages.schedule_parts import LastUse, ListedOrder, Order, Outage, Report, Task
+from rebatch.messages.stock_parts import to_count, to_shortage, to_supply, with_stated_stocks
 from rebatch.messages.to_plant import to_plant
 from rebatch.messages.to_tasks import (
     key_of,
@@ -71,7 +72,7 @@ def _listed_order(message: ListedOrder, former: Collection[str]) -> order.Order:
 def to_schedule_of(plant: Plant, message: Schedule, source: str = "schedule") -> schedule.Schedule:
     """For one that may have been made elsewhere, and so may leave out what follows from the plant."""
     refuse_unclear_tasks(plant, message, source)
-    read = to_schedule(with_steps(plant, message))
+    read = with_stated_stocks(to_schedule(with_steps(plant, message)), message.materials or (), plant.materials)
     read = replace(read, tasks=with_implied_fillings(plant.as_of(read), read.tasks))
     if message.cleanings is None:
         return with_cleanings(plant.with_shifts(read.extra_shifts).with_lost(read.lost_branches).network, read)
@@ -108,6 +109,9 @@ def to_schedule(message: Schedule) -> schedule.Schedule:
         decisions=tuple(map(_decision, message.decisions)),
         acceptances=tuple(map(_acceptance, message.acceptances or ())),
         lost_branches=tuple(map(_lost_branch, message.lost_branches or ())),
+        counts=tuple(map(to_count, message.counts or ())),
+        supplies=tuple(map(to_supply, message.supplies or ())),
+        shortages=tuple(map(to_shortage, message.shortages or ())),
         overdue={
             key_of(it): schedule.Overdue(schedule.Awaited(it.awaited), seconds_down(it.due))
             for it in message.overdue or ()
@@ -135,6 +139,8 @@ def to_event(it: wire.Event) -> events.Event:  # noqa: C901, PLR0912 - one case 
     head = it.id, seconds_down(it.time)
     if isinstance(it, wire.TaskEvent):
         return _task_event(it)
+    if isinstance(it, wire.StockEvent):
+        return _stock_event(it)
     match it:
         case wire.PlantDefined():
             return events.PlantDefined(*head, to_plant(it.definition))
@@ -196,6 +202,20 @@ def _task_event(it: wire.TaskEvent) -> events.TaskEvent:
     return (events.TaskPinned if isinstance(it, wire.TaskPinned) else events.TaskUnpinned)(*head, given=given)
 
 
+def _stock_event(it: wire.StockEvent) -> events.StockEvent:
+    head = it.id, seconds_down(it.time)
+    match it:
+        case wire.SupplyExpected():
+            quantity = millionths(it.quantity)
+            return events.SupplyExpected(*head, it.supply_id, it.material, quantity, seconds_up(it.at), it.unit)
+        case wire.SupplyReceived():
+            came = None if it.quantity is None else millionths(it.quantity)
+            return events.SupplyReceived(*head, it.supply_id, came, it.unit)
+        case wire.SupplyCancelled():
+            return events.SupplyCancelled(*head, it.supply_id)
+    return events.StockCounted(*head, it.material, millionths(it.quantity), it.unit)
+
+
 def _stages_with_no_units(message: Schedule) -> set[str]:
     listed = message.tasks, message.scrapped, message.replaced_tasks or ()
     return {it.stage for tasks in listed for it in tasks if it.unit is None}
@@ -255,6 +275,8 @@ def _terms(it: Terms) -> tuple[model.Term, ...]:
         *map(_hold, it.holds or ()),
         *map(_decision, it.decisions or ()),
         *map(_acceptance, it.acceptances or ()),
+        *map(to_supply, it.supplies or ()),
+        *map(to_count, it.counts or ()),
     )
 
 
@@ -280,7 +302,9 @@ def _hold(it: schedule_parts.Hold) -> model.Hold:
 def _decision(it: schedule_parts.Decision) -> model.Decision:
     about, times = (*key_of(it), it.unit or it.stage), (seconds_down(it.asked), seconds_down(it.by))
     measures = it.excess_seconds or 0, it.stopped_seconds or 0
-    return model.Decision(*about, model.DecisionKind(it.kind), *times, *measures, it.downtime_id)
+    return model.Decision(
+        *about, model.DecisionKind(it.kind), *times, *measures, it.downtime_id, it.material, it.source
+    )
 
 
 def _acceptance(it: schedule_parts.Acceptance) -> model.Acceptance:

@@ -9,8 +9,8 @@ from zoneinfo import ZoneInfo
 
 from rebatch.domain import model
 from rebatch.domain.model import DAY, FOREVER, Seconds, calendar, plant, resources, round_down, round_up
-from rebatch.messages.base import exact
-from rebatch.messages.plant_fields import Calendar, PlantFields, Resource, Stage
+from rebatch.messages.base import exact, millionths, seconds_up
+from rebatch.messages.plant_fields import Calendar, Material, PlantFields, Resource, Stage
 from rebatch.messages.plant_rules import TIME_UNITS, needs_of, resolution_of, to_seconds, units_of
 from rebatch.messages.to_changeovers import to_changeovers
 from rebatch.messages.to_products import Recipes, to_limit
@@ -57,6 +57,7 @@ def to_plant(message: PlantFields) -> plant.Plant:
         connections=_connections(message),
         rescheduling=_rescheduling(message, resolution),
         resources={it.id: _resource(message, it) for it in message.resources or ()},
+        materials={it.id: _material(it) for it in message.materials or ()},
         format_version=_format_of(message),
         campaigns={
             unit: resources.Campaign(
@@ -83,7 +84,7 @@ def spoils(message: PlantFields, stage: Stage) -> bool:
 
 def _format_of(message: PlantFields) -> int:
     rules = message.rescheduling
-    latest: list[object] = [rules.preset, rules.scrap, rules.lead_time, rules.max_freeze]
+    latest: list[object] = [rules.preset, rules.scrap, rules.lead_time, rules.max_freeze, message.materials or None]
     latest += (field for it in message.stages for field in (it.min_hold, it.spoils, it.transfer))
     latest += (it.steps or it.family for it in message.products)
     latest += {name for it in message.products for name in it.times}.difference(units_of(message))
@@ -103,6 +104,11 @@ def _resource(message: PlantFields, it: Resource) -> resources.Resource:
     zone = ZoneInfo(message.time_zone or "UTC")
     shifts = ((_calendar(Calendar(shifts=[shift]), zone, []), shift.capacity) for shift in it.shifts or ())
     return resources.Resource(it.id, it.capacity, tuple(shifts))
+
+
+def _material(it: Material) -> model.Material:
+    supplies = (model.Supply(own.id, it.id, millionths(own.quantity), seconds_up(own.at)) for own in it.supplies or ())
+    return model.Material(it.id, it.unit, millionths(it.stock), tuple(supplies))
 
 
 def _calendars(message: PlantFields) -> dict[str, calendar.Calendar]:

@@ -1,8 +1,10 @@
 """A definition's products to the domain's recipes. A product with ``times`` gets one step in each of its stages."""
 
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from functools import cache, partial
 from graphlib import TopologicalSorter
+from math import ceil, floor
 from typing import Any
 
 from rebatch.domain import model
@@ -18,7 +20,8 @@ from rebatch.domain.model import (
     round_down,
     round_up,
 )
-from rebatch.messages.base import exact
+from rebatch.messages.base import exact, millionths
+from rebatch.messages.material_rules import flows_of
 from rebatch.messages.plant_fields import PlantFields, Product, Stage
 from rebatch.messages.plant_rules import needs_of, resolution_of, to_seconds
 from rebatch.messages.plant_steps import Layout, StatedStep
@@ -45,8 +48,23 @@ class Recipes:
 
     def product(self, product: Product) -> model.Product:
         steps = self._named_steps(product) if product.steps else self._one_in_each_stage(product)
+        steps = self._with_flows(product, steps) if self._plant.materials else steps
         size = None if product.batch_size is None else exact(product.batch_size)
         return model.Product(product.id, tuple(steps), size, names_its_steps=bool(product.steps))
+
+    def _with_flows(self, product: Product, steps: Iterator[RecipeStep]) -> Iterator[RecipeStep]:
+        """They are rounded in the plant's favour, so that three thirds of a lot are never more than the lot."""
+        flows = [flow for flow in flows_of(self._plant, self._layout, product) if flow.quantity]
+        for step in steps:
+            uses, makes = (
+                sorted(
+                    (it.material, millionths(it.quantity, rounding))
+                    for it in flows
+                    if (it.direction, *it.steps) == (direction, step.id)
+                )
+                for direction, rounding in (("uses", floor), ("makes", ceil))
+            )
+            yield replace(step, uses=tuple(uses), makes=tuple(makes))
 
     def _one_in_each_stage(self, product: Product) -> Iterator[RecipeStep]:
         given, own, after = self._layout.by_unit(product.times), product.needs or {}, tuple[StepId, ...]()

@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import chain
 from typing import Protocol, TypeVar
 
-from rebatch.domain.model import Plant, Scrap, StepId, Task, TaskKey, filling_of, routes_of
+from rebatch.domain.model import Plant, Scrap, StepId, Task, TaskKey, filling_of, is_filling, routes_of
 from rebatch.domain.model.task import in_order_of_start, start_order
 from rebatch.messages import schedule_parts as wire
 from rebatch.messages.base import instant_of, seconds_down
@@ -43,7 +43,15 @@ def to_listed_tasks(listed: Iterable[wire.Task], *, by_batch: bool = False) -> t
 
 
 def to_scraps(listed: Iterable[wire.ScrappedTask | ReplacedTask]) -> tuple[Scrap, ...]:
-    return tuple(Scrap(task, it.reason or "", bool(it.rejected)) for task, it in _in_place(listed, by_batch=False))
+    return tuple(
+        Scrap(
+            task,
+            it.reason or "",
+            bool(it.rejected),
+            seconds_down(it.withdrawn) if it.withdrawn and not is_filling(task.step) else None,
+        )
+        for task, it in _in_place(listed, by_batch=False)
+    )
 
 
 def with_steps(plant: Plant, message: Schedule) -> Schedule:

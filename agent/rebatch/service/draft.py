@@ -11,6 +11,7 @@ from rebatch.domain.repair.gain import gain_of, possible_gain, worth_adopting
 from rebatch.domain.repair.numbering import in_sequence
 from rebatch.domain.repair.objective import evaluate
 from rebatch.domain.repair.revision import Revision, revise, revised_schedule
+from rebatch.domain.repair.shortfalls import rationed
 from rebatch.domain.repair.situation import Situation
 from rebatch.domain.repair.solution import Solution, Status
 from rebatch.solver.construct.first_repair import first_repair
@@ -39,11 +40,11 @@ class Draft:
         self._started = time.monotonic()
         self._seconds: float | None = None
         self._status = Status.FEASIBLE
-        first = (repair or first_repair)(situation)
-        while stranded := first.aborted & situation.spared:
-            # The one that is furthest on may be what shuts the others in.
-            situation = situation.stranding([max(sorted(stranded), key=lambda it: len(situation.batches[it].started))])
-            first = (repair or first_repair)(situation)
+        situation, first = _repaired(situation, repair or first_repair)
+        left_out = situation.allocation.covered.keys() - first.routes.keys()
+        if left_out and situation.allocation.short:
+            # What was set aside for batches that have no place anyway may be enough for others.
+            situation, first = _repaired(rationed(situation, left_out), repair or first_repair)
         self.situation = situation
         self.best = self._first = in_sequence(situation, first)
         self.needs_search = needs_search(situation, self._first)
@@ -121,3 +122,13 @@ class Draft:
     def _violations(self, solution: Solution) -> list[Violation]:
         self._checked = solution, revised_schedule(self.situation, solution)
         return check_repair(self.situation, *self._checked)
+
+
+def _repaired(situation: Situation, repair: Callable[[Situation], Solution]) -> tuple[Situation, Solution]:
+    """A batch that has no way on, and that Rebatch may not scrap, is stranded."""
+    first = repair(situation)
+    while stranded := first.aborted & situation.spared:
+        # The one that is furthest on may be what shuts the others in.
+        furthest = max(sorted(stranded), key=lambda it: len(situation.batches[it].started))
+        first = repair(situation := rationed(situation.stranding([furthest])))
+    return situation, first

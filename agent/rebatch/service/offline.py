@@ -9,7 +9,8 @@ from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 
 from rebatch.domain.admission.debounce import Debouncer
-from rebatch.domain.admission.objections import Admission, Objection, most_batches
+from rebatch.domain.admission.objection import Objection
+from rebatch.domain.admission.objections import Admission, most_batches
 from rebatch.domain.checker.schedule import check_schedule
 from rebatch.domain.checker.violation import Rule
 from rebatch.domain.execution.redefinition import OrphanError
@@ -279,6 +280,6 @@ class Rescheduler:
     def _refuse(self, index: int, objection: Objection) -> None:
         source = self._messages[self._waiting.pop(index).event.id].source
         if objection.repeat:
-            log.warning("%s: ignored, because it repeats an order as it stands", source)
+            log.warning("%s: ignored, because it repeats what is known: %s", source, objection.cause)
         else:
             self._problems.append(problem(source, objection.field, objection.cause))

@@ -23,6 +23,7 @@ from rebatch.domain.model import (
     stamp,
 )
 from rebatch.domain.model.cause import worded
+from rebatch.domain.rules import stock
 from rebatch.domain.rules.closures import Closures
 from rebatch.domain.rules.earliest import Activity, Start, activity_of, earliest_start
 from rebatch.domain.rules.loads import Loads, task_loads
@@ -52,7 +53,14 @@ class Move:
 
     def broken_rule(self, order: Order) -> str | None:
         needs = self._plant.network.needs(self._task)
-        rules = self._too_late(order), self._held_up(()), self._taken(), self._own_route(order), self._held_up(needs)
+        rules = (
+            self._too_late(order),
+            self._held_up(()),
+            self._taken(),
+            self._own_route(order),
+            self._held_up(needs),
+            self._unstocked(),
+        )
         return next((cause for rule in rules for cause in rule), None)
 
     def _placed(self, pin: Pin) -> Task:
@@ -91,6 +99,14 @@ class Move:
         start, cause = self._earliest(activity, self._task.start)
         if cause:
             yield worded(cause) + (f"; it next fits at {stamp(start)}" if cause.instant != start < FOREVER else "")
+
+    def _unstocked(self) -> Iterator[str]:
+        """Other work could give up its share, and what the plant makes could be made sooner."""
+        network, task = self._plant.network, self._task
+        stocks = stock.Stocks(stock.receipts(network, self._schedule, self._begun, self._now))
+        for material, quantity in network.flows(task).uses:
+            if material not in network.made and (enough := stocks.enough_from(material, quantity)) > task.start:
+                yield worded(stocks.cause(material, enough))
 
     def _earliest(self, activity: Activity, *bounds: Seconds) -> Start:
         return earliest_start(self._plant.network, self._closures, self._loads, activity, *map(Start, bounds))

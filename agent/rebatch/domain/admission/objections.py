@@ -1,10 +1,11 @@
 """Whether a well-formed event makes sense for the plant that it names."""
 
 from collections.abc import Iterator
-from typing import NamedTuple, TypeAlias
 
+from rebatch.domain.admission import stock_events
 from rebatch.domain.admission.moves import Move
 from rebatch.domain.admission.naming import Misnamed, named_task
+from rebatch.domain.admission.objection import Name, Objection
 from rebatch.domain.corrections.retractable import why_not_retractable
 from rebatch.domain.corrections.undoing import undone
 from rebatch.domain.execution.attempts import Reported, Subject
@@ -21,21 +22,8 @@ _LONGEST_DELAY = 30 * DAY
 """A longer one is taken for a mistyped date."""
 _OLDEST_REPORT, _OLDEST_STOP = 14 * DAY, 180 * DAY
 """Before the schedule begins. Anything older is taken for a mistyped date. A unit may have been down for months."""
+_SEEN_ON_THE_FLOOR = events.FloorReport | events.ResourceChanged | events.SupplyReceived | events.StockCounted
 _NOT_LISTED = "the schedule lists no event with that id, or has archived it"
-
-Name: TypeAlias = tuple[str, str]
-"""A kind of thing, and its id."""
-
-
-class Objection(NamedTuple):
-    """Why an event is not let in, and which of its fields is at fault."""
-
-    field: str
-    cause: str
-    repeat: bool = False
-    """The event only says again what is already known."""
-    awaits: Name | None = None
-    """The event may only have overtaken the one that makes this known."""
 
 
 def most_batches(plant: Plant) -> int:
@@ -50,6 +38,10 @@ def names_made_known(event: events.Event) -> Iterator[Name]:
             yield from (("unit", unit) for unit in plant.stage_of)
             yield from (("product", product) for product in plant.products)
             yield from (("resource", resource) for resource in plant.resources)
+            yield from (("material", material) for material in plant.materials)
+            yield from (("supply", it.id) for material in plant.materials.values() for it in material.supplies)
+        case events.SupplyExpected():
+            yield "supply", event.supply_id
         case events.OrderCreated(order=order) | events.OrderChanged(order=order):
             yield "order", order.id
         case events.DowntimePlanned():
@@ -140,7 +132,7 @@ class Admission:
             return Objection("event_id", f"unknown event {target!r}: {_NOT_LISTED}", awaits=("event", target))
         if not isinstance(event, events.Retractable):
             return Objection("event_id", f"{name_of(event)} cannot be retracted: send what is right instead")
-        if retraction.only_reports and not isinstance(event, events.FloorReport | events.ResourceChanged):
+        if retraction.only_reports and not isinstance(event, _SEEN_ON_THE_FLOOR):
             return Objection("event_id", f"only a planner can retract {name_of(event)}")
         standing = [it for it in self._admitted.values() if it.id not in (target, *self._retracted)]
         refusal = f"{name_of(event)} cannot be retracted"
@@ -159,7 +151,7 @@ class Admission:
 
     def _too_old(self, event: events.Event) -> Objection | None:
         """Only these events count by their own time. Any other counts from its arrival, however old it is."""
-        if not isinstance(event, events.FloorReport | events.ResourceChanged | events.BatchHeld):
+        if not isinstance(event, _SEEN_ON_THE_FLOOR | events.BatchHeld):
             return None
         oldest = _OLDEST_STOP if isinstance(event, events.UnitReport | events.ResourceChanged) else _OLDEST_REPORT
         begins = min(self._schedule.origin, self._schedule.effective_at or self._schedule.origin)
@@ -168,6 +160,11 @@ class Admission:
         return Objection("time", f"{stamp(event.time)} is {age // DAY} days before the schedule begins: check its date")
 
     def _objection(self, event: events.Event) -> Objection | None:
+        if isinstance(event, events.StockEvent):
+            facts = (fact.event for fact in self._schedule.facts if not fact.retracted)
+            standing = (*facts, *(it for it in self._admitted.values() if it.id not in self._retracted))
+            cancelled = {it.supply_id for it in standing if isinstance(it, events.SupplyCancelled)}
+            return stock_events.objection_to(event, self._book, cancelled)
         match event:
             case events.OrderCreated():
                 order = self._orders.sized(event.order)

@@ -27,4 +27,6 @@ def silence_ends(plant: Plant, schedule: Schedule, reports: Iterable[Event]) -> 
             rest = max(revised - awaited.due, round(_SHORTEST_REST * plant.network.mean_time))
             time = revised + min(rest, rules.repair_time)
         times.append(time)
+    expected = (it for it in schedule.with_opening_stocks(plant.materials).supplies if it.received is None)
+    times += (max(it.at, (it.due or it.at) + rules.tolerance) + 1 for it in expected)
     return min(times, default=None)

@@ -7,13 +7,14 @@ from operator import attrgetter
 from rebatch.domain.checker.bookings import check_bookings, leaves_last
 from rebatch.domain.checker.exchanges import exchanges
 from rebatch.domain.checker.recipes import check_route
+from rebatch.domain.checker.stock import check_stocks, unknown_materials
 from rebatch.domain.checker.violation import Rule, Violation
 from rebatch.domain.model import Order, Outage, Plant, Schedule, StepId, Task, is_filling, span, stamp, stated_step
 
 
 def check_schedule(plant: Plant, schedule: Schedule) -> list[Violation]:
     plant = plant.as_of(schedule)
-    violations = list(_references(plant, schedule))
+    violations = [*_references(plant, schedule), *unknown_materials(plant, schedule)]
     violations += _batches(plant, schedule)
     violations += _units(plant, schedule)
     ever_closed = {*plant.calendars, *(outage.unit for outage in schedule.outages)}
@@ -26,6 +27,7 @@ def check_schedule(plant: Plant, schedule: Schedule) -> list[Violation]:
     if not any(it.rule is Rule.REFERENCE for it in violations):
         violations += check_bookings(plant, schedule)
         violations += _exchanges(plant, schedule)
+        violations += check_stocks(plant, schedule)
     return violations
 
 

@@ -31,9 +31,10 @@ class Rule(StrEnum):
     TANKS = "tanks"
     CAMPAIGN = "campaign"
     DEADLOCK = "deadlock"
+    STOCK = "stock"
 
 
-BOOKED_RULES = frozenset((Rule.RESOURCE, Rule.TANKS, Rule.CAMPAIGN, Rule.CLEANING))
+BOOKED_RULES = frozenset((Rule.RESOURCE, Rule.TANKS, Rule.CAMPAIGN, Rule.CLEANING, Rule.STOCK))
 """These bind only work that has yet to start, and every window checks its bookings against them anew."""
 
 

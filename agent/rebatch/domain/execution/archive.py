@@ -1,27 +1,33 @@
 """Takes finished work out of the schedule, so that a plant can run for ever."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import chain
 
 from rebatch.domain.execution.history import History
 from rebatch.domain.execution.order_book import in_order
 from rebatch.domain.execution.outages import Availability
 from rebatch.domain.execution.redefinition import misfit
+from rebatch.domain.execution.supplies import carrying, current_counts, is_spent
 from rebatch.domain.model import (
     DAY,
     Cleaning,
+    Count,
     ExtraShift,
     LastUse,
+    Network,
     Order,
     Plant,
     Schedule,
     Seconds,
+    Supply,
     Task,
     finish_of,
     routes_of,
 )
 from rebatch.domain.rules.cleaning import after_task
+from rebatch.domain.rules.stock import Movement, movements, of_tasks
 
 _Work = tuple[Task, ...]
 """What is archived together: a finished batch, or some scrapped work."""
@@ -37,14 +43,16 @@ class Archive:
 
         A finished batch that does not fit it counts as archived at once, but stays listed as ``former`` work.
         """
-        self._plant = plant
+        self._old, self._plant, self._history = old, plant, history
         self._now = now
         self._cutoff = now - plant.rescheduling.archive_after
         finished = [
             route for route in history.started.values() if old.network.is_whole(route) and finish_of(route) <= now
         ]
         scrapped = _scrapped_work(old, history)
-        delivered = [route for route in finished if route[0].batch not in held]
+        maturing = (it.task for it in of_tasks(old.network, chain(*finished)) if it.time > self._cutoff)
+        staying = {*held, *(task.batch for task in maturing if task)}
+        delivered = [route for route in finished if route[0].batch not in staying]
         everything = [task for work in (*history.started.values(), *scrapped) for task in work]
         gone = _oldest_first(
             [work for work in (*delivered, *scrapped) if finish_of(work) <= self._cutoff],
@@ -101,6 +109,30 @@ class Archive:
                 wash = next((it for it in self._washes if it.unit == unit and since <= it.start < task.start), None)
                 campaign, since = after_task(self._plant, campaign, task, wash), task.start
         return replace(use, batches=campaign.batches, since=campaign.since) if campaign else use
+
+    def stocks(self, schedule: Schedule) -> tuple[tuple[Count, ...], tuple[Supply, ...]]:
+        """Give the counts and the supplies that stay listed. The counts carry what archived work has used and made.
+
+        Work that has started has used and made what its recipe then said, whatever a new definition says.
+        """
+        old, new, now, history = self._old.network, self._plant.network, self._now, self._history
+        if not (old.materials or new.materials):
+            return (), ()
+        counts = current_counts([it for it in schedule.counts if it.material in new.materials], self._cutoff)
+        counted = {count.material: count.time for count in sorted(counts, key=lambda it: -it.time)}
+        known = [supply for supply in schedule.supplies if supply.material in new.materials]
+        current = {it.id for it in known if not is_spent(it, counted[it.material], self._cutoff)}
+        supplies = tuple(supply for supply in known if supply.id in current)
+
+        def past(network: Network, work: History, listed: Sequence[Supply]) -> Iterator[Movement]:
+            state = replace(schedule, scrapped=work.scrapped, supplies=tuple(listed))
+            for movement in movements(network, state, chain(*work.started.values())):
+                if movement.time < now or movement.quantity < 0 or movement.task in self._tasks:
+                    yield movement
+
+        if not self._tasks and old is new and len(supplies) == len(known):
+            return tuple(counts), supplies
+        return carrying(counts, past(old, history, known), past(new, self.history(history), supplies)), supplies
 
     def history(self, history: History) -> History:
         return replace(

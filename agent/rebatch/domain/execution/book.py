@@ -1,4 +1,4 @@
-"""The book of all that people have told a plant to plan for: orders, downtime, shifts, capacities, pins and holds.
+"""The book of all that people have told a plant to plan for: orders, downtime, shifts, pins, supplies and so on.
 
 Each instruction is about one subject, such as an order or a resource. Taking it in gives the terms that it has
 replaced, which is all that a retraction needs in order to put them back.
@@ -11,9 +11,11 @@ from typing import TypeAlias, TypeVar
 from rebatch.domain.execution.capacities import with_change
 from rebatch.domain.execution.order_book import OrderBook
 from rebatch.domain.execution.overstays import exposures
+from rebatch.domain.execution.supplies import converted, with_news
 from rebatch.domain.model import (
     Acceptance,
     CapacityChange,
+    Count,
     Decision,
     ExtraShift,
     Hold,
@@ -22,6 +24,7 @@ from rebatch.domain.model import (
     Pin,
     Plant,
     Schedule,
+    Supply,
     TaskKey,
     Term,
     events,
@@ -54,6 +57,10 @@ def subject_of(event: events.Event) -> Subject | None:
             return "hold", event.batch
         case events.BatchAccepted():
             return "answer", event.batch
+        case events.SupplyEvent():
+            return "supply", event.supply_id
+        case events.StockCounted():
+            return "count", (event.material, event.id)
     return None
 
 
@@ -73,6 +80,10 @@ def _subject_of_term(term: Term) -> Subject:
             return "hold", term.batch
         case Decision() | Acceptance():
             return "answer", term.batch
+        case Supply():
+            return "supply", term.id
+        case Count():
+            return "count", (term.material, term.event)
 
 
 def terms_of_batches(schedule: Schedule) -> list[BatchTerm]:
@@ -86,6 +97,7 @@ class Book:
     def __init__(self, plant: Plant, schedule: Schedule, happened: Iterable[events.Event] = ()) -> None:
         self._plant = plant
         self._resources = dict(plant.resources)
+        self.materials = dict(plant.materials)
         self.schedule = schedule
         """The one that it started from."""
         self.orders = OrderBook(plant, schedule.orders)
@@ -94,6 +106,8 @@ class Book:
         """By the id of each event that has been taken in."""
         downtimes = (outage for outage in schedule.outages if outage.downtime is not None)
         self.put_back([*downtimes, *schedule.extra_shifts, *schedule.capacity_changes, *terms_of_batches(schedule)])
+        opened = schedule.with_opening_stocks(plant.materials)
+        self.put_back([*opened.counts, *opened.supplies])
         for event in happened:
             self.take(event)
 
@@ -116,6 +130,7 @@ class Book:
     def take(self, event: events.Event) -> None:
         if isinstance(event, events.PlantDefined):
             self._resources |= event.plant.resources
+            self._take_materials(event)
         if subject := subject_of(event):
             self.replaced[event.id] = self.terms(subject)
         if subject and subject[0] != "order":
@@ -128,7 +143,7 @@ class Book:
         if (subject := subject_of(event)) is None:
             self.orders.amend(event)  # A second exchange undoes the first.
             return
-        if later and subject[0] not in ("order", "resource"):
+        if later and subject[0] not in ("order", "resource", "supply"):
             # The next one has replaced all that this one set.
             self.replaced[later[0].id] = tuple(replaced)
             return
@@ -158,11 +173,35 @@ class Book:
             holds={hold.batch: hold for hold in self.all(Hold)},
             decisions=self.all(Decision),
             acceptances=self.all(Acceptance),
+            counts=self.all(Count),
+            supplies=self.all(Supply),
         )
+
+    def _take_materials(self, event: events.PlantDefined) -> None:
+        """A new definition opens the stocks of new materials. Only the supplies that it has changed are news."""
+        for name, material in event.plant.materials.items():
+            former, self.materials[name] = self.materials.get(name), material
+            if former is None:
+                self.put_back([Count(name, 0, material.stock)])
+            for it in (it for it in material.supplies if not former or it not in former.supplies):
+                news = events.SupplyExpected(event.id, event.time, it.id, name, it.quantity, it.at)
+                self._terms["supply", it.id] = tuple(self._after(news, self.terms(("supply", it.id))))
+
+    def _of_stock(self, event: events.StockEvent, before: Sequence[Term]) -> Iterable[Term]:
+        supplies = [term for term in before if isinstance(term, Supply)]
+        named = isinstance(event, events.SupplyExpected | events.StockCounted) and event.material
+        if (material := self.materials.get(named or next((it.material for it in supplies[::-1]), ""))) is None:
+            return before
+        if isinstance(event, events.SupplyEvent):
+            return with_news(supplies, event, material)
+        held = tuple(sorted(hold.batch for hold in self.all(Hold) if hold.since <= event.time))
+        return [Count(material.id, event.time, converted(material, event.quantity, event.measure), event.id, held)]
 
     def _after(self, event: events.Event, before: Sequence[Term]) -> Iterable[Term]:
         """Give the terms that an event leaves its subject with."""
         plant, tasks = self._plant, self.schedule.by_key
+        if isinstance(event, events.StockEvent):
+            return self._of_stock(event, before)
         match event:
             case events.DowntimePlanned():
                 return [Outage(event.unit, event.start, event.until, downtime=event.downtime)]

@@ -61,7 +61,16 @@ def next_extension(network: Network, schedule: Schedule) -> Seconds | None:
     ]
     held = (task.start for batch in schedule.holds for task in schedule.routes.get(batch, ()))
     ends += (round_down(start, network.resolution) for start in held if start >= (schedule.effective_at or 0))
+    ends += (round_down(start, network.resolution) for start in _uses_of_held_output(network, schedule))
     return min((it for it in (*ends, _extension_for_units(network, schedule)) if it is not None), default=None)
+
+
+def _uses_of_held_output(network: Network, schedule: Schedule) -> Iterator[Seconds]:
+    """Give the start of each task that may count on what a held batch has made."""
+    for batch, hold in schedule.holds.items() if network.materials else ():
+        if made := {name for task in schedule.routes.get(batch, ()) for name, _ in network.flows(task).makes}:
+            later = (task for task in schedule.tasks if task.start >= max(hold.until, schedule.effective_at or 0))
+            yield from (task.start for task in later if not made.isdisjoint(dict(network.flows(task).uses)))
 
 
 def _extension_for_units(network: Network, schedule: Schedule) -> Seconds | None:

@@ -30,6 +30,18 @@ def refuse_orphans(event: PlantDefined, orders: Iterable[Order], started: Mappin
             )
 
 
+def refuse_other_measures(event: PlantDefined, old: Plant) -> None:
+    """Stocks and supplies are kept as numbers, which would then mean something else."""
+    for name, material in event.plant.materials.items():
+        if (
+            (unit := name in old.materials and old.materials[name].unit)
+            and material.unit
+            and material.factor_from(unit) != 1
+        ):
+            advice = "keep that unit of measure, or give the material another id"
+            raise OrphanError(event.id, f"the stock of {name} is counted in {unit}, not {material.unit}: {advice}")
+
+
 def misfit(plant: Plant, started: Sequence[Task], *, whole: bool = False) -> str | None:
     """Why a batch's started tasks are not the beginning (or the whole) of a route in this plant, if they are not."""
     batch, product = started[0].batch, started[0].product

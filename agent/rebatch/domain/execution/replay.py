@@ -11,6 +11,7 @@ from rebatch.domain.execution.branches import lost_steps
 from rebatch.domain.execution.halts import Halts
 from rebatch.domain.execution.history import History, wait_limit
 from rebatch.domain.execution.occupancy import Occupancy, Occupant, known_starts, without_cut_fillings
+from rebatch.domain.execution.stockroom import Stockroom
 from rebatch.domain.model import (
     FOREVER,
     CapacityChange,
@@ -35,6 +36,7 @@ from rebatch.domain.model.events import BatchRejected, UnitFailed, batch_scrappe
 from rebatch.domain.rules.closures import Closures
 from rebatch.domain.rules.earliest import Activity, Start, after_steps, earliest_start
 from rebatch.domain.rules.loads import Loads, cleaning_loads, task_loads
+from rebatch.domain.rules.stock import withdrawal
 from rebatch.domain.rules.transfers import after_pours
 
 
@@ -89,6 +91,7 @@ class _Replay:
         self._changed = {change.resource for change in {*capacities} - {*schedule.capacity_changes}}
         """Only these resources can hold work up. Retiming has shared out the others, and a slip stalls nothing."""
         self._loads = Loads(network, capacities, self._since, 1)
+        self._stockroom = Stockroom(network, schedule)
 
     def run(self, rejections: Iterable[BatchRejected], sightings: Sequence[UnitFailed]) -> History:
         for task in self._schedule.tasks:
@@ -178,7 +181,7 @@ class _Replay:
             return
         if self._halts and not self._has_gone_on(task, self._known[batch]):
             task = self._halts.as_stopped(task, self._occupants[batch])
-        occupant = self._units.enter(task)
+        self._stockroom.enter(occupant := self._units.enter(task))
         if self._changed:
             self._loads.book(task_loads(network, task, self._outages))
         self._occupants[batch].append(occupant)
@@ -220,6 +223,8 @@ class _Replay:
             return hold.cause
         if not scrapped and (cause := self._not_ready(task, bounds)):
             return cause
+        if network.materials and not scrapped and (material := self._stockroom.lacking(task, task.start)[1]):
+            return Cause(CauseKind.SHORTAGE, material=material)
         needs = self._scarce(network.needs(task), task.start) if self._changed and not scrapped else ()
         if cause := earliest_start(
             network, self._stops, self._loads, Activity(task.unit, 1, needs, task), *bounds
@@ -299,6 +304,7 @@ class _Replay:
         self._due |= dict.fromkeys(((batch, step) for step in lost), None)
         going_on = [it for it in self._schedule.routes[batch] if it.step not in lost]
         for other in self._occupants[batch]:
+            withdrawn = withdrawal(network, other.task, time)
             if other is occupant or other.task.step in lost:
                 other.task = other.task.leaving_at(min(other.task.leave, time))
             elif any(link.after in lost and link.empties for link in network.step_of(other.task).links):
@@ -306,8 +312,8 @@ class _Replay:
                     min(other.task.leave, max(time, network.emptied(other.task, going_on)))
                 )
             if other.task.step in lost:
-                other.is_lost = True
-                self._scrapped.append((other, Scrap(other.task, why(cause._replace(outcome=Outcome.BRANCH_LOST)))))
+                reason = why(cause._replace(outcome=Outcome.BRANCH_LOST))
+                self._scrap(other, Scrap(other.task, reason, withdrawn=withdrawn))
         self._occupants[batch] = [other for other in self._occupants[batch] if not other.is_lost]
         return True
 
@@ -349,7 +355,7 @@ class _Replay:
             for link, it in waiting
             if self._is_inside(link, it) or not link.blocking
         )
-        if not self._happenings.spares(batch) and min(limits, default=FOREVER) < self._now:
+        if not (self._happenings.spares(batch) or cause.material) and min(limits, default=FOREVER) < self._now:
             self._cancel(batch, cause._replace(outcome=Outcome.WAIT_EXPIRED), task.start)
         else:
             self._hold(batch, cause, waiting)
@@ -375,5 +381,10 @@ class _Replay:
         self._cancelled[batch] = cause = cause._replace(outcome=cause.outcome or Outcome.CANCELLED)
         for occupant in self._occupants[batch]:
             task = occupant.task
-            occupant.task, occupant.is_lost = task.leaving_at(max(min(task.leave, time), task.start)), True
-            self._scrapped.append((occupant, Scrap(occupant.task, why(cause), rejected)))
+            occupant.task = task.leaving_at(max(min(task.leave, time), task.start))
+            self._scrap(occupant, Scrap(occupant.task, why(cause), rejected, withdrawal(self._network, task, time)))
+
+    def _scrap(self, occupant: Occupant, scrap: Scrap) -> None:
+        occupant.is_lost = True
+        self._scrapped.append((occupant, scrap))
+        self._stockroom.lose(occupant, scrap)

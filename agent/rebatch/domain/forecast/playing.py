@@ -22,6 +22,7 @@ from rebatch.domain.model import (
     is_filling,
     merged,
 )
+from rebatch.domain.rules import stock
 from rebatch.domain.rules.closures import Closures
 from rebatch.domain.slips.buffers import idle_along
 
@@ -63,6 +64,12 @@ class _Play:
         for link, task, following in (it for route in schedule.routes.values() for it in plant.network.links(route)):
             self._before[following.key].append((link, task))
             self._after[task.key].append((link, following))
+        started = (task for task in schedule.tasks if task.actual or task.start < now)
+        unstarted = (task for task in schedule.tasks if not task.actual and task.start >= now)
+        self._lots = defaultdict[TaskKey, list[stock.Movement]](list)
+        """The supplies and the outputs that each task draws on."""
+        for task, lot in stock.pegs(plant.network, stock.receipts(plant.network, schedule, started, now), unstarted):
+            self._lots[task.key].append(lot)
         self._ahead: dict[TaskKey, Task] = {}
         """On the task's unit."""
         self._left: dict[str, tuple[Task | Cleaning, Times]] = {}
@@ -207,6 +214,9 @@ class _Play:
         ready = [(self._times(it)[1] + link.min_hold, it.end + link.min_hold) for link, it in inlets]
         if ready and is_filling(task.step):
             ready = [(np.min([times for times, _ in ready], axis=0), min(planned for _, planned in ready))]
+        for lot in self._lots.get(task.key, ()):
+            late = self._times(lot.task)[1] - lot.task.end if lot.task else np.zeros(PLAYS)
+            ready.append((lot.time + late, lot.time))
         yield from ((times, planned - times) for times, planned in ready)
         if task.unit in self._left and task.unit not in self._plant.unlimited:
             before, left = self._left[task.unit]

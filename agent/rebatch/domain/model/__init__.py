@@ -14,10 +14,12 @@ from rebatch.domain.model.instructions import (
     LostBranch,
     Pin,
 )
+from rebatch.domain.model.materials import Count, Material, Shortage, Supply
 from rebatch.domain.model.network import Network
 from rebatch.domain.model.order import Order
 from rebatch.domain.model.outage import Outage, Recovery
 from rebatch.domain.model.plant import Plant
+from rebatch.domain.model.quantities import ONE, Amounts, Quantity
 from rebatch.domain.model.recipe import Policy, Product, RecipeStep, Storage
 from rebatch.domain.model.resources import Campaign, CapacityChange, Needs, Resource, joined_needs
 from rebatch.domain.model.schedule import Awaited, Fact, LastUse, Overdue, Report, Schedule, Scrap, Term
@@ -57,13 +59,16 @@ __all__ = [
     "DAY",
     "FOREVER",
     "GRACE",
+    "ONE",
     "WEEK",
     "Acceptance",
+    "Amounts",
     "Awaited",
     "Calendar",
     "Campaign",
     "CapacityChange",
     "Cleaning",
+    "Count",
     "Decision",
     "DecisionKind",
     "Duration",
@@ -75,6 +80,7 @@ __all__ = [
     "Link",
     "Load",
     "LostBranch",
+    "Material",
     "Needs",
     "Network",
     "Obstacle",
@@ -88,6 +94,7 @@ __all__ = [
     "Plant",
     "Policy",
     "Product",
+    "Quantity",
     "RecipeStep",
     "Recovery",
     "Report",
@@ -96,10 +103,12 @@ __all__ = [
     "Schedule",
     "Scrap",
     "Seconds",
+    "Shortage",
     "Stage",
     "Step",
     "StepId",
     "Storage",
+    "Supply",
     "Task",
     "TaskKey",
     "Term",

@@ -51,6 +51,9 @@ class CauseKind(StrEnum):
     PIN = "pin", "its {step} is pinned to {unit} at {instant}"
     NO_WAY_ON = "no_way_on", "{unit} is held by {batch}, which has no way on"
 
+    MATERIAL = "material", "it waits for {material}", " from supply {supply}", " from {batch}", _UNTIL
+    SHORTAGE = "shortage", "there is not enough {material} for it"
+
     # What the floor has reported, or has failed to report.
     REPORTED = "reported", "reported from the plant floor"
     OTHER_UNIT = "other_unit", "its {step} was reported on {unit}"
@@ -66,6 +69,7 @@ class CauseKind(StrEnum):
     SPOILT = "spoilt", "{unit} failed at {instant} with the batch inside"
     REJECTED = "rejected", "it was rejected", " at {instant}"
     BACK_EARLY = "back_early", "{unit} is back early", ", by {seconds}"
+    MORE_STOCK = "more_stock", "there is {material} for it sooner"
     RETRACTED = "retracted", "{detail} at {instant} was taken back"
     LEARNED = "learned", "{product} is now expected to take {seconds} on {unit}"
 
@@ -147,6 +151,8 @@ class Cause(NamedTuple):
     deadline: Seconds | None = None
     note: str | None = None
     named_steps: bool | None = None
+    material: str | None = None
+    supply: str | None = None
 
 
 def outage_cause(outage: Outage) -> Cause:

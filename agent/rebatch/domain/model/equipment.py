@@ -1,4 +1,4 @@
-"""A plant's units and resources, with the rules that hold whatever recipe they work on."""
+"""A plant's units, resources and materials, with the rules that hold whatever recipe they work on."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from rebatch.domain.model.changeovers import Changeovers
 from rebatch.domain.model.hours import WorkingHours
+from rebatch.domain.model.materials import Material
 from rebatch.domain.model.resources import Campaign, CapacityChange, Needs, Resource, joined_needs
 from rebatch.domain.model.task import Cleaning
 from rebatch.domain.model.timing import FOREVER, Period, Seconds, without
@@ -47,6 +48,7 @@ class Equipment(WorkingHours):
     resources: Mapping[str, Resource] = field(default_factory=dict)
     campaigns: Mapping[str, Campaign] = field(default_factory=dict)
     """By unit."""
+    materials: Mapping[str, Material] = field(default_factory=dict)
 
     @cached_property
     def booked_units(self) -> tuple[str, ...]:

@@ -6,6 +6,7 @@ from typing import NamedTuple, TypeAlias, TypeGuard
 from rebatch.domain.model.instructions import ExtraShift
 from rebatch.domain.model.order import Order
 from rebatch.domain.model.plant import Plant
+from rebatch.domain.model.quantities import Quantity
 from rebatch.domain.model.task import StepId, TaskKey
 from rebatch.domain.model.timing import Seconds
 
@@ -126,6 +127,49 @@ class OrderCancelled(Event):
 
 
 @dataclass(frozen=True)
+class SupplyEvent(Event):
+    """News of one supply."""
+
+    supply_id: str
+
+
+@dataclass(frozen=True)
+class SupplyExpected(SupplyEvent):
+    """So much of a material is to come."""
+
+    material: str
+    quantity: Quantity
+    at: Seconds
+    measure: str | None = None
+    """The unit of measure of the quantity. Left out, it is the material's own."""
+
+
+@dataclass(frozen=True)
+class SupplyReceived(SupplyEvent):
+    """A supply has come, whole unless there is a quantity."""
+
+    quantity: Quantity | None = None
+    measure: str | None = None
+
+
+@dataclass(frozen=True)
+class SupplyCancelled(SupplyEvent):
+    """A supply will not come."""
+
+
+@dataclass(frozen=True)
+class StockCounted(Event):
+    """There was so much of a material that could be used."""
+
+    material: str
+    quantity: Quantity
+    measure: str | None = None
+
+
+StockEvent: TypeAlias = SupplyExpected | SupplyReceived | SupplyCancelled | StockCounted
+
+
+@dataclass(frozen=True)
 class BatchEvent(Event):
     """An event about one whole batch."""
 
@@ -229,7 +273,7 @@ FloorReport: TypeAlias = UnitReport | Progress | BatchRejected
 Instruction: TypeAlias = (
     OrderCreated | OrderChanged | OrderCancelled | BatchExchanged
     | DowntimePlanned | DowntimeCancelled | ShiftAdded | ShiftCancelled | ResourceChanged
-    | TaskPinned | TaskMoved | TaskUnpinned | BatchHeld | BatchReleased | BatchAccepted
+    | TaskPinned | TaskMoved | TaskUnpinned | BatchHeld | BatchReleased | BatchAccepted | StockEvent
 )  # fmt: skip
 """The events that say what is to be planned for."""
 Retractable: TypeAlias = FloorReport | Instruction

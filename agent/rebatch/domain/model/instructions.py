@@ -81,6 +81,7 @@ class DecisionKind(StrEnum):
     STOPPED = "stopped"
     NO_WAY_ON = "no_way_on"
     BRANCH_LOST = "branch_lost"
+    INPUT_LOST = "input_lost"
 
 
 @dataclass(frozen=True, slots=True)
@@ -100,6 +101,9 @@ class Decision:
     """The working time that the task loses to a failure."""
     downtime: str | None = None
     """The planned downtime that is in the batch's way, which could be moved instead."""
+    material: str | None = None
+    source: str | None = None
+    """These two are what the task has used, and the batch that may have made it and has since been lost."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -11,9 +11,11 @@ from rebatch.domain.model.hours import Stage
 from rebatch.domain.model.outage import Outage
 from rebatch.domain.model.resources import Needs, joined_needs
 from rebatch.domain.model.settings import Rescheduling
-from rebatch.domain.model.steps import Link, Step
+from rebatch.domain.model.steps import Flows, Link, Step
 from rebatch.domain.model.task import StepId, Task, is_filling
 from rebatch.domain.model.timing import FOREVER, Period, Seconds, merged
+
+_NO_FLOWS = Flows()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,6 +46,10 @@ class Network(Equipment):
     def needs(self, task: Task) -> Needs:
         step = self._steps.get((task.product, task.step)) if self.resources else None
         return step.needs.get(task.unit, ()) if step else ()
+
+    def flows(self, task: Task) -> Flows:
+        step = self._steps.get((task.product, task.step)) if self.materials else None
+        return (step and step.flows) or _NO_FLOWS
 
     def links(self, route: Sequence[Task]) -> Iterator[tuple[Link, Task, Task]]:
         """Give each link between two of these tasks of one batch, with the task before it and the one after."""
@@ -153,6 +159,7 @@ class Network(Equipment):
             calendars={},
             resources={},
             campaigns={},
+            materials={},
         )
 
     def is_chain(self, product: str) -> bool:
@@ -179,6 +186,11 @@ class Network(Equipment):
                     if goes_back and link.empties and not link.same_unit:
                         return True
         return False
+
+    @cached_property
+    def made(self) -> frozenset[str]:
+        """Give the materials that some step makes."""
+        return frozenset(name for step in self._steps.values() if step.flows for name, _ in step.flows.makes)
 
     @cached_property
     def limits_waits(self) -> bool:

@@ -8,8 +8,9 @@ from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
 
 from rebatch.domain.model.equipment import Equipment
+from rebatch.domain.model.quantities import Amounts
 from rebatch.domain.model.resources import Needs
-from rebatch.domain.model.steps import Link, Step
+from rebatch.domain.model.steps import Flows, Link, Step
 from rebatch.domain.model.task import StepId, filling_of, stated_step
 from rebatch.domain.model.timing import FOREVER, Seconds
 from rebatch.domain.model.trial import tried
@@ -60,6 +61,10 @@ class RecipeStep:
     """By unit."""
     collects: bool = False
     """Its unit takes in the output of each earlier step that has no storage, as it comes."""
+    uses: Amounts = ()
+    """Taken from stock when it starts."""
+    makes: Amounts = ()
+    """Added to stock when it has ended, and its ``min_hold`` has passed."""
 
 
 @dataclass(frozen=True)
@@ -142,9 +147,10 @@ def linked(product: Product) -> tuple[Step, ...]:
         for link in inlets:
             links.setdefault(link.before, []).append(link)
         own = tuple(link for link in inlets if not link.pours)
-        steps[step.id] = Step(step.id, step.stage, step.times, step.needs, inlets=own)
+        flows = Flows(step.uses, step.makes, step.storage.min_hold) if step.uses or step.makes else None
+        steps[step.id] = Step(step.id, step.stage, step.times, step.needs, inlets=own, flows=flows)
     return tuple(
-        Step(name, it.stage, it.times, it.needs, tuple(links.get(name, ())), it.inlets, number)
+        Step(name, it.stage, it.times, it.needs, tuple(links.get(name, ())), it.inlets, number, flows=it.flows)
         for number, block in enumerate(_blocks([*steps.values()]))
         for name, it in ((name, steps[name]) for name in block)
     )

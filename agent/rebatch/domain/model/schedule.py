@@ -10,6 +10,7 @@ from typing import TypeAlias
 from rebatch.domain.model.durations import Duration, Pace
 from rebatch.domain.model.events import Progress, Retractable, TaskDelayed, TaskFinished, TaskStarted
 from rebatch.domain.model.instructions import Acceptance, Decision, ExtraShift, Hold, LostBranch, Pin
+from rebatch.domain.model.materials import Count, Material, Shortage, Supply
 from rebatch.domain.model.order import Order
 from rebatch.domain.model.outage import Outage, Recovery
 from rebatch.domain.model.resources import CapacityChange
@@ -66,6 +67,8 @@ class Scrap:
     task: Task
     reason: str
     rejected: bool = False
+    withdrawn: Seconds | None = None
+    """When its batch was lost, if what the task makes had come into stock by then."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -99,7 +102,7 @@ class LastUse:
         return self.vacated, self.product
 
 
-Term: TypeAlias = Order | Outage | ExtraShift | CapacityChange | Pin | Hold | Decision | Acceptance
+Term: TypeAlias = Order | Outage | ExtraShift | CapacityChange | Pin | Hold | Decision | Acceptance | Supply | Count
 """Something that an instruction may set, change or end."""
 
 
@@ -173,6 +176,11 @@ class Schedule:
     decisions: tuple[Decision, ...] = ()
     acceptances: tuple[Acceptance, ...] = ()
     lost_branches: tuple[LostBranch, ...] = ()
+    counts: tuple[Count, ...] = ()
+    """In the order in which they were taken in. A material that has none still has its opening stock and supplies."""
+    supplies: tuple[Supply, ...] = ()
+    shortages: tuple[Shortage, ...] = ()
+    """What the unscheduled batches lack."""
 
     @cached_property
     def by_key(self) -> Mapping[TaskKey, Task]:
@@ -187,6 +195,16 @@ class Schedule:
     def in_question(self) -> set[str]:
         """Give the batches that people have been asked about, whether or not they have answered."""
         return {decision.batch for decision in self.decisions} | {accepted.batch for accepted in self.acceptances}
+
+    def with_opening_stocks(self, materials: Mapping[str, Material]) -> "Schedule":
+        """Give the schedule with the opening stock and the supplies of each material that it does not know yet."""
+        known = {count.material for count in self.counts}
+        if not (new := [material for name, material in materials.items() if name not in known]):
+            return self
+        counts = *self.counts, *(Count(material.id, 0, material.stock) for material in new)
+        listed = {supply.id for supply in self.supplies}
+        supplies = (supply for material in new for supply in material.supplies if supply.id not in listed)
+        return replace(self, counts=counts, supplies=(*self.supplies, *supplies))
 
     def is_one_attempt(self, one: Task, other: Task) -> bool:
         """Say whether two listed tasks are of the same material. A batch keeps its id when it is made again."""

@@ -3,7 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
+from rebatch.domain.model.quantities import Amounts
 from rebatch.domain.model.resources import Needs
 from rebatch.domain.model.task import StepId
 from rebatch.domain.model.timing import FOREVER, WEEK, Seconds
@@ -56,6 +58,15 @@ class Link:
         return replace(self, max_waits={unit: min(wait + overstay, FOREVER) for unit, wait in self.max_waits.items()})
 
 
+class Flows(NamedTuple):
+    """What a step takes from stock when it starts, and what it adds once it has ended."""
+
+    uses: Amounts = ()
+    makes: Amounts = ()
+    hold: Seconds = 0
+    """How long after its end that can be used."""
+
+
 @dataclass(frozen=True)
 class Step:
     """One task of a recipe: the units that can do it, and its links to the steps after it and before it."""
@@ -72,6 +83,7 @@ class Step:
     """Steps that can hold each other up have the same number. Each block follows only those with lower numbers."""
     proven_unit: str | None = None
     """Where the choice of units can make a recipe impossible, this is a choice that works in an empty plant."""
+    flows: Flows | None = None
 
     @cached_property
     def blocking(self) -> bool:

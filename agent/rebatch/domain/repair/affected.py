@@ -1,12 +1,17 @@
-"""The batches that holds, extra shifts, longer tasks and freed room affect directly, each with its cause."""
+"""The batches that holds, extra shifts, longer tasks, more stock and freed room affect directly, with the causes."""
 
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Mapping, Sequence
 
 from rebatch.domain.execution.estimates import as_outage
 from rebatch.domain.execution.history import History
 from rebatch.domain.execution.holds import hold_cause
-from rebatch.domain.model import Hold, Network, Pin, Plant, Schedule, TaskKey
+from rebatch.domain.model import Hold, Network, Pin, Plant, Schedule, Seconds, TaskKey
 from rebatch.domain.model.cause import Cause, CauseKind
+from rebatch.domain.rules.stock import Movement, of_tasks
+
+_LITTLE_EARLY = 0.25
+"""In mean processing times."""
 
 
 def by_holds(network: Network, schedule: Schedule, history: History, holds: Mapping[str, Hold]) -> dict[str, Cause]:
@@ -43,6 +48,41 @@ def by_extra_shifts(old: Plant, plant: Plant, history: History) -> dict[str, Cau
         able = (task for task in later if (step := steps.get((task.product, task.step))) and units & step.times.keys())
         causes |= {task.batch: Cause(CauseKind.SHIFT_ADDED, detail=shift.id) for task in able}
     return causes
+
+
+def more_stock(
+    plant: Plant, known: Schedule, history: History, before: Sequence[Movement], after: Sequence[Movement], now: Seconds
+) -> dict[str, Cause]:
+    """Give the materials that the stock did not cover, and of which there is more at some time than was counted on.
+
+    A supply that is only a little early changes nothing, since no new sequence would be worth that.
+    """
+    spare, slack = Counter[str](), round(_LITTLE_EARLY * plant.network.mean_time)
+    uses = (it for it in of_tasks(plant.network, history.unstarted) if not it.is_output)
+    for it in (*(it for it in before if not it.time), *uses):
+        spare[it.material] += it.quantity
+    scarce = {name for name, left in spare.items() if left < 0} | {it.material for it in known.shortages}
+    changes = [
+        *((max(it.time - slack, now), -it.quantity, it) for it in before if it.material in scarce),
+        *((max(it.time, now), it.quantity, it) for it in after if it.material in scarce),
+    ]
+    gains, causes = Counter[str](), dict[str, Cause]()
+    for _, change, it in sorted(changes, key=lambda change: change[:2]):
+        gains[it.material] += change
+        if gains[it.material] > 0:
+            causes.setdefault(it.material, Cause(CauseKind.MORE_STOCK, material=it.material))
+    return causes
+
+
+def by_more_stock(
+    network: Network, schedule: Schedule, history: History, materials: Mapping[str, Cause]
+) -> dict[str, Cause]:
+    """A batch that is kept past its wait limit for want of a material goes on as soon as it can, even in the freeze."""
+    kept = {task.batch for task in schedule.tasks if task.overstay} if materials else set()
+    uses = (
+        (task.batch, use[0]) for task in history.unstarted if task.batch in kept for use in network.flows(task).uses
+    )
+    return {batch: materials[material] for batch, material in uses if material in materials}
 
 
 def waiting_for_room(

@@ -2,8 +2,10 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from itertools import chain
 
 from rebatch.domain.corrections.retraction import Corrections, take_retractions
+from rebatch.domain.execution import supplies
 from rebatch.domain.execution.actuals import take_actuals, with_new_durations
 from rebatch.domain.execution.archive import Archive
 from rebatch.domain.execution.book import Book
@@ -14,18 +16,42 @@ from rebatch.domain.execution.holds import extend_holds, hold_cause, put_off
 from rebatch.domain.execution.learning import Learning
 from rebatch.domain.execution.order_book import Trimmed, trimmed
 from rebatch.domain.execution.outages import Availability, take_reports, units_down, with_fates
-from rebatch.domain.execution.redefinition import exempt_the_past, misfits, refuse_orphans, shift_cause, with_new_shifts
+from rebatch.domain.execution.redefinition import (
+    exempt_the_past,
+    misfits,
+    refuse_orphans,
+    refuse_other_measures,
+    shift_cause,
+    with_new_shifts,
+)
 from rebatch.domain.execution.replay import Happenings, replay
 from rebatch.domain.execution.sightings import take_sightings
 from rebatch.domain.execution.window import Window
-from rebatch.domain.model import CapacityChange, Hold, Order, Outage, Plant, Schedule, Seconds, Task, events, finish_of
+from rebatch.domain.model import (
+    CapacityChange,
+    Count,
+    Decision,
+    DecisionKind,
+    Hold,
+    Order,
+    Outage,
+    Plant,
+    Schedule,
+    Seconds,
+    Supply,
+    Task,
+    events,
+    finish_of,
+)
 from rebatch.domain.model.cause import Cause, CauseKind
 from rebatch.domain.repair import affected
 from rebatch.domain.repair.batches import BatchClass, classify
 from rebatch.domain.repair.scales import measure_scales
 from rebatch.domain.repair.shortages import shortages
+from rebatch.domain.repair.shortfalls import rationed
 from rebatch.domain.repair.situation import Situation
 from rebatch.domain.rules.earliest import Start
+from rebatch.domain.rules.stock import receipts
 from rebatch.domain.rules.underway import work_underway
 from rebatch.domain.slips.doubt import doubted_starts
 from rebatch.domain.slips.response import take_slips
@@ -89,14 +115,18 @@ class _Assessment:
         capacities = current_changes(plant, book.all(CapacityChange), slips.schedule.routes.values(), now)
         holds = extend_holds(old.network, book.all(Hold), slips.schedule, now)
         released_later = [*put_off(corrections.schedule, slips.schedule, self._orders, self._events, now)]
-        units, history = self._play(slips.schedule, capacities, holds, released_later)
+        stocked = supplies.as_of(plant.network, slips.schedule, book.all(Count), book.all(Supply), now)
+        units, history = self._play(stocked, capacities, holds, released_later)
         holds = {batch: hold for batch, hold in holds.items() if batch not in history.cancelled}
         lost = {key for branch in history.lost_branches for key in branch.keys}
         if history.lost_branches != plant.lost_branches:
             is_same = plant is old
             old = self._old = old.with_lost(history.lost_branches)
             plant = self._plant = old if is_same else plant.with_lost(history.lost_branches)
-        archive = Archive(old, plant, history, published.former, holds, now)
+        in_doubt = (it.batch for it in book.all(Decision) if it.kind is DecisionKind.INPUT_LOST)
+        archive = Archive(old, plant, history, published.former, {*holds, *in_doubt}, now)
+        counts, listed = archive.stocks(replace(stocked, holds=holds))
+        counts = supplies.carrying(counts, supplies.recalled(old, corrections.schedule, self._events))
         previous, schedule = archive.schedule(published), archive.schedule(slips.schedule)
         previous = replace(previous, durations=learning.durations, paces=learning.paces(archive.batches))
         slips = replace(slips, schedule=(schedule := replace(schedule, durations=learning.durations)))
@@ -114,32 +144,38 @@ class _Assessment:
             capacity_changes=capacities,
             extra_shifts=plant.extra_shifts,
             holds={},
+            counts=counts,
+            supplies=listed,
         )
         if self._definitions:
             refuse_orphans(self._definitions[-1], kept.wanted, history.started)
+            refuse_other_measures(self._definitions[-1], old)
 
         history, unfit = self._under_new_rules(schedule, history)
+        standing = replace(schedule, holds=holds, scrapped=history.scrapped) if plant.materials else schedule
+        underway = work_underway(plant.network, standing, history.started, history.cleanings, now)
+        more_stock = self._more_stock(standing, history)
         has_lost = history.cancelled or not {*history.lost_branches} <= {*published.lost_branches}
-        may_improve = bool(units.freed or kept.dropped or has_lost) or self._may_improve(kept)
+        may_improve = bool(units.freed or kept.dropped or has_lost or more_stock) or self._may_improve(kept)
         released = corrections.schedule.holds.keys() - holds.keys() - history.cancelled.keys()
         causes = {
             **(affected.waiting_for_room(plant, schedule, history, book.pins) if may_improve else {}),
             **affected.by_extra_shifts(old, plant, history),
+            **affected.by_more_stock(plant.network, schedule, history, more_stock),
             **unfit,
             **affected.by_longer_tasks(plant, schedule, history),
             **slips.held_back, **history.disturbed, **history.stalled, **slips.untimeable, **slips.wait_expired,
             **affected.by_holds(plant.network, schedule, history, holds),
             **dict.fromkeys(released, Cause(CauseKind.RELEASED)),
         }  # fmt: skip
-        underway = work_underway(plant.network, schedule, history.started, history.cleanings, now)
         causes = {**shortages(plant.network, schedule, history, underway, causes, now), **causes}
         pins = {key: pin for key, pin in book.pins.items() if key in previous.by_key or key in schedule.by_key}
         moves = frozenset(it.key for it in self._events if isinstance(it, events.TaskMoved) and it.key in pins)
-        batches = list(classify(plant, kept, schedule, history, units, causes, moves, now))
+        batches = list(classify(plant, kept, schedule, history, units, causes, moves, published.unscheduled, now))
         idle = all(it.kind is BatchClass.NEW or (not it.open and finish_of(it.started) <= now) for it in batches)
         freeze_end, critical_end, open_from = self._intervals(idle=idle)
         archived = {batch for order in (*kept.wanted, *kept.spent) for batch in order.archived}
-        return Situation(
+        situation = Situation(
             plant=plant,
             former_plant=old,
             previous=previous,
@@ -158,6 +194,9 @@ class _Assessment:
             pins=pins,
             moves=moves,
             holds=holds,
+            counts=counts,
+            supplies=listed,
+            more_stock=more_stock,
             begun_anyway=tuple(batch for batch, _, has_begun in released_later if has_begun),
             batches={batch.id: batch for batch in batches},
             idle=idle,
@@ -167,6 +206,17 @@ class _Assessment:
             open_from=open_from,
             scales=measure_scales(plant, slips.schedule, batches, units.outages, open_from),
         )
+        return _with_materials(situation) if plant.materials else situation
+
+    def _more_stock(self, standing: Schedule, history: History) -> Mapping[str, Cause]:
+        network, known, now = self._plant.network, self._corrections.schedule, self._now
+        if not any(isinstance(event, events.StockEvent | events.PlantDefined) for event in self._events):
+            return {}
+        before, after = (
+            receipts(network, replace(standing, counts=counts, supplies=listed), chain(*history.started.values()), now)
+            for counts, listed in ((known.counts, known.supplies), (self._book.all(Count), self._book.all(Supply)))
+        )
+        return affected.more_stock(self._plant, known, history, before, after, now)
 
     def _play(
         self,
@@ -194,7 +244,7 @@ class _Assessment:
             held=held,
             spares=lambda batch: spares_all or batch in asked,
         )
-        history = replay(old.network, schedule, happenings, now)
+        history = replay(old.network, replace(schedule, holds=holds) if old.materials else schedule, happenings, now)
         halted = history.cancelled.keys() | history.stalled.keys()
         moving = {batch: route for batch, route in schedule.routes.items() if batch not in halted}
         outages = _extended(old, outages, moving, now, lambda outage: outage.spoils)
@@ -235,6 +285,18 @@ class _Assessment:
         critical_end = unused | {stage: max(network.on_grid(since + sum(it)), now) for stage, it in lengths.items()}
         lead = max(network.on_grid(since + network.rescheduling.lead_time), now)
         return freeze_end, critical_end, {stage: min(end, lead) for stage, end in freeze_end.items()}
+
+
+def _with_materials(situation: Situation) -> Situation:
+    """A batch that has found no place before is not taken to find one now, unless something has come free."""
+    known = situation.corrections.schedule
+    short = {batch for shortage in known.shortages for batch in shortage.batches}
+    result = rationed(situation, () if situation.may_improve else known.unscheduled.keys() - short)
+    batches, schedule = [*result.batches.values()], result.slips.schedule
+    if any(batch is not situation.batches[batch.id] for batch in batches):
+        scales = measure_scales(result.plant, schedule, batches, result.units.outages, result.open_from)
+        result = replace(result, scales=scales)
+    return result if short.isdisjoint(result.allocation.covered) else replace(result, may_improve=True)
 
 
 def _extended(

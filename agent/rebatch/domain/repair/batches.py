@@ -79,9 +79,10 @@ def classify(
     units: Availability,
     causes: Mapping[str, Cause],
     moves: Collection[TaskKey],
+    stranded: Collection[str],
     now: Seconds,
 ) -> Iterator[Batch]:
-    """``causes`` names the batches already known to be directly affected."""
+    """``causes`` names the batches already known to be directly affected. The ``stranded`` ones had no way on."""
     moved = dict(sorted(moves))
     for order in orders.wanted:
         for batch in order.batch_ids:
@@ -97,7 +98,10 @@ def classify(
             cause = causes.get(batch) or _direct_effect(order, started, planned, units, now)
             cause = cause or _stopped_source(plant.network, started, planned, units)
             if len(started) + len(planned) != steps:
-                cause = cause or Cause(CauseKind.REDEFINED, detail="route")
+                is_stranded = started and not planned and batch in stranded
+                cause = cause or (
+                    Cause(CauseKind.NOW_SCHEDULED) if is_stranded else Cause(CauseKind.REDEFINED, detail="route")
+                )
             elif started and planned and (inside := _leaves_wrongly(plant.network, started, planned, now)):
                 cause = cause or Cause(CauseKind.REDEFINED, step=inside.step, detail="storage")
             if only_moved := not cause and batch in moved:

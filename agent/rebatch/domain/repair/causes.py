@@ -38,6 +38,7 @@ class Causes:
         """Say of each task of a batch that begins afresh why it does not start sooner."""
         situation, network, route = self._situation, self._network, self._revised.routes.get(batch.id, ())
         explained = not situation.idle or len(situation.open_batches) <= _MOST_EXPLAINED or network.shares_capacity
+        explained |= any(network.flows(task).uses for task in route)
         if not (explained or network.has_min_holds):
             yield from (None for _ in route)
             return
@@ -215,6 +216,8 @@ class Causes:
             return hold_cause(hold)
         if task.key in situation.slips.schedule.overdue:
             return Cause(CauseKind.START_OVERDUE)
+        if cause := self._of_stock(batch, before, task):
+            return cause
         for outage in situation.units.outages:
             if outage.overlaps(before) and outage.until > situation.now:
                 return outage_cause(outage)
@@ -226,6 +229,12 @@ class Causes:
             return stop
         stalled = situation.history.stalled.get(batch.id)
         return stalled._replace(via=None) if stalled and stalled.via == task.step else None
+
+    def _of_stock(self, batch: Batch, before: Task, task: Task) -> Cause | None:
+        if task.start < before.start:
+            gains = (self._situation.more_stock.get(material) for material, _ in self._network.flows(task).uses)
+            return next(filter(None, gains), None)
+        return self._waits.stocked(task, before.start).cause if batch.cause and batch.cause.material else None
 
     def _in_its_old_place(self, route: Sequence[Task], index: int, before: Task) -> Cause | None:
         """Say why a task cannot be where it was, nor on its old unit at its new time."""

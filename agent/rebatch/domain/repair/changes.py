@@ -9,6 +9,7 @@ from rebatch.domain.model.cause import Cause, CauseKind, Outcome, as_stated, wor
 from rebatch.domain.repair.batches import Batch, BatchClass
 from rebatch.domain.repair.causes import Causes
 from rebatch.domain.repair.roots import with_roots
+from rebatch.domain.repair.shortfalls import lacking_materials
 from rebatch.domain.repair.situation import Situation
 from rebatch.domain.repair.solution import Solution
 
@@ -62,16 +63,18 @@ def list_changes(situation: Situation, solution: Solution, revised: Schedule, ca
     """A batch that is made again has its old tasks removed and its new ones added."""
     changes = [*_to_former_work(situation)]
     ordered = {order.id for order in situation.previous.orders if situation.previous.revision}
+    lacking = lacking_materials(situation, revised.shortages)
     for batch in situation.batches.values():
         old, new = situation.previous.routes.get(batch.id, ()), revised.routes.get(batch.id, ())
+        reason = revised.unscheduled.get(batch.id)
+        left_out = Cause(CauseKind.UNSCHEDULED, detail=reason, material=lacking.get(batch.id)) if reason else None
         if batch.afresh or not new or batch.id in solution.aborted:
-            cause = _cause_of_new_attempt(situation, solution, revised, batch, is_new=batch.order.id not in ordered)
+            cause = _cause_of_new_attempt(situation, solution, left_out, batch, is_new=batch.order.id not in ordered)
             changes += _removals(old, cause)
             changes += (Change(None, task, cause, wait) for task, wait in zip(new, causes.waits(batch), strict=True))
         elif old != new:
             planned = {task.key: task for task in old}
-            left_out = Cause(CauseKind.UNSCHEDULED, detail=revised.unscheduled.get(batch.id))
-            cause = left_out if batch.id in situation.stranded else batch.cause or left_out
+            cause = left_out or batch.cause or Cause(CauseKind.UNSCHEDULED)
             removed = (task for task in old if task.key not in revised.by_key)
             changes += (Change(task, None, _cause_of_lost_step(revised, task) or cause) for task in removed)
             changed = (task for task in new if _differs(planned.get(task.key), task))
@@ -128,14 +131,14 @@ def _cause_of_lost_step(revised: Schedule, task: Task) -> Cause | None:
 
 
 def _cause_of_new_attempt(
-    situation: Situation, solution: Solution, revised: Schedule, batch: Batch, *, is_new: bool
+    situation: Situation, solution: Solution, left_out: Cause | None, batch: Batch, *, is_new: bool
 ) -> Cause:
     if batch.kind is BatchClass.CANCELLED:
         return situation.history.cancelled[batch.id]
     if batch.id in solution.aborted:
         return cause_of_abort(situation, batch, solution)
-    if batch.id in revised.unscheduled:
-        return Cause(CauseKind.UNSCHEDULED, detail=revised.unscheduled[batch.id])
+    if left_out:
+        return left_out
     if batch.id in situation.previous.unscheduled:
         return Cause(CauseKind.NOW_SCHEDULED)
     return Cause(CauseKind.NEW_ORDER if is_new else CauseKind.ORDER_GREW, order=batch.order.id)

@@ -18,6 +18,7 @@ from rebatch.domain.model import (
     stamp,
     stated_step,
 )
+from rebatch.domain.repair.lost_inputs import lost_inputs
 from rebatch.domain.repair.objective import overstay_of
 from rebatch.domain.repair.situation import Situation
 from rebatch.domain.repair.solution import Solution
@@ -32,9 +33,10 @@ def with_decisions(situation: Situation, solution: Solution, revised: Schedule) 
     )
     asked = {decision.batch: decision for decision in situation.book.all(Decision) if decision.batch not in lost}
     exposed = {task.batch: None for task in revised.tasks if task.overstay or task.paused or task.actual}
-    decisions = []
+    in_doubt = lost_inputs(situation, revised, asked)
+    decisions = [*in_doubt.values()]
     short = situation.stranded | {branch.batch for branch in revised.lost_branches}
-    for batch in (exposed.keys() | short) - lost:
+    for batch in (exposed.keys() | short) - lost - in_doubt.keys():
         if finish_of(revised.routes[batch]) > situation.now or batch in short:
             questions = _Questions(situation, solution, revised, batch, asked.get(batch), acceptances)
             decisions += sorted(questions.all(), key=_gravity)[-1:]
@@ -52,6 +54,12 @@ def question(decision: Decision, *, is_held: bool) -> str:
     if decision.kind is DecisionKind.BRANCH_LOST:
         loss = f"{batch} has lost the branch of its step {decision.step}, since {unit} failed."
         return f"{loss} Accept it without that, or reject it to have the whole batch made again."
+    if decision.kind is DecisionKind.INPUT_LOST:
+        doubt = f"{batch} may have used {decision.material} from {decision.source}, which has since been scrapped."
+        return f"{doubt} Accept it, or reject it to have it made again."
+    if decision.material:
+        want = f"{batch} has no way on from {unit}, since there is not enough {decision.material} for it."
+        return f"{want} Enter a supply or a count, accept its wait, or reject it."
     trouble = {
         DecisionKind.OVERSTAY: f"{batch} is kept {span(decision.excess)} past its wait limit after {unit}",
         DecisionKind.STOPPED: f"{batch} stands still in {unit} for {span(decision.stopped)} of working time",
@@ -112,7 +120,11 @@ class _Questions:
                 and self._batch.id in situation.stranded
                 and excess > self._covered.get(about[1], -1)
             ):
-                yield Decision(*about, DecisionKind.NO_WAY_ON, asked, max(task.end, asked), excess)
+                lacking = next((it.material for it in self._revised.shortages if task.batch in it.batches), None)
+                if not lacking or situation.network.step_of(task).constrains_next_start:
+                    yield Decision(
+                        *about, DecisionKind.NO_WAY_ON, asked, max(task.end, asked), excess, material=lacking
+                    )
         for branch in self._revised.lost_branches:
             if branch.batch == self._batch.id and (step := branch.steps[0]) not in self._covered:
                 yield Decision(

@@ -7,7 +7,7 @@ from typing import get_args
 
 from rebatch.domain.execution.attempts import Reported, Subject
 from rebatch.domain.execution.book import Book, subject_of, terms_of_batches
-from rebatch.domain.model import Cleaning, Fact, Outage, Schedule, Task, Term, in_order_of_start, routes_of
+from rebatch.domain.model import Cleaning, Fact, Outage, Schedule, Supply, Task, Term, in_order_of_start, routes_of
 from rebatch.domain.model.events import (
     BatchRejected,
     Event,
@@ -301,7 +301,8 @@ def _still_listed(situation: Situation, revised: Schedule, facts: Iterable[Fact]
     cutoff = situation.now - situation.plant.rescheduling.archive_after
     first_starts = {batch: route[0].start for batch, route in revised.routes.items()}
     first_starts |= {scrap.task.batch: scrap.task.start for scrap in reversed(revised.scrapped)}
-    listed, spent = Book(situation.plant, revised), {order.id for order in situation.orders.spent if order.archived}
+    listed, spent = Book(situation.plant, revised), {("order", it.id) for it in situation.orders.spent if it.archived}
+    spent |= {("supply", it.id) for it in situation.book.all(Supply) if not listed.terms(("supply", it.id))}
     for fact in facts:
         event = fact.event
         if isinstance(event, UnitReport):
@@ -316,12 +317,10 @@ def _still_listed(situation: Situation, revised: Schedule, facts: Iterable[Fact]
             yield fact
 
 
-def _is_current(fact: Fact, listed: Book, spent: Collection[str], is_recent: bool) -> bool:  # noqa: FBT001
-    """An instruction is kept while it is recent or its subject is listed, but not once its order has been archived."""
+def _is_current(fact: Fact, listed: Book, spent: Collection[object], is_recent: bool) -> bool:  # noqa: FBT001
+    """An instruction is kept while it is recent or its subject is listed, but not once that has been archived."""
     subject = subject_of(fact.event)
-    return not (subject and subject[0] == "order" and subject[1] in spent) and (
-        is_recent or bool(listed.terms(subject))
-    )
+    return subject not in spent and (is_recent or bool(listed.terms(subject)))
 
 
 def _latest(facts: Sequence[Fact]) -> tuple[Fact, ...]:

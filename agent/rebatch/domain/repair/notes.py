@@ -6,6 +6,7 @@ from rebatch.domain.model import Schedule, Seconds, Task, events, finish_of, is_
 from rebatch.domain.model.cause import CauseKind
 from rebatch.domain.repair.revision import Revision
 from rebatch.domain.repair.situation import Situation
+from rebatch.domain.rules.stock import last_counts
 
 _IF_MISNAMED = "If it named the wrong step, retract it"
 _PRESET = "rescheduling.preset: practical"
@@ -86,6 +87,10 @@ def _of_event(situation: Situation, revised: Schedule, event: events.Event) -> I
             yield f"{event.batch} was not on hold, so its release changes nothing"
         case events.OrderCancelled() if begun := _unfinished(revised, event.order_id, situation.now):
             yield f"Order {event.order_id} is cancelled, but what has begun is still made: {', '.join(begun)}"
+        case events.StockCounted() if (
+            last := last_counts(situation.network, revised).get(event.material)
+        ) and last.time > event.time:
+            yield f"{event.material} has been counted since, at {stamp(last.time)}, and that count stands"
         case events.DowntimePlanned():
             for task in revised.tasks:
                 if (

@@ -17,7 +17,7 @@ from rebatch.domain.rules.earliest import Start, after_steps, started_at
 _MOST_PASSES = 6
 _MOST_PASSED_ON = 4
 _WEIGHT_OF_A_SHORTAGE = 4
-"""Anybody can see on the chart that a unit is busy, so a resource or a tank is named even if it costs less time."""
+"""The chart shows that a unit is busy, so a resource, a material or a tank is named even if it costs less time."""
 
 
 class Push(NamedTuple):
@@ -47,7 +47,7 @@ class Pushed:
         it meets only ``from_here`` counts for what it adds.
         """
         seconds = start.at - (self.start if from_here else self._wanted)
-        if start.cause and (start.cause.resource or start.cause.kind is CauseKind.TANK):
+        if start.cause and (start.cause.resource or start.cause.material or start.cause.kind is CauseKind.TANK):
             seconds *= _WEIGHT_OF_A_SHORTAGE
         return self.follow(start.at, [Push(seconds, start.cause, self.task.step)] if start.cause else ())
 

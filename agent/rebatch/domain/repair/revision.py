@@ -6,7 +6,8 @@ from fractions import Fraction
 
 from rebatch.domain.execution.archive import can_name
 from rebatch.domain.execution.overstays import with_overstays
-from rebatch.domain.model import Order, Pin, Schedule, Scrap, Seconds, Task, TaskKey
+from rebatch.domain.execution.supplies import carrying
+from rebatch.domain.model import Order, Pin, Schedule, Scrap, Seconds, Shortage, Task, TaskKey
 from rebatch.domain.model.cause import Cause, CauseKind, why, worded
 from rebatch.domain.model.task import start_order
 from rebatch.domain.repair.batches import Batch
@@ -17,10 +18,12 @@ from rebatch.domain.repair.changes import Change, ChangeKind, cause_of_abort, li
 from rebatch.domain.repair.decisions import with_decisions
 from rebatch.domain.repair.facts import recorded_facts
 from rebatch.domain.repair.objective import Evaluation, booked_cleanings, broken_pins, evaluate, pinned_task
+from rebatch.domain.repair.shortfalls import lacking_materials, late_materials, shortages_of
 from rebatch.domain.repair.situation import Situation
 from rebatch.domain.repair.solution import Solution, Status
 from rebatch.domain.repair.unplaceable import why_unscheduled
 from rebatch.domain.rules.cleaning import in_order
+from rebatch.domain.rules.stock import of_scrap, withdrawal
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,11 @@ class Revision:
         return Fraction((least_tardiness if tardiness else least_makespan)(situation, self.solution.routes))
 
     @property
+    def late_materials(self) -> tuple[Shortage, ...]:
+        """What its batches have been put off for."""
+        return tuple(late_materials(self.situation, self.solution))
+
+    @property
     def moved(self) -> int:
         """Unstarted tasks that have another unit or start than in the last revision."""
         moves = (change.after for change in self.changes if change.kind in (ChangeKind.MOVED, ChangeKind.REASSIGNED))
@@ -62,14 +70,20 @@ def revised_schedule(situation: Situation, solution: Solution) -> Schedule:
             tasks.extend(batch.started)
         if batch.id in solution.aborted:
             reason = why(cause_of_abort(situation, batch, solution))
-            scrapped.extend(Scrap(task.leaving_at(min(task.leave, now)), reason) for task in batch.started)
+            scrapped.extend(
+                Scrap(task.leaving_at(min(task.leave, now)), reason, withdrawn=withdrawal(plant.network, task, now))
+                for task in batch.started
+            )
     left_out = [batch for batch in situation.open_batches if batch.id not in solution.routes]
     stranded = [situation.batches[batch] for batch in sorted(situation.stranded)]
     lost = solution.aborted | situation.history.cancelled.keys()
     carried_on = {task.batch for task in tasks} - lost
     started = {task.key for task in tasks if task.start < now and task.batch not in lost}
     rejected = (task for task in situation.rejected_former if can_name(plant, task))
-    scrapped += (Scrap(replace(task, actual=True), "cancelled: it was rejected", rejected=True) for task in rejected)
+    relisted = [Scrap(replace(task, actual=True), "cancelled: it was rejected", rejected=True) for task in rejected]
+    scrapped += relisted
+    shortages = shortages_of(situation, solution)
+    lacking = lacking_materials(situation, shortages)
     orders = (
         *situation.orders.spent,
         *_without(situation.orders.wanted, {batch.id for batch in left_out if batch.surplus}),
@@ -86,7 +100,7 @@ def revised_schedule(situation: Situation, solution: Solution) -> Schedule:
         outages=situation.units.outages,
         recoveries=situation.units.recoveries,
         unscheduled={
-            batch.id: _why_left_out(situation, batch)
+            batch.id: _why_left_out(situation, batch, lacking.get(batch.id))
             for batch in (*left_out, *stranded)
             if batch.id in situation.stranded or not batch.surplus
         },
@@ -99,6 +113,9 @@ def revised_schedule(situation: Situation, solution: Solution) -> Schedule:
         lost_branches=tuple(branch for branch in situation.history.lost_branches if branch.batch in carried_on),
         capacity_changes=tuple(situation.underway.capacity_changes),
         put_aside=frozenset(key for key in situation.underway.put_aside if key[0] in carried_on),
+        counts=carrying(situation.counts, (), (it for scrap in relisted for it in of_scrap(plant.network, scrap))),
+        supplies=situation.supplies,
+        shortages=shortages,
     )
 
 
@@ -146,12 +163,14 @@ def _pins(situation: Situation, solution: Solution) -> Iterator[Pin]:
             yield standing
 
 
-def _why_left_out(situation: Situation, batch: Batch) -> str:
+def _why_left_out(situation: Situation, batch: Batch, material: str | None) -> str:
     product = batch.order.product
+    reason = (
+        worded(Cause(CauseKind.SHORTAGE, material=material)) if material else why_unscheduled(situation.plant, product)
+    )
     if batch.id in situation.stranded:
-        last = situation.network.waiting_after(batch.started)[-1]
-        return f"it has no way on from {last.unit}: {why_unscheduled(situation.plant, product)}"
-    return worded(cause) if (cause := situation.blocker(product)) else why_unscheduled(situation.plant, product)
+        return f"it has no way on from {situation.network.waiting_after(batch.started)[-1].unit}: {reason}"
+    return worded(cause) if not material and (cause := situation.blocker(product)) else reason
 
 
 def _marked(situation: Situation, solution: Solution, batch: str) -> Sequence[Task]:

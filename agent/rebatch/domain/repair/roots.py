@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import islice
 from typing import NamedTuple
 
-from rebatch.domain.model import Seconds, Task, events
+from rebatch.domain.model import Seconds, Supply, Task, events
 from rebatch.domain.model.cause import OWN_NEWS, Cause, CauseKind
 from rebatch.domain.model.event_names import subject_of
 from rebatch.domain.repair.situation import Situation
@@ -52,6 +52,9 @@ def with_roots(
     def further_sources(index: int) -> list[_Root | int]:
         return [found for cause in further(index) for found in source(index, cause)]
 
+    def is_clear(index: int, cause: Cause, root: _Root) -> bool:
+        return [root] == own[index] and (not cause.material or about.get(("supply", cause.supply)) == root)
+
     own, roots = [source(index, cause) for index, (_, cause) in enumerate(effects)], dict[int, _Root]()
     in_order = sorted(range(len(effects)), key=lambda index: effects[index][0].start)
     # Two changes may each name the other. So each follows its likeliest source first, and only then any other.
@@ -61,7 +64,7 @@ def with_roots(
     if len(candidates := {*roots.values(), *(root for root in about.values() if root.may_free_time)}) == 1:
         roots |= dict.fromkeys(untraced, candidates.pop())
     return [
-        cause._replace(event=root.event, event_name=None if [root] == own[index] else root.name)
+        cause._replace(event=root.event, event_name=None if is_clear(index, cause, root) else root.name)
         if (root := roots.get(index))
         else cause
         for index, (_, cause) in enumerate(effects)
@@ -95,7 +98,7 @@ def _roots(situation: Situation) -> Iterator[tuple[_Subject, _Root]]:
             yield ("EventRetracted", None), root
 
 
-def _changed_by(situation: Situation, event: events.Event) -> Iterator[_Subject]:
+def _changed_by(situation: Situation, event: events.Event) -> Iterator[_Subject]:  # noqa: C901, PLR0912 - by type
     """A report of work that is on its plan has changed nothing."""
     match event:
         case events.UnitReport():
@@ -112,6 +115,14 @@ def _changed_by(situation: Situation, event: events.Event) -> Iterator[_Subject]
             yield "shift", event.shift.id
         case events.ShiftCancelled():
             yield "shift", event.shift_id
+        case events.StockCounted():
+            yield "material", event.material
+        case events.SupplyEvent():
+            supplies = (*situation.book.replaced.get(event.id, ()), *situation.book.terms(("supply", event.supply_id)))
+            yield from (
+                ("supply", event.supply_id),
+                *(("material", it.material) for it in supplies if isinstance(it, Supply)),
+            )
         case events.BatchHeld() | events.BatchReleased():
             yield from (("batch", event.batch), ("hold", event.batch))
         case events.Progress() if _lateness(situation, event) == 0:
@@ -139,6 +150,13 @@ def _spoken_of(batch: str, cause: Cause) -> Iterator[_Subject]:
         yield from ((sort, None), (sort, batch))
     elif cause.kind is CauseKind.REJECTED:
         yield "rejection", batch
+    elif cause.material:
+        yield from (
+            ("supply", cause.supply),
+            ("material", cause.material),
+            ("rejection", cause.batch),
+            ("hold", cause.batch),
+        )
     elif cause.kind is CauseKind.HOLD:
         yield "hold", cause.batch
     elif cause.kind in (CauseKind.SHIFT_ADDED, CauseKind.SHIFT_CANCELLED):

@@ -14,6 +14,7 @@ from rebatch.domain.execution.sightings import Sightings
 from rebatch.domain.execution.window import Window
 from rebatch.domain.model import (
     FOREVER,
+    Count,
     ExtraShift,
     Hold,
     Load,
@@ -23,6 +24,7 @@ from rebatch.domain.model import (
     Report,
     Schedule,
     Seconds,
+    Supply,
     Task,
     TaskKey,
     events,
@@ -30,14 +32,18 @@ from rebatch.domain.model import (
     tanks_of,
 )
 from rebatch.domain.model.cause import Cause, CauseKind
+from rebatch.domain.repair.allocation import Allocation
 from rebatch.domain.repair.batches import Batch, BatchClass
 from rebatch.domain.repair.scales import Scales
 from rebatch.domain.repair.unplaceable import longer_than_any_shift
 from rebatch.domain.repair.wait_limits import WaitLimit, wait_limits_of
+from rebatch.domain.rules.stock import Movement, outputs_of
 from rebatch.domain.rules.underway import Underway
 from rebatch.domain.slips.response import Slips
 
-_PLANNED_AHEAD = events.DowntimePlanned | events.ShiftAdded | events.ShiftCancelled | events.BatchReleased
+_PLANNED_AHEAD = (
+    events.DowntimePlanned | events.ShiftAdded | events.ShiftCancelled | events.BatchReleased | events.StockEvent
+)
 
 
 @dataclass(frozen=True)
@@ -69,6 +75,10 @@ class Situation:
     moves: frozenset[TaskKey]
     """The pins that this window puts in new places."""
     holds: Mapping[str, Hold]
+    counts: tuple[Count, ...]
+    supplies: tuple[Supply, ...]
+    more_stock: Mapping[str, Cause]
+    """The materials that work was waiting for, and of which there is now more or sooner."""
     begun_anyway: tuple[str, ...]
     """The batches whose release has been put off too late, since they are taken to have begun."""
     batches: Mapping[str, Batch]
@@ -87,6 +97,7 @@ class Situation:
     """The batches that have no way on, and that Rebatch may not scrap. They stay where they are, and are not open."""
     blocked: Mapping[str, str] = field(default_factory=dict)
     """The stranded batch that is in each of these units."""
+    allocation: Allocation = field(default_factory=Allocation)
 
     @property
     def network(self) -> Network:
@@ -125,6 +136,13 @@ class Situation:
         underway = replace(self.underway, held=held)
         return replace(self, batches=batches, underway=underway, stranded=self.stranded.union(names), blocked=blocked)
 
+    def receipts_without(self, aborted: Collection[str]) -> list[Movement]:
+        """Give what unstarted work can draw on, if these batches make nothing after all."""
+        started = (task for name in aborted if self.network.materials for task in self.batches[name].started)
+        outputs = (it for task in started for it in outputs_of(self.network, task, self.holds.get(task.batch)))
+        withdrawn = (it._replace(time=it.time * (it.time >= self.now), quantity=-it.quantity) for it in outputs)
+        return [*self.underway.receipts, *withdrawn]
+
     def standing_pin(self, key: TaskKey) -> Pin | None:
         """Give the pin that a task has if it cannot have its place. After a move, that is the one which it had."""
         if key[0] in self.history.cancelled:
@@ -139,7 +157,9 @@ class Situation:
         if self.plant.rescheduling.asks_before_scrapping or (is_planned_ahead and not self.units.failed):
             return frozenset(batch.id for batch in begun)
         asked = {*self.holds, *self.book.schedule.in_question, *(it.batch for it in self.history.lost_branches)}
-        return frozenset(batch.id for batch in begun if batch.id in asked or (batch.cause and batch.cause.downtime))
+        asked.update(batch for shortage in self.previous.shortages for batch in shortage.batches)
+        is_waiting = (it.id for it in begun if it.cause and (it.cause.downtime or it.cause.material))
+        return frozenset(batch.id for batch in begun if batch.id in asked).union(is_waiting)
 
     @cached_property
     def open_batches(self) -> list[Batch]:
@@ -170,6 +190,11 @@ class Situation:
     @cached_property
     def impossible(self) -> frozenset[str]:
         """The batches that no schedule could hold."""
+        return self.shut_out.union(self.allocation.short)
+
+    @cached_property
+    def shut_out(self) -> frozenset[str]:
+        """The batches that have no shift or no unit to be made in, whatever materials there are."""
         unbegun = (batch for batch in self.open_batches if not batch.started)
         return frozenset(
             batch.id

@@ -9,6 +9,7 @@ from operator import attrgetter
 
 from rebatch.domain.model import Cleaning, Load, Network, Schedule, Seconds, Task, TaskKey, resource_behind
 from rebatch.domain.model.cause import Cause, CauseKind
+from rebatch.domain.rules import stock
 from rebatch.domain.rules.cleaning import cleanings_by_task
 from rebatch.domain.rules.closures import ALWAYS_OPEN, Closures
 from rebatch.domain.rules.earliest import Activity, Start, activity_of, after_use, earliest_start
@@ -32,11 +33,24 @@ class Waits:
         return self._freeing(loads) if loads else nullcontext()
 
     def earliest(self, task: Task, wanted: Seconds) -> Start:
-        """Say when the task's unit is open and its resources are free."""
-        network, start = self._network, Start(max(wanted, self._since))
+        """Say when the task's unit is open, its resources are free and its materials are there."""
+        network, start = self._network, self.stocked(task, max(wanted, self._since))
         if task.unit not in self._closures.units and not network.needs(task):
             return start
         return self._named(earliest_start(network, self._closures, self._loads, activity_of(network, task), start))
+
+    def stocked(self, task: Task, wanted: Seconds) -> Start:
+        """Say when there is enough of all that the task uses, if all other tasks are to have their shares."""
+        start, own = Start(wanted), self._revised.by_key[task.key]
+        for use in stock.uses_of(self._network, own) if own.start >= (self._revised.effective_at or 0) else ():
+            self._stocks.book([use], -1)
+            enough = self._stocks.enough_from(use.material, -use.quantity)
+            self._stocks.book([use])
+            if start.at < enough <= own.start:
+                cause = self._stocks.cause(use.material, enough)
+                is_overdue = any(it.due and it.id == cause.supply for it in self._revised.supplies)
+                start = Start(self._network.on_grid(enough), cause._replace(estimated=is_overdue or None))
+        return start
 
     def for_a_margin(self, task: Task, possible: Seconds) -> Start:
         """Say if a task that could have been done before its unit closed waits for that to open again."""
@@ -130,6 +144,10 @@ class Waits:
                 for load in task_loads(network, task)
             }
         return holders
+
+    @cached_property
+    def _stocks(self) -> stock.Stocks:
+        return stock.Stocks(stock.outlook(self._network, self._revised))
 
     @cached_property
     def _closures(self) -> Closures:

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Collection, Sequence
 
 from rebatch.domain.model import FOREVER, Cleaning, LastUse, Link, Needs, Seconds, Step, StepId, Task, round_up
+from rebatch.domain.rules.stock import pegs
 from rebatch.domain.rules.transfers import after_pours
 from rebatch.domain.rules.work import RetimingInput
 
@@ -15,9 +16,9 @@ class Node:
     """A task, linked to its neighbours on its unit and in its batch."""
 
     __slots__ = (
-        "advance", "after", "before", "block", "buffer", "changeover", "cleanings", "fixed", "followers", "is_limited",
-        "latest", "leaders", "leave", "margin", "needs", "new_leave", "spare", "start", "step", "task", "time", "use",
-        "work",
+        "advance", "after", "before", "block", "buffer", "changeover", "cleanings", "fed", "feeders", "fixed",
+        "followers", "is_limited", "latest", "leaders", "leave", "margin", "needs", "new_leave", "spare", "start",
+        "step", "task", "time", "use", "work",
     )  # fmt: skip
     step: Step
 
@@ -30,6 +31,9 @@ class Node:
         """Its processing time, and the time from its start to its end, which is longer if it stops between shifts."""
         self.leaders: tuple[Arc, ...] = ()
         self.followers: tuple[Arc, ...] = ()
+        self.feeders: tuple[tuple[Node, Seconds], ...] = ()
+        """The tasks that make what it uses, each with how long after its end that is ready."""
+        self.fed: tuple[Node, ...] = ()
         self.spare = 0
         """So much of the wait after it is to be left unused, if the task can start later."""
         self.leave = self.new_leave = 0
@@ -90,9 +94,27 @@ class Graph:
             self._link_queue(unit)
         for batch, nodes in self.routes.items():
             self.routes[batch] = self._link_route(nodes, strict=batch not in untimeable)
+        if work.underway.receipts:
+            self._link_materials()
         self.blocks.sort(key=lambda block: block.nodes[0].task.start)
         for number, block in enumerate(self.blocks):
             block.number = number
+
+    def _link_materials(self) -> None:
+        """A late supply puts nothing off here, since that would hold up all the work behind. The repair answers it."""
+        work = self._work
+        nodes = {node.task.key: node for route in self.routes.values() for node in route}
+        for task, lot in pegs(work.network, work.underway.receipts, (node.task for node in nodes.values())):
+            node, maker = nodes[task.key], lot.task
+            hold = work.network.flows(maker).hold if maker else 0
+            if maker and (feeder := nodes.get(maker.key)):
+                if node.block and node.block.strict:
+                    node.feeders += ((feeder, hold),)
+                    feeder.fed += (node,)
+            else:
+                is_slip = maker and lot.time == maker.end + hold
+                node.start = max(node.start, round_up(lot.time if is_slip else min(lot.time, task.start), work.tick))
+            node.advance = max(node.advance, work.freed_sooner.get((lot.material, task.start), 0))
 
     def _started_node(self, task: Task) -> Node:
         node = Node(task, task.start)

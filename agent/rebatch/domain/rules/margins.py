@@ -83,6 +83,8 @@ def _started_later(
     links = [it for it in network.links(route) if (it[1] in moving) != (it[2] in moving)]
     if any(task.start < bookings.now or task.key in fixed or is_filling(task.step) for task in moving):
         return route
+    if any(network.flows(task).makes for task in moving):
+        return route  # Other work may count on its output.
     wait = min(following.start - task.end - link.min_hold for link, task, following in links if task in moving)
     staying = {
         task

@@ -113,6 +113,9 @@ class _Retiming:
             for _, leader, _ in node.leaders:
                 if leader.block and leader.block is not block and leader.leave:
                     gained = max(gained, leader.task.leave - leader.leave)
+            for feeder, _ in node.feeders:
+                if feeder.leave:
+                    gained = max(gained, feeder.task.end - feeder.start - feeder.time)
             gained = max(gained, node.advance)
         if gained > 0 and any(map(self._waits_for_opening, block.nodes)):
             gained = FOREVER  # A minute that is gained can bring it back into the shift before.
@@ -164,6 +167,8 @@ class _Retiming:
                 end = leader.start + leader.time
                 ready = min(ready, end) if link.pours else max(ready, end + link.min_hold)
                 latest = min(latest, leader.latest + leader.time + wait)
+            for feeder, hold in node.feeders:
+                ready = max(ready, feeder.start + feeder.time + hold)
             clean = node.before.leave + node.changeover if node.before else 0
             buffered = min(clean - _cleaned(node) + node.buffer, latest) if node.buffer else 0
             if node.is_limited and block.strict and node.task.unit in self._network.booked_units:
@@ -370,6 +375,9 @@ class _Retiming:
                 is_early = following.start < node.start + node.time + link.min_hold and not link.pours
                 if following.block is not block and (changed or is_early):
                     yield following.block
+            for user in node.fed:
+                if user.start < node.start + node.time + network.flows(node.task).hold:
+                    yield user.block
             if node.is_limited:
                 self._note_gains(node)
                 if node.task.unit in network.campaigns:

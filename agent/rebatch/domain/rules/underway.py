@@ -1,4 +1,4 @@
-"""What already holds resources and tanks when a revision takes effect."""
+"""What already holds resources and tanks when a revision takes effect, and what there is in stock."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from rebatch.domain.model import CapacityChange, Cleaning, Load, Network, Schedule, Seconds, Task, TaskKey, other_tasks
 from rebatch.domain.rules.cleaning import cleanings_by_task
 from rebatch.domain.rules.loads import Loads, cleaning_loads, tank_load, task_loads
+from rebatch.domain.rules.stock import Movement, receipts
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,8 @@ class Underway:
     """The tasks after which a batch has gone to storage although all tanks were full. It takes up none."""
     planned: Mapping[TaskKey, Cleaning] = field(default_factory=dict)
     """The booked cleaning that is planned before each of these tasks, and has not begun."""
+    receipts: Sequence[Movement] = ()
+    """The stocks, the supplies that are expected, and what started tasks have yet to add."""
 
     def loads(self, network: Network, now: Seconds, tick: Seconds) -> Loads:
         """Say what is left free of each resource and of the tanks."""
@@ -32,8 +35,9 @@ def work_underway(
     network: Network, schedule: Schedule, started: Mapping[str, Sequence[Task]], begun: Sequence[Cleaning], now: Seconds
 ) -> Underway:
     """``started`` and ``begun`` have the schedule's tasks and booked cleanings that have begun, as they really went."""
+    stocks = receipts(network, schedule, _all(started), now)
     if not network.shares_capacity:
-        return Underway(capacity_changes=schedule.capacity_changes)
+        return Underway(capacity_changes=schedule.capacity_changes, receipts=stocks)
     running = (task for route in started.values() for task in route if task.end > now)
     booked = [cleaning for cleaning in schedule.cleanings if cleaning.unit in network.booked_units]
     unstarted = [
@@ -51,6 +55,7 @@ def work_underway(
             *(load for cleaning in begun if cleaning.end > now for load in cleaning_loads(network, cleaning)),
         ],
         capacity_changes=schedule.capacity_changes,
+        receipts=stocks,
         put_aside=_put_aside(network, schedule, started, now),
         planned=cleanings_by_task(
             (it for it in planned if (it.unit, it.start) not in done and it.start >= last_starts.get(it.unit, 0)),

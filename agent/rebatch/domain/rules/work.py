@@ -39,7 +39,10 @@ class RetimingInput:
     No other task starts before its planned time. To ignore the planned times, give every task ``FOREVER``.
     """
     freed_sooner: Mapping[tuple[str, Seconds], Seconds] = field(default_factory=dict)
-    """By resource and the instant at which a started task was to give it up, how much sooner it does."""
+    """By resource and the instant at which a started task was to give it up, how much sooner it does.
+
+    A material that such a task makes is listed in the same way.
+    """
     underway: Underway = field(default_factory=Underway)
 
     deadlocked: Collection[str] = frozenset()

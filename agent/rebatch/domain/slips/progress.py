@@ -9,6 +9,7 @@ from itertools import count
 
 from rebatch.domain.execution.occupancy import Occupancy, Occupant, known_starts, without_cut_fillings
 from rebatch.domain.execution.outages import with_pauses
+from rebatch.domain.execution.stockroom import Stockroom
 from rebatch.domain.model import (
     FOREVER,
     Awaited,
@@ -95,6 +96,9 @@ class _Floor:
         self._overdue: dict[TaskKey, Overdue] = {}
         self._causes: dict[str, Cause] = {}
         self._bookings = FloorBookings(network, published, self._units, self._pauses)
+        self._stockroom = Stockroom(network, published)
+        self._lacking: dict[Task, None] = {}
+        """The tasks that have had to wait for a material, which a task that starts later may make sooner."""
 
     def run(self, doubted: Mapping[TaskKey, Seconds]) -> FloorState:
         self._line_up(doubted)
@@ -225,6 +229,8 @@ class _Floor:
                 opens = earliest_start(network, self._closures, self._bookings.loads, whole, Start(opens)).at
             if opens < FOREVER:
                 opens = self._bookings.when_free(task, opens)
+            if network.materials and (stocked := self._stockroom.lacking(task, opens)[0]) > opens:
+                opens, self._lacking[task] = round_up(stocked, self._tick), None
         return FOREVER if opens >= FOREVER or self._units.claimant(task.starting_at(opens)) else opens
 
     def _assume(self, task: Task, start: Seconds) -> None:
@@ -253,6 +259,7 @@ class _Floor:
             self._expect(batch)
         self._stay_on(occupant)
         self._bookings.start(occupant)
+        self._stockroom.enter(occupant)
         for _, other in (*leaders, (None, occupant)):
             self._take_out(other)
         self._consider_around(task, *(leader.task.unit for _, leader in leaders))
@@ -264,6 +271,10 @@ class _Floor:
         for following in followers:
             if following.unit in self._network.unlimited and self._is_next(following):
                 self._try(following)
+        if self._lacking and self._network.flows(task).makes:
+            lacking, self._lacking = self._lacking, {}
+            for other in filter(self._is_next, lacking):
+                self._try(other)
 
     def _stay_on(self, occupant: Occupant) -> None:
         """While a task's leave is unknown, that is ``FOREVER``. It stays as it is if all that follows is known."""

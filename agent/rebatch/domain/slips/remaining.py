@@ -111,9 +111,12 @@ def _earliest_starts(
 def _freed_sooner(
     network: Network, published: Schedule, progress: FloorState
 ) -> Iterator[tuple[tuple[str, Seconds], Seconds]]:
-    for task in (task for route in progress.started.values() for task in route) if network.resources else ():
+    is_shared = network.resources or network.materials
+    for task in (task for route in progress.started.values() for task in route) if is_shared else ():
         if (end := published.by_key.get(task.key, task).end) > task.end:
             yield from (((name, end), end - task.end) for name, _ in network.needs(task))
+            _, makes, hold = network.flows(task)
+            yield from (((name, end + hold), end - task.end) for name, _ in makes)
 
 
 def _time_won(

@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
-from rebatch.domain.admission.objections import Admission, Name, Objection, names_made_known
+from rebatch.domain.admission.objection import Name, Objection
+from rebatch.domain.admission.objections import Admission, names_made_known
 from rebatch.domain.checker.schedule import check_schedule
 from rebatch.domain.execution.window import Arrival
 from rebatch.domain.model import LastUse, Plant, Schedule, events, is_filling, span

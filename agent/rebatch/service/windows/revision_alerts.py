@@ -1,4 +1,4 @@
-"""The alerts that go out with a revision: once for each decision, each late wash, and each due date at risk.
+"""The alerts that go out with a revision: once for each decision, late wash, shortage and due date at risk.
 
 Their keys are kept in the revision's checkpoint, so no restart repeats one. Each key begins with a line break, as no
 key of a slip's alert does.
@@ -11,6 +11,7 @@ from rebatch.domain.model import span, stamp
 from rebatch.messages.notices import Alert
 from rebatch.messages.schedule import Delivery, Revision
 from rebatch.messages.schedule_parts import Decision
+from rebatch.service.windows.stock_alerts import StockAlerts
 
 _Fields = dict[str, object]
 
@@ -18,11 +19,17 @@ _Fields = dict[str, object]
 def revision_alerts(revision: Revision, alerted: Collection[str], notice: float) -> tuple[list[str], list[Alert]]:
     """Give the keys of all that have been raised about what is still listed, and the alerts that are new."""
     fresh = dict([*_decisions(revision, alerted), *_late_washes(revision, alerted), *_late_orders(revision, alerted)])
+    stocks = StockAlerts(revision)
+    of_stocks = [(keys, fields) for keys, fields in stocks.all() if not all(key in alerted for key in keys)]
     published = revision.effective_at - timedelta(seconds=notice)
     shared = {"plant": revision.plant, "revision": revision.revision, "lost": [], "at_risk": [], "in_doubt": []}
     times = {"time": published, "due": published, "effective_at": revision.effective_at}
-    alerts = [Alert.model_validate({**shared, **times, **fields}) for fields in fresh.values()]
-    return [*_still_needed(revision, alerted), *fresh], alerts
+    alerts = [
+        Alert.model_validate({**shared, **times, **fields})
+        for fields in (*fresh.values(), *(fields for _, fields in of_stocks))
+    ]
+    kept = *_still_needed(revision, alerted), *stocks.still_needed(alerted)
+    return [*dict.fromkeys([*kept, *fresh, *(key for keys, _ in of_stocks for key in keys)])], alerts
 
 
 def _still_needed(revision: Revision, alerted: Collection[str]) -> list[str]:
@@ -39,7 +46,14 @@ def _decisions(revision: Revision, alerted: Collection[str]) -> Iterator[tuple[s
     for it in revision.decisions:
         loss = f" {it.step}" if it.kind == "branch_lost" else ""
         if (key := f"{_batch_key(it.batch)}\n{it.asked}{loss}") not in alerted:
-            task = {"batch": it.batch, "stage": it.stage, "step": it.step, "unit": it.unit, "at_risk": [it.batch]}
+            task = {
+                "batch": it.batch,
+                "stage": it.stage,
+                "step": it.step,
+                "unit": it.unit,
+                "at_risk": [it.batch],
+                "material": it.material,
+            }
             times = {"from": _trouble_begins(revision, it), "until": it.by, "estimated": it.by > revision.effective_at}
             yield key, {"kind": "decision_needed", **task, **times, "message": it.question}
 

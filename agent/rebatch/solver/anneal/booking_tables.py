@@ -1,13 +1,18 @@
-"""The part of the tables that holds resources, tanks and what cleanings need."""
+"""The part of the tables that holds resources, tanks, materials and what cleanings need."""
 
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
-from rebatch.domain.model import FOREVER, Needs, Seconds, joined_needs, tanks_of
+from rebatch.domain.model import FOREVER, Needs, Seconds, Step, joined_needs, tanks_of
+from rebatch.domain.model.steps import Flows
 from rebatch.solver.anneal.kernel.records import NEVER, NONE, Grid, numbers, table
-from rebatch.solver.anneal.kernel.tables import Claim, Profile, Unit
-from rebatch.solver.anneal.unit_tables import UnitTables
+from rebatch.solver.anneal.kernel.tables import Claim, Flow, Profile, Unit
+from rebatch.solver.anneal.unit_tables import TooLargeToSearchError, UnitTables
 from rebatch.solver.problem.operations import Operation, Problem
+
+_DEEPEST = 2**62
+"""No stock is as far below zero as this."""
 
 
 class BookingTables:
@@ -19,6 +24,12 @@ class BookingTables:
         self._loads = problem.loads()
         self._resources = [*filter(self._may_run_short, network.largest_needs)]
         self._profiles = [*self._resources, *(tanks_of(stage.id) for stage in network.stages if stage.tanks)]
+        self._stocks = problem.scarce
+        self._materials = {name: index for index, name in enumerate(self._stocks, len(self._profiles))}
+        """The profile of each that may run out. They come after the others."""
+        if any(stock.turnover > _DEEPEST // 64 for stock in self._stocks.values()):
+            raise TooLargeToSearchError
+        self._flows: list[Flow] = []
         self._needs: list[Needs] = [()]
         self._rows: dict[tuple[Needs, Needs], int] = {((), ()): 0}
         self._cleaning_needs: list[int] = []
@@ -31,6 +42,15 @@ class BookingTables:
             self._rows[needs, wash] = len(self._needs)
             self._needs += needs, joined_needs(needs, wash)
         return self._rows[needs, wash] if needs else 0
+
+    def flows(self, step: Step) -> tuple[int, int]:
+        """Add the rows of one operation, and give their range."""
+        first, (uses, makes, hold) = len(self._flows), step.flows or Flows()
+        for name, quantity in (*uses, *((name, -quantity) for name, quantity in makes)):
+            if name in self._materials:
+                amount = quantity // self._stocks[name].measure
+                self._flows.append(Flow(self._materials[name], amount, self._unit_tables.length(hold)))
+        return first, len(self._flows)
 
     def tanks(self, stage: str) -> int:
         return self._profiles.index(tanks_of(stage)) if tanks_of(stage) in self._profiles else NONE
@@ -64,13 +84,19 @@ class BookingTables:
             own = self._steps(name)
             profiles.append(Profile(len(steps), len(steps) + len(own)))
             steps += [*own, *[(0, 0)] * (2 * stretches + 2)]
+        flows = Counter(flow.profile for flow in self._flows)
+        for name, index in self._materials.items():
+            own = self._levels(name)
+            profiles.append(Profile(len(steps), len(steps) + len(own)))
+            steps += [*own, *[(0, 0)] * (flows[index] + 4)]
         widest = max(map(len, self._needs)) + 1
         return {
             "needs": self._grid(),
             "cleaning_needs": numbers(self._cleaning_needs),
             "profiles": table(Profile, profiles),
             "steps": numbers(steps).reshape(-1, 2),
-            "claims": table(Claim, [Claim()] * (stretches * widest)),
+            "claims": table(Claim, [Claim()] * (stretches * widest + len(self._flows))),
+            "flows": table(Flow, self._flows),
         }
 
     def _may_run_short(self, resource: str) -> bool:
@@ -92,3 +118,7 @@ class BookingTables:
         steps = [(self._unit_tables.ticks(start), free) for (start, _), free in self._loads.steps(name, until)]
         end = self._unit_tables.ticks(until) if until < FOREVER else NEVER
         return [(-NEVER, -NEVER), *steps, (end, -NEVER), (4 * NEVER, 0)]
+
+    def _levels(self, material: str) -> list[tuple[int, int]]:
+        levels = ((self._unit_tables.ticks(time), level) for time, level in self._stocks[material].levels)
+        return [(-NEVER, -_DEEPEST), *levels, (NEVER, -_DEEPEST), (4 * NEVER, 0)]

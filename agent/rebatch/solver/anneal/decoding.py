@@ -1,11 +1,12 @@
 """Puts a solution in the tables, and reads the best one off it."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
 from rebatch.domain.model import Cleaning, Task
 from rebatch.domain.repair.solution import Solution
+from rebatch.domain.rules.stock import pegs
 from rebatch.solver.anneal.encoding import Encoding
 from rebatch.solver.anneal.kernel.records import NEVER, NONE, column
 from rebatch.solver.anneal.kernel.tables import BEST, Place, Tables
@@ -28,7 +29,7 @@ def load(encoding: Encoding, tables: Tables, *solutions: Solution) -> None:
     """
     options, starts = [NONE] * len(encoding.ops), [0] * len(encoding.ops)
     first_ops, first_options = column(tables.outcomes, "first_op").tolist(), column(tables.ops, "first_option").tolist()
-    outcomes, tasks = [], []
+    outcomes, tasks, turns = [], [], dict[Task, int]()
     booked: dict[int, tuple[Task, Cleaning | None]] = {}
     for first_outcome, end_outcome, first_turn in column(
         tables.batches, ["first_outcome", "end_outcome", "first_turn"]
@@ -36,19 +37,23 @@ def load(encoding: Encoding, tables: Tables, *solutions: Solution) -> None:
         index, source, route = _outcome_in(encoding, range(first_outcome, end_outcome), solutions)
         outcomes.append(index)
         outcome, by_step = encoding.outcomes[index], {task.step: task for task in route}
-        for number, op in enumerate(outcome.ops, start=first_ops[index]):
+        for number, (op, turn) in enumerate(zip(outcome.ops, outcome.turns(), strict=True), start=first_ops[index]):
             if task := by_step.get(op.step.id):
                 starts[number] = max(encoding.unit_tables.ticks(task.start), 0)
                 options[number] = first_options[number] + op.units.index(task.unit) if task.unit in op.units else NONE
                 queue = task.batch if task.unit in encoding.problem.network.unlimited else ""
-                tasks.append(_Visit(source, task.start, task.unit + queue, first_turn + op.step.block))
+                tasks.append(_Visit(source, task.start, task.unit + queue, first_turn + turn))
+                if op.step.flows:
+                    turns[task] = first_turn + turn
                 if op.step.tanks or solutions[source].cleanings:
                     booked[number] = task, solutions[source].cleanings.get(task.key)
     column(tables.batches, "outcome")[:] = outcomes
     column(tables.genes, "option")[:] = options
     column(tables.genes, "not_before")[:], column(tables.genes, "passes")[:] = starts, 0
     _load_bookings(encoding, tables, booked)
-    tables.order[:] = [*_in_order(column(tables.turns, "batch").tolist(), tasks)]
+    lots = pegs(encoding.problem.network, encoding.problem.situation.underway.receipts, turns)
+    feeding = ((turns[lot.task], turns[task]) for task, lot in lots if lot.task in turns)
+    tables.order[:] = [*_in_order(column(tables.turns, "batch").tolist(), tasks, feeding)]
 
 
 def read_best(encoding: Encoding, tables: Tables) -> Solution:
@@ -109,8 +114,11 @@ def _outcome_in(encoding: Encoding, indexes: range, solutions: Sequence[Solution
     return indexes[0], 0, ()
 
 
-def _in_order(batch_of: Sequence[int], visits: Sequence[_Visit]) -> Iterator[int]:
-    """The turns, batch after batch, but each behind those ahead of it on its units, as far as those form no ring."""
+def _in_order(batch_of: Sequence[int], visits: Sequence[_Visit], feeding: Iterable[tuple[int, int]]) -> Iterator[int]:
+    """Give the turns, batch after batch.
+
+    Each comes behind those that feed it and those ahead of it on its units, as far as these form no ring.
+    """
     begins: dict[int, tuple[int, int]] = {}
     ahead: Mapping[int, list[int]] = {turn: [] for turn in range(len(batch_of))}
     last: dict[str, int] = {}
@@ -119,6 +127,8 @@ def _in_order(batch_of: Sequence[int], visits: Sequence[_Visit]) -> Iterator[int
         if unit in last:
             ahead[turn].append(last[unit])
         last[unit] = turn
+    for maker, user in feeding:
+        ahead[user].append(maker)
     for turn, following in pairwise(ahead):
         if batch_of[turn] == batch_of[following]:
             ahead[following].append(turn)

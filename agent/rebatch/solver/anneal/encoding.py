@@ -83,8 +83,8 @@ class Encoding:
         self.usual_loss = self.usual_time * self._knock_on()
         """What a move of a whole batch usually costs, in ticks of the measure of performance."""
         self.shares_capacity = bool(len(self._tables.profiles) or problem.network.booked_units)
-        """True if tasks may compete for a resource or a tank, or if any cleaning is booked."""
-        is_limited = problem.network.calendars or self._tables.needs.size
+        """True if tasks may compete for a resource, a tank or a material, or if any cleaning is booked."""
+        is_limited = problem.network.calendars or self._tables.needs.size or problem.scarce
         self.move_seconds = 5e-7 + len(self.ops) * (2.2e-8 * (1 if situation.idle else 2.5) + 2e-7 * bool(is_limited))
         """The usual cost of one move of the general search. An effort is counted in such costs."""
         self.passing_seconds = 5e-4 + 7e-6 * len(self.ops)
@@ -138,7 +138,7 @@ class Encoding:
         row = t.Outcome(
             batch, loss, len(self._blocks), first, first + len(ops), last, afresh=outcome.mode is Mode.RESTART
         )
-        sizes = Counter(op.step.block for op in ops)
+        sizes = Counter(outcome.turns())
         blocks = [
             t.Block(*bounds) for bounds in pairwise(accumulate((sizes[it] for it in range(count)), initial=first))
         ]
@@ -163,6 +163,7 @@ class Encoding:
         options = self._options[ops[0].first_option : ops[-1].end_option]
         is_plain = is_chain and not self.problem.network.may_deadlock and self._links.is_plain(ops, self._booked_units)
         returns = len(ops) > 1 and len({option.unit for option in options}) < len(options)
+        is_plain = is_plain and ops[0].first_flow == ops[-1].end_flow
         if not is_plain or returns or any(option.needs or option.unit in self._booked_units for option in options):
             for op in ops:
                 op.booked = True
@@ -190,6 +191,7 @@ class Encoding:
             min_hold=unit_tables.length(step.links[0].min_hold) if step.links else 0,
             task=self._tasks.setdefault((op.batch.id, step.id), len(self._tasks)) if self.priced else NONE,
         )
+        row.first_flow, row.end_flow = self._bookings.flows(step)
         reassigned = 0.0
         if planned := op.planned:
             row.planned_start = unit_tables.ticks(planned.start)

@@ -35,6 +35,12 @@ class Outcome:
     def unscheduled(self) -> bool:
         return self.mode is None and not self.batch.surplus
 
+    def turns(self) -> list[int]:
+        """Say in which of the batch's turns each operation is placed. One that feeds itself may reorder its blocks."""
+        blocks = [*dict.fromkeys(op.step.block for op in self.ops)]
+        turns = dict(zip(blocks, sorted(blocks), strict=True))
+        return [turns[op.step.block] for op in self.ops]
+
     def allows(self, route: Sequence[Task]) -> bool:
         tasks = {task.step: task for task in route}
         return all(op.step.id in tasks and op.allows(tasks[op.step.id]) for op in self.ops)

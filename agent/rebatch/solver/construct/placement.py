@@ -1,6 +1,6 @@
 """One pass of the first repair: places each batch in turn, by its treatment."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from operator import attrgetter
 
 from rebatch.domain.checker.exchanges import exchanges
@@ -12,6 +12,7 @@ from rebatch.domain.rules.bookings import Bookings, CapacityConflict
 from rebatch.domain.rules.closures import LONGEST_CLOSURE
 from rebatch.domain.rules.loads import tank_load
 from rebatch.solver.construct.routing import find_route
+from rebatch.solver.construct.stockkeeping import Stockkeeping, Waiting
 from rebatch.solver.construct.timeline import Lookahead, Timeline
 from rebatch.solver.construct.treatments import Strategy, Treatment, choices, not_before, off_units
 from rebatch.solver.problem.operations import Mode, Operation, Problem
@@ -24,7 +25,6 @@ _MOST_PUT_OFF = 8
 """Of the batches that a glance finds no place for, so many are tried again after each one that is placed."""
 _TRIES_IN_GAPS, _TRIES = 6, 30
 """A route may turn out to take the time of a cleaning. After so many of those, its batch goes behind all other work."""
-_Waiting = tuple[Batch, Sequence[Operation]]
 
 
 class Placement:
@@ -35,9 +35,10 @@ class Placement:
         self._situation = problem.situation
         self._strategy = strategy
         self._treatments = treatments
-        heads = problem.heads_without(
-            {name for name, treatment in treatments.items() if treatment.mode is Mode.RESTART}
-        )
+        restarted = {name for name, treatment in treatments.items() if treatment.mode is Mode.RESTART}
+        heads = problem.heads_without(restarted)
+        kept = (batch for batch in problem.situation.open_batches if treatments[batch.id].as_planned)
+        self._stockkeeping = Stockkeeping(problem, restarted, kept)
         self._bookings = Bookings(problem.network, problem.situation.underway, heads, problem.now, problem.tick)
         self._timelines = {
             unit: Timeline(problem, unit, self._bookings, overtime=not strategy.regular_hours)
@@ -56,7 +57,7 @@ class Placement:
 
     def place_all(self, has_recourse: Callable[[str], bool]) -> list[str]:
         """Place what can be placed. Gives the other batches, as far as they have a treatment left to try."""
-        waiting: list[_Waiting] = []
+        waiting: list[Waiting] = []
         for batch in self._situation.open_batches:
             treatment = self._treatments[batch.id]
             if treatment.as_planned:
@@ -65,17 +66,27 @@ class Placement:
                 ops = self._problem.ops(batch, treatment.mode, overstays=treatment.overstays)
                 ops = [*map(self._pinned, ops)] if treatment.keep_pins else ops
                 self._reserve(batch, ops)
+                self._stockkeeping.reserve(batch, ops)
                 waiting.append((batch, ops))
         self._bookings.book_cleanings()
         waiting.sort(key=lambda item: self._turn(item[0]))
         # A batch that cannot carry on is found out first, so that the long queue behind it is placed only once.
-        begun = [item for item in waiting if self._turn(item[0])[0] < 2]
+        waiting = [*self._stockkeeping.makers_first(waiting)]
+        count = max((n for n, (batch, _) in enumerate(waiting, start=1) if self._turn(batch)[0] < 2), default=0)
+        begun = [*self._clear_of_held_units(waiting[:count])]
         left = self._place_each(self._place_the_free(begun) if self._strategy.drain else begun)
         if not any(has_recourse(batch.id) for batch, _ in left):
             left = self._place_each([*left, *waiting[len(begun) :]])
         return [batch.id for batch, _ in left if has_recourse(batch.id)]
 
-    def _place_each(self, waiting: Sequence[_Waiting]) -> Sequence[_Waiting]:
+    def _clear_of_held_units(self, waiting: Sequence[Waiting]) -> Iterator[Waiting]:
+        """A batch that is brought forward to feed a begun one keeps off the units that those are in, where it can."""
+        taken = {task.unit for batch, _ in waiting if self._started(batch) for task in self._problem.held(batch)}
+        for batch, ops in waiting:
+            is_maker = self._turn(batch)[0] >= 2
+            yield batch, [off_units(op, taken) if is_maker and not taken.issuperset(op.units) else op for op in ops]
+
+    def _place_each(self, waiting: Sequence[Waiting]) -> Sequence[Waiting]:
         """A batch that forbidden pairs shut out may fit once another has been placed."""
         if len(waiting) > _MANY_BATCHES:
             waiting = self._place_at_a_glance(waiting)
@@ -83,7 +94,7 @@ class Placement:
             waiting = left
         return left
 
-    def _place_the_free(self, waiting: Sequence[_Waiting]) -> Sequence[_Waiting]:
+    def _place_the_free(self, waiting: Sequence[Waiting]) -> Sequence[Waiting]:
         """Where batches can deadlock, those go first that need no unit which another is held in. Gives the others."""
         for _ in waiting if self._problem.network.may_deadlock else ():
             for batch, ops in waiting:
@@ -95,9 +106,9 @@ class Placement:
                 break
         return waiting
 
-    def _place_at_a_glance(self, waiting: Sequence[_Waiting]) -> Sequence[_Waiting]:
+    def _place_at_a_glance(self, waiting: Sequence[Waiting]) -> Sequence[Waiting]:
         """Place the batches that fit at once, and give the others. A thorough look for each is too slow."""
-        left: list[_Waiting] = []
+        left: list[Waiting] = []
         for batch, ops in waiting:
             if batch.planned or batch.started:
                 placed = self._place(batch, ops, _QUICK, _THOROUGH)
@@ -114,7 +125,8 @@ class Placement:
         clashes = (task for timeline in self._timelines.values() for task in timeline.clashes())
         uncleaned = (conflict.task for conflict in self._bookings.book_cleanings())
         deadlocked = (tasks[0] for tasks in exchanges(self._problem.network, self._routes.values(), self._problem.now))
-        return sorted({task.batch for task in (*uncleaned, *clashes, *deadlocked)} | self._overloading)
+        batches = {task.batch for task in (*uncleaned, *clashes, *deadlocked)}
+        return sorted(batches.union(self._overloading, self._stockkeeping.overdrawn()))
 
     def solution(self) -> Solution:
         batches = self._situation.open_batches
@@ -180,6 +192,9 @@ class Placement:
 
     def _place(self, batch: Batch, ops: Sequence[Operation], *lookaheads: Lookahead) -> bool:
         self._bookings.withdraw(batch.id)
+        self._stockkeeping.release(batch)
+        if not (ops := self._stockkeeping.stocked(ops) or ()):
+            return False
         if self._started(batch):
             latest = self._latest_starts(batch)
             ops = [op._replace(latest=min(op.latest, latest.get(op.step.id, FOREVER))) for op in ops]
@@ -257,6 +272,7 @@ class Placement:
             )
             if conflict is None:
                 self._routes[batch.id] = route
+                self._stockkeeping.book(tasks)
                 return True
             later = [self._past(conflict, op, task) for op, task in zip(ops, tasks, strict=True)]
             if later == ops:

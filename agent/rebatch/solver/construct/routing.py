@@ -136,6 +136,8 @@ class _Weaving:
                 units = tuple(unit for unit in units if self._network.joins(link, leader.unit, unit))
                 poured = min(poured, leader.end) if link.pours else poured
                 earliest = earliest if link.pours else max(earliest, leader.end + link.min_hold)
+        for step, hold in op.fed_by:
+            earliest = max(earliest, self._placed[step].end + hold if step in self._placed else 0)
         return op._replace(units=units, earliest=max(earliest, poured if poured < FOREVER else 0))
 
     def _onward(self, op: Operation) -> Onward:

@@ -12,6 +12,7 @@ from rebatch.solver.cpsat.cleanings import CleaningConstraints, Gap
 from rebatch.solver.cpsat.deadlock import MovesInTurn
 from rebatch.solver.cpsat.hints import HintedModel, Layout
 from rebatch.solver.cpsat.links import LinkConstraints
+from rebatch.solver.cpsat.stocks import StockConstraints
 from rebatch.solver.cpsat.variables import BatchVars, TaskVars, Variables
 from rebatch.solver.problem.operations import Operation, committing
 
@@ -53,6 +54,7 @@ class Constraints:
         if self._network.may_deadlock:
             MovesInTurn(model, variables).post()
         yield from self._bookings.capacities()
+        yield from StockConstraints(model, variables).post()
 
     def _one_unit_for_each_step(self, batch: BatchVars) -> None:
         """Equation 31."""

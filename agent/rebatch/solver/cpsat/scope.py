@@ -112,10 +112,11 @@ def horizon_of(problem: Problem, start: Solution) -> Seconds:
     instants += (load.end for load in situation.underway.held if load.end < FOREVER)
     instants += (*(hold.until for hold in situation.holds.values()), *(pin.start for pin in situation.pins.values()))
     instants += (cleaning.end for cleaning in start.cleanings.values())
+    instants += (stock.levels[-1][0] for stock in problem.scarce.values())
     instants += (use.vacated for use in problem.heads.values())
     work = sum(
         max(time + cleaning[unit] for unit, time in step.times.items())
-        + max((link.min_hold for link in step.links), default=0)
+        + max([step.flows.hold if step.flows else 0, *(link.min_hold for link in step.links)])
         for batch in situation.open_batches
         for step in network.routes[batch.order.product]
     )

@@ -53,6 +53,7 @@ class TaskVars:
         special = {*network.booked_units, *network.interruptible}
         is_limited = any(unit in special or step.needs_on(unit) for unit in units)
         counts_from_end = any(link.min_hold if link.blocking else link.constrains_next_start for link in step.links)
+        counts_from_end |= bool(step.flows and step.flows.makes)
         self.has_own_end = is_limited or counts_from_end or not self.is_plain or any(it.transfer for it in step.inlets)
         """True if some rule counts from the task's end. Otherwise ``end`` is its leave, and nothing reads it."""
         self.end = self.leave

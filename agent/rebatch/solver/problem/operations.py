@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from enum import Enum, auto
+from functools import cached_property
 from math import gcd
 from operator import attrgetter
 from typing import NamedTuple
@@ -24,6 +25,7 @@ from rebatch.domain.model import (
 )
 from rebatch.domain.repair.batches import Batch, BatchClass
 from rebatch.domain.repair.objective import Evaluation
+from rebatch.domain.repair.requirements import Requirement
 from rebatch.domain.repair.situation import Situation
 from rebatch.domain.repair.solution import Solution
 from rebatch.domain.repair.wait_limits import WaitLimit
@@ -32,6 +34,7 @@ from rebatch.domain.rules.closures import Closures
 from rebatch.domain.rules.loads import Loads
 from rebatch.domain.rules.transfers import after_pours
 from rebatch.solver.problem.overtime import added_work, staying_on, with_their_hours
+from rebatch.solver.problem.stocks import Stock, scarce_stocks
 
 
 class Mode(Enum):
@@ -65,6 +68,8 @@ class Operation(NamedTuple):
     """How long after its end it takes to pour into a unit that is being filled already."""
     poured_from: Seconds = FOREVER
     """For a filling, when the first of the started tasks that pour into it ends."""
+    fed_by: tuple[tuple[StepId, Seconds], ...] = ()
+    """Earlier operations of its batch whose output the first repair counts on, each with the hold after its end."""
 
     def at(self, unit: str, start: Seconds) -> "Operation":
         """This operation fixed at a place. It is left with no unit if it may not be there."""
@@ -99,6 +104,11 @@ class Problem:
         tasks = (task for route in start.routes.values() for task in route) if start and network.overtime else ()
         self.overtime = {task.key: task for task in tasks if task.start >= self.now and network.overtime_of(task)}
         self._only_mode = {batch: self.mode_in(start, situation.batches[batch]) for batch, _ in self.overtime if start}
+        self._aborted = start.aborted if start else frozenset()
+        for batch in situation.open_batches if start and network.made else ():
+            # The searches take what started tasks have made as given.
+            if start and any(network.flows(task).makes for task in batch.started):
+                self._only_mode[batch.id] = self.mode_in(start, batch)
         if self.overtime:
             self.network = with_their_hours(network, [*self.overtime.values()], self.tick)
         self._behind = _last_planned_starts(situation)
@@ -152,6 +162,10 @@ class Problem:
         loads.release(load for task in self.overtime.values() for load in staying_on(network, task, self.tick))
         return loads
 
+    @cached_property
+    def scarce(self) -> Mapping[str, Stock]:
+        return scarce_stocks(self.situation, self._aborted, self.up)
+
     def is_open(self, unit: str, start: Seconds, time: Seconds, planned: Task | None = None) -> bool:
         """Say whether the unit's shifts and outages let a task start then."""
         return self.closures.working_start(self.network, unit, start, time, self.tick, planned) == start
@@ -187,9 +201,14 @@ class Problem:
         return self._pins.get(batch.id, {})
 
     def committed(self, batch: Batch) -> bool:
-        """It has begun, or has a task in the freeze or pinned, so that it cannot simply go after all the others."""
+        """It has begun, or has a task in the freeze or pinned, so that it cannot simply go after all the others.
+
+        Nor can one that makes a material, since those may need it.
+        """
         frozen = (task.start <= self.situation.freeze_end[task.stage] for task in batch.planned)
-        return bool(batch.started) or batch.id in self._pins or any(frozen)
+        steps = self.network.steps(batch.order.product, batch.id) if self.network.made else ()
+        makes = (step.flows and step.flows.makes for step in steps)
+        return bool(batch.started) or batch.id in self._pins or any(frozen) or any(makes)
 
     def committed_part(self) -> Situation:
         """Keep only the committed batches. They settle what must be lost, as all others can go after them."""
@@ -223,7 +242,7 @@ class Problem:
                 slower = _lengthened(op.step, added_work(situation.network, task, self.tick), 0)
                 op = op._replace(step=slower).at(task.unit, task.start)
             ops.append(op)
-        return ops
+        return in_order_of(situation.allocation.covered.get(batch.id), ops)
 
     def route(self, batch: Batch, placed: Sequence[Task], leaves: Mapping[str, Seconds]) -> tuple[Task, ...]:
         """Give the batch's whole route in order of start, given a task for each operation.
@@ -311,6 +330,14 @@ class Problem:
         return replace(
             use.no_sooner_than(self.up(use.vacated)), batches=0 if unit in self.situation.blocked else use.batches
         )
+
+
+def in_order_of(requirement: Requirement | None, ops: list[Operation]) -> list[Operation]:
+    """Put the operations of a batch that feeds itself in the order for which its stock is enough."""
+    if not (requirement and requirement.feeds_itself and len(requirement.steps) == len(ops)):
+        return ops
+    by_step = {op.step.id: op for op in ops}
+    return [by_step[step.id] for step in requirement.steps]
 
 
 def links_among(ops: Sequence[Operation]) -> Iterator[tuple[Link, Operation, Operation]]:

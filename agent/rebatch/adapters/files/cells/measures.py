@@ -5,33 +5,22 @@ import re
 
 from rebatch.adapters.files.cells.cell import Cell, CellError
 from rebatch.adapters.files.cells.reading import Reading
+from rebatch.domain.model.quantities import KNOWN_UNITS, usual_name
 
 log = logging.getLogger(__name__)
 
-_SPELLINGS = {
-    "batch": "batches lot lots 5b",
-    "kg": "kgs kilo kilos kilogram kilograms kgm",
-    "l": "lt ltr litre litres liter liters",
-    "t": "to tonne tonnes tne",
-    "g": "gram grams",
-    "lb": "lbs",
-    "gal": "gallon gallons",
-    "pcs": "pc pieces",
-}
-"""Among them are UN/CEFACT's codes, such as 5B for a batch."""
-_UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
-_KNOWN = {*_SPELLINGS, "ml", "hl", "m3", "m\N{SUPERSCRIPT THREE}", "ton", "tons"}
-"""Another word after a number may multiply it, as in "2k"."""
-
 
 def counts_batches(unit: str) -> bool:
-    return _key(unit) == "batch"
+    return usual_name(unit) == "batch"
 
 
 def amount_and_unit(quantity: Cell, unit: Cell | None) -> tuple[Cell, Cell | None]:
-    """A cell may hold "2 t", or show 2 so. If its text names another ``unit`` than its row does, it stays no number."""
+    """A cell may hold "2 t", or show 2 so. If its text names another ``unit`` than its row does, it stays no number.
+
+    So it does if the word is no known unit, since that may multiply the number, as in "2k".
+    """
     found = re.fullmatch(r"(.*[0-9])\s?([^\W\d_]+3?\.?)", quantity.label)
-    if found and (key := _key(found[2])) in _KNOWN and (not unit or _key(unit.label) == key):
+    if found and (key := usual_name(found[2])) in KNOWN_UNITS and (not unit or usual_name(unit.label) == key):
         return quantity.holding(found[1]), unit or quantity.holding(found[2])
     if not unit and (shown := quantity.format) and shown.scale == 1 and shown.words.isalpha():
         return quantity, quantity.holding(shown.words)
@@ -49,8 +38,8 @@ class Measures:
 
     def note(self, product: str, amount: Cell, unit: Cell) -> None:
         """Raises ``CellError`` if the product has been ordered in another unit."""
-        key, name = _key(unit.label), unit.label
-        if _key((first := self._firsts.setdefault(product, unit)).label) != key:
+        key, name = usual_name(unit.label), unit.label
+        if usual_name((first := self._firsts.setdefault(product, unit)).label) != key:
             cause = f"{product} is in {name} here, and in {first.label} in {first.place.rpartition(', ')[2]}"
             raise CellError(f"{cause}; units are not converted, so give both in that of its batch_size")
         if key not in self._seen:
@@ -60,7 +49,3 @@ class Measures:
             log.warning(
                 "%s: for %s %s, %s is taken to be in %s, %s", amount.place, amount.label, name, batch, name, advice
             )
-
-
-def _key(unit: str) -> str:
-    return _UNITS.get(word := unit.casefold().removesuffix("."), word)

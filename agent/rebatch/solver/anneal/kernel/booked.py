@@ -1,4 +1,4 @@
-"""Places a booked block: one that claims a resource, a tank or a cleaning, stops between shifts, or is no plain chain.
+"""Places a booked block: one that claims something, stops between shifts, or is no plain chain.
 
 Its operations are put on their units one by one, so each keeps clear of those before it. Whenever an earlier one cannot
 wait for a later one, it and all after it are taken off and placed again. Starts only ever rise meanwhile, and each
@@ -12,7 +12,7 @@ from rebatch.solver.anneal.kernel.choosing import choose
 from rebatch.solver.anneal.kernel.cleaning import book_fixed_cleaning
 from rebatch.solver.anneal.kernel.fitting import needed_at
 from rebatch.solver.anneal.kernel.jit import inlined, inner
-from rebatch.solver.anneal.kernel.profiles import claim, first_fit, take_back
+from rebatch.solver.anneal.kernel.profiles import claim, claim_materials, first_fit, stocked_at, take_back
 from rebatch.solver.anneal.kernel.queues import link, put_back_heads, take_off
 from rebatch.solver.anneal.kernel.records import NEVER, NONE, signed, unsigned
 from rebatch.solver.anneal.kernel.tables import Block, Tables
@@ -59,13 +59,16 @@ def place_booked(tables: Tables, block: Block) -> bool:
 @inlined
 def _put_on_unit(tables: Tables, index: int) -> bool:
     op, node, until = tables.ops[index], tables.nodes[index], 0
-    since = max(node.settled, links.ready_at(tables, op))
+    since = stocked_at(tables, op, max(node.settled, links.ready_at(tables, op)))
+    if since >= NEVER:
+        return False
     for own in range(op.first_link, op.end_link) if op.linked else range(op.first_link, op.first_link):
         if tables.links[own].empties or tables.links[own].max_hold < NEVER // 2:
             until = max(until, tables.nodes[tables.links[own].target].settled)
     if not (choose(tables, index, since, until, np.True_) if node.movable else _stay(tables, index, since)):
         return False
     node.settled, node.leave = node.start, links.least_leave(tables, op, node.start + node.time)
+    claim_materials(tables, op, node.start, node.start + node.time)
     unit = tables.units[node.unit]
     if node.movable:
         link(tables, index)

@@ -2,7 +2,7 @@
 
 from rebatch.solver.anneal.kernel.jit import inlined, inner
 from rebatch.solver.anneal.kernel.records import NEVER, Grid, signed
-from rebatch.solver.anneal.kernel.tables import Profile, Tables
+from rebatch.solver.anneal.kernel.tables import Operation, Profile, Tables
 
 _TIME, _FREE = range(2)
 """The columns of ``steps``."""
@@ -111,6 +111,23 @@ def first_fit(tables: Tables, needs: int, start: int, length: int) -> int:
             break
         start = free
     return start
+
+
+@inlined
+def stocked_at(tables: Tables, op: Operation, since: int) -> int:
+    """Say how soon an operation can take its materials without leaving any later use short, or give ``NEVER``."""
+    for index in range(op.first_flow, op.end_flow):
+        flow = tables.flows[index]
+        if flow.amount > 0 and since < NEVER:
+            since = _past_shortage(tables.steps, tables.profiles[flow.profile], flow.amount, since, signed(NEVER))
+    return since
+
+
+@inlined
+def claim_materials(tables: Tables, op: Operation, start: int, end: int) -> None:
+    for index in range(op.first_flow, op.end_flow):
+        flow = tables.flows[index]
+        claim(tables, flow.profile, flow.amount, start if flow.amount > 0 else end + flow.hold, signed(NEVER))
 
 
 @inlined

@@ -65,6 +65,8 @@ class Operation:
     first_present: Index = 0
     end_present: Index = 0
     """The first operation of a block has the places that the block takes the batch out of."""
+    first_flow: Index = 0
+    end_flow: Index = 0
     may_stay: bool = False
     """Its batch may be in its unit already, and can then have no wash."""
     tail: int = 0
@@ -123,6 +125,16 @@ class Present:
     drawn: int = NEVER
     emptied: int = 0
     """These two are when started tasks began to draw it out, and when they will be done."""
+
+
+@dataclass(slots=True)
+class Flow:
+    """What an operation takes from the stock of a material that may run out. It is negative for what it makes."""
+
+    profile: int
+    amount: int
+    hold: int = 0
+    """How long after its end that can be used."""
 
 
 @dataclass(slots=True)
@@ -255,7 +267,7 @@ class Booking:
 
 @dataclass(slots=True)
 class Profile:
-    """The rows of ``steps`` that say what is free of one resource, or of one stage's tanks. There is room for more."""
+    """The rows of ``steps`` that say what is free of a resource, a stage's tanks or a material. More may be added."""
 
     first_step: int
     end_step: int
@@ -475,3 +487,4 @@ class Tables(NamedTuple):
     steps: Grid
     """Rows of an instant, and what is free from then on."""
     claims: Sequence[Claim]
+    flows: Sequence[Flow]
