@@ -44,6 +44,9 @@ _PRODUCTS = (6, 7, 8, 9)
 _FOLDERS = {"Brewery": Path(rebatch.__file__).with_name("sample") / "brewery"}
 _FOLDERS |= {name.capitalize(): Path(__file__).with_name("plants") / name for name in ("paint", "tablets")}
 _KINDS = (*PLANTS, SHARED, *_FOLDERS)
+_SITE = "Tablet site"
+"""The example with materials."""
+_FOLDERS[_SITE] = _FOLDERS["Brewery"].with_name("tablets")
 _EFFORT, _FIRST_EFFORT = 0.05, 1
 """Of the search for each revision, and for a first plan."""
 
@@ -62,6 +65,8 @@ class Setting:
     """In mean processing times."""
     slack: float = DEFAULT_SLACK
     searched: bool = True
+    late_by: float = 0
+    """In hours, on average. Each supply is late."""
 
 
 Pairs: TypeAlias = Sequence[tuple[Score, Score]]
@@ -71,6 +76,7 @@ Play: TypeAlias = Callable[[Setting], Pairs]
 
 def main() -> None:
     parts = {"stops": _stops, "slips": _slips, "windows": _windows, "min-gain": _min_gains, "buffers": _buffers}
+    parts["supplies"] = _supplies
     parser = argparse.ArgumentParser(prog="python -m benchmarks.floor", description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=[*parts])
     parser.add_argument("--seeds", type=int, default=20)
@@ -121,6 +127,8 @@ def scenario_of(setting: Setting, seed: int) -> Scenario:
         spoil_after=0 if setting.stops == "failures" else FOREVER,
         pace=RandomPace(setting.variation, 0.5),
         eager=setting.eager,
+        late_supplies=bool(setting.late_by),
+        late_by=round(setting.late_by * 3600),
         seed=seed,
     )
 
@@ -169,6 +177,10 @@ def shared_plant(products: int, batches: int = 12) -> tuple[rebatch.Plant, list[
 def _stops(run: Play) -> None:
     settings = (Setting(plant, stops=stops) for plant, stops in product(_KINDS, ("none", "pauses", "failures")))
     _report("Slips and stops", run, settings, "stops")
+
+
+def _supplies(run: Play) -> None:
+    _report("Late supplies", run, (Setting(_SITE, late_by=hours) for hours in (0, 8, 24, 72)), "late_by")
 
 
 def _slips(run: Play) -> None:

@@ -176,3 +176,15 @@ tests:
           - exp_labels: {severity: critical, plant: p}
             exp_annotations:
               summary: A decision in plant p is due within 15 minutes, or is overdue.
+  - interval: 1m
+    input_series:
+      - {series: 'rebatch_material_missing{instance="a",plant="p",material="carton"}', values: 0x10 500x20}
+      - {series: 'rebatch_material_missing{instance="a",plant="p",material="foil"}', values: 0x30}
+    alert_rule_test:
+      - {alertname: RebatchMaterialShort, eval_time: 10m, exp_alerts: []}
+      - alertname: RebatchMaterialShort
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: warning, plant: p, material: carton}
+            exp_annotations:
+              summary: Plant p has batches that no stock or supply of carton covers.

@@ -83,3 +83,9 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: A decision in plant {{ $labels.plant }} is due within 15 minutes, or is overdue.
+      - alert: RebatchMaterialShort
+        expr: max by (plant, material) (rebatch_material_missing) > 0
+        for: 3m
+        labels: {severity: warning}
+        annotations:
+          summary: Plant {{ $labels.plant }} has batches that no stock or supply of {{ $labels.material }} covers.

@@ -39,6 +39,7 @@ def _reading(
     decimal: options.Decimal,
     priorities: options.Priorities,
     encoding: str | None,
+    materials: list[Path] | None,
     zone: str | None = None,
 ) -> "Reading":
     from rebatch.adapters.files.cells.reading import Reading
@@ -46,7 +47,9 @@ def _reading(
 
     pairs = (pair.partition("=") for pair in columns or ())
     chosen = chosen_columns((field.strip(), it.strip()) for field, _, it in pairs)
-    return Reading(None, dates, encoding, zone, chosen, decimal=decimal, priorities=priorities)
+    return Reading(
+        None, dates, encoding, zone, chosen, decimal=decimal, priorities=priorities, materials=(*(materials or ()),)
+    )
 
 
 @app.callback()
@@ -138,12 +141,12 @@ def mqtt(
 @app.command()
 def send(
     files: Annotated[
-        list[Path], typer.Argument(metavar="FILE...", help="CSV, xlsx, YAML, JSON or B2MML.", readable=False)
-    ],
+        list[Path] | None, typer.Argument(metavar="FILE...", help="CSV, xlsx, YAML, JSON or B2MML.", readable=False)
+    ] = None,
     *,
     plant: Annotated[str | None, typer.Option(metavar="ID", help="The plant that orders are for.")] = None,
     schedule: Annotated[Path | None, typer.Option(metavar="FILE", help="A schedule for the plant to adopt.")] = None,
-    sync: Annotated[bool, typer.Option("--sync", help="Create, change and cancel orders to match the list.")] = False,
+    sync: Annotated[bool, typer.Option("--sync", help="Make orders, supplies and stocks match the lists.")] = False,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Show what would be sent, and send nothing.")] = False,
     yes: Annotated[bool, typer.Option("--yes", help="With --sync, do not ask first.")] = False,
     wait: Annotated[
@@ -161,6 +164,7 @@ def send(
     kafka: options.Kafka = None,
     prefix: options.Prefix = None,
     time_zone: options.TimeZone = None,
+    materials: options.Materials = None,
     columns: options.Columns = None,
     dates: options.Dates = None,
     decimal: options.Decimal = None,
@@ -168,13 +172,15 @@ def send(
     encoding: options.Encoding = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """Publish a plant, orders or events, and show the agent's answer."""
+    """Publish a plant, orders, materials or events, and show the agent's answer."""
     from rebatch.adapters.settings import load_settings
     from rebatch.cli import send
 
-    reading = _reading(columns, dates, decimal, priorities, encoding, time_zone)
+    if not files and not materials:
+        raise typer.BadParameter("give a file to send", param_hint="FILE...")
+    reading = _reading(columns, dates, decimal, priorities, encoding, materials, time_zone)
     chosen = send.Options(plant, schedule, sync, dry_run, yes, wait, timeout, as_json)
-    raise typer.Exit(send.send(load_settings(kafka=kafka, prefix=prefix), files, reading, chosen))
+    raise typer.Exit(send.send(load_settings(kafka=kafka, prefix=prefix), files or (), reading, chosen))
 
 
 @app.command()
@@ -270,6 +276,8 @@ def simulate(
     spoil_after: floor.SpoilAfter = 15,
     eager: floor.Eager = False,
     reporting: floor.Reporting = None,
+    late_supplies: floor.LateSupplies = 0,
+    late_by: floor.LateBy = 24,
     policy: Annotated[
         list[str] | None,
         typer.Option(metavar="NAME", help="rebatch, shift-right, plan-afresh or keep-the-sequence. Default: all."),
@@ -278,6 +286,7 @@ def simulate(
     effort: options.Effort = None,
     seed: floor.Seed = 0,
     seeds: Annotated[int, typer.Option(min=1, max=1000, help="Play this many seeds, and give their means.")] = 1,
+    materials: options.Materials = None,
     columns: options.Columns = None,
     dates: options.Dates = None,
     decimal: options.Decimal = None,
@@ -290,8 +299,10 @@ def simulate(
     from rebatch.cli.scenarios import Options
 
     luck = stops, stops_per_day, spoil_after, variation, correlation, eager, reporting, slow or ()
-    reading = _reading(columns, dates, decimal, priorities, encoding)
-    chosen = Options(days, rounds, start, every, *luck, time_limit, effort, seed, seeds, reading)
+    reading = _reading(columns, dates, decimal, priorities, encoding, materials)
+    chosen = Options(
+        days, rounds, start, every, *luck, time_limit, effort, seed, seeds, reading, late_supplies, late_by
+    )
     simulate.simulate(plant, orders, chosen, policy or (), as_json=as_json)
 
 
@@ -318,6 +329,7 @@ def tune(
     effort: options.Effort = None,
     seed: floor.Seed = 0,
     seeds: Annotated[int, typer.Option(min=1, max=300, help="Choose on so many, and confirm on twice as many.")] = 5,
+    materials: options.Materials = None,
     columns: options.Columns = None,
     dates: options.Dates = None,
     decimal: options.Decimal = None,
@@ -330,7 +342,7 @@ def tune(
     from rebatch.cli.scenarios import Options
 
     luck = stops, stops_per_day, spoil_after, variation, correlation, eager, reporting, slow or ()
-    reading = _reading(columns, dates, decimal, priorities, encoding)
+    reading = _reading(columns, dates, decimal, priorities, encoding, materials)
     chosen = Options(days, rounds, start, every, *luck, time_limit, effort, seed, seeds, reading)
     tune.tune(plant, orders, chosen, price, plot, as_json=as_json)
 
@@ -348,7 +360,7 @@ def init(
     example: Annotated[
         str | None,
         typer.Option(
-            metavar="NAME", help="Write another example: dairy has resources and tanks, and brewery has steps."
+            metavar="NAME", help="Another example: dairy (resources, tanks), brewery (steps) or tablets (materials)."
         ),
     ] = None,
 ) -> None:
@@ -373,6 +385,7 @@ def plan(
     out: options.Out = None,
     changes: options.Changes = None,
     chart: options.Chart = None,
+    materials: options.Materials = None,
     columns: options.Columns = None,
     dates: options.Dates = None,
     decimal: options.Decimal = None,
@@ -385,7 +398,7 @@ def plan(
     from rebatch.cli.outputs import Outputs
     from rebatch.service.offline import Search
 
-    reading, outputs = _reading(columns, dates, decimal, priorities, encoding), Outputs(out, changes, chart)
+    reading, outputs = _reading(columns, dates, decimal, priorities, encoding, materials), Outputs(out, changes, chart)
     search = Search(time_limit, seed, threads=threads, effort=effort)
     file_commands.plan(plant, orders, start, reading, outputs, search=search, as_json=as_json)
 
@@ -403,6 +416,7 @@ def reschedule(
     out: options.Out = None,
     changes: options.Changes = None,
     chart: options.Chart = None,
+    materials: options.Materials = None,
     columns: options.Columns = None,
     dates: options.Dates = None,
     decimal: options.Decimal = None,
@@ -415,7 +429,7 @@ def reschedule(
     from rebatch.cli.outputs import Outputs
     from rebatch.service.offline import Search
 
-    reading, outputs = _reading(columns, dates, decimal, priorities, encoding), Outputs(out, changes, chart)
+    reading, outputs = _reading(columns, dates, decimal, priorities, encoding, materials), Outputs(out, changes, chart)
     search = Search(time_limit, seed, threads=threads, effort=effort)
     file_commands.reschedule(plant, schedule, events, reading, outputs, search=search, as_json=as_json)
 
@@ -425,6 +439,7 @@ def check(
     plant: options.PlantFile,
     schedule: Annotated[Path | None, typer.Argument(metavar="[SCHEDULE]", readable=False)] = None,
     *,
+    materials: options.Materials = None,
     columns: options.Columns = None,
     dates: options.Dates = None,
     decimal: options.Decimal = None,
@@ -439,7 +454,7 @@ def check(
     from rebatch.cli import file_commands
 
     if not file_commands.check(
-        plant, schedule, _reading(columns, dates, decimal, priorities, encoding), chart, as_json=as_json
+        plant, schedule, _reading(columns, dates, decimal, priorities, encoding, materials), chart, as_json=as_json
     ):
         raise typer.Exit(1)
 

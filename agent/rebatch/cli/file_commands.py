@@ -1,6 +1,7 @@
 """The commands that need no servers: plan, reschedule and check."""
 
 import json
+import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -39,6 +40,8 @@ from rebatch.web.chart_file import render_chart
 from rebatch.web.recipe_view import recipes_of
 from rebatch.web.view import view_of
 
+log = logging.getLogger(__name__)
+
 _MOST_CHARTED = 10
 """Revisions in one chart file, which holds each of them whole."""
 
@@ -64,7 +67,7 @@ def plan(
     search: Search,
     as_json: bool,
 ) -> None:
-    outputs.check(read=[plant, orders])
+    outputs.check(read=[plant, orders, *reading.materials])
     message, reading = plant_and_reading(plant, reading)
     definition = to_plant(message)
     with reading.columns:
@@ -95,12 +98,14 @@ def reschedule(
     search: Search,
     as_json: bool,
 ) -> None:
-    outputs.check(read=[plant, schedule, events])
+    outputs.check(read=[plant, schedule, events, *reading.materials])
     message, reading = plant_and_reading(plant, reading)
     definition = to_plant(message)
     with reading.columns:
         current = InputFile(schedule, reading).schedule()
         happenings = InputFile(events, replace(reading, orders={it.id: it.batches for it in current.orders})).events()
+    if reading.materials and current.counts:
+        log.warning("--materials: the schedule has its own stocks and supplies, so only bills of materials count here")
     try:
         rescheduler = Rescheduler(definition, Sourced(str(schedule), current), happenings)
         with search_with_progress(search, quiet=as_json) as watched:
@@ -164,7 +169,7 @@ def _suggest_tardiness(plant: Plant, revision: wire.Revision) -> None:
 
 def check(plant: Path, schedule: Path | None, reading: Reading, chart: Path | None, *, as_json: bool) -> bool:
     """True if no rule is broken."""
-    Outputs(None, None, chart).check(read=[*filter(None, (plant, schedule))])
+    Outputs(None, None, chart).check(read=[*filter(None, (plant, schedule)), *reading.materials])
     message, reading = plant_and_reading(plant, reading)
     definition = to_plant(message)
     with reading.columns:
@@ -179,6 +184,7 @@ def check(plant: Path, schedule: Path | None, reading: Reading, chart: Path | No
         return not violations
 
     sizes = f"{len(definition.stages)} stages, {len(units_of(message))} units, {len(definition.products)} products"
+    sizes += f", {len(definition.materials)} materials" * bool(definition.materials)
     out.print(f"{plant}: a valid plant ({sizes})")
     for line in () if schedule else outline_of(message):
         out.print(line)

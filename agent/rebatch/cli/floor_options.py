@@ -47,3 +47,7 @@ Price = Annotated[
         callback=lambda it: it and finite(it),
     ),
 ]
+LateSupplies = Annotated[float, typer.Option(min=0, max=1, help="The chance that a supply is late.", callback=finite)]
+LateBy = Annotated[
+    float, typer.Option(metavar="HOURS", min=0, max=1e4, help="By how much, on average.", callback=finite)
+]

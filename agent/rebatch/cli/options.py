@@ -98,3 +98,7 @@ Encoding = Annotated[
 TimeZone = Annotated[
     str | None, typer.Option(metavar="NAME", help="The time zone of times without an offset.", callback=_zone)
 ]
+Materials = Annotated[
+    list[Path] | None,
+    typer.Option(metavar="FILE", help="Bills of materials, stocks or supplies to add to the plant.", readable=False),
+]

@@ -50,6 +50,8 @@ class Options:
     seed: int
     seeds: int
     reading: Reading
+    late_supplies: float = 0
+    late_by_hours: float = 24
 
     @property
     def search(self) -> Search:
@@ -118,6 +120,8 @@ def read_scenarios(plant_file: Path, orders: Path | None, options: Options) -> t
         eager=options.eager,
         seed=options.seed,
         slow=slow,
+        late_supplies=options.late_supplies,
+        late_by=round(options.late_by_hours * 3600),
     )
     seeds = range(options.seed, options.seed + options.seeds)
     if options.stops:

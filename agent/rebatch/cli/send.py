@@ -11,6 +11,7 @@ from pathlib import Path
 from rebatch.adapters.files.as_events import EventReader
 from rebatch.adapters.files.cells.reading import Reading
 from rebatch.adapters.files.formats.json_file import convert_each
+from rebatch.adapters.files.read import Content, InputFile, material_tables
 from rebatch.adapters.kafka.admin import ensure_topics
 from rebatch.adapters.kafka.plant_lookup import state_of
 from rebatch.adapters.kafka.publisher import KafkaPublisher
@@ -91,12 +92,21 @@ def _definition_for(settings: Settings, events: Sequence[Sourced[Event]]) -> Pla
 
 
 def _read(files: Sequence[Path], reading: Reading, options: Options) -> tuple[list[Sourced[Event]], Plant | None]:
-    reader = EventReader(options.plant, options.schedule, reading)
+    reader, events = EventReader(options.plant, options.schedule, reading), list[Sourced[Event]]()
     with reading.columns:
+        if (
+            reading.materials
+            and reading.plant
+            and not any(InputFile(it, reading).kind() is Content.PLANT for it in files)
+        ):
+            events += reader.stocking(material_tables(reading.materials, reading), str(reading.materials[0]))
+            reader.reading = replace(reader.reading, materials=())
         contents = convert_each((Sourced(str(it), it) for it in files), reader.read)
-    events = [event for _, content in contents for event in content]
+    events += (event for _, content in contents for event in content)
+    if reading.materials and not reader.reading.plant:
+        raise InputError([problem("--materials", "goes with a plant's file, or with --plant for one that is running")])
     if not events:
-        raise InputError([problem(str(files[0]), "there is nothing in it to send")])
+        raise InputError([problem(str((*files, *reading.materials)[0]), "there is nothing in it to send")])
     if options.schedule and not any(isinstance(event, PlantDefined) and event.schedule for _, event in events):
         raise InputError([problem("--schedule", "goes with a plant definition, and the files hold none")])
     return events, reader.reading.plant

@@ -13,6 +13,8 @@ from rebatch.adapters.files.cells.reading import Reading
 from rebatch.cli.console import out
 from rebatch.cli.summary_orders import Line, OrderLines, finish_of, names, task_name
 from rebatch.domain.model import Duration, span
+from rebatch.domain.model.quantities import in_words
+from rebatch.messages.base import millionths
 from rebatch.messages.local_time import restamped, short_time, with_local_reasons
 from rebatch.messages.plant import Plant
 from rebatch.messages.schedule import Change, Revision
@@ -77,6 +79,7 @@ class Summary:
         yield from self._decisions()
         yield from self._stops()
         yield from self._capacities()
+        yield from self._materials()
         yield from self._extra_hours()
         yield from self._fates()
         yield from self._slips()
@@ -160,6 +163,18 @@ class Summary:
                     f"{it.resource} has {it.capacity}, from {self._time(it.from_)} until {until}",
                     "yellow",
                 )
+
+    def _materials(self) -> Iterator[Line]:
+        revision, units = self._revision, {it.id: it.unit for it in self._revision.materials or ()}
+        for label, shortages in (("Shortage", revision.shortages), ("Waiting", revision.late_materials)):
+            for it in shortages or ():
+                amount, needed = (
+                    in_words(millionths(it.quantity), units[it.material]),
+                    self._time(it.needed or revision.effective_at),
+                )
+                yield label, f"{amount} of {it.material} is missing from {needed}, for {names(it.batches)}", "red"
+        if doubtful := [it.id for it in revision.materials or () if it.needs_count]:
+            yield "Count", f"{names(doubtful)}: reported work has taken the stock below zero", "yellow"
 
     def _fates(self) -> Iterator[Line]:
         removed = {it.batch: it.why for it in self._revision.changes if it.kind == "removed"}

@@ -33,7 +33,7 @@ def flows_of(plant: PlantFields, layout: Layout, product: Product) -> Iterator[F
             for material, quantity in (getattr(step, direction) or {}).items():
                 yield Flow(direction, material, quantity, [step.id], ("steps", number, direction, material))
         for name, given in (getattr(product, direction) or {}).items():
-            stages = _stages_by_step(plant, layout, product)
+            stages = stages_by_step(plant, layout, product)
             if isinstance(given, dict):
                 steps = [name] if name in stages else [step for step, stage in stages.items() if stage == name]
                 yield from (Flow(direction, *item, steps, (direction, name, item[0])) for item in given.items())
@@ -76,7 +76,7 @@ def doubts_of_materials(plant: PlantFields) -> Iterator[str]:
         yield f"there is no stock or supply of {names[0]}{more}. Until some is reported, what uses that is unscheduled"
 
 
-def _stages_by_step(plant: PlantFields, layout: Layout, product: Product) -> dict[str, str]:
+def stages_by_step(plant: PlantFields, layout: Layout, product: Product) -> dict[str, str]:
     if product.steps:
         return {name: step.stage.id for name, step in layout.steps(product).items()}
     visited = {layout.stage_of[name].id for name in product.times if name in layout.stage_of}

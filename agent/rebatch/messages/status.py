@@ -4,7 +4,7 @@ from bisect import bisect_right
 from collections import Counter
 from dataclasses import replace
 from math import ceil
-from typing import Self
+from typing import Any, Self
 
 from rebatch.domain.model import FOREVER, WEEK, Plant, Schedule
 from rebatch.messages.base import FORMAT_VERSION, FormatVersion, Instant, Message, Name
@@ -15,7 +15,7 @@ from rebatch.messages.usage import Level, usages
 _MOST_LEVELS = 4000
 """Over all of a plant's resources and tanks, so that its status stays small whatever its schedule's length."""
 _MOST_LISTED = 50
-"""Of durations and of orders, since each becomes a series in Prometheus."""
+"""Of durations, of orders and of materials, since each becomes a series in Prometheus."""
 _WEEKS_OF_SHIFTS = 5
 """For how long after a schedule's finish a resource's shifts are followed."""
 
@@ -73,6 +73,23 @@ def _outlooks(plant: Plant, schedule: Schedule, now: int) -> list[Outlook]:
     return outlooks
 
 
+def _of_materials(revision: Revision, schedule: Schedule, plant: Plant) -> dict[str, Any]:
+    if not revision.materials:
+        return {}
+    missing, used = {it.material: it.quantity for it in revision.shortages or ()}, Counter[str]()
+    for task in (task for task in schedule.tasks if task.start >= (schedule.effective_at or 0)):
+        used.update(dict(plant.network.flows(task).uses))
+    tightest = sorted(
+        revision.materials, key=lambda it: (it.id not in missing, not used[it.id], it.stock / (used[it.id] or 1))
+    )
+    return {
+        "stocks": {it.id: it.stock for it in tightest[:_MOST_LISTED]},
+        "missing": {it.id: missing.get(it.id, 0) for it in tightest[:_MOST_LISTED]},
+        "short_materials": len(missing),
+        "materials_to_count": sum(bool(it.needs_count) for it in revision.materials),
+    }
+
+
 class Figures(Message):
     """Of one revision. Durations are in seconds."""
 
@@ -96,7 +113,12 @@ class Figures(Message):
     likely_late: int | None = None
     open_decisions: int | None = None
     first_decision_by: Instant | None = None
-    """An earlier release ignores these seven, and leaves them out."""
+    stocks: dict[str, float] | None = None
+    missing: dict[str, float] | None = None
+    """These two are of the materials that are short, and then of those whose stocks cover the least of the plan."""
+    short_materials: int | None = None
+    materials_to_count: int | None = None
+    """An earlier release ignores these eleven, and leaves them out."""
 
     @classmethod
     def of(
@@ -133,6 +155,7 @@ class Figures(Message):
             far_off=[Duration.model_validate(it, from_attributes=True) for it in far_off[:_MOST_LISTED]] or None,
             doubtful=sorted(dated, key=lambda it: (it.on_time, it.due))[:_MOST_LISTED] or None,
             likely_late=sum(it.likely_late for it in dated) if plant.rescheduling.forecasts else None,
+            **_of_materials(revision, schedule, plant),
             open_decisions=len(revision.decisions) or None,
             first_decision_by=min((it.by for it in revision.decisions), default=None),
         )

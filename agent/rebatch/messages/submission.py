@@ -48,6 +48,14 @@ class ShownBatch(Message):
     """When its open decision was put, in seconds since the epoch."""
 
 
+class ShownSupply(Message):
+    """A supply that was still to come, as a page showed it. Its instant is in seconds since the epoch."""
+
+    id: Name
+    quantity: float
+    at: int
+
+
 class Shown(Message):
     """The things that some events change, as the planner saw them."""
 
@@ -55,6 +63,7 @@ class Shown(Message):
     downtimes: list[ShownDowntime] = []
     pins: list[ShownPin] = []
     batches: list[ShownBatch] = []
+    supplies: list[ShownSupply] = []
     definition: Plant | None = None
     is_new: bool = False
     """The planner was told that there is no such plant yet."""

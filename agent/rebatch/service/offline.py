@@ -124,6 +124,14 @@ def plan(plant: Plant, orders: Sequence[Sourced[schedule_parts.Order]], start: S
         raise InputError(problems)
     blank = replace(blank, orders=tuple(to_order(it).sized(sizes[it.product]) for _, it in orders))
     _warn_of_dates([Sourced(source, it) for (source, _), it in zip(orders, blank.orders, strict=True)], start)
+    if past := [it.id for material in plant.materials.values() for it in material.supplies if it.at < start]:
+        outcome = "is overdue" if plant.rescheduling.complete_reporting else "is taken to have come on top of the stock"
+        log.warning(
+            "supply %s was expected before the start, and %s%s",
+            past[0],
+            outcome,
+            f", like {len(past) - 1} more" * bool(past[1:]),
+        )
     return search.solve(assess(plant, blank, Window(start, start, start, arrivals=())))
 
 

@@ -4,9 +4,11 @@ from collections.abc import Iterator
 from zoneinfo import ZoneInfo
 
 from rebatch.domain.model import Outage, Pin, Schedule, stamp
+from rebatch.domain.model.quantities import in_words
 from rebatch.domain.pending.accepted import accepted
+from rebatch.messages.base import millionths
 from rebatch.messages.plant_changes import differences_between
-from rebatch.messages.submission import Shown, ShownBatch, ShownDowntime, ShownPin
+from rebatch.messages.submission import Shown, ShownBatch, ShownDowntime, ShownPin, ShownSupply
 from rebatch.messages.to_tasks import key_of
 from rebatch.service.live_plant import LivePlant
 from rebatch.service.order_sync import changed_terms
@@ -22,12 +24,13 @@ def changes_since(shown: Shown, live: LivePlant) -> Iterator[str]:
             yield f"Order {was.id} has been cancelled."
         elif terms := changed_terms(was, order, ZoneInfo(definition.time_zone or "UTC")):
             yield f"Order {was.id} has changed: {terms}."
-    if shown.downtimes or shown.pins or shown.batches:
+    if shown.downtimes or shown.pins or shown.batches or shown.supplies:
         known = accepted(live.state.definition.plant, live.schedule, live.window_with())
         downtimes = {outage.downtime: outage for outage in known.schedule.outages}
         yield from (line for was in shown.downtimes for line in _of_downtime(was, downtimes.get(was.id)))
         yield from (line for was in shown.pins for line in _of_pin(was, known.pins.get(key_of(was))))
         yield from (line for was in shown.batches for line in _of_batch(was, known.schedule))
+        yield from (line for was in shown.supplies for line in _of_supply(was, known.schedule))
     if shown.is_new:
         yield f"A plant {definition.id} has been added."
     if shown.definition:
@@ -41,6 +44,14 @@ def _of_downtime(was: ShownDowntime, outage: Outage | None) -> Iterator[str]:
         yield f"Downtime {was.id} is no longer planned."
     elif (outage.unit, outage.start, outage.until) != (was.unit, was.start, was.until):
         yield f"Downtime {was.id} is now for {outage.unit}, from {stamp(outage.start)} until {stamp(outage.until)}."
+
+
+def _of_supply(was: ShownSupply, schedule: Schedule) -> Iterator[str]:
+    listed = [it for it in schedule.supplies if it.id == was.id]
+    if not listed or listed[-1].received is not None:
+        yield f"Supply {was.id} has been {'received' if listed else 'cancelled'}."
+    elif ((now := listed[-1]).quantity, now.due or now.at) != (millionths(was.quantity), was.at):
+        yield f"Supply {was.id} is now for {in_words(now.quantity)}, at {stamp(now.due or now.at)}."
 
 
 def _of_batch(was: ShownBatch, schedule: Schedule) -> Iterator[str]:

@@ -81,7 +81,7 @@ class Floor:
 
     def next_instant(self) -> Seconds:
         """When something next happens, unless new instructions come first."""
-        now, instants = self._state.now, [self._moves.next_arrival()]
+        now, instants = self._state.now, [self._moves.next_arrival(), self._state.store.next_instant()]
         instants += [seconds_down(self._coming[0].time)] if self._coming else []
         instants += (batch.spoils_at for batch in self._batches.values() if batch.waits)
         starts = self._starts
@@ -218,6 +218,7 @@ class Floor:
         del batch.listed[task.step]
         unit.inside = batch.visits[task.step] = visit
         cleanings.note_start(unit, task, now)
+        self._state.store.start(task)
         if is_filling(task.step):
             self._moves.ended(visit)
             return
@@ -246,6 +247,7 @@ class Floor:
             unit.job = job if job.left else None
         if (visit := unit.inside) and not unit.job:
             self._moves.ended(visit)
+            self._state.store.end(visit.task, self._state.now)
             self._note_if_done(visit.task.batch)
             self._report_of(visit.task, events.TaskFinished)
 
@@ -257,6 +259,7 @@ class Floor:
 
     def _meet(self, event: events.Event) -> None:
         self._reports.append(event)
+        self._state.store.meet(event)
         if isinstance(event, events.ResourceChanged):
             self._availability.change(event.resource, event.capacity, self._state.now)
             self.record.stops += event.capacity < self._plant.resources[event.resource].largest
@@ -307,6 +310,7 @@ class Floor:
         state, batch = self._state, self._batches[name]
         lost = [visit for step, visit in batch.visits.items() if step in steps]
         state.transfers = [it for it in state.transfers if it.into not in lost]
+        state.store.throw_out(visit.task for visit in lost if not visit.running)
         batch.waits = [wait for wait in batch.waits if wait.link.after not in steps]
         batch.listed = {step: task for step, task in batch.listed.items() if step not in steps}
         for visit in lost:

@@ -123,8 +123,10 @@ class Outlook:
         return now
 
     def _earliest(self, task: Task, block: Collection[StepId], now: Seconds, since: Seconds, stop: Seconds) -> Seconds:
-        """Say when a task of the block could start, as far as its unit and the rest of its batch go."""
-        start = max(self._free(task, since), now + stop * self._state.unit_of(task).down)
+        """Say when a task of the block could start, as far as its unit, its supplies and the rest of its batch go."""
+        start = max(
+            self._free(task, since), now + stop * self._state.unit_of(task).down, self._state.store.expected_for(task)
+        )
         inlets = self._state.step_of(task).inlets
         return start if inlets and all(it.before in block for it in inlets) else max(start, self.arrival(task, since))
 

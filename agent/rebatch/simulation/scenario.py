@@ -2,13 +2,21 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import count
+from itertools import count, product
 from random import Random
 
 from rebatch.domain import model
-from rebatch.domain.model import DAY, Period, Plant, Seconds, Task, merged
+from rebatch.domain.model import DAY, ONE, Period, Plant, Seconds, Supply, Task, merged
 from rebatch.messages.base import instant_of, seconds_down
-from rebatch.messages.events import Event, OrderCreated, ResourceChanged, UnitFailed, UnitRecovered
+from rebatch.messages.events import (
+    Event,
+    OrderCreated,
+    ResourceChanged,
+    SupplyExpected,
+    SupplyReceived,
+    UnitFailed,
+    UnitRecovered,
+)
 from rebatch.messages.schedule import Revision
 from rebatch.messages.schedule_parts import Order
 from rebatch.messages.to_domain import to_order, to_schedule
@@ -51,6 +59,10 @@ class Scenario:
     seed: int
     slow: Mapping[str, float] = field(default_factory=dict)
     """Every task on each of these units takes so much longer, as a share, than the plant says."""
+    late_supplies: float = 0
+    """The chance that a supply is late."""
+    late_by: Seconds = DAY
+    """By how much, on average. The news comes up to as long before it was due."""
 
     @property
     def start(self) -> Seconds:
@@ -79,7 +91,7 @@ class Scenario:
         ]
 
     def events(self) -> list[Event]:
-        """The stops, and all but the first round of demand. Nobody knows how long a stop will last until it is over."""
+        """The stops, the supplies and the later rounds of demand. Nobody knows a stop's length until it is over."""
         ids, events = (f"e{number}" for number in count(1)), list[Event]()
         for round_ in range(1, self.rounds):
             time = instant_of(self.ordered_at(round_))
@@ -96,7 +108,34 @@ class Scenario:
                 elif (usual_at := self.plant.resources[name].usual_at)(start):
                     events.append(ResourceChanged(**first, resource=name, capacity=usual_at(start) - 1))
                     events.append(ResourceChanged(**last, resource=name, capacity=self.plant.resources[name].largest))
+        events += self._supply_events(ids)
         return sorted(events, key=lambda event: event.time)
+
+    def _supply_events(self, ids: Iterator[str]) -> Iterator[Event]:
+        """Each further round of demand brings the opening stocks and the supplies again."""
+        rng = Random(f"supplies {self.seed}")  # noqa: S311
+
+        def expected(time: Seconds, supply: Supply, at: Seconds) -> Event:
+            terms = {"supply_id": supply.id, "material": supply.material, "quantity": supply.quantity / ONE}
+            return SupplyExpected(id=next(ids), plant=self.plant.id, time=instant_of(time), at=instant_of(at), **terms)
+
+        for round_, material in product(range(self.rounds), self.plant.materials.values()):
+            ordered = self.ordered_at(round_)
+            stock = (
+                [Supply(f"stock of {material.id}", material.id, material.stock, self.start)]
+                if round_ and material.stock
+                else []
+            )
+            for first in (*stock, *material.supplies):
+                supply = replace(first, id=f"{first.id}.{round_ + 1}") if round_ else first
+                at = max(first.at, self.start) + round_ * self.every
+                if round_:
+                    yield expected(ordered, supply, at)
+                is_late, delay, notice = rng.random() < self.late_supplies, rng.expovariate(1), rng.random()
+                if is_late and at > ordered:
+                    news, at = max(at - round(notice * self.late_by) - 1, ordered), at + round(delay * self.late_by)
+                    yield expected(news, supply, at)
+                yield SupplyReceived(id=next(ids), plant=self.plant.id, time=instant_of(at), supply_id=supply.id)
 
     def _by_unit(self) -> dict[str, list[Period]]:
         """A stop that names no unit falls on one at random."""

@@ -13,7 +13,7 @@ _MOST_WASHES = 4
 
 
 class Starts:
-    """A task starts when its batch is ready, its needs are free, and its unit is up, free and clean.
+    """A task starts when its batch is ready, its needs are free, its materials are there, and its unit is up, free and clean.
 
     Operators also wait for the time on the list, and until the way ahead looks clear. They never keep a batch past its
     wait limit for either.
@@ -130,6 +130,8 @@ class Starts:
         state, task = self._state, unit.listed[0]
         ready = max(now, state.batches[task.batch].ready_at(task))
         if unit.down or ready >= FOREVER or state.is_collecting(task) or state.is_cut_off(task):
+            return FOREVER
+        if not state.store.covers(task):
             return FOREVER
         if unit.last and unit.id not in self._plant.booked_units:
             ready = max(ready, unit.last.vacated + cleanings.changeover(self._plant, unit.last, task))

@@ -20,6 +20,7 @@ from rebatch.domain.model import (
     TaskKey,
     is_filling,
 )
+from rebatch.simulation.store import Store
 
 
 @dataclass
@@ -234,12 +235,14 @@ class FloorState:
         """For the tasks of stages that have no units."""
         self.batches: dict[str, Batch] = {}
         self.transfers: list[Transfer] = []
+        self.store = Store(plant)
 
     def pass_time(self, now: Seconds) -> None:
         """Nothing has begun or ended since the last call, so each transfer has flowed throughout or not at all."""
         for transfer in self.transfers:
             transfer.left -= (now - self.now) * transfer.flows
         self.now = now
+        self.store.pass_time(now)
 
     def all_units(self) -> Iterator[Unit]:
         yield from self.units.values()

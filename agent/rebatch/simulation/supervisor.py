@@ -52,6 +52,6 @@ def _is_harmless(decision: Decision) -> bool:
 
     One that has lost a branch goes on short, since the floor has rejected it at once if too little was left.
     """
-    return decision.kind in (DecisionKind.STOPPED, DecisionKind.BRANCH_LOST) or (
+    return decision.kind in (DecisionKind.STOPPED, DecisionKind.BRANCH_LOST, DecisionKind.INPUT_LOST) or (
         decision.kind is DecisionKind.OVERSTAY and decision.excess <= GRACE
     )

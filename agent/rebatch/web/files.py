@@ -14,18 +14,20 @@ from rebatch.adapters.files.tables.export import export_schedule
 from rebatch.adapters.files.tables.headings import chosen_columns
 from rebatch.adapters.files.templates import EXAMPLES, TEMPLATE, filled_in, orders_workbook, plant_workbook
 from rebatch.adapters.upload_reader import Upload, read_upload
+from rebatch.domain.model import ONE
 from rebatch.messages.decoding import InputError, Sourced, problem
-from rebatch.messages.events import Event, OrderCreated, PlantDefined
+from rebatch.messages.events import Event, OrderCreated, PlantDefined, StockCounted, SupplyExpected
 from rebatch.messages.limits import MOST_BYTES
 from rebatch.messages.plant import Plant
 from rebatch.messages.plant_changes import describe_plant, differences_between
 from rebatch.messages.schedule_parts import ListedOrder
-from rebatch.messages.submission import Shown
+from rebatch.messages.submission import Shown, ShownSupply
 from rebatch.messages.topics import Topic
 from rebatch.service.delivery.state import State
 from rebatch.service.live_plant import LivePlant, read_live
 from rebatch.service.order_sync import OrderBook, describe, standing_events
 from rebatch.service.ports import Context, Record
+from rebatch.service.stock_sync import StockBook
 from rebatch.service.what_if import foresee
 from rebatch.web.advice import for_a_page
 from rebatch.web.replies import error, read_body
@@ -77,8 +79,12 @@ class Files:
                 preview = _preview(query.get("plant", ""), [_ONLY_REPORTS])
             case events if live and all(isinstance(it, OrderCreated) for it in events):
                 preview = await self._of_orders(upload, live.state, cancelling="cancel" in query)
+            case events if live and all(isinstance(it, PlantDefined | SupplyExpected | StockCounted) for it in events):
+                preview = await self._of_materials(upload, live, cancelling="cancel" in query)
             case _:
-                raise InputError([problem(name, "must hold either one plant, or orders and nothing else")])
+                raise InputError(
+                    [problem(name, "must hold either one plant, or orders and nothing else, or materials")]
+                )
         return preview | {"warnings": [*map(for_a_page, upload.warnings)]}
 
     async def _of_plant(self, upload: Upload, plant: Plant) -> _Preview:
@@ -105,6 +111,28 @@ class Files:
         shown = Shown.model_validate({"orders": [*(old for old, _ in differences.change), *differences.cancel]})
         return _preview(plant.id, [total, *lines], events, shown) | {"unlisted": unlisted}
 
+    async def _of_materials(self, upload: Upload, live: LivePlant, *, cancelling: bool) -> _Preview:
+        """A workbook may have bills too, which redefine the plant."""
+        context, plant = self._context, live.definition
+        sent, letters = await asyncio.gather(self._records(Topic.ORDERS), self._records(Topic.DEAD_LETTERS))
+        book = await context.asking.run(
+            lambda: StockBook(live.state, standing_events(plant.id, sent, letters), context.clock.now())
+        )
+        found = await context.asking.run(lambda: book.differences(upload.events, cancelling=cancelling))
+        defined = [it for it in upload.events if isinstance(it.value, PlantDefined)]
+        changes = [
+            line
+            for _, it in defined
+            if isinstance(it, PlantDefined)
+            for line in differences_between(plant, it.definition)
+        ]
+        events = [*defined * bool(changes), *found.events]
+        await foresee(context, plant.id, events)
+        supplies = [ShownSupply(id=it.id, quantity=it.quantity / ONE, at=it.due or it.at) for it in found.replaced]
+        shown = Shown(supplies=supplies, definition=plant if changes else None)
+        preview = _preview(plant.id, [found.total, *changes, *found.lines], events, shown)
+        return preview | {"unlisted": found.unlisted, "of_supplies": True}
+
     async def _records(self, topic: Topic) -> list[Record]:
         records: list[Record] = []
         await self._context.topics.read([topic], lambda message: records.append(message.record))
@@ -128,8 +156,12 @@ class Files:
 def _preview(
     plant: str, lines: Sequence[str], events: Sequence[Sourced[Event]] = (), shown: Shown | None = None
 ) -> _Preview:
-    """The events have no time, since they count from when they are confirmed."""
-    listed = [it.model_dump(mode="json", exclude_unset=True, exclude={"time"}) | {"type": it.type} for _, it in events]
+    """Only a count has its time. The other events count from when they are confirmed."""
+    listed = [
+        it.model_dump(mode="json", exclude_unset=True, exclude=None if isinstance(it, StockCounted) else {"time"})
+        | {"type": it.type}
+        for _, it in events
+    ]
     return {
         "plant": plant,
         "lines": lines,

@@ -21,6 +21,7 @@ REPORTS = frozenset(
     (
         *("task.started", "task.finished", "task.delayed", "batch.rejected"),
         *("unit.failed", "unit.recovered", "resource.changed", "event.retracted"),
+        *("supply.received", "stock.counted"),
     )
 )
 """The types of event that say what has happened on the floor. An operator's token can send or retract no others."""

@@ -12,6 +12,7 @@ from rebatch.domain.pending.stays import Stay, stays_by_unit
 from rebatch.messages.from_domain import listed_decision
 from rebatch.messages.from_facts import from_fact
 from rebatch.messages.from_parts import from_capacity_change, from_extra_shift, from_hold, from_order, from_outage
+from rebatch.messages.stock_parts import from_supply
 from rebatch.messages.task_names import TaskNames
 from rebatch.service.live_plant import LivePlant
 from rebatch.web.guard import REPORTS
@@ -36,7 +37,7 @@ def pending_view(live: LivePlant, effective_at: Seconds | None) -> Fields:
     exchanges = (event for event in window.events if isinstance(event, events.BatchExchanged))
     exchanged, pins = {batch for event in exchanges for batch in (event.batch, event.other)}, published.pins
     undecided = schedule.routes.keys() - (published.holds.keys() - schedule.holds.keys())
-    names = TaskNames(plant, schedule)
+    names, supplies = TaskNames(plant, schedule), {*published.supplies}
     return {
         "answered": live.state.revision.events,
         "waiting": waiting,
@@ -62,6 +63,7 @@ def pending_view(live: LivePlant, effective_at: Seconds | None) -> Fields:
             for key in pins.keys() | known.pins.keys()
             if pins.get(key) != known.pins.get(key)
         ],
+        "supplies": [from_supply(it) | {"pending": it not in supplies} for it in schedule.supplies],
         "lost_branches": [{"batch": it.batch, "steps": it.steps} for it in schedule.lost_branches],
         "facts": [*_facts(names, known, {*waiting}, {*waiting, *live.state.revision.events})],
         "units": {
@@ -80,7 +82,7 @@ def for_page(view: Fields, unit: str | None) -> Fields:
         return view
     units = {name: it for name, it in view["units"].items() if it["stage"] == view["units"][unit]["stage"]}
     facts = [fact for fact in view["facts"] if unit in fact["units"]]
-    return view | {"orders": [], "pins": [], "facts": facts[-_MOST_COMING:], "units": units}
+    return view | {"orders": [], "pins": [], "supplies": [], "facts": facts[-_MOST_COMING:], "units": units}
 
 
 def _near(stays: Sequence[Stay], now: float) -> Sequence[Stay]:

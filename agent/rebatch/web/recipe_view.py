@@ -21,7 +21,10 @@ def recipes_of(plant: Plant, definition: definitions.Plant) -> str:
         {
             "id": product.id,
             "family": product.family,
-            "steps": [_step(step, stages[step.stage]) for step in plant.products[product.id].steps],
+            "steps": [
+                _step(step, stages[step.stage]) | flows_in_words(plant, step)
+                for step in plant.products[product.id].steps
+            ],
         }
         for product in definition.products
     ]
@@ -51,6 +54,13 @@ def storage_after(plant: Plant) -> dict[str, list[Fields]]:
         for step in (step for step in product.steps if step.id in followed):
             found[step.stage][step.storage] = None
     return {stage.id: [_storage(it, stage.tanks) for it in found[stage.id]] for stage in plant.stages}
+
+
+def flows_in_words(plant: Plant, step: RecipeStep) -> Fields:
+    """Give a line for what the step uses, and one for what it makes."""
+    flows = {"Uses": step.uses, "Makes": step.makes}
+    amounts = {verb: [plant.materials[name].amount(quantity) for name, quantity in own] for verb, own in flows.items()}
+    return {"flows": [f"{verb} {' and '.join(own)}" for verb, own in amounts.items() if own]}
 
 
 def _storage(storage: Storage, tanks: int) -> Fields:

@@ -1,14 +1,16 @@
 """What a page is given: a schedule, and what it could not work out from that without the plant's rules."""
 
 import json
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import asdict
 from functools import lru_cache, partial
+from itertools import accumulate
 from zoneinfo import ZoneInfo
 
 from rebatch.domain.model import (
     FOREVER,
+    ONE,
     WEEK,
     Cleaning,
     Period,
@@ -21,6 +23,7 @@ from rebatch.domain.model import (
     stated_step,
     without,
 )
+from rebatch.domain.rules import stock
 from rebatch.domain.rules.cleaning import cleanings
 from rebatch.domain.rules.transfers import stops_during, transfer_end
 from rebatch.messages import plant as definitions
@@ -30,7 +33,7 @@ from rebatch.messages.to_domain import to_schedule, to_schedule_of
 from rebatch.messages.to_plant import to_plant
 from rebatch.messages.to_tasks import with_steps
 from rebatch.messages.usage import usages
-from rebatch.web.recipe_view import storage_after
+from rebatch.web.recipe_view import flows_in_words, storage_after
 
 _MOST_WEEKS_OF_CALENDAR = 160
 """Three years, which keeps a view small whatever a schedule's length."""
@@ -63,6 +66,8 @@ def view_of(plant: Plant, definition: definitions.Plant | None, message: wire.Sc
         "transfers": [*_transfers(plant, schedule)],
         "needs": [*_needs(plant, schedule)],
         "strips": [*_strips(plant, schedule)],
+        "stocks": [*_stocks(plant, schedule)],
+        "flows": [*_flows(plant, schedule)],
         "calendars": [*_calendars(plant, schedule)],
     }
     return f'{{"layout":{json.dumps(layout)},"schedule":{message.to_json()}}}'
@@ -197,6 +202,28 @@ def _strips(plant: Plant, schedule: Schedule) -> Iterator[dict[str, object]]:
                 for load, holder in it.holders
             ],
         }
+
+
+def _stocks(plant: Plant, schedule: Schedule) -> Iterator[dict[str, object]]:
+    """Each material's levels are rows of an instant, and the stock from then on. The first is before anything starts."""
+    now, changes = schedule.effective_at or schedule.origin, {name: Counter[Seconds]() for name in plant.materials}
+    for movement in stock.outlook(plant.network, schedule):
+        changes[movement.material][movement.time] += movement.quantity
+    for name, own in changes.items():
+        times = sorted(own)
+        levels = zip(times, accumulate(own[time] for time in times), strict=True)
+        yield {
+            "id": name,
+            "unit": plant.materials[name].unit,
+            "levels": [(time or now, level / ONE) for time, level in levels],
+        }
+
+
+def _flows(plant: Plant, schedule: Schedule) -> Iterator[dict[str, object]]:
+    """What the tasks of each step of a product use and make."""
+    for name in sorted({task.product for task in schedule.tasks} & plant.products.keys()) if plant.materials else ():
+        for step in (step for step in plant.products[name].steps if step.uses or step.makes):
+            yield {"product": name, "step": step.id, **flows_in_words(plant, step)}
 
 
 def _calendars(plant: Plant, schedule: Schedule) -> Iterator[dict[str, object]]:

@@ -10,6 +10,8 @@ from rebatch.adapters.files.cells.reading import Reading
 from rebatch.adapters.files.formats.json_file import convert_each, convert_records
 from rebatch.adapters.files.read import Content, InputFile
 from rebatch.adapters.files.tables.json_records import JsonRecords
+from rebatch.adapters.files.tables.material_merging import Merging
+from rebatch.adapters.files.tables.material_tables import MaterialTables
 from rebatch.adapters.files.tables.records import warned_of
 from rebatch.messages.decoding import InputError, Sourced, problem, validate, validate_event
 from rebatch.messages.events import Event
@@ -44,7 +46,17 @@ class EventReader:
                 return file.events({"time": datetime.now(UTC).isoformat()} | self._addressed)
             case Content.ORDERS:
                 return self.creating(file.orders())
+            case Content.MATERIALS:
+                return self.stocking(file.add_materials(MaterialTables()), source)
         raise InputError([problem(source, _IS_A_SCHEDULE)])
+
+    def stocking(self, tables: MaterialTables, source: str) -> list[Sourced[Event]]:
+        """Bills give a new definition of the plant, stocks give counts, and purchase orders give supplies."""
+        if self.reading.plant is None:
+            raise InputError([problem(source, "materials are for a plant that is running: give --plant")])
+        plant, news = Merging(self.reading.plant, tables).running(source, datetime.now(UTC))
+        defined = [Sourced(source, self._defining(plant, source))] if plant else []
+        return [*defined, *convert_each(news, self._event)]
 
     def creating(self, orders: Iterable[Sourced[Order]]) -> list[Sourced[Event]]:
         return convert_each(orders, self._ordering)

@@ -7,6 +7,7 @@ from dataclasses import replace
 from enum import Enum, auto
 from functools import cached_property
 from typing import TypeVar
+from zoneinfo import available_timezones
 
 from pydantic import BaseModel
 
@@ -17,14 +18,23 @@ from rebatch.adapters.files.cells.reading import Reading
 from rebatch.adapters.files.cells.sheets import Sheet, find_sheet
 from rebatch.adapters.files.formats.csv_file import read_csv
 from rebatch.adapters.files.formats.document import Document, FilePath, Format, open_document
-from rebatch.adapters.files.formats.json_file import convert_records
+from rebatch.adapters.files.formats.json_file import convert_each, convert_records
 from rebatch.adapters.files.formats.xml_file import Element, read_xml
 from rebatch.adapters.files.tables import records
 from rebatch.adapters.files.tables.b2mml import orders as b2mml
+from rebatch.adapters.files.tables.b2mml.bills import bill_lines
 from rebatch.adapters.files.tables.b2mml.envelope import is_own_schedule, reports_actuals
 from rebatch.adapters.files.tables.headings import EVENTS, ORDERS
 from rebatch.adapters.files.tables.json_records import JsonRecords
 from rebatch.adapters.files.tables.long_lists import refuse_long_list
+from rebatch.adapters.files.tables.material_merging import Merging
+from rebatch.adapters.files.tables.material_tables import (
+    STOCKS,
+    MaterialTables,
+    columns_in,
+    is_of_materials,
+    own_sheets,
+)
 from rebatch.adapters.files.tables.order_terms import check_blank_sizes
 from rebatch.adapters.files.tables.plant_sheets import PlantSheets, is_plant
 from rebatch.adapters.files.tables.plant_tree import tidy
@@ -50,6 +60,8 @@ class Content(Enum):
     ORDERS = auto()
     EVENTS = auto()
     ACTUALS = auto()
+    MATERIALS = auto()
+    """Bills of materials, stocks or supplies."""
 
 
 class InputFile:
@@ -92,20 +104,46 @@ class InputFile:
             return Content.SCHEDULE
         if is_plant(self.sheets) and len(self.sheets) > 2:
             return Content.PLANT
-        return Content.EVENTS if any(map(_names_event_types, self.sheets)) else Content.ORDERS
+        if any(map(_names_event_types, self.sheets)):
+            return Content.EVENTS
+        tables = self.tables()
+        of_orders = (it for it in tables if ORDERS.heading_in(it) and not is_of_materials(it, self._reading))
+        is_materials = any(is_of_materials(it, self._reading) for it in tables) and not any(of_orders)
+        return Content.MATERIALS if is_materials else Content.ORDERS
 
     def plant(self) -> Plant:
         self._refuse_xml("a plant is a JSON or YAML file, or an .xlsx workbook")
         if self.document.format is Format.CSV:
             raise InputError([problem(self._source, "a plant is a JSON or YAML file, or an .xlsx workbook")])
+        of_materials, tables = own_sheets(self.sheets), MaterialTables()
         if self.sheets:
-            book = PlantSheets(self._source, self.sheets, self._problems)
+            others = [sheet for index, sheet in enumerate(self.sheets) if index not in of_materials]
+            book = PlantSheets(self._source, others, self._problems)
             self._tree = book.tree() if book.complete else self._checked(None)
         tidy(self._tree)
+        self._reading = self._on_its_own_clock()
         plant = self._one(Plant)
+        reading = replace(self._reading, plant=plant)
+        for index, columns in of_materials.items():
+            tables.read(self.sheets[index], columns, reading, self._problems)
+        plant = Merging(plant, self._checked(tables)).opening(self._source) if of_materials else plant
+        if reading.materials:
+            tables = material_tables(reading.materials, replace(reading, plant=plant))
+            plant = Merging(plant, tables).opening(str(reading.materials[0]))
         for doubt in doubts_of(plant):
             log.warning("%s: %s", self._source, doubt)
         return plant
+
+    def add_materials(self, tables: MaterialTables) -> MaterialTables:
+        """Each sheet may have another kind of table. The requests of a B2MML schedule are read as bills."""
+        if self.is_xml:
+            tables.bills += bill_lines(self._xml, self._reading, self._problems)
+        elif not self.sheets:
+            self._problems.append(problem(self._source, "bills, stocks and supplies are read from CSV, xlsx or B2MML"))
+        found = [(sheet, columns) for sheet in self.tables() if (columns := columns_in(sheet))]
+        for sheet, columns in found or [(sheet, STOCKS) for sheet in self.sheets[:1]]:
+            tables.read(sheet, columns, self._reading, self._problems)
+        return self._checked(tables)
 
     def schedule(self) -> Schedule:
         self._refuse_xml("to check or repair a schedule, write it as .xlsx or .json")
@@ -124,6 +162,8 @@ class InputFile:
             self._tree = b2mml.order_trees(self._xml, self._reading, self._problems)
         elif find_sheet(self.sheets, "About") and self.kind() is Content.SCHEDULE:
             return self.scheduled_orders()
+        elif self._reading.plant and self._reading.plant.materials and self.kind() is Content.MATERIALS:
+            raise InputError([problem(self._source, "lists materials, and not orders: give it with --materials")])
         sheet = records.sheet_with(self.tables(), "Orders", ORDERS, self._problems) if self.sheets else None
         trees = records.order_trees(sheet, self._reading, self._problems) if sheet else self._trees()
         check_blank_sizes(trees, self._reading, self._problems)
@@ -145,6 +185,9 @@ class InputFile:
         self._refuse_xml("events are CSV, xlsx, YAML or JSON")
         if self.is_json:
             return records.warned_of(convert_records(self.document, JsonRecords(self._reading).event))
+        if self.sheets and self._reading.plant and self._reading.plant.materials and self.kind() is Content.MATERIALS:
+            advice = "Give a row of the type stock.counted or supply.expected, with its time, for each change"
+            raise InputError([problem(self._source, f"lists materials, and not events. {advice}")])
         sheet = records.sheet_with(self.tables(), "Events", EVENTS, self._problems) if self.sheets else None
         trees = records.event_trees(sheet, self._reading, self._problems) if sheet else self._trees()
         defaults = {**({"plant": self._reading.plant.id} if self._reading.plant else {}), **(defaults or {})}
@@ -155,6 +198,14 @@ class InputFile:
     @cached_property
     def _xml(self) -> Element:
         return read_xml(self.document)
+
+    def _on_its_own_clock(self) -> Reading:
+        """A plant's supplies may be given in the time zone that it names itself."""
+        tree = self._first_json() if self.is_json else self._tree
+        given = tree.get("time_zone") if isinstance(tree, dict) and "materials" in tree else None
+        zone = given.label if isinstance(given, Cell) else given
+        is_known = isinstance(zone, str) and zone in available_timezones()
+        return replace(self._reading, time_zone=zone) if is_known else self._reading
 
     def _refuse_xml(self, remedy: str) -> None:
         if self.is_xml:
@@ -197,6 +248,12 @@ def plant_and_reading(path: FilePath, reading: Reading) -> tuple[Plant, Reading]
     """The plant, and how to read the files that go with it."""
     plant = InputFile(path, reading).plant()
     return plant, replace(reading, plant=plant)
+
+
+def material_tables(paths: Sequence[FilePath], reading: Reading) -> MaterialTables:
+    tables = MaterialTables()
+    convert_each((Sourced(str(it), it) for it in paths), lambda path, _: InputFile(path, reading).add_materials(tables))
+    return tables
 
 
 def _names_event_types(sheet: Sheet) -> bool:

@@ -46,11 +46,21 @@ EXAMPLES = {
         ("id", "product", "quantity", "release", "due", "priority"),
         ("time", "type", "unit", "until", "spoils", "order_id", "product", "quantity", "due", "step", *_RARER_COLUMNS),
     ),
+    "tablets": Example(
+        "tablets",
+        ("id", "customer", "product", "batches", "release", "due", "priority"),
+        (
+            *("time", "type", "supply_id", "material", "quantity", "at", "unit", "until", "spoils"),
+            *("order_id", "product", "batches", "due", *_RARER_COLUMNS),
+        ),
+    ),
 }
 
 
 def plant_workbook(plant: Plant, *, for_recipes: bool = False) -> bytes:
-    return encode(plant_tables(plant, for_recipes=for_recipes), ZoneInfo("UTC"), _WORKBOOK, TEXT_COLUMNS)
+    return encode(
+        plant_tables(plant, for_recipes=for_recipes), ZoneInfo(plant.time_zone or "UTC"), _WORKBOOK, TEXT_COLUMNS
+    )
 
 
 def orders_workbook(orders: Iterable[Order], plant: Plant) -> bytes:

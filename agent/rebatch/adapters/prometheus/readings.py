@@ -40,6 +40,10 @@ _HELP = {
     "resource_used": "How much of it the revision in force uses now.",
     "tanks": "The tanks after a stage.",
     "tanks_used": "How many of them the revision in force has a batch in now.",
+    "material_stock": "A material's stock when the revision in force took effect, for the 50 that are tightest.",
+    "material_missing": "How much of each of those is missing for unscheduled batches.",
+    "short_materials": "Materials for want of which batches are unscheduled.",
+    "materials_to_count": "Materials whose stocks reported work has taken below zero.",
     "planned_cleaning_seconds": "The cleaning that was still to be done when the revision in force took effect.",
     "waiting_events": "Events that no revision has answered yet.",
     "outbox_age_seconds": "How long the plant's oldest unpublished message has waited.",
@@ -103,6 +107,7 @@ class Readings:
         for outlook in figures.outlooks or ():
             yield from self._of_outlook(outlook)
         yield from _of_forecasts(figures)
+        yield from _of_materials(figures)
 
     def _of_outlook(self, outlook: Outlook) -> Iterator[_Sample]:
         if (level := outlook.at(self.now)) is None:
@@ -127,3 +132,11 @@ def _of_forecasts(figures: Figures) -> Iterator[_Sample]:
     for duration in figures.far_off or ():
         labels = {"product": duration.product, "unit": duration.unit}
         yield "learned_duration_ratio", labels, duration.learned / duration.nominal
+
+
+def _of_materials(figures: Figures) -> Iterator[_Sample]:
+    for name, by_material in (("material_stock", figures.stocks), ("material_missing", figures.missing)):
+        yield from ((name, {"material": material}, it) for material, it in (by_material or {}).items())
+    if figures.stocks:
+        yield "short_materials", {}, figures.short_materials or 0
+        yield "materials_to_count", {}, figures.materials_to_count or 0

@@ -25,7 +25,7 @@ def notes_of(revision: Revision) -> Iterator[str]:
 
 def begun_anyway(situation: Situation) -> Iterator[str]:
     for batch in situation.begun_anyway:
-        start = stamp(situation.slips.schedule.routes[batch][0].start)
+        start = stamp(situation.corrections.schedule.routes[batch][0].start)
         yield f"{batch} is taken to have begun at {start}, so its order's new release does not move it"
 
 

@@ -4,6 +4,7 @@ import { Chart } from "./chart.js";
 import { decisionLines } from "./decision-list.js";
 import { button, el, fill, refill } from "./dom.js";
 import { ZOOM_STEP } from "./gestures.js";
+import { openMaterials, shortagesPanel } from "./materials.js";
 import { batchPanel, changesPanel, figures, notesPanel, troublePanels } from "./panels.js";
 import { LATENESS } from "./plan.js";
 import { lastOf } from "./tasks.js";
@@ -85,6 +86,8 @@ export class Board {
   #scene = {};
   #batch = null;
   #tools;
+  #materials = button("Materials", () => this.#openMaterials());
+  #redrawMaterials;
   #colouring = el(
     "select",
     { onchange: () => this.#restate() },
@@ -113,6 +116,7 @@ export class Board {
       ),
       el("label", {}, ghosts, "Old positions"),
       el("label", {}, "Colour by", this.#colouring),
+      this.#materials,
       this.#finder,
       this.#batches,
     );
@@ -139,6 +143,9 @@ export class Board {
     this.#chart.show({ plan, now, nowLabel, outages, alerted, capacities, frozenFrom, editable, ...standing });
     refill(this.decisions, decisionLines(decisions, plan, now, this.#tools?.decisionButton));
     refill(this.#figures, figures(plan, now, outages, capacities));
+    this.#materials.hidden = !plan.layout.stocks.length;
+    if (["plan", "minute", "editable", "pending"].some((name) => this.#scene[name] !== before[name]))
+      this.#redrawMaterials?.(this.#scene);
     if (plan !== before.plan || gist !== before.gist || plan.clock.day(now) !== plan.clock.day(before.now))
       this.#restate();
     else if (["minute", "editable", "pending"].some((name) => this.#scene[name] !== before[name])) this.#showBatch();
@@ -162,6 +169,7 @@ export class Board {
     fill(this.#legend, legendOf(plan, standing, this.#colouring.value === "lateness"));
     fill(
       this.#panels,
+      shortagesPanel(this.#scene, (material) => this.#openMaterials(material)),
       troublePanels(this.#scene, pick, this.#tools),
       notesPanel(plan, now),
       changesPanel(plan, now, pick),
@@ -171,6 +179,10 @@ export class Board {
       [...plan.routes.keys()].map((value) => el("option", { value })),
     );
     this.#showBatch();
+  }
+
+  #openMaterials(material) {
+    this.#redrawMaterials = openMaterials(this.#scene, this.#tools, material);
   }
 
   #find() {

@@ -7,7 +7,7 @@ import { span } from "./time.js";
 /**
  * @typedef {object} Decision It has the fields of `Decision` in `schedule_parts.py`. Instants are in seconds.
  * @property {string} batch
- * @property {"overstay" | "stopped" | "no_way_on" | "branch_lost"} kind
+ * @property {"overstay" | "stopped" | "no_way_on" | "branch_lost" | "input_lost"} kind
  * @property {string} stage
  * @property {string} [step]
  * @property {string | null} unit

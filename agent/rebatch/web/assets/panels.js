@@ -275,6 +275,9 @@ export function batchPanel({ plan, now, standing }, batch, pick, tools) {
         ),
       intakeLines(task.inlets, at).map((line) => el("small", {}, line)),
       task.needs && el("small", {}, `Needs ${needsText(task.needs)}`),
+      plan.layout.flows
+        .find((it) => it.product === task.product && it.step === stepOf(task))
+        ?.flows.map((line) => el("small", {}, line)),
       task.pauses?.map((it) => el("small", {}, `Paused from ${at(it.start)} until ${at(it.leave)}`)),
       waitOf(task) > 0 && el("small", {}, `Waits ${span(waitOf(task))} in the unit`),
       task.stored && el("small", {}, `Waits ${span(task.stored.until - task.leave)} in ${task.stored.place}`),

@@ -35,6 +35,7 @@ import { isSameTask } from "./tasks.js";
  * @property {{ pending: boolean }[]} outages All of them.
  * @property {object[]} decisions All that are still open.
  * @property {{ batch: string, steps: string[] }[]} lost_branches All of them.
+ * @property {import("./materials.js").Supply[]} supplies All of them.
  * @property {object[]} holds All of them.
  * @property {object[]} extra_shifts All of them.
  * @property {object[]} capacity_changes Those that the waiting events make.
@@ -53,6 +54,7 @@ export class Pending {
     this.#known = new Set([...view.answered, ...view.waiting, ...view.facts.flatMap((fact) => fact.ids)]);
     this.waiting = view.waiting;
     this.facts = view.facts;
+    this.supplies = view.supplies;
     this.units = new Map(Object.entries(view.units));
     this.outages = view.outages.map((outage) => ({ ...readOutage(outage), pending: outage.pending }));
     const { decisions, holds, shifts } = readStanding(view);

@@ -12,6 +12,7 @@ import { Plan } from "./plan.js";
 import { choose } from "./questions.js";
 import { Sender } from "./sender.js";
 import { ask } from "./server.js";
+import { stockTools } from "./stock-forms.js";
 import { openFiles } from "./uploads.js";
 import { WhatIf, isMove, withMove } from "./what-if.js";
 
@@ -33,6 +34,9 @@ export function plantPage(plant) {
     get plans() {
       return live.pulse?.actions === "plan";
     },
+    get reports() {
+      return !!(live.pending && live.pulse?.actions);
+    },
     get trying() {
       return aside instanceof WhatIf;
     },
@@ -53,7 +57,7 @@ export function plantPage(plant) {
     },
   };
 
-  const board = new Board({ live: true, tools: { ...taskTools(desk), ...batchTools(desk) } });
+  const board = new Board({ live: true, tools: { ...taskTools(desk), ...batchTools(desk), ...stockTools(desk) } });
   const number = el("span.number");
   const earlier = button("‹", () => step(-1), { "aria-label": "Earlier revision" });
   const later = button("›", () => step(1), { "aria-label": "Later revision" });

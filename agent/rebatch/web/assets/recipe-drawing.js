@@ -30,6 +30,7 @@ const MOST_UNITS = 8;
  * @property {[number, string[]][]} times
  * @property {[number, string[]][]} waits
  * @property {[[string, number][], string[]][]} needs
+ * @property {string[]} flows
  * @property {Storage} storage
  *
  * @typedef {import("./recipe-layout.js").Place} Place
@@ -108,7 +109,7 @@ export function drawRecipe(steps) {
 }
 
 /** @param {Step} step */
-function boxOf({ id, stage, unlimited, after, collects, times, needs }) {
+function boxOf({ id, stage, unlimited, after, collects, times, needs, flows }) {
   const where = (/** @type {string[]} */ units) => (unlimited ? "No unit" : unitsText(units));
   const isUniform = needs.length === 1 && needs[0][1].length === times.flatMap(([, units]) => units).length;
   return el(
@@ -119,6 +120,7 @@ function boxOf({ id, stage, unlimited, after, collects, times, needs }) {
       el("div.line", { title: units.join(", ") }, el("span", {}, where(units)), el("time", {}, span(time))),
     ),
     needs.map(([held, units]) => el("small", {}, `Needs ${needsText(held)}`, !isUniform && ` on ${unitsText(units)}`)),
+    flows.map((line) => el("small", {}, line)),
     collects && el("span.tag", {}, "Collects"),
   );
 }

@@ -7,6 +7,7 @@
  * @property {object[]} [downtimes]
  * @property {object[]} [pins]
  * @property {object[]} [batches]
+ * @property {object[]} [supplies]
  * @property {object} [definition]
  * @property {boolean} [is_new]
  */
@@ -38,5 +39,6 @@ export function shownOf(subjects) {
     downtimes: all.flatMap((shown) => shown.downtimes ?? []),
     pins: all.flatMap((shown) => shown.pins ?? []),
     batches: all.flatMap((shown) => shown.batches ?? []),
+    supplies: all.flatMap((shown) => shown.supplies ?? []),
   });
 }

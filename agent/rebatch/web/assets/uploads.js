@@ -1,4 +1,4 @@
-// Uploading a plant or its orders, and downloading schedules and templates.
+// Uploading a plant, its orders or its materials, and downloading schedules and templates.
 
 import { address, button, count, el, fill, openDialog } from "./dom.js";
 import { field } from "./forms.js";
@@ -46,7 +46,7 @@ export function openFiles(desk) {
     plant ? "Files" : "Add a plant",
     (close) => [
       !plant && el("p", {}, advice),
-      plans && section(plant ? "Upload orders, or a plant" : "Upload a plant", uploader(desk, close)),
+      plans && section(plant ? "Upload orders, materials or a plant" : "Upload a plant", uploader(desk, close)),
       plant &&
         section(
           "Download",
@@ -140,7 +140,7 @@ function uploader(desk, close) {
       lines(changes),
     );
     cancellingField.hidden = !unlisted;
-    fill(cancellingText, `Also cancel ${count(unlisted, "open order")} that the file does not list`);
+    fill(cancellingText, `Also cancel ${preview.of_supplies ? count(unlisted, "supply", "supplies") : count(unlisted, "open order")} that the file does not list`);
     const trying = () => desk.tryOut({ events, subjects, supposing: `${file.name} were confirmed` });
     const done = () => (preview.plant === plant ? close() : location.assign(address({ plant: preview.plant })));
     const sender = preview.plant === plant ? desk : new Sender(live, preview.plant);

@@ -2,6 +2,7 @@
 // Every event that can be taken back, in words. Each has the fields of its message.
 
 import { count } from "./dom.js";
+import { amount } from "./stock-chart.js";
 import { stepOf } from "./tasks.js";
 import { parse } from "./time.js";
 
@@ -47,6 +48,12 @@ export const INSTRUCTIONS = {
   "shift.added": (it, at) => `Shift ${it.shift_id} was added${period(it, at)}`,
   "shift.cancelled": (it) => `Shift ${it.shift_id} was cancelled`,
   "resource.changed": (it, at) => `${it.resource} has a capacity of ${it.capacity}${period(it, at)}`,
+  "supply.expected": (it, at) =>
+    `Supply ${it.supply_id} is expected ${at(it.at)}, with ${amount(it.quantity, it.unit)} of ${it.material}`,
+  "supply.received": (it) =>
+    `Supply ${it.supply_id} was received${typeof it.quantity === "number" ? `, with ${amount(it.quantity, it.unit)}` : ""}`,
+  "supply.cancelled": (it) => `Supply ${it.supply_id} was cancelled`,
+  "stock.counted": (it) => `${amount(it.quantity, it.unit)} of ${it.material} was counted`,
   "task.pinned": (it) => `${it.batch} was pinned in ${stepOf(it)}`,
   "task.moved": (it, at) =>
     `${it.batch}${it.step ? ` ${it.step}` : ""} was moved to ${it.unit ?? it.stage} at ${at(it.start)}`,

@@ -34,7 +34,8 @@ _SYNONYMS = {
     "NIS/ZW": "zw zerowait",
     "whole": "all wholetask wholestep throughout",
 }
-_SIZES = ("batches", "quantity", "batch_size", "capacity", "capacities")
+_QUANTITIES = ("quantity", "stock", "uses", "makes", "per", "received")
+_SIZES = ("batches", "batch_size", "capacity", "capacities", *_QUANTITIES)
 _UTC_MIDNIGHT = re.compile(r"(?i)[t ]00:00(:00([.,]0+)?)? ?(z|utc|\+00(:?00)?)$")
 _PADDED_DATE = re.compile(r"[T ]0?0:00:00([.,]0+)?$")
 """This is how a database writes a date. Rebatch writes a midnight that it means without the seconds."""
@@ -89,6 +90,7 @@ class FieldReader:
         self._numbers = Numbers(amounts, sheet.separator if sheet else ",", reading.decimal, exact=stored or not sheet)
         self._dates = Dates((it.cell for it in fields if it.is_date), reading, sheet.epoch if sheet else EPOCH)
         self._due_dates, self._reading, self._stored = DueDates(reading), reading, stored
+        self._assumptions = Assumptions()
         priorities = [it.cell for it in fields if it.names[-1:] == ("priority",)]
         self._has_ranks = any(it.is_number for it in priorities)
         if sheet and not (stored or reading.priorities):
@@ -142,7 +144,7 @@ class FieldReader:
         if name in _DURATIONS and (seconds := seconds_of(cell, self._numbers, time_unit)) is not None:
             return seconds / time_unit
         # Quantities are often in the thousands, so the file's separator is too weak a sign of what 9.000 means.
-        number = self._numbers.read(cell, by_separator=name != "quantity")
+        number = self._numbers.read(cell, by_separator=name not in _QUANTITIES)
         if name == "priority" and not (self._stored or cell.quoted):
             return weight_of(number, self._reading)
         is_whole = field.schema["type"] == "integer" and abs(number) < 1e9 and isclose(number, round(number))
@@ -156,6 +158,9 @@ class FieldReader:
         if name == "due" and not self._stored and is_date_alone(cell):
             return self._dates.instant(cell, self._due_dates.time_for(cell.place))
         instant = self._dates.instant(cell)
+        if name == "at" and not self._stored and is_date_alone(cell):
+            cause = "is taken to be there from the start of that day. If it comes later, give its time too"
+            self._assumptions.say(cell.place, "a supply with no time of day", cause)
         if name == "due" and cell.clock and not self._stored and instant.date() == self._dates.day(cell):
             self._due_dates.doubt_midnight(name, f"{instant:%F %T}", cell.clock.place)
         if length := cell.later_by:

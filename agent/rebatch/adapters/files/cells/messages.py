@@ -168,7 +168,8 @@ class _Form(Generic[_M]):
         return _STAND_INS["time of day" if "pattern" in schema else kind]
 
     def _lay_out(self, holder: Any, key: str | int, node: Tree, schema: Schema, location: Location) -> None:
-        schema = self._resolve(schema)
+        mappings = (it for it in schema.get("anyOf", ()) if isinstance(node, dict) and it.get("type") == "object")
+        schema = self._resolve(next(mappings, schema))
         if isinstance(node, Cell):
             self._places[location] = node.place
             if node.key_place:

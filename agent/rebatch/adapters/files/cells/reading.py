@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import timedelta
 from functools import cached_property
+from pathlib import Path
 from typing import Literal, TypeAlias, get_args
 from zoneinfo import ZoneInfo
 
@@ -35,6 +36,8 @@ class Reading:
     """By id, the number of batches of each order that exists already."""
     decimal: DecimalMark | None = None
     priorities: PriorityOrder | None = None
+    materials: tuple[Path, ...] = ()
+    """Files with bills of materials, stocks or supplies for the plant."""
 
     def __post_init__(self) -> None:
         """A mistyped choice must not pass for the other one."""
@@ -75,6 +78,7 @@ class Reading:
         stages, products = [it.id for it in plant.stages], [it.id for it in plant.products]
         names = {"plant": [plant.id], "unit": units_of(plant), "stage": stages, "product": products}
         steps = dict.fromkeys([*(step.id for it in plant.products for step in it.steps or ()), *stages])
+        names["material"] = [it.id for it in plant.materials or ()]
         return names | {"step": [*steps], "resource": [it.id for it in plant.resources or ()]}
 
     @cached_property

@@ -55,8 +55,9 @@ def export_schedule(revision: wire.Revision, zone: ZoneInfo, path: Path, *, plan
     if path.suffix.lower() == ".json":
         return revision.to_json(indent=1).encode() + b"\n"
     if path.suffix.lower() == ".xml":
-        write = operations_performance if path.name.lower().endswith(_ACTUALS) else operations_schedule
-        return write(revision, recipes_of(plants), zone, str(path))
+        if path.name.lower().endswith(_ACTUALS):
+            return operations_performance(revision, recipes_of(plants), zone, str(path))
+        return operations_schedule(revision, recipes_of(plants), zone, str(path), plants[-1] if plants else None)
     fields = revision.model_dump(exclude={"changes"})
     if path.suffix.lower() == ".xlsx":
         return encode(_sheets(revision, fields, zone), zone, path)

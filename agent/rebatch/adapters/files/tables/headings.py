@@ -25,7 +25,7 @@ ASIDES = ("uom", "status", "cancelled")
 _TERM_ALIASES = {"due date": "due", "release date": "release", "number of batches": "batches", "product id": "product"}
 _TERM_ALIASES |= dict.fromkeys(("product code", "item code", "sku"), "product")  # These come before a name.
 _TERM_ALIASES |= dict.fromkeys(("customer name", "client", "kunde", "cliente", "klant"), "customer")
-_MEASURE_ALIASES = dict.fromkeys(("unit of measure", "um", "base unit", "measure", "mengeneinheit", "einheit"), "uom")
+MEASURE_ALIASES = dict.fromkeys(("unit of measure", "um", "base unit", "measure", "mengeneinheit", "einheit"), "uom")
 _STATE_ALIASES = dict.fromkeys(("order status", "state", "order state", "statut", "estado", "stato"), "status")
 _STATE_ALIASES |= dict.fromkeys(("canceled", "is cancelled", "is canceled", "deleted", "storniert"), "cancelled")
 _ID_ALIASES = ("order id", "order", "order no", "order number")
@@ -61,7 +61,7 @@ _EVENT_FIELDS = {name: None for it in EVENT_MODELS.values() for name in fields_o
 ORDERS = Columns(
     ("id", "product"),
     (*TERMS[1:], *ASIDES),
-    dict.fromkeys(_ID_ALIASES, "id") | _TERM_ALIASES | _MEASURE_ALIASES | {"unit": "uom"} | _STATE_ALIASES,
+    dict.fromkeys(_ID_ALIASES, "id") | _TERM_ALIASES | MEASURE_ALIASES | {"unit": "uom"} | _STATE_ALIASES,
     usual={"id": f"{_ORDER_NAMES}, ref, reference, number", **_TERM_NAMES},
     doubtful=_TERM_HINTS,
     deadlines=("due",),
@@ -81,7 +81,7 @@ EVENTS = Columns(
     | {f"order {name}": name for name in TERMS}
     | dict.fromkeys(_ID_ALIASES, "order_id")
     | _TERM_ALIASES
-    | _MEASURE_ALIASES,
+    | MEASURE_ALIASES,
     usual={
         "type": "kind, what",
         "time": "when, start, date time, event time, occurred, occurred at, reported at, zeitpunkt",
@@ -95,13 +95,14 @@ EVENTS = Columns(
         "with": "with batch, other batch, exchange with, exchanged with",
         "stage": "stage id, operation",
         "step": "step id",
+        "supply_id": "supply, supply no, purchase order",
         "order_id": _ORDER_NAMES,
         **_TERM_NAMES,
     },
     doubtful={**_TERM_HINTS, "release": "earliest release", "duration": "duration down", "time": "time date"},
     deadlines=("until", "due"),
     durations=("duration",),
-    instants=("time", "from", "until", "end", "release", "due"),
+    instants=("time", "from", "until", "end", "release", "due", "at"),
     choosable=True,
     incidental=("customer", "step", *ASIDES),
 )
@@ -129,6 +130,7 @@ def _is_field(name: str) -> bool:
         "leave",
         "enter",
         "date",
+        *("stock", "uses", "makes", "per", "line", "received"),
     }
     words = words_of(name)
     return fold(name) in map(fold, fields) or (

@@ -1,4 +1,4 @@
-"""Leaves out the rows of a table of orders that are no longer to be made."""
+"""Leaves out the rows of a table of orders or supplies that are no longer open."""
 
 import logging
 from collections import defaultdict
@@ -19,18 +19,18 @@ _OPEN = (
 )
 
 
-def still_wanted(rows: Sequence[RowCells]) -> list[RowCells]:
+def still_wanted(rows: Sequence[RowCells], noun: str = "order") -> list[RowCells]:
     """Gives them without their ``status`` and ``cancelled``. A status that is not known is warned of, and kept."""
     kept, remarks, unknown = [], defaultdict[str, list[Cell]](list), dict[str, str]()
     still_open = {*_OPEN.split()}
     for row in rows:
         cell, state = _state_of(row)
         if is_over(state):
-            remarks[f"the order is left out, as it is {state}"].append(cell)
+            remarks[f"the {noun} is left out, as it is {state}"].append(cell)
             continue
         if (key := status_words(state)) not in still_open:
             shown = repr(state) if len(unknown) < _MOST_NAMED else "with yet another status"
-            remarks[unknown.setdefault(key, f"the order is read in full, though it is marked {shown}")].append(cell)
+            remarks[unknown.setdefault(key, f"the {noun} is read in full, though it is marked {shown}")].append(cell)
         kept.append({name: it for name, it in row.items() if name not in ("status", "cancelled")})
     for remark, (first, *others) in remarks.items():
         advice = "To pass over this column, give --column note=HEADING"

@@ -11,6 +11,7 @@ from rebatch.adapters.files.tables.plant_sheets import PLANT_SETTINGS
 from rebatch.adapters.files.tables.plant_tree import places_among
 from rebatch.adapters.files.tables.step_export import steps_table
 from rebatch.adapters.files.tables.unit_lists import ALL, OTHERS, list_of, word_for
+from rebatch.messages.material_rules import flows_of
 from rebatch.messages.plant import Plant
 from rebatch.messages.plant_rules import units_of
 from rebatch.messages.plant_steps import Layout, families_of
@@ -34,6 +35,8 @@ TEXT_COLUMNS = (
     "step",
     "after",
     "family",
+    "material",
+    "supply_id",
 )
 
 _SHEETS = {
@@ -79,6 +82,12 @@ _HOLD_NOTES = (
     ("Campaigns", "Within dirty_hold after a unit is vacated, a wash or its next task starts."),
     ("Campaigns", "A unit that has stood clean for longer than clean_hold is washed again before its next task."),
 )
+_MATERIAL_NOTES = (
+    ("Materials", "What is kept in stock, with its unit of measure and its opening stock."),
+    ("Bill of materials", "What one batch uses when its first step starts, or makes when its last ends."),
+    (None, "Name a step or a stage for any other. A column unit may give another unit of measure, such as g for kg."),
+    ("Supplies", "The deliveries that are expected, such as open purchase orders."),
+)
 _FURTHER_STAGE_FIELDS = ("tanks", "max_hold", "min_hold", "needs", "interruptible")
 _MEANINGS = {
     "id": "The plant's name",
@@ -119,11 +128,28 @@ _NeedsText = Callable[[Mapping[str, int] | None], str | None]
 def plant_tables(plant: Plant, *, for_recipes: bool = False) -> dict[str, Table]:
     """Only a plant that has resources, tanks, campaigns or the like gets the sheets and columns for those.
 
-    The same goes for steps, transfers and families, unless it is to have room ``for_recipes``.
+    The same goes for steps, transfers, families and materials, unless it is to have room ``for_recipes``.
     """
     tables, further = _basic_tables(plant), _has_further_rules(plant)
     tables |= _further_tables(plant, tables["Read me"]) if further else {}
-    return _with_recipes(plant, tables) if for_recipes or _has_recipe_rules(plant) else tables
+    tables = _with_recipes(plant, tables) if for_recipes or _has_recipe_rules(plant) else tables
+    return tables | _material_tables(plant, tables["Read me"]) if for_recipes or plant.materials else tables
+
+
+def _material_tables(plant: Plant, read_me: Table) -> dict[str, Table]:
+    materials, layout = plant.materials or [], Layout(plant)
+    bills = (
+        {"product": product.id, "step": flow.steps[0], "material": flow.material, flow.direction: flow.quantity}
+        for product in plant.products
+        for flow in flows_of(plant, layout, product)
+    )
+    supplies = (it.model_dump() | {"material": of.id} for of in materials for it in of.supplies or ())
+    return {
+        "Read me": [*read_me, *_MATERIAL_NOTES],
+        "Materials": [["material", "unit", "stock"], *([it.id, it.unit, it.stock] for it in materials)],
+        "Bill of materials": table(("product", "step", "material", "uses", "makes"), bills),
+        "Supplies": table(("id", "material", "quantity", "at"), supplies),
+    }
 
 
 def _has_recipe_rules(plant: Plant) -> bool:

@@ -42,6 +42,13 @@ _RESOURCES_AT = (
 )
 
 
+_MATERIALS_AT = tuple(
+    (*owner, direction, *by_step, _KEYS)
+    for owner, by_step in ((_STEPS, ()), (_STEPS[:2], ()), (_STEPS[:2], (_ANY,)))
+    for direction in ("uses", "makes")
+)
+
+
 def places_among(units: Collection[str], stages: Iterable[str], unlimited: Collection[str]) -> list[str]:
     """Give the names that a product's time may be under.
 
@@ -66,6 +73,7 @@ def tidy(plant: Tree) -> None:
         plant, [name for it in ("id", "family") for name in _names(plant, "products", _ANY, it)], *_PRODUCTS_AT
     )
     _respell_all(plant, _names(plant, "resources", _ANY, "id"), *_RESOURCES_AT)
+    _respell_all(plant, _names(plant, "materials", _ANY, "id"), *_MATERIALS_AT)
     for product in _holders(plant, _STEPS[:-1]):
         _respell_all(product, _names(product, "steps", _ANY, "id"), ("steps", _ANY, "after"))
     weekly = ((owners, _ANY, "shifts", _ANY, "days") for owners in ("calendars", "resources"))

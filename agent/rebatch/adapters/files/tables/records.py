@@ -10,6 +10,7 @@ from hashlib import sha256
 from rebatch.adapters.files.cells.cell import Cell, Tree
 from rebatch.adapters.files.cells.dates import has_date
 from rebatch.adapters.files.cells.fields import choose
+from rebatch.adapters.files.cells.measures import amount_and_unit
 from rebatch.adapters.files.cells.messages import RawMessage
 from rebatch.adapters.files.cells.reading import Reading
 from rebatch.adapters.files.cells.sheets import Sheet, find_sheet, fold
@@ -41,6 +42,7 @@ _OTHER_ENDS = {
     **dict.fromkeys(_BEGINNINGS, ("until", "end")),
     "task.delayed": ("end", "until"),
     "task.moved": ("start", "from"),
+    "supply.expected": ("at", "due"),
 }
 """By type, the field that has the instant it looks ahead to, and another that can only mean the same."""
 _MISTAKEN: Mapping[str, Mapping[str, Sequence[str]]] = {
@@ -94,7 +96,8 @@ def event_trees(sheet: Sheet, reading: Reading, problems: list[str]) -> list[Tre
         rows[index] = order
     for row in rows:
         kind, fields = choose(row["type"].label, EVENT_MODELS), _fields_used(row)
-        tree: dict[str, Tree] = {name: cell for name, cell in row.items() if name in fields and name not in TERMS}
+        own = {*fields} - {*TERMS} if "order" in fields else fields
+        tree: dict[str, Tree] = {name: cell for name, cell in row.items() if name in own}
         tree |= {name: row[name] for name in telling_fields(kind) if name not in fields and is_filled(row, name)}
         if "event_id" in row and "event_id" not in fields:
             tree.setdefault("id", row["event_id"])  # With no column 'id', this one is each event's own.
@@ -122,9 +125,23 @@ def _shift_terms(row: RowCells, reading: Reading, problems: list[str]) -> dict[s
 
 
 def _with_its_subject(row: RowCells) -> RowCells:
-    """Many programs call a unit a resource, and one column may serve for both."""
+    """Many programs call a unit a resource, or a product a material, and one column may serve for both."""
     fields = _fields_used(row)
-    for own, other in (("unit", "resource"), ("resource", "unit"), ("units", "unit")):
+    if "quantity" in fields and "unit" in fields and "quantity" in row:
+        given = (row[name] for name in ("uom", "unit") if is_filled(row, name))
+        quantity, unit = amount_and_unit(row["quantity"], next(given, None))
+        row = (
+            {name: it for name, it in row.items() if name != "uom"}
+            | {"quantity": quantity}
+            | ({"unit": unit} if unit else {})
+        )
+    for own, other in (
+        ("unit", "resource"),
+        ("resource", "unit"),
+        ("units", "unit"),
+        ("product", "material"),
+        ("material", "product"),
+    ):
         if own in fields and other in row and (own not in row or (row[own].value is None and is_filled(row, other))):
             return row | {own: row[other]}
     return row
@@ -277,7 +294,8 @@ def _cells(node: Tree, name: str) -> Iterator[tuple[str, Cell]]:
         yield name, node
         return
     for key, member in node.items() if isinstance(node, dict) else ((name, it) for it in node):
-        if key not in ("definition", "schedule"):
+        is_measure = key == "unit" and isinstance(node, dict) and "quantity" in node
+        if key not in ("definition", "schedule") and not is_measure:
             yield from _cells(member, key)
 
 

@@ -17,7 +17,7 @@ from rebatch.adapters.files.tables.order_terms import with_customers
 from rebatch.adapters.files.tables.plant_sheets import settings_in
 from rebatch.adapters.files.tables.records import sheet_with
 from rebatch.adapters.files.tables.rows import read_table
-from rebatch.messages import facts, schedule_parts
+from rebatch.messages import facts, schedule_parts, stock_parts
 from rebatch.messages import schedule as wire
 from rebatch.messages.decoding import problem
 from rebatch.messages.to_plant import to_plant
@@ -28,7 +28,18 @@ ABOUT = (*HEADING, "possible_gain_seconds")
 ORDER_TERMS = ("release", "due", "priority", "cancelled")
 DELIVERY = ("finish", "lateness", "p50", "p90", "on_time")
 """What is written beside an order, and passed over when it is read."""
-OF_RECIPES = ("step", "enter", "actual_enter", "unstarted", "late_seconds")
+OF_RECIPES = (
+    "step",
+    "enter",
+    "actual_enter",
+    "unstarted",
+    "late_seconds",
+    "withdrawn",
+    "material",
+    "source",
+    "supply_id",
+    "at",
+)
 """These columns are written only where they are used, and no other column is suspected of being one."""
 LISTS: Mapping[str, type[BaseModel]] = {
     "decisions": schedule_parts.Decision,
@@ -47,6 +58,10 @@ LISTS: Mapping[str, type[BaseModel]] = {
     "pushed_pins": schedule_parts.Pin,
     "acceptances": schedule_parts.Acceptance,
     "lost_branches": schedule_parts.LostBranch,
+    "materials": stock_parts.Stock,
+    "shortages": stock_parts.Shortage,
+    "supplies": stock_parts.Supply,
+    "counts": stock_parts.StockCount,
     "facts": facts.Fact,
     "instructions": facts.Instruction,
     "replaced_tasks": facts.ReplacedTask,
@@ -54,6 +69,7 @@ LISTS: Mapping[str, type[BaseModel]] = {
     "replaced_outages": facts.ReplacedOutage,
     "replaced_cleanings": facts.ReplacedCleaning,
 }
+_OF_MATERIALS = ("materials", "shortages", "supplies", "counts")
 _BLANK = Cell(None, "", "")
 _NEEDED = ("batch", "order", "product", "stage", "unit", "start", "end")
 TASKS = Columns(
@@ -89,7 +105,11 @@ def read_schedule_sheets(
         heading.setdefault("plant", Cell(reading.plant.id, source, source, quoted=True))
 
     def table(name: str, columns: Columns) -> list[dict[str, Cell]]:
-        return read_table(found, columns, problems) if (found := find_sheet(sheets, name)) and found.rows else []
+        found = find_sheet(sheets, name)
+        is_users_own = name in _OF_MATERIALS and not (
+            reading.plant.materials if reading.plant else found and columns.heading_in(found)
+        )
+        return read_table(found, columns, problems) if found and found.rows and not is_users_own else []
 
     tree: dict[str, Tree] = {name: [dict(it) for it in table(name, _columns(model))] for name, model in LISTS.items()}
     tree |= {"origin": Cell("2000-01-01T00:00:00Z", source, source), **heading}

@@ -98,6 +98,18 @@ class Materials:
             raise unit.error(str(error)) from None
 
 
+def consumed_in(request: Request) -> list[Element]:
+    """Give what it takes from stock. What one of its segments makes for another is not among that."""
+    materials = [it for segment in request.segments for it in segment.all("MaterialRequirement", *_USES)]
+    made = {name.text for it in materials if _use(it) in _PRODUCED for name in it.all("MaterialDefinitionID")}
+    consumed = (it for it in materials if _use(it) in _CONSUMED)
+    return [
+        it
+        for it in consumed
+        if request.own_segment or made.isdisjoint(name.text for name in it.all("MaterialDefinitionID"))
+    ]
+
+
 def number_in(element: Element) -> Cell:
     """XML has one way to write a number, so 1.000 is one."""
     if _NUMBER.fullmatch(element.text):

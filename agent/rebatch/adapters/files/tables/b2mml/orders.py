@@ -1,6 +1,7 @@
 """Lays the requests of a B2MML schedule out as orders, in cells that are then read like those of any other file."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime, timedelta
 from functools import partial
@@ -14,6 +15,7 @@ from rebatch.adapters.files.cells.reading import Reading
 from rebatch.adapters.files.cells.sheets import EPOCH
 from rebatch.adapters.files.formats.xml_file import Element
 from rebatch.adapters.files.tables.b2mml import vocabulary
+from rebatch.adapters.files.tables.b2mml.bills import warn_of_other_uses
 from rebatch.adapters.files.tables.b2mml.envelope import Request, requests_in, word_in
 from rebatch.adapters.files.tables.b2mml.materials import Materials, number_in
 from rebatch.adapters.files.tables.order_terms import UNITS_ARE_CHOSEN
@@ -137,6 +139,8 @@ class _Orders:
 
     def _warn_of_the_rest(self, request: Request) -> None:
         """Of what a sender may well expect to count."""
+        with suppress(InputError):  # An order does not depend on that part of its request.
+            warn_of_other_uses(request, self._materials, self._reading)
         for name, cause in _UNUSED.items():
             for unused in (it for segment in request.segments for it in segment.all(name)):
                 self._warn_once(unused, cause)

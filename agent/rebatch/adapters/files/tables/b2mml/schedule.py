@@ -1,20 +1,25 @@
 """Writes a revision as an ``OperationsSchedule``: a request for each order, with its batches and their tasks."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
 from rebatch.adapters.files.formats.xml_file import Node, writable, write_xml
 from rebatch.adapters.files.tables.b2mml import parts, vocabulary
 from rebatch.domain.execution.order_book import order_id_of
+from rebatch.domain.model import ONE, Amounts, Plant, StepId
 from rebatch.messages.schedule import Revision
 from rebatch.messages.schedule_parts import Cleaning, Hold, ListedOrder, Task, Unscheduled
 
 _Span = tuple[datetime | None, datetime | None]
 
 
-def operations_schedule(revision: Revision, recipes: parts.Recipes, zone: ZoneInfo, target: str) -> bytes:
-    writer = _Writer(zone, recipes, revision.holds or ())
+def operations_schedule(
+    revision: Revision, recipes: parts.Recipes, zone: ZoneInfo, target: str, plant: Plant | None = None
+) -> bytes:
+    """The ``plant`` says what its steps use and make."""
+    writer = _Writer(zone, recipes, revision.holds or (), plant)
     listed = (task for task in revision.tasks if not task.unstarted)
     tasks = parts.grouped(sorted(listed, key=lambda it: it.start), lambda it: it.order)
     owners = {batch: order.id for order in revision.orders for batch in order.listed_batches or ()}
@@ -35,8 +40,9 @@ def operations_schedule(revision: Revision, recipes: parts.Recipes, zone: ZoneIn
 class _Writer:
     """Makes requests, with their times on one clock. The schema fixes the order of each one's elements."""
 
-    def __init__(self, zone: ZoneInfo, recipes: parts.Recipes, holds: Sequence[Hold]) -> None:
+    def __init__(self, zone: ZoneInfo, recipes: parts.Recipes, holds: Sequence[Hold], plant: Plant | None) -> None:
         self._zone, self._recipes = zone, recipes
+        self._products, self._materials = (plant.products, plant.materials) if plant else ({}, {})
         self._held = {it.batch for it in holds}
         self._open_ended = {it.batch for it in holds if it.open_ended}
 
@@ -49,10 +55,14 @@ class _Writer:
             parts.quantity(order.batches, "batch"),
             *([parts.quantity(order.quantity, None)] if order.quantity else []),
         ]
+        uses = Counter[str]()
+        for step in self._products[order.product].steps if order.product in self._products else ():
+            uses.update({name: quantity * order.batches for name, quantity in step.uses})
         terms = [
             _parameter(vocabulary.PRIORITY, parts.decimal(order.priority), "decimal"),
             _parameter(vocabulary.CUSTOMER, order.customer),
             ("MaterialRequirement", material),
+            *self._requirements(order.id, "Consumed", tuple(uses.items())),
             *(self._batch(it, order.product, routes.get(it, []), reasons.get(it)) for it in routes | reasons),
         ]
         start, end = _span_of(tasks)
@@ -92,6 +102,7 @@ class _Writer:
     def _task(self, task: Task, route: Sequence[Task]) -> Node:
         leave = parts.stamp(task.leave, self._zone) if task.leave != task.end else None
         step, span = task.step or task.stage, (task.start, task.end)
+        own = self._products[task.product].by_id.get(StepId(step)) if task.product in self._products else None
         earlier = self._recipes.get((task.product, step), ()) if task.step else ()
         return "SegmentRequirementChild", [
             *self._segment(f"{task.batch}/{step}", task.stage, task.product, span, step=step),
@@ -99,7 +110,18 @@ class _Writer:
             _parameter(vocabulary.ENTER, parts.stamp(task.enter, self._zone), "dateTime"),
             _parameter(vocabulary.LEAVE, leave, "dateTime"),
             parts.equipment("EquipmentRequirement", task.unit),
+            *self._requirements(f"{task.batch}/{step}", "Consumed", own.uses if own else ()),
+            *self._requirements(f"{task.batch}/{step}", "Produced", own.makes if own else ()),
         ]
+
+    def _requirements(self, parent: str, use: str, amounts: Amounts) -> Iterator[Node]:
+        for name, quantity in amounts:
+            names: list[Node] = [
+                ("ID", f"{parent}/{use.lower()} {name}"),
+                ("MaterialDefinitionID", name),
+                ("MaterialUse", use),
+            ]
+            yield "MaterialRequirement", [*names, parts.quantity(quantity / ONE, self._materials[name].unit)]
 
     def _cleaning(self, it: Cleaning, number: int) -> Node:
         name = f"{it.unit}/cleaning {number}"
