@@ -20,6 +20,10 @@ PLANT |= {
     ],
     "connections": [{"from": unit, "to": PLANT["stages"][1]["units"]} for unit in PLANT["stages"][0]["units"]],
     "forbidden": [{"from": PLANT["products"][0]["id"], "to": PLANT["products"][1]["id"]}],
+    "materials": [
+        {"id": "salt", "unit": "kg", "stock": 2, "supplies": [{"id": "PO", "quantity": 9, "at": at(150).isoformat()}]}
+    ],
+    "products": [it | {"uses": {"salt": 1.5}, "makes": {"salt": 0.5}} for it in PLANT["products"]],
     "rescheduling": {"window": 5, "notice": 1, "freezing": 1, "critical": 2, "stability_weight": 0.5, "tolerance": 1}
     | {"repair_time": 60, "archive_after": 600, "penalties": {"earlier": [3, 2, 1]}, "performance": "tardiness"},
 }
@@ -69,6 +73,10 @@ def good_events(plan):
         "batch.accepted": {"batch": task.batch},
         "batch.exchanged": {"batch": task.batch, "with": twin.batch},
         "shift.added": {"shift_id": "s", "from": at(200).isoformat(), "until": later, "units": [task.unit]},
+        "supply.expected": {"supply_id": "PO", "material": "salt", "quantity": 1, "unit": "t", "at": later},
+        "supply.received": {"supply_id": "PO", "quantity": 3},
+        "supply.cancelled": {"supply_id": "PO"},
+        "stock.counted": {"material": "salt", "quantity": 0.5},
         "event.retracted": {"event_id": "earlier"},
     }
     envelope = {"id": "e", "plant": plan.plant, "time": at(100).isoformat()}

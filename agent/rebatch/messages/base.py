@@ -69,7 +69,9 @@ def parse_instant(value: object, years: tuple[int, int] = (1971, 2999), zone: tz
         if zone is None:
             raise ValueError(f"{value.isoformat()} has no time zone: add Z or an offset, {_EXAMPLE}")
         value = on_the_clock_of(zone, value)
-    return value.astimezone(UTC)
+    # It is written out in UTC, and must then be read again.
+    in_utc = value.astimezone(UTC)
+    return in_utc if in_utc.year == value.year else parse_instant(in_utc, years)
 
 
 def on_the_clock_of(zone: tzinfo, written: datetime) -> datetime:

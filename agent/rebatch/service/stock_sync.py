@@ -75,10 +75,8 @@ class StockBook:
             if was == count.quantity and not count.measure:
                 result.unchanged += 1
             else:
-                result.add(
-                    it,
-                    f"Count   {count.material}: from {in_words(was, unit)} to {in_words(count.quantity, count.measure or unit)}",
-                )
+                counted = in_words(count.quantity, count.measure or unit)
+                result.add(it, f"Count   {count.material}: from {in_words(was, unit)} to {counted}")
         return result
 
     def _expect(self, result: StockDifferences, listed: Sourced[Event], event: events.SupplyExpected) -> None:

@@ -13,7 +13,7 @@ _MOST_WASHES = 4
 
 
 class Starts:
-    """A task starts when its batch is ready, its needs are free, its materials are there, and its unit is up, free and clean.
+    """A task starts when its batch is ready, its needs and materials are there, and its unit is up, free and clean.
 
     Operators also wait for the time on the list, and until the way ahead looks clear. They never keep a batch past its
     wait limit for either.

@@ -205,7 +205,7 @@ def _strips(plant: Plant, schedule: Schedule) -> Iterator[dict[str, object]]:
 
 
 def _stocks(plant: Plant, schedule: Schedule) -> Iterator[dict[str, object]]:
-    """Each material's levels are rows of an instant, and the stock from then on. The first is before anything starts."""
+    """A material's levels are rows of an instant, and the stock from then on. The first is before anything starts."""
     now, changes = schedule.effective_at or schedule.origin, {name: Counter[Seconds]() for name in plant.materials}
     for movement in stock.outlook(plant.network, schedule):
         changes[movement.material][movement.time] += movement.quantity

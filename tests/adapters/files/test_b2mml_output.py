@@ -17,6 +17,7 @@ from rebatch.messages.to_plant import to_plant
 from tests import processes
 from tests.builders import START, at, event, failure, finished, make_plant, make_schedule, minute, repair, started
 from tests.messages.brewery import brewery, brewery_revision, tasks
+from tests.tablets import planned, site
 
 PRODUCTS = [{"id": "A", "times": {"M": 20, "F": 20}, "batch_size": 500}, {"id": "<B&>", "times": {"M": 20, "F": 20}}]
 PLANT = make_plant(
@@ -287,3 +288,18 @@ def test_a_lost_branch_is_scrapped_while_its_batch_runs_on(written, schemas):
 
     schemas["Performance"].assertValid(tree)
     assert (actuals(tree)["A-1/scrapped branch 1"][0], actuals(tree)["A-1"][0]) == ("Aborted", "Running")
+
+
+def test_each_step_lists_what_it_consumes_and_produces(written, schemas, tmp_path, caplog):
+    tree = written(planned(site()), plant=site())
+    found = rows(tree, "MaterialRequirement", "MaterialUse", "Quantity/QuantityString", "Quantity/UnitOfMeasure")
+
+    assert found["T-1/press/consumed api"] == ("Consumed", "40", "kg")
+    assert found["T-1/press/produced bulk"] == ("Produced", "300", "kg")
+    assert found["P/consumed carton"] == ("Consumed", "3000", "pcs")
+    assert [(it.product, it.batches) for it in rebatch.read_orders(tmp_path / "it.xml", plant=site())] == [
+        ("tablets", 1),
+        ("blisters", 3),
+    ]
+    assert not caplog.records
+    schemas["Schedule"].assertValid(tree)

@@ -28,6 +28,9 @@ def with_idle(rule, plant):
             stage["max_hold"] = A_YEAR
         elif rule == "interruptible":
             stage["interruptible"] = True
+    if rule == "materials":
+        fields["materials"] = [{"id": "water", "stock": 1e6}]
+        fields["products"] = [it | {"uses": {"water": 1}} for it in fields["products"]]
     return rebatch.Plant.model_validate(fields)
 
 
@@ -41,7 +44,7 @@ def outcomes(plant, orders, events_for):
     return [places(revision) for revision in (plan, *map(from_revision, revisions))]
 
 
-@pytest.mark.parametrize("rule", ["crew", "max_hold", "interruptible"])
+@pytest.mark.parametrize("rule", ["crew", "max_hold", "interruptible", "materials"])
 @pytest.mark.parametrize("seed", range(40))
 def test_through_failures_orders_and_a_slip(rule, seed):
     rng = Random(seed)
@@ -56,7 +59,7 @@ def test_through_failures_orders_and_a_slip(rule, seed):
     assert outcomes(with_idle(rule, plant), orders, events_for) == outcomes(plant, orders, events_for)
 
 
-@pytest.mark.parametrize("rule", ["crew", "tanks", "max_hold", "interruptible"])
+@pytest.mark.parametrize("rule", ["crew", "tanks", "max_hold", "interruptible", "materials"])
 @pytest.mark.parametrize("batches", [60, 120])
 def test_in_a_large_repair(rule, batches):
     plant, orders = generated_plant(batches, 10, 12)

@@ -16,6 +16,7 @@ from jsonschema import Draft202012Validator
 
 from rebatch.adapters.embedded import HOST, free_port
 from rebatch.messages.schemas import schema_files
+from tests import tablets
 from tests.processes import COMMAND, environment, eventually
 
 TOKEN, OPERATOR_TOKEN = "open sesame", "gloves on"
@@ -25,7 +26,8 @@ TOPIC_OF = {
         "plants": "plant.defined",
         "unit-failures": "unit.failed downtime.planned downtime.cancelled resource.changed shift.added shift.cancelled",
         "unit-recoveries": "unit.recovered",
-        "orders": "order.created order.changed order.cancelled task.pinned task.moved task.unpinned batch.exchanged",
+        "orders": "order.created order.changed order.cancelled task.pinned task.moved task.unpinned batch.exchanged"
+        " supply.expected supply.received supply.cancelled stock.counted",
         "progress": "task.started task.finished task.delayed batch.rejected event.retracted durations.reset"
         " batch.accepted batch.held batch.released",
     }.items()
@@ -224,6 +226,17 @@ class PlantSystem:
         event = self.send(plant, "plant.defined", definition=defined, schedule=schedule)
         if wait:
             self.answer_to(plant, event)
+        return plant
+
+    def tablet_site(self, **rescheduling):
+        """Define the site of ``tests/tablets.py``. T-1 is pressed from about now, and PO-7 comes in 90 minutes."""
+        plant = f"plant-{uuid4()}"
+        supplies = [{"id": "PO-7", "quantity": 2000, "at": self.from_now(5400)}]
+        fields = tablets.definition(carton={"supplies": supplies}) | {"id": plant, "resolution": 1 / 60}
+        fields["rescheduling"] = {"window": 0.05, "freezing": 0} | rescheduling
+        self.send(plant, "plant.defined", definition=fields)
+        self.send(plant, "order.created", order={"id": "T", "product": "tablets"})
+        self.answer_to(plant, self.send(plant, "order.created", order={"id": "P", "product": "blisters", "batches": 3}))
         return plant
 
     def stop_with_batch_inside(self, plant, seconds=3600):

@@ -100,7 +100,9 @@ class BookingTables:
         }
 
     def _may_run_short(self, resource: str) -> bool:
-        """A resource is not booked if there is always enough of it for every unit at once."""
+        """A resource is not booked if there is always enough of it for every unit at once, unless a stage has none."""
+        if self._network.unlimited:
+            return True
         most_needed = self._network.largest_needs[resource] * len(self._network.stage_of)
         return any(free < most_needed for _, free in self._steps(resource)[1:-2])
 

@@ -60,7 +60,11 @@ export function shortagesOf({ schedule, layout, clock }, now) {
 export function shortagesPanel({ plan, now }, open) {
   const entries = shortagesOf(plan, now).map(({ material, tag, text }) => {
     const heading = el("span.line", {}, el("b", {}, material), el("span.tag.bad", {}, tag));
-    return el("li", {}, button([heading, el("span", {}, text)], () => open(material), { class: "entry" }));
+    return el(
+      "li",
+      {},
+      button([heading, el("span", {}, text)], () => open(material), { class: "entry" }),
+    );
   });
   return entries.length > 0 && el("section", {}, el("h2", {}, "Shortages"), el("ul.entries", {}, entries));
 }
@@ -90,7 +94,12 @@ export function openMaterials(scene, tools, chosen) {
     chosen = stock?.id;
     const entry = (/** @type {Stock} */ it) =>
       button(
-        [it.id, " ", tags.has(it.id) && el("span.tag.bad", {}, tags.get(it.id)), el("small", {}, amount(levelAt(it, now), it.unit))],
+        [
+          it.id,
+          " ",
+          tags.has(it.id) && el("span.tag.bad", {}, tags.get(it.id)),
+          el("small", {}, amount(levelAt(it, now), it.unit)),
+        ],
         () => ((chosen = it.id), draw()),
         { "aria-pressed": `${it === stock}` },
       );
@@ -100,12 +109,16 @@ export function openMaterials(scene, tools, chosen) {
       found.length > MOST_LISTED && el("p.quiet", {}, `And ${found.length - MOST_LISTED} more. Search to find them.`),
       !found.length && el("p.quiet", {}, "No material matches."),
     );
-    const troubles = shortages.filter((it) => it.material === chosen).map((it) => el("p.bad", {}, `${it.text}.`));
+    const troubles = shortages.filter((it) => it.material === chosen).map((it) => el("p.bad", {}, `${it.tag}: ${it.text}.`));
     refill(shown, stock && details(scene, stock, troubles, tools));
   }
 
   const content = el("div.recipes.materials", {}, el("nav", { "aria-label": "Materials" }, search, listed), shown);
-  const dialog = openDialog("Materials", (/** @type {() => void} */ close) => [button("Close", close), content], ".wide");
+  const dialog = openDialog(
+    "Materials",
+    (/** @type {() => void} */ close) => [button("Close", close), content],
+    ".wide",
+  );
   draw();
   return (/** @type {Scene} */ next) => dialog.open && ((scene = next), draw());
 }
@@ -123,7 +136,11 @@ function details({ plan, now, pending }, stock, troubles, tools) {
   const supplies = all.filter((it) => it.material === stock.id).sort((a, b) => parse(a.at) - parse(b.at));
   const stateOf = (/** @type {Supply} */ it) => {
     if (it.received) return `${amount(it.received_quantity ?? it.quantity, stock.unit)}, received ${at(it.received)}`;
-    const when = it.due ? `overdue since ${at(it.due)}` : parse(it.at) < now ? `taken to have come ${at(it.at)}` : at(it.at);
+    const when = it.due
+      ? `overdue since ${at(it.due)}`
+      : parse(it.at) < now
+        ? `taken to have come ${at(it.at)}`
+        : at(it.at);
     return `${amount(it.quantity, stock.unit)}, ${when}`;
   };
   const item = (/** @type {Supply} */ it) =>

@@ -17,7 +17,10 @@ export const retraction = (id) => ({ type: "event.retracted", event_id: id });
 /** The agent's reason, without the name of the field, and on the plant's clock. */
 export function reasonOf(text, plan) {
   const cause = text
-    .replace(/^(events\[\d+\]: )?((start|batch|unit|stage|step|time|event_id|order\.id|order_id|supply_id|material): )?/, "")
+    .replace(
+      /^(events\[\d+\]: )?((start|batch|unit|stage|step|time|event_id|order\.id|order_id|supply_id|material): )?/,
+      "",
+    )
     .replace(/^unknown event .*/, "that event is not known, or has been archived");
   return plan?.local(cause) ?? cause;
 }

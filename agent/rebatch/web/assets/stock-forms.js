@@ -41,7 +41,9 @@ export function stockTools(desk) {
 
 /** @type {(label: string, stock: Stock, value?: number) => { node: HTMLElement, read: () => number }} */
 function quantityField(label, { unit }, value) {
-  const input = /** @type {HTMLInputElement} */ (number("quantity", { min: 0, max: 1e12, step: "any", required: true, value }));
+  const input = /** @type {HTMLInputElement} */ (
+    number("quantity", { min: 0, max: 1e12, step: "any", required: true, value })
+  );
   return { node: field(unit ? `${label}, ${unit}` : label, input), read: () => +input.value };
 }
 
@@ -73,7 +75,8 @@ function adding(live, stock) {
       const terms = { material: stock.id, quantity: quantity.read(), at: write(at.read()) };
       return { type: "supply.expected", supply_id: name.trim(), ...terms };
     },
-    supposing: () => `${amount(quantity.read(), stock.unit)} of ${stock.id} came ${live.plan.clock.at(at.read(), live.now)}`,
+    supposing: () =>
+      `${amount(quantity.read(), stock.unit)} of ${stock.id} came ${live.plan.clock.at(at.read(), live.now)}`,
     warning: warningOf(at),
   };
 }
@@ -103,8 +106,15 @@ function changing(live, stock, id) {
   return {
     ...common,
     fields: [standing, el("div.pair", {}, at.node, quantity.node)],
-    event: () => ({ type: "supply.expected", supply_id: id, material: stock.id, quantity: quantity.read(), at: write(at.read()) }),
-    supposing: () => `${id} came ${live.plan.clock.at(at.read(), live.now)}, with ${amount(quantity.read(), stock.unit)}`,
+    event: () => ({
+      type: "supply.expected",
+      supply_id: id,
+      material: stock.id,
+      quantity: quantity.read(),
+      at: write(at.read()),
+    }),
+    supposing: () =>
+      `${id} came ${live.plan.clock.at(at.read(), live.now)}, with ${amount(quantity.read(), stock.unit)}`,
     warning: warningOf(at),
   };
 }
@@ -118,7 +128,8 @@ function receiving(live, stock, id) {
     fields: [standing, quantity.node],
     event: () => ({ type: "supply.received", supply_id: id, quantity: quantity.read() }),
     supposing: () => `${id} had come now`,
-    warning: () => quantity.read() < supply.quantity && "The rest is no longer expected. If it is to come, add it as a supply.",
+    warning: () =>
+      quantity.read() < supply.quantity && "The rest is no longer expected. If it is to come, add it as a supply.",
   };
 }
 

@@ -140,7 +140,10 @@ function uploader(desk, close) {
       lines(changes),
     );
     cancellingField.hidden = !unlisted;
-    fill(cancellingText, `Also cancel ${preview.of_supplies ? count(unlisted, "supply", "supplies") : count(unlisted, "open order")} that the file does not list`);
+    fill(
+      cancellingText,
+      `Also cancel ${preview.of_supplies ? count(unlisted, "supply", "supplies") : count(unlisted, "open order")} that the file does not list`,
+    );
     const trying = () => desk.tryOut({ events, subjects, supposing: `${file.name} were confirmed` });
     const done = () => (preview.plant === plant ? close() : location.assign(address({ plant: preview.plant })));
     const sender = preview.plant === plant ? desk : new Sender(live, preview.plant);

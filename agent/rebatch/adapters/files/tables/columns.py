@@ -122,7 +122,7 @@ class Columns:
 
     @cached_property
     def _known(self) -> dict[str, str]:
-        usual = {heading: name for name, headings in self.usual.items() for heading in headings.split(",")}
+        usual = {heading: name for name, headings in self.usual.items() for heading in headings.split(",") if heading}
         return {"".join(_words(heading)): name for heading, name in (usual | {**self.aliases} | self._own).items()}
 
     def _meant_by(self, words: list[str]) -> str | None:
@@ -132,7 +132,7 @@ class Columns:
             return name
         stem = "".join(words[:-1])
         name = self._known.get(stem) or self._known.get(f"{stem}date")
-        if name and name in self.instants and words[-1] in ("date", "time"):
+        if name and name in self.instants and words[-1:] in (["date"], ["time"]):
             return name + (DATE if words[-1] == "date" else TIME)
         if "duration" in self.durations and "".join(words) in _ONLY_A_UNIT:
             return "duration"
