@@ -36,6 +36,7 @@ nav:
       - tutorials/repair.md
       - tutorials/dairy.md
       - tutorials/brewery.md
+      - tutorials/tablets.md
       - tutorials/live.md
   - How-to guides:
       - how-to/choose-settings.md
@@ -62,6 +63,7 @@ nav:
       - reference/forecasts.md
       - reference/resources.md
       - reference/recipes.md
+      - reference/materials.md
       - reference/model.md
       - reference/python.md
       - reference/http.md

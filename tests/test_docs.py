@@ -91,7 +91,17 @@ def test_the_tutorial_of_a_brewery():
     assert [it.step for it in repair.tasks if it.batch == "B8-1"][-1] == "keg"
 
 
-@pytest.mark.parametrize(("page", "plant"), [("messages", "bakery"), ("resources", "dairy"), ("recipes", "brewery")])
+def test_the_tutorial_of_a_tablet_site():
+    follow("tutorials/tablets.md", "--time-limit", "1")
+
+    repair = rebatch.read_schedule("repaired.xlsx")
+    assert max(it.start for it in repair.tasks if it.product == "alpha-blisters").day >= 12
+    assert max(it.start for it in repair.tasks if it.product == "alpha-trays").day < 12
+
+
+@pytest.mark.parametrize(
+    ("page", "plant"), [("messages", "bakery"), ("resources", "dairy"), ("recipes", "brewery"), ("materials", "site")]
+)
 def test_the_plants_in_the_reference_are_valid(page, plant):
     Path("plant.json").write_text(blocks(f"reference/{page}.md", "json")[0])
 

@@ -5,6 +5,7 @@ The examples are run as tests, in a folder with the files that ``rebatch init --
 
 from collections.abc import Iterable, Mapping
 from datetime import datetime
+from pathlib import Path
 
 from rebatch.adapters.files.cells.reading import DateOrder, DecimalMark, PriorityOrder, Reading
 from rebatch.adapters.files.formats.document import FilePath
@@ -170,7 +171,12 @@ def check(plant: Plant, schedule: Schedule) -> list[Violation]:
 
 
 def read_plant(
-    path: FilePath, *, dates: DateOrder | None = None, encoding: str | None = None, decimal: DecimalMark | None = None
+    path: FilePath,
+    *,
+    dates: DateOrder | None = None,
+    encoding: str | None = None,
+    decimal: DecimalMark | None = None,
+    materials: Iterable[FilePath] = (),
 ) -> Plant:
     """Read a plant from a workbook, YAML or JSON.
 
@@ -179,6 +185,7 @@ def read_plant(
         dates: `"dmy"` or `"mdy"`, to say how 03/04/2027 or 03.04.2027 is read.
         encoding: The encoding of a file that is not Unicode, such as `"cp1250"`.
         decimal: `"point"` or `"comma"`, to say whether 6,000 in a table is 6000 or 6.
+        materials: Files with bills of materials, stocks or supplies to add to the plant.
 
     Raises:
         InputError: The file cannot be read. Its `problems` name the cell or line of each fault.
@@ -187,7 +194,7 @@ def read_plant(
         >>> [stage.id for stage in rebatch.read_plant("plant.yaml").stages]
         ['mix', 'cook', 'pack']
     """
-    return InputFile(path, Reading(None, dates, encoding, decimal=decimal)).plant()
+    return InputFile(path, Reading(None, dates, encoding, decimal=decimal, materials=(*map(Path, materials),))).plant()
 
 
 def read_schedule(

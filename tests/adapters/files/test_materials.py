@@ -5,8 +5,6 @@ from zoneinfo import ZoneInfo
 import pytest
 
 import rebatch
-from rebatch.adapters.files.cells.reading import Reading
-from rebatch.adapters.files.read import InputFile
 from rebatch.adapters.files.tables.export import write_schedule
 from tests import processes
 from tests.adapters.files.test_b2mml_orders import document, material, request
@@ -22,7 +20,7 @@ def read(save):
         paths = tuple(
             save(text, f"{number}.{'xml' if text.startswith('<') else 'csv'}") for number, text in enumerate(tables)
         )
-        return InputFile(save(site().to_json(), "plant.json"), Reading(materials=paths)).plant()
+        return rebatch.read_plant(save(site().to_json(), "plant.json"), materials=paths)
 
     return read
 

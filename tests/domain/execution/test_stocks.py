@@ -6,14 +6,14 @@ T-1 is pressed from 0 to 60. P-1 is packed from 60 with the cartons in stock, an
 import pytest
 
 import rebatch
-from tests.builders import event, failure, minute, repair, retraction, started, tick, with_rules
+from tests.builders import at, event, failure, minute, repair, retraction, started, tick, with_rules
 from tests.tablets import begins, planned, shortages, site, stocks
 
 AS_PLANNED = {"T-1": 0, "P-1": 60, "P-2": 90, "P-3": 120}
 
 
-def expected(time, at, quantity=2000, **fields):
-    return event(rebatch.SupplyExpected, time, supply_id="PO-7", material="carton", quantity=quantity, at=at, **fields)
+def expected(time, *, quantity=2000, **fields):
+    return event(rebatch.SupplyExpected, time, supply_id="PO-7", material="carton", quantity=quantity, **fields)
 
 
 def counted(time, material, quantity, **fields):
@@ -163,3 +163,13 @@ def test_archiving_leaves_the_stocks_as_they_are():
     archived = after(failure("SPARE", 500), plant=plant)
 
     assert (archived.tasks, stocks(archived)) == ([], {"api": 60, "bulk": 0, "carton": 0})
+
+
+def test_a_batch_whose_supply_is_late_does_not_take_the_stock_of_one_that_was_to_run_first():
+    supplies = [{"id": "PO-1", "quantity": 40, "at": at(600)}]
+    plant = with_rules(site(api={"stock": 40, "supplies": supplies}), performance="tardiness")
+    orders = {"id": "A", "product": "tablets"}, {"id": "B", "product": "tablets"}
+    plan = planned(plant, *(it | {"due": at(9000), "release": at(300)} for it in orders))
+    late = event(rebatch.SupplyExpected, 10, supply_id="PO-1", material="api", quantity=40, at=3000)
+
+    assert begins(after(late, plant=plant, schedule=plan, effort=0.5)) == {"A-1": 300, "B-1": 3000}

@@ -60,6 +60,11 @@ class Batch:
         """It has nothing to carry on from."""
         return self.kind in (BatchClass.CANCELLED, BatchClass.NEW)
 
+    @property
+    def pays_for_delay(self) -> bool:
+        """One that waits for a material does not, since it would otherwise gain by taking another batch's share."""
+        return self.affected and not (self.cause and self.cause.kind is CauseKind.MATERIAL)
+
     def affected_by(self, cause: Cause) -> "Batch":
         kind = BatchClass.AFFECTED_BEGUN if self.started else BatchClass.AFFECTED_NOT_BEGUN
         return replace(self, kind=kind, cause=cause, only_moved=False)

@@ -150,7 +150,7 @@ def per_delay(situation: Situation) -> Fraction:
     """
     if not situation.plant.rescheduling.minimise_tardiness or situation.idle:
         return Fraction(0)
-    return situation.scales.per_makespan / max(sum(batch.affected for batch in situation.open_batches), 1)
+    return situation.scales.per_makespan / max(sum(batch.pays_for_delay for batch in situation.open_batches), 1)
 
 
 def evaluate(situation: Situation, solution: Solution) -> Evaluation:
@@ -163,7 +163,7 @@ def evaluate(situation: Situation, solution: Solution) -> Evaluation:
             continue
         at_risk += is_at_risk(situation, batch, route)
         overstay += overstay_of(situation, batch, route)
-        if batch.affected:
+        if batch.pays_for_delay:
             step = situation.network.steps(batch.order.product, name)[-1].id
             last, start = batch.plan_for(step), next(task.start for task in reversed(route) if task.step == step)
             held_up += max(start - (last.start if last else situation.now), 0)

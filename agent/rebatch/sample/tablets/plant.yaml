@@ -8,15 +8,21 @@ materials:
   - id: alpha-api
     unit: kg
     stock: 80
-    supplies: [{id: PO-4711, quantity: 40, at: 2027-01-06 10:00}]
-  - {id: beta-api, unit: kg, stock: 55}
-  - {id: lactose, unit: kg, stock: 1500}
+    supplies: [{id: PO-4711, quantity: 120, at: 2027-01-06 10:00}]
+  - id: beta-api
+    unit: kg
+    stock: 55
+    supplies: [{id: PO-4713, quantity: 50, at: 2027-01-11 10:00}]
+  - {id: lactose, unit: kg, stock: 2500}
   - {id: alpha-bulk, unit: kg, stock: 100}
   - {id: beta-bulk, unit: kg}
-  - id: carton
+  - id: alpha-carton
     unit: pcs
     stock: 12000
-    supplies: [{id: PO-4712, quantity: 40000, at: 2027-01-07 10:00}]
+    supplies: [{id: PO-4712, quantity: 20000, at: 2027-01-06 10:00}]
+  - id: beta-carton
+    unit: pcs
+    supplies: [{id: PO-4714, quantity: 20000, at: 2027-01-07 10:00}]
   - {id: bottle, unit: pcs, stock: 20000}
 stages:
   - {id: dispense, units: [Booth]}
@@ -35,9 +41,9 @@ products:
     times: {Booth: 1.5, Granulator: 2.5, Dryer: 4, Press-1: 7, Press-2: 9, Coater: 5}
     uses: {beta-api: 25, lactose: 265}
     makes: {beta-bulk: 300}
-  - {id: alpha-blisters, times: {Blister-line: 6}, uses: {alpha-bulk: 100, carton: 5000}}
+  - {id: alpha-blisters, times: {Blister-line: 6}, uses: {alpha-bulk: 100, alpha-carton: 5000}}
   - {id: alpha-bottles, times: {Bottle-line: 5}, uses: {alpha-bulk: 100, bottle: 2500}}
-  - {id: beta-blisters, times: {Blister-line: 7}, uses: {beta-bulk: 100, carton: 5000}}
+  - {id: beta-blisters, times: {Blister-line: 7}, uses: {beta-bulk: 100, beta-carton: 5000}}
   - {id: beta-bottles, times: {Bottle-line: 5}, uses: {beta-bulk: 100, bottle: 2500}}
   # Hospitals take their blisters in trays, with no cartons.
   - {id: alpha-trays, times: {Blister-line: 5}, uses: {alpha-bulk: 100}}

@@ -201,7 +201,7 @@ class Encoding:
             if penalty := penalty_for(situation, planned, affected=outcome.mode is Mode.FREE):
                 reassigned = self._per_penalty * penalty.unit_change
                 row.earlier, row.later = self._per_shift * penalty.earlier, self._per_shift * penalty.later
-        is_delayed = self._per_delay and op.batch.affected and outcome.mode is Mode.FREE
+        is_delayed = self._per_delay and op.batch.pays_for_delay and outcome.mode is Mode.FREE
         if is_delayed and step.id == network.steps(op.batch.order.product, op.batch.id)[-1].id:
             row.planned_start = row.planned_start if planned else unit_tables.ticks(situation.now)
             row.later += self._per_delay

@@ -101,9 +101,11 @@ class Objectives:
             terms.append((scales.per_makespan * tick, self._makespan()))
             last = ((it, self._by_id[it.planned.batch]) for it in self._deviations)
             held_up = (
-                it.later for it, batch in last if batch.batch.affected and batch.tasks[it.planned.step] is batch.last
+                it.later
+                for it, batch in last
+                if batch.batch.pays_for_delay and batch.tasks[it.planned.step] is batch.last
             )
-            unplanned = (it.last for it in self._batches if it.batch.affected and not it.batch.planned)
+            unplanned = (it.last for it in self._batches if it.batch.pays_for_delay and not it.batch.planned)
             delays = *held_up, *(task.start for task in unplanned if task)
             terms += zip(repeat(per_delay(self._situation) * tick), delays, strict=False)
         terms += ((price_of_one(self._situation), it) for it in resequenced(self._model, self._by_id))

@@ -39,7 +39,8 @@ export function stockChart(stock, clock, now, finish) {
   const y = (/** @type {number} */ level) => TOP + ((most - level) / (most - least || 1)) * (HEIGHT - TOP - BOTTOM);
   const line = `M${x(now)} ${y(levels[0][1])}${levels.map(([at, level]) => `H${x(at)}V${y(level)}`).join("")}H${WIDTH}`;
   const apart = (end - now) / MOST_DAYS_NAMED;
-  const ticks = end - now > 2 * DAY ? clock.days(now, end, apart) : clock.ticks(now, end, apart);
+  const days = () => clock.days(now, end, DAY).filter((_, index) => index % Math.ceil(apart / DAY) === 0);
+  const ticks = end - now > 2 * DAY ? days() : clock.ticks(now, end, apart);
   const lowest = levels.reduce((low, it) => (it[1] < low[1] ? it : low));
   const summary = `Now ${amount(levels[0][1], unit)}. Lowest ${amount(lowest[1], unit)}, from ${clock.at(lowest[0], now)}. At the end ${amount(levels[levels.length - 1][1], unit)}.`;
   const chart = shape(
