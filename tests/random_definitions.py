@@ -2,6 +2,7 @@
 
 from datetime import UTC, date, datetime, time, timedelta
 from itertools import pairwise
+from random import Random
 from zoneinfo import ZoneInfo
 
 import rebatch
@@ -36,9 +37,33 @@ def names(rng, prefix, most, least=1):
 def random_definition(rng):
     while True:
         try:
-            return rebatch.Plant.model_validate(_Fields(rng).plant())
+            plant = rebatch.Plant.model_validate(_Fields(rng).plant())
         except ValueError:
             continue
+        own = Random(plant.to_json())
+        return _with_materials(own, plant) if own.random() < 0.4 else plant
+
+
+def _with_materials(rng, plant):
+    fields, materials = plant.model_dump(exclude_none=True), names(rng, "M", 3)
+    supplies = iter(names(rng, "PO", 6, least=6))
+
+    def quantity():
+        return rng.choice([1, 0.25, 1250, 1250.5, 0.000125])
+
+    def supply():
+        at = datetime.combine(rng.choice(CLOCK_CHANGES), time(rng.choice([0, 1, 23]), 30), UTC)
+        return {"id": next(supplies), "quantity": quantity(), "at": at}
+
+    fields["materials"] = [
+        {"id": name, "unit": rng.choice([None, "kg", "h", "1"]), "stock": rng.choice([0, 1e6, quantity()])}
+        | {"supplies": [supply() for _ in range(rng.randint(0, 2))]}
+        for name in materials
+    ]
+    for product in fields["products"]:
+        for holder, direction in ((it, way) for it in product.get("steps", [product]) for way in ("uses", "makes")):
+            holder[direction] = maybe(rng, {name: quantity() for name in some(rng, materials)})
+    return rebatch.Plant.model_validate(fields)
 
 
 class _Fields:

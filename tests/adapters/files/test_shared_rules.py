@@ -248,13 +248,13 @@ def test_the_dairy_is_the_same_in_both_forms(tmp_path, caplog):
 def test_the_plain_template_has_none_of_this(tmp_path):
     init(tmp_path, None, as_yaml=False)
 
-    assert load_workbook(tmp_path / "plant.xlsx").sheetnames[-1] == "Holidays"
+    assert "Resources" not in load_workbook(tmp_path / "plant.xlsx").sheetnames
     assert load_workbook(tmp_path / "orders.xlsx").active.max_column == 6
 
 
 def test_an_example_must_exist_and_stand_alone(tmp_path, problems):
     assert problems(init, tmp_path, None, as_yaml=False, example="x") == [
-        "--example: must be dairy or brewery, not 'x'"
+        "--example: must be dairy or brewery or tablets, not 'x'"
     ]
     assert "with --from" in problems(init, tmp_path, tmp_path / "it.json", as_yaml=False, example="dairy")[0]
 

@@ -123,7 +123,7 @@ def test_a_reason_of_a_later_release_is_shown_as_it_came():
 @pytest.mark.parametrize("kind", CauseKind)
 def test_each_kind_has_words_for_whatever_it_names(kind):
     names = dict.fromkeys(("unit", "batch", "resource", "other_unit", "step", "order", "product", "downtime"), "{x}")
-    cause = Cause(kind, instant=0, capacity=0, seconds=60, detail="{x}", **names)
+    cause = Cause(kind, instant=0, capacity=0, seconds=60, detail="{x}", material="{x}", **names)
 
     assert why(cause).replace("{x}", "").count("{") == 0 < len(why(cause))
     assert from_cause(cause).kind == kind
