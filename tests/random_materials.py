@@ -67,7 +67,7 @@ class Ledger:
 
     def __init__(self, plant):
         self._plant = to_plant(plant)
-        self._events, self._supplies, self._held = [], [], {}
+        self._events, self._supplies, self._held, self._spent = [], [], {}, {}
         self._work = []
         """Archived tasks, each with whether it was scrapped, and when its output was withdrawn."""
 
@@ -87,9 +87,10 @@ class Ledger:
             (task, True, rejected[task.batch]) if task.batch in rejected and not lost else (task, lost, withdrawn)
             for task, lost, withdrawn in self._work
         ]
-        unarchived = assess(
-            to_plant(with_rules(plant, archive_after=1e8)), to_schedule(before), situation.window
-        ).history
+        unarchived = assess(to_plant(with_rules(plant, archive_after=1e8)), to_schedule(before), situation.window)
+        gone = {(task.batch, task.end) for task, *_ in self._work}
+        self._spent = {key: it for key, it in self._spent.items() if (key[0], key[2]) in gone} | unarchived.spent
+        unarchived = unarchived.history
         self._work += [
             (it, False, None)
             for batch, route in unarchived.started.items()
@@ -122,5 +123,7 @@ class Ledger:
                 (time, _, held), hold, ready = counts[name], schedule.holds.get(task.batch), task.end + wait
                 was_held = task.batch in held or (hold and not lost and hold.since <= time)
                 was_counted = ready <= time and not was_held and (not lost or time < (withdrawn or 0))
-                stocks[name] += quantity * ((ready <= now and not lost and not hold) - was_counted)
+                spent = min(self._spent.get((task.batch, name, task.end), 0), quantity)
+                stocks[name] += (quantity - spent) * ((ready <= now and not lost and not hold) - was_counted)
+                stocks[name] += spent * (time < ready <= now)
         return {name: stock / ONE for name, stock in stocks.items()}

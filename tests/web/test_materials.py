@@ -75,3 +75,34 @@ def test_an_upload_of_purchase_orders_shows_its_changes_first(page, agent, syste
     press(page, "Confirm")
     revision = latest(page, system, plant, lambda it: len(it["supplies"]) == 2)
     assert {it["id"] for it in revision["supplies"]} == {"PO-7", "PO-8"}
+
+
+def test_a_receipt_that_is_booked_after_a_count_is_not_added_to_it(page, agent, system):
+    plant = system.tablet_site()
+    news = {"supply_id": "PO-1", "material": "api", "quantity": 500, "at": system.from_now()}
+    system.answer_to(plant, system.send(plant, "supply.expected", **news))
+    system.answer_to(plant, system.send(plant, "stock.counted", material="api", quantity=540))
+    visit(page, agent, TOKEN, plant=plant)
+    open_material(page, "api")
+    press(page, "Receive supply PO-1")
+    page.get_by_label(re.compile("^Was it in the count")).select_option("Yes")
+    press(page, "Send")
+
+    revision = latest(page, system, plant, lambda it: any(supply.get("received") for supply in it["supplies"]))
+    assert revision["materials"][0] == {"id": "api", "stock": 540, "unit": "kg"}
+
+
+def test_the_second_planner_keeps_what_the_first_has_changed(page, agent, system):
+    plant, later = system.tablet_site(), datetime.fromtimestamp(system.now() + 86_400, UTC)
+    visit(page, agent, TOKEN, plant=plant)
+    open_material(page, "carton")
+    press(page, "Change supply PO-7")
+    page.get_by_label(re.compile("^Expected")).fill(f"{later:%Y-%m-%dT%H:%M}")
+    news = {"supply_id": "PO-7", "material": "carton", "quantity": 5000, "at": system.from_now(5000)}
+    system.answer_to(plant, system.send(plant, "supply.expected", **news))
+    press(page, "Send")
+    expect(page.get_by_label("Quantity, pcs")).to_have_value("5000")
+    press(page, "Send")
+
+    revision = latest(page, system, plant, lambda it: it["supplies"][0]["at"].startswith(f"{later:%F}"))
+    assert revision["supplies"][0]["quantity"] == 5000

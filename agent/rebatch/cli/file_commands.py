@@ -104,8 +104,7 @@ def reschedule(
     with reading.columns:
         current = InputFile(schedule, reading).schedule()
         happenings = InputFile(events, replace(reading, orders={it.id: it.batches for it in current.orders})).events()
-    if reading.materials and current.counts:
-        log.warning("--materials: the schedule has its own stocks and supplies, so only bills of materials count here")
+    _warn_of_stocks(reading, current)
     try:
         rescheduler = Rescheduler(definition, Sourced(str(schedule), current), happenings)
         with search_with_progress(search, quiet=as_json) as watched:
@@ -130,6 +129,11 @@ def reschedule(
             print_json(result.to_json(indent=1))
         else:
             _print_revisions(revisions, result, message, [event for _, event in happenings])
+
+
+def _warn_of_stocks(reading: Reading, schedule: wire.Schedule | None) -> None:
+    if reading.materials and schedule and schedule.counts:
+        log.warning("--materials: any stocks and supplies in these files are not used, since the schedule has its own")
 
 
 def _untold_notes(revisions: Sequence[Revision]) -> Iterator[list[str]]:
@@ -174,6 +178,7 @@ def check(plant: Path, schedule: Path | None, reading: Reading, chart: Path | No
     definition = to_plant(message)
     with reading.columns:
         given = InputFile(schedule, reading).schedule() if schedule else None
+    _warn_of_stocks(reading, given)
     checked = to_schedule_of(definition, given, str(schedule)) if given else None
     violations = check_schedule(definition, checked) if checked else []
     if chart:

@@ -100,5 +100,7 @@ TimeZone = Annotated[
 ]
 Materials = Annotated[
     list[Path] | None,
-    typer.Option(metavar="FILE", help="Bills of materials, stocks or supplies to add to the plant.", readable=False),
+    typer.Option(
+        metavar="FILE", help="Bills of materials, stocks or supplies, in place of the plant's.", readable=False
+    ),
 ]

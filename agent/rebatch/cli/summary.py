@@ -174,7 +174,7 @@ class Summary:
                 )
                 yield label, f"{amount} of {it.material} is missing from {needed}, for {names(it.batches)}", "red"
         if doubtful := [it.id for it in revision.materials or () if it.needs_count]:
-            yield "Count", f"{names(doubtful)}: reported work has taken the stock below zero", "yellow"
+            yield "Count", f"{names(doubtful)}: more has been used than there should have been", "yellow"
 
     def _fates(self) -> Iterator[Line]:
         removed = {it.batch: it.why for it in self._revision.changes if it.kind == "removed"}
@@ -247,7 +247,7 @@ class Summary:
             text += (
                 f", {span(abs(delay))} {'later' if delay > 0 else 'earlier'} than before" if delay else ", as before"
             )
-        return text
+        return f"{text}, without what is unscheduled" if self._revision.unscheduled else text
 
     def _print_moves(self, moves: list[Change]) -> None:
         table = _table("Batch", "Step" if any(it.step for it in moves) else "Stage", "Was", "Now", "Why")

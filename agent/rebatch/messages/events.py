@@ -232,6 +232,8 @@ class SupplyReceived(_Event):
     quantity: Quantity | None = None
     """What really came. Left out, it is what was expected."""
     unit: Name | None = None
+    material: Name | None = None
+    """If it is given, it must be the supply's."""
 
 
 class SupplyCancelled(_Event):

@@ -32,7 +32,7 @@ from rebatch.messages.schedule_parts import (
     Task,
     Unscheduled,
 )
-from rebatch.messages.stock_parts import Shortage, Stock, StockCount, Supply
+from rebatch.messages.stock_parts import Shortage, SpentOutput, Stock, StockCount, Supply
 
 
 class Schedule(Message):
@@ -77,6 +77,7 @@ class Schedule(Message):
     counts: list[StockCount] | None = None
     """Each material's last count, and those before it while that can be retracted. The opening stock is the first."""
     supplies: list[Supply] | None = None
+    spent: list[SpentOutput] | None = None
     shortages: list[Shortage] | None = None
     """What the unscheduled batches lack."""
     facts: list[Fact] | None = None

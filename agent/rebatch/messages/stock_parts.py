@@ -23,7 +23,7 @@ class Stock(Message):
     """It follows from ``counts``, ``supplies`` and the tasks. For a material with no count, it is read as one."""
     unit: Name | None = None
     needs_count: bool | None = None
-    """Reported work has taken the stock below zero."""
+    """More has been used than there was, going by the events and the reports."""
 
 
 class Supply(Message):
@@ -55,6 +55,16 @@ class StockCount(Message):
     carried_until: Instant | None = None
 
 
+class SpentOutput(Message):
+    """So much of what a batch had made was used before it was held or lost, and so was not taken out of stock."""
+
+    batch: Name
+    material: Name
+    end: Instant
+    """Of the task that made it."""
+    quantity: _Level
+
+
 class Shortage(Message):
     """So much of a material is missing for these batches."""
 
@@ -76,6 +86,11 @@ def from_stocks(plant: Plant, schedule: model.Schedule) -> Fields:
         ],
         "counts": [*map(from_count, opened.counts)],
         "supplies": [*map(from_supply, opened.supplies)],
+        "spent": [
+            {"batch": batch, "material": material, "end": instant_of(end), "quantity": quantity / ONE}
+            for (batch, material, end), quantity in schedule.spent.items()
+        ]
+        or None,
         "shortages": from_shortages(schedule.shortages),
     }
 

@@ -111,6 +111,7 @@ def to_schedule(message: Schedule) -> schedule.Schedule:
         lost_branches=tuple(map(_lost_branch, message.lost_branches or ())),
         counts=tuple(map(to_count, message.counts or ())),
         supplies=tuple(map(to_supply, message.supplies or ())),
+        spent={(it.batch, it.material, seconds_down(it.end)): millionths(it.quantity) for it in message.spent or ()},
         shortages=tuple(map(to_shortage, message.shortages or ())),
         overdue={
             key_of(it): schedule.Overdue(schedule.Awaited(it.awaited), seconds_down(it.due))
@@ -210,7 +211,7 @@ def _stock_event(it: wire.StockEvent) -> events.StockEvent:
             return events.SupplyExpected(*head, it.supply_id, it.material, quantity, seconds_up(it.at), it.unit)
         case wire.SupplyReceived():
             came = None if it.quantity is None else millionths(it.quantity)
-            return events.SupplyReceived(*head, it.supply_id, came, it.unit)
+            return events.SupplyReceived(*head, it.supply_id, came, it.unit, it.material)
         case wire.SupplyCancelled():
             return events.SupplyCancelled(*head, it.supply_id)
     return events.StockCounted(*head, it.material, millionths(it.quantity), it.unit)

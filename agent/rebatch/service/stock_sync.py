@@ -67,6 +67,11 @@ class StockBook:
             )
             result.add(Sourced(f"supply {supply.id}", cancelled), f"Cancel  {supply.id}: {self._terms(supply)}")
             result.replaced.append(supply)
+            self._book.take(to_event(cancelled))
+
+        given = {event.material for _, event in news if isinstance(event, events.StockCounted)}
+        if lowered := sorted({it.material for it in result.replaced if self._is_less(it)} - given):
+            result.lines.append(f"Less is to come of {', '.join(lowered)}. If the rest has come, give its stock too.")
 
         known = replace(self._schedule, counts=self._book.all(Count), supplies=self._book.all(Supply))
         stocks = stocks_of(self._plant.network, replace(known, effective_at=int(self._now)))
@@ -83,10 +88,13 @@ class StockBook:
         known = [it for it in self._book.terms(("supply", event.supply_id)) if isinstance(it, Supply)]
         *_, new = with_news(known, event, self._material(event.material))
         old = next((it for it in known if it.received is None), None)
-        if new.received is not None:
-            result.lines.append(f"Leave   {new.id}: {self._terms(new)}; it has been received")
-        elif old and (old.material, old.quantity, old.due or old.at) == (new.material, new.quantity, new.at):
+        # The business system may not have heard of a receipt yet.
+        receipts = (it for it in known if it.received is not None and it.quantity == new.quantity)
+        if old and (old.material, old.quantity, old.due or old.at) == (new.material, new.quantity, new.at):
             result.unchanged += 1
+        elif receipt := new if new.received is not None else next(receipts, None):
+            came = self._material(receipt.material).amount(receipt.came)
+            result.lines.append(f"Leave   {new.id}: {came} has been received, which the list does not show")
         else:
             change = f"Change  {new.id}: from {self._terms(old)} to" if old else f"Expect  {new.id}:"
             result.add(listed, f"{change} {self._terms(new)}")
@@ -98,6 +106,10 @@ class StockBook:
         reported = self._plant.rescheduling.complete_reporting
         supplies = (it for it in self._book.all(Supply) if it.received is None and it.id not in names)
         return (supply for supply in supplies if reported or supply.at > self._now)
+
+    def _is_less(self, old: Supply) -> bool:
+        own = (it for it in self._book.terms(("supply", old.id)) if isinstance(it, Supply))
+        return sum(it.quantity for it in own if it.received is None) < old.quantity
 
     def _material(self, name: str) -> Material:
         return self._plant.materials.get(name) or Material(name)

@@ -56,7 +56,8 @@ def totals(uses):
 
 
 def test_the_lots_of_a_stock_add_up_and_blocked_ones_do_not_count(read, caplog):
-    rows = "api,L1,0.05,t,Unrestricted\napi,L2,7,kg,\napi,L3,500,kg,Blocked\nsugar,L4,1,kg,"
+    rows = "api,L1,0.05,t,Unrestricted\n[api] Active ingredient,L2,7,kg,\n"
+    rows += "api,L3,500,kg,Blocked\napi,Total,557,kg,\nsugar,L4,1,kg,"
     materials = by_id(read(f"Item,Lot,On hand,UOM,Status\n{rows}").materials)
 
     assert {name: it.stock for name, it in materials.items()} == {"api": 57, "bulk": 0, "carton": 1000}
@@ -77,11 +78,35 @@ def test_what_is_open_of_each_line_of_a_purchase_order_is_a_supply(read):
 
 
 @pytest.mark.parametrize(
+    "text",
+    [
+        (
+            "Purchasing Document;Material;Order Quantity;Order Unit;Still to be delivered (qty);Delivery Date;"
+            "Deletion Indicator\n45;api;1.000,00;KG;400,00;15.01.2027;\n46;carton;800;ST;800;16.01.2027;L"
+        ),
+        (
+            "Document No.,Item,Quantity,Quantity Received,Outstanding Quantity,Unit of Measure Code,Expected Date"
+            "\n45,api,1,0.6,0.4,T,1/15/2027"
+        ),
+        "PO,Item,Open qty,ETA,Status\n45,api,400,2027-01-15,Confirmed\n46,api,9,2027-01-15,Fully Received",
+    ],
+)
+def test_what_an_export_says_is_open_is_all_that_is_expected(read, caplog, text):
+    assert [(it.id, it.quantity) for of in read(text).materials for it in of.supplies or ()] == [("45", 400)]
+    assert "the plant's PO-7 is not on this list" in caplog.text
+
+
+@pytest.mark.parametrize(
     ("text", "said"),
     [
         ("material,stock,unit\napi,1,l", "0.csv, row 2: api is kept in kg, and l cannot be converted"),
         ("material,stock,unit\napi,1,ton", "ton cannot be converted"),
         ("material,stock,unit\ncarton,1,box", "box cannot be converted"),
+        ("Beleg,Item,Quantity,ETA\n1,api,5,2027-01-06T10:00Z", "there is no column 'id'"),
+        ("Item,On hand,Measure of stock\napi,1.5,t", "if it is 'uom'"),
+        ("Item,On hand,As of\napi,1,2027-01-01T00:00Z\napi,7,2027-01-03T00:00Z", "counted on another day"),
+        ("Parent,Alternative BOM,Component,Quantity\ntablets,1,api,5\ntablets,2,api,4", "a second bill for tablets"),
+        ("Item,On hand\nsugar,5", "names no product or material of this plant"),
         ("material,stock\napi,lots", "cell B2"),
         ("material,colour\napi,red", "'stock'"),
         ("product,material,uses,step\ntablets,api,1,dry", "tablets has no step or stage 'dry'"),

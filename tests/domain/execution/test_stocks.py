@@ -173,3 +173,42 @@ def test_a_batch_whose_supply_is_late_does_not_take_the_stock_of_one_that_was_to
     late = event(rebatch.SupplyExpected, 10, supply_id="PO-1", material="api", quantity=40, at=3000)
 
     assert begins(after(late, plant=plant, schedule=plan, effort=0.5)) == {"A-1": 300, "B-1": 3000}
+
+
+def test_what_has_been_packed_of_a_rejected_batch_is_not_taken_out_of_stock_again():
+    rejection = event(rebatch.BatchRejected, 100, batch="T-1")
+    revision = after(rejection)
+    assert (stocks(revision)["bulk"], [it.quantity for it in revision.spent]) == (0, [200])
+
+    undone = after(retraction(rejection, 100.5), schedule=revision)
+    assert (stocks(undone)["bulk"], undone.spent) == (100, None)
+
+
+def test_a_count_while_a_partly_used_batch_is_held_makes_no_stock_out_of_nothing():
+    held = after(event(rebatch.BatchHeld, 100, batch="T-1"))
+    recounted = after(counted(103, "bulk", 0), schedule=held)
+    released = after(event(rebatch.BatchReleased, 106, batch="T-1"), schedule=recounted)
+
+    assert [stocks(it)["bulk"] for it in (held, recounted, released)] == [0, 0, 100]
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "said"),
+    [
+        (counted(95, "carton", 1000), event(rebatch.SupplyReceived, 99, supply_id="PO-7"), "If that count had it"),
+        (counted(20, "carton", 1000), expected(30, at=10), "and so adds nothing"),
+        (
+            event(rebatch.SupplyReceived, 10, supply_id="PO-7", quantity=1200),
+            event(rebatch.SupplyReceived, 20, supply_id="PO-7", quantity=800),
+            "replaces one of 1,200 pcs of carton",
+        ),
+        (counted(10, "api", 40), expected(20, at=90).model_copy(update={"material": "api"}), "was for carton"),
+    ],
+)
+def test_news_that_may_not_do_what_was_meant_gets_a_note(first, second, said):
+    assert any(said in note for note in after(second, schedule=after(first)).notes)
+
+
+def test_a_receipt_of_another_material_is_refused():
+    with pytest.raises(rebatch.InputError, match="supply PO-7 is for carton"):
+        after(event(rebatch.SupplyReceived, 10, supply_id="PO-7", material="api"))

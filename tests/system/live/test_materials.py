@@ -63,8 +63,19 @@ def test_sync_keeps_supplies_stocks_and_bills_in_step(system, send):  # noqa: F8
     assert [it["id"] for it in system.received("schedules", plant)[-1]["supplies"]] == ["PO-8"]
     assert "Supplies to change: 0. Stocks to set: 0. Unchanged: 1." in sync(supplies)
 
+    assert "Less is to come of carton" in said
+
     assert "Count   carton: from 1,000 pcs to 0 pcs" in sync("Item,On hand\ncarton,0\nbulk,0")
     assert system.received("schedules", plant)[-1]["shortages"][0]["quantity"] == 500
 
     sync("Parent,Component,Quantity\nblisters,carton,800\nblisters,bulk,100")
     assert system.received("schedules", plant)[-1]["shortages"] == []
+
+
+def test_sync_does_not_expect_again_what_has_been_received(system, send):  # noqa: F811
+    plant = system.tablet_site()
+    system.answer_to(plant, system.send(plant, "supply.received", supply_id="PO-7", quantity=1500))
+    said = send(plant, "PO,Item,Qty,ETA\nPO-7,carton,2000,2020-01-01T00:00Z", "--sync", "--yes", name="open.csv")
+
+    assert "Leave   PO-7: 1,500 pcs of carton has been received" in said
+    assert "Nothing was sent." in said

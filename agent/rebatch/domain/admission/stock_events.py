@@ -14,8 +14,8 @@ def objection_to(event: events.StockEvent, book: Book, cancelled: set[str]) -> O
     elif isinstance(event, events.SupplyCancelled):
         cause = f"supply {event.supply_id} has been received: retract that, or count the stock"
         return None if supplies[-1].received is None else Objection("supply_id", cause, event.supply_id in cancelled)
-    else:
-        name = supplies[-1].material
+    elif event.material not in (None, name := supplies[-1].material):
+        return Objection("material", f"supply {event.supply_id} is for {name}, and not for {event.material}")
 
     if (material := book.materials.get(name)) is None:
         return Objection(

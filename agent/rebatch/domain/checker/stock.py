@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from rebatch.domain.checker.violation import Rule, Violation
-from rebatch.domain.model import Count, Plant, Quantity, Schedule, Seconds, Task, stamp
+from rebatch.domain.model import Count, Hold, Plant, Quantity, Schedule, Scrap, Seconds, Task, stamp
 
 
 class _Entry(NamedTuple):
@@ -54,14 +54,20 @@ def _entries(plant: Plant, schedule: Schedule, counts: dict[str, Count]) -> Iter
         for material, quantity in step.uses:
             if is_planned or task.start >= counts[material].time:
                 yield material, _Entry(task.start, -quantity, task if is_planned else None)
-        ready, hold = task.end + step.storage.min_hold, schedule.holds.get(task.batch)
-        changes = [(ready, 1)]
-        if scrap:
-            changes = [] if scrap.withdrawn is None else [(min(ready, scrap.withdrawn), 1), (scrap.withdrawn, -1)]
-        elif hold and ready < hold.until:
-            changes += [(max(ready, hold.since), -1), (hold.until, 1)]
         for material, quantity in step.makes:
-            count = counts[material]
-            for time, sign in changes:
+            count, ready = counts[material], task.end + step.storage.min_hold
+            spent = min(schedule.spent.get((task.batch, material, task.end), 0), quantity)
+            if spent and ready > count.time:
+                yield material, _Entry(ready, spent)
+            for time, sign in _in_and_out(ready, scrap, schedule.holds.get(task.batch)):
                 if is_planned or time > count.time or task.batch in count.held:
-                    yield material, _Entry(time, sign * quantity)
+                    yield material, _Entry(time, sign * (quantity - spent))
+
+
+def _in_and_out(ready: Seconds, scrap: Scrap | None, hold: Hold | None) -> list[tuple[Seconds, int]]:
+    """Give each instant at which an output comes into stock, with 1, or is taken out of it, with -1."""
+    if scrap:
+        return [] if scrap.withdrawn is None else [(min(ready, scrap.withdrawn), 1), (scrap.withdrawn, -1)]
+    if hold and ready < hold.until:
+        return [(ready, 1), (max(ready, hold.since), -1), (hold.until, 1)]
+    return [(ready, 1)]

@@ -15,7 +15,7 @@ class Stockroom:
 
     def __init__(self, network: Network, schedule: Schedule) -> None:
         self._network = network
-        self._holds = schedule.holds
+        self._holds, self._spent = schedule.holds, schedule.spent
         self._counts = stock.last_counts(network, schedule)
         self._settled: dict[str, list[Movement]] = defaultdict(list)
         self._occupants: dict[str, list[Occupant]] = defaultdict(list)
@@ -55,8 +55,8 @@ class Stockroom:
         for occupant in self._occupants[material]:
             scrap = self._lost.get(occupant)
             own = (
-                stock.of_scrap(self._network, scrap)
+                stock.of_scrap(self._network, scrap, self._spent)
                 if scrap
-                else stock.of_tasks(self._network, [occupant.task], self._holds)
+                else stock.of_tasks(self._network, [occupant.task], self._holds, self._spent)
             )
             yield from (movement for movement in own if movement.material == material)

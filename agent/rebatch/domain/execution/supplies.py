@@ -1,12 +1,25 @@
 """What events and the passing of time do to a plant's supplies and counts."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import product
 
-from rebatch.domain.model import DAY, Count, Material, Network, Plant, Quantity, Schedule, Seconds, Supply, Task, events
-from rebatch.domain.rules.stock import Movement
+from rebatch.domain.model import (
+    DAY,
+    Count,
+    Material,
+    Network,
+    Plant,
+    Quantity,
+    Schedule,
+    Seconds,
+    Spent,
+    Supply,
+    Task,
+    events,
+)
+from rebatch.domain.rules.stock import Movement, last_counts, of_scrap, outputs_of, receipts
 
 _AWAITS_RECEIPT = 90 * DAY
 """A supply that is only taken to have come stays listed so long, since news that it has not may still arrive."""
@@ -59,6 +72,32 @@ def _estimated(network: Network, supply: Supply, now: Seconds) -> Supply:
     late = now - (due := supply.due or supply.at)
     rest = max(min(late, rules.repair_time), late // 2, round(_SHORTEST_ESTIMATE * network.mean_time))
     return replace(supply, due=due, at=network.on_grid(now + rest * (late > rules.tolerance)))
+
+
+def spent_outputs(
+    network: Network, known: Schedule, standing: Schedule, started: Sequence[Task], now: Seconds
+) -> Spent:
+    """Of a batch that has just been held or lost, no more can be set aside than is in stock. The rest has been used."""
+    lost = [it for it in standing.scrapped if it.withdrawn is not None]
+    held = [it for it in started if it.batch in standing.holds]
+    counted = {batch for count in standing.counts for batch in count.held}
+    aside = {(it.batch, it.end) for it in (*(it.task for it in lost), *held)}
+    aside |= {(it.batch, it.end) for it in started if it.batch in counted}
+    spent = {key: quantity for key, quantity in known.spent.items() if (key[0], key[2]) in aside}
+    earlier = {(it.task.key, it.withdrawn) for it in known.scrapped}
+    news = (
+        *(of_scrap(network, it, spent) for it in lost if (it.task.key, it.withdrawn) not in earlier),
+        *(outputs_of(network, it, standing.holds[it.batch], spent) for it in held if it.batch not in known.holds),
+    )
+    if taken := [it for own in news for it in own if it.is_output and it.quantity < 0]:
+        stocks, counts = Counter[str](), last_counts(network, standing)
+        for receipt in receipts(network, replace(standing, spent=spent), started, now):
+            stocks[receipt.material] += receipt.quantity * (receipt.time <= now)
+        for time, material, quantity, task, *_ in taken:
+            if task and time > counts[material].time and (used := min(-quantity, -stocks[material])) > 0:
+                key = task.batch, material, task.end
+                spent[key], stocks[material] = spent.get(key, 0) + used, stocks[material] + used
+    return spent
 
 
 def recalled(plant: Plant, known: Schedule, happened: Iterable[events.Event]) -> Iterator[Movement]:

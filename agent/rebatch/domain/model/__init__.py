@@ -14,7 +14,7 @@ from rebatch.domain.model.instructions import (
     LostBranch,
     Pin,
 )
-from rebatch.domain.model.materials import Count, Material, Shortage, Supply
+from rebatch.domain.model.materials import Count, Material, Shortage, Spent, Supply
 from rebatch.domain.model.network import Network
 from rebatch.domain.model.order import Order
 from rebatch.domain.model.outage import Outage, Recovery
@@ -104,6 +104,7 @@ __all__ = [
     "Scrap",
     "Seconds",
     "Shortage",
+    "Spent",
     "Stage",
     "Step",
     "StepId",

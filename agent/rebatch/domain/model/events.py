@@ -150,6 +150,7 @@ class SupplyReceived(SupplyEvent):
 
     quantity: Quantity | None = None
     measure: str | None = None
+    material: str | None = None
 
 
 @dataclass(frozen=True)

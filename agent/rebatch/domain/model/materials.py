@@ -1,7 +1,9 @@
 """Materials, and what is known of their stocks: supplies, counts and shortages."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import TypeAlias
 
 from rebatch.domain.model.quantities import Quantity, conversion, in_words
 from rebatch.domain.model.timing import Seconds
@@ -45,6 +47,13 @@ class Count:
     """What has been added since by work and supplies that are no longer listed, less what they have used."""
     carried_until: Seconds = 0
     """The last instant at which any of that happened."""
+
+
+Spent: TypeAlias = Mapping[tuple[str, str, Seconds], Quantity]
+"""How much of a task's output was certainly used before its batch was held or lost. That part cannot be taken back.
+
+The key is the batch, the material and the task's end.
+"""
 
 
 @dataclass(frozen=True, slots=True)

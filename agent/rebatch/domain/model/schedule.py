@@ -10,7 +10,7 @@ from typing import TypeAlias
 from rebatch.domain.model.durations import Duration, Pace
 from rebatch.domain.model.events import Progress, Retractable, TaskDelayed, TaskFinished, TaskStarted
 from rebatch.domain.model.instructions import Acceptance, Decision, ExtraShift, Hold, LostBranch, Pin
-from rebatch.domain.model.materials import Count, Material, Shortage, Supply
+from rebatch.domain.model.materials import Count, Material, Shortage, Spent, Supply
 from rebatch.domain.model.order import Order
 from rebatch.domain.model.outage import Outage, Recovery
 from rebatch.domain.model.resources import CapacityChange
@@ -179,6 +179,7 @@ class Schedule:
     counts: tuple[Count, ...] = ()
     """In the order in which they were taken in. A material that has none still has its opening stock and supplies."""
     supplies: tuple[Supply, ...] = ()
+    spent: Spent = field(default_factory=dict)
     shortages: tuple[Shortage, ...] = ()
     """What the unscheduled batches lack."""
 

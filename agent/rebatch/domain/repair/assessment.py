@@ -125,7 +125,10 @@ class _Assessment:
             plant = self._plant = old if is_same else plant.with_lost(history.lost_branches)
         in_doubt = (it.batch for it in book.all(Decision) if it.kind is DecisionKind.INPUT_LOST)
         archive = Archive(old, plant, history, published.former, {*holds, *in_doubt}, now)
-        counts, listed = archive.stocks(replace(stocked, holds=holds))
+        stocked = replace(stocked, holds=holds, scrapped=history.scrapped)
+        begun = [*chain(*history.started.values())] if old.materials else []
+        spent = supplies.spent_outputs(old.network, corrections.schedule, stocked, begun, now)
+        counts, listed = archive.stocks(replace(stocked, spent=spent))
         counts = supplies.carrying(counts, supplies.recalled(old, corrections.schedule, self._events))
         previous, schedule = archive.schedule(published), archive.schedule(slips.schedule)
         previous = replace(previous, durations=learning.durations, paces=learning.paces(archive.batches))
@@ -146,6 +149,7 @@ class _Assessment:
             holds={},
             counts=counts,
             supplies=listed,
+            spent=spent,
         )
         if self._definitions:
             refuse_orphans(self._definitions[-1], kept.wanted, history.started)
@@ -196,6 +200,7 @@ class _Assessment:
             holds=holds,
             counts=counts,
             supplies=listed,
+            spent=spent,
             more_stock=more_stock,
             begun_anyway=tuple(batch for batch, _, has_begun in released_later if has_begun),
             batches={batch.id: batch for batch in batches},

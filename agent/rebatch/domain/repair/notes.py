@@ -1,8 +1,8 @@
 """What a revision has to tell people, besides its changes and its decisions."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
-from rebatch.domain.model import Schedule, Seconds, Task, events, finish_of, is_filling, span, stamp
+from rebatch.domain.model import Schedule, Seconds, Supply, Task, events, finish_of, is_filling, span, stamp
 from rebatch.domain.model.cause import CauseKind
 from rebatch.domain.repair.revision import Revision
 from rebatch.domain.repair.situation import Situation
@@ -91,6 +91,8 @@ def _of_event(situation: Situation, revised: Schedule, event: events.Event) -> I
             last := last_counts(situation.network, revised).get(event.material)
         ) and last.time > event.time:
             yield f"{event.material} has been counted since, at {stamp(last.time)}, and that count stands"
+        case events.SupplyExpected() | events.SupplyReceived():
+            yield from _of_supply(situation, revised, event, [it for it in replaced if isinstance(it, Supply)])
         case events.DowntimePlanned():
             for task in revised.tasks:
                 if (
@@ -99,6 +101,27 @@ def _of_event(situation: Situation, revised: Schedule, event: events.Event) -> I
                     and max(event.start, situation.now) < task.end
                 ):
                     yield f"{task.batch} runs on {task.unit} until {stamp(task.end)}, into downtime {event.downtime}"
+
+
+def _of_supply(
+    situation: Situation, revised: Schedule, event: events.SupplyEvent, replaced: Sequence[Supply]
+) -> Iterator[str]:
+    """Each of these is what the event says, but would surprise somebody who had meant something else."""
+    name, counts, old = event.supply_id, last_counts(situation.network, revised), replaced[-1] if replaced else None
+    if isinstance(event, events.SupplyExpected):
+        if old and old.received is None and old.material != event.material:
+            yield f"Supply {name} was for {old.material}, and is now for {event.material}. Give each line its own id"
+        if (count := counts.get(event.material)) and event.at <= count.time:
+            yield f"Supply {name} is dated before the count at {stamp(count.time)}, and so adds nothing"
+    elif old and (count := counts.get(old.material)) and isinstance(event, events.SupplyReceived):
+        if old.received is not None and event.quantity not in (None, old.came):
+            first = situation.plant.materials[old.material].amount(old.came)
+            yield f"This receipt of {name} replaces one of {first}. For a further part, send supply.expected first"
+        elif old.received is None and (old.due or old.at) <= count.time < event.time:
+            yield (
+                f"Supply {name} is added to the count of {old.material} at {stamp(count.time)}."
+                " If that count had it already, count again"
+            )
 
 
 def _rejected_again(situation: Situation, batch: str) -> str | None:

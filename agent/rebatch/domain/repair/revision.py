@@ -115,6 +115,7 @@ def revised_schedule(situation: Situation, solution: Solution) -> Schedule:
         put_aside=frozenset(key for key in situation.underway.put_aside if key[0] in carried_on),
         counts=carrying(situation.counts, (), (it for scrap in relisted for it in of_scrap(plant.network, scrap))),
         supplies=situation.supplies,
+        spent=situation.spent,
         shortages=shortages,
     )
 

@@ -24,6 +24,7 @@ from rebatch.domain.model import (
     Report,
     Schedule,
     Seconds,
+    Spent,
     Supply,
     Task,
     TaskKey,
@@ -77,6 +78,7 @@ class Situation:
     holds: Mapping[str, Hold]
     counts: tuple[Count, ...]
     supplies: tuple[Supply, ...]
+    spent: Spent
     more_stock: Mapping[str, Cause]
     """The materials that work was waiting for, and of which there is now more or sooner."""
     begun_anyway: tuple[str, ...]
@@ -139,7 +141,9 @@ class Situation:
     def receipts_without(self, aborted: Collection[str]) -> list[Movement]:
         """Give what unstarted work can draw on, if these batches make nothing after all."""
         started = (task for name in aborted if self.network.materials for task in self.batches[name].started)
-        outputs = (it for task in started for it in outputs_of(self.network, task, self.holds.get(task.batch)))
+        outputs = (
+            it for task in started for it in outputs_of(self.network, task, self.holds.get(task.batch), self.spent)
+        )
         withdrawn = (it._replace(time=it.time * (it.time >= self.now), quantity=-it.quantity) for it in outputs)
         return [*self.underway.receipts, *withdrawn]
 

@@ -11,7 +11,7 @@ from heapq import heapify, heappop, heappush
 from operator import attrgetter
 from typing import NamedTuple
 
-from rebatch.domain.model import FOREVER, Count, Hold, Network, Quantity, Schedule, Scrap, Seconds, Task
+from rebatch.domain.model import FOREVER, Count, Hold, Network, Quantity, Schedule, Scrap, Seconds, Spent, Task
 from rebatch.domain.model.cause import Cause, CauseKind
 from rebatch.domain.rules.loads import Profile
 
@@ -38,31 +38,42 @@ def uses_of(network: Network, task: Task) -> list[Movement]:
     return [Movement(task.start, material, -quantity, task) for material, quantity in network.flows(task).uses]
 
 
-def outputs_of(network: Network, task: Task, hold: Hold | None = None) -> list[Movement]:
+def outputs_of(network: Network, task: Task, hold: Hold | None = None, spent: Spent | None = None) -> list[Movement]:
     """What a held batch has made cannot be used until its hold ends."""
-    _, makes, wait = network.flows(task)
-    changes = [(ready := task.end + wait, 1)]
+    changes = [(ready := task.end + network.flows(task).hold, 1)]
     if hold and ready < hold.until:
         changes = [(ready, 1), (hold.since, -1), (hold.until, 1)] if ready < hold.since else [(hold.until, 1)]
-    return [Movement(at, name, sign * quantity, task, None, True) for name, quantity in makes for at, sign in changes]  # noqa: FBT003
+    return [*_outputs(network, task, changes, spent)]
 
 
-def of_tasks(network: Network, tasks: Iterable[Task], holds: Mapping[str, Hold] | None = None) -> Iterator[Movement]:
+def _outputs(
+    network: Network, task: Task, changes: Sequence[tuple[Seconds, int]], spent: Spent | None
+) -> Iterator[Movement]:
+    """Each change is an instant at which the output comes into stock, as 1, or is taken out, as -1."""
+    _, makes, wait = network.flows(task)
+    for name, quantity in makes:
+        if used := min(spent.get((task.batch, name, task.end), 0), quantity) if spent else 0:
+            yield Movement(task.end + wait, name, used, task)
+        yield from (Movement(at, name, sign * (quantity - used), task, is_output=True) for at, sign in changes)
+
+
+def of_tasks(
+    network: Network, tasks: Iterable[Task], holds: Mapping[str, Hold] | None = None, spent: Spent | None = None
+) -> Iterator[Movement]:
     for task in tasks if network.materials else ():
         flows = network.flows(task)
         if flows.uses:
             yield from uses_of(network, task)
         if flows.makes:
-            yield from outputs_of(network, task, holds.get(task.batch) if holds else None)
+            yield from outputs_of(network, task, holds.get(task.batch) if holds else None, spent)
 
 
-def of_scrap(network: Network, scrap: Scrap) -> Iterator[Movement]:
-    """A lost batch has used what its started tasks took. Whatever it had made is taken out of stock again."""
-    yield from uses_of(network, scrap.task)
+def of_scrap(network: Network, scrap: Scrap, spent: Spent | None = None) -> Iterator[Movement]:
+    """A lost batch has used what its started tasks took. What is left of its output is taken out of stock again."""
+    yield from uses_of(network, task := scrap.task)
     if scrap.withdrawn is not None:
-        for made in outputs_of(network, scrap.task):
-            yield made._replace(time=min(made.time, scrap.withdrawn))
-            yield made._replace(time=scrap.withdrawn, quantity=-made.quantity)
+        ready = min(task.end + network.flows(task).hold, scrap.withdrawn)
+        yield from _outputs(network, task, [(ready, 1), (scrap.withdrawn, -1)], spent)
 
 
 def withdrawal(network: Network, task: Task, lost_at: Seconds) -> Seconds | None:
@@ -77,8 +88,8 @@ def movements(network: Network, schedule: Schedule, tasks: Iterable[Task]) -> It
         time, quantity = supply.arrival
         yield Movement(time, supply.material, quantity, supply=supply.id)
     for scrap in schedule.scrapped:
-        yield from of_scrap(network, scrap)
-    yield from of_tasks(network, tasks, schedule.holds)
+        yield from of_scrap(network, scrap, schedule.spent)
+    yield from of_tasks(network, tasks, schedule.holds, schedule.spent)
 
 
 def last_counts(network: Network, schedule: Schedule) -> dict[str, Count]:

@@ -42,7 +42,7 @@ export function shortagesOf({ schedule, layout, clock }, now) {
   };
   /** @type {{ id: string, needs_count?: boolean }[]} */
   const stocks = schedule.materials ?? [];
-  const belowZero = "Reported work has taken the stock below zero";
+  const belowZero = "More has been used than there should have been";
   /** @type {ReturnType<typeof describe>[]} */
   const all = [
     ...(schedule.shortages ?? []).map((/** @type {Shortage} */ it) => describe(it, "Short")),
@@ -109,7 +109,9 @@ export function openMaterials(scene, tools, chosen) {
       found.length > MOST_LISTED && el("p.quiet", {}, `And ${found.length - MOST_LISTED} more. Search to find them.`),
       !found.length && el("p.quiet", {}, "No material matches."),
     );
-    const troubles = shortages.filter((it) => it.material === chosen).map((it) => el("p.bad", {}, `${it.tag}: ${it.text}.`));
+    const troubles = shortages
+      .filter((it) => it.material === chosen)
+      .map((it) => el("p.bad", {}, `${it.tag}: ${it.text}.`));
     refill(shown, stock && details(scene, stock, troubles, tools));
   }
 

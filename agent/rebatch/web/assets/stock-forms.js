@@ -2,7 +2,7 @@
 // The forms that enter a count, and that add, change, receive and cancel a supply.
 
 import { button, el, refill } from "./dom.js";
-import { field, instantField, number, openForm, text } from "./forms.js";
+import { choice, field, instantField, number, openForm, text } from "./forms.js";
 import { amount, levelAt } from "./stock-chart.js";
 import { Subject } from "./subject.js";
 import { DAY, HOUR, InputError, parse, write } from "./time.js";
@@ -39,17 +39,23 @@ export function stockTools(desk) {
   };
 }
 
-/** @type {(label: string, stock: Stock, value?: number) => { node: HTMLElement, read: () => number }} */
+/**
+ * @param {string} label
+ * @param {Stock} stock
+ * @param {number} [value]
+ */
 function quantityField(label, { unit }, value) {
   const input = /** @type {HTMLInputElement} */ (
     number("quantity", { min: 0, max: 1e12, step: "any", required: true, value })
   );
-  return { node: field(unit ? `${label}, ${unit}` : label, input), read: () => +input.value };
+  const set = (/** @type {number} */ to) => (input.value = `${to}`);
+  return { node: field(unit ? `${label}, ${unit}` : label, input), read: () => +input.value, set };
 }
 
 /** @type {(at: { read: () => number | null }) => (now: number) => string | false} */
 const warningOf = (at) => (now) =>
-  (at.read() ?? now) < now && "This is in the past, so the supply may be taken to have come.";
+  (at.read() ?? now) < now &&
+  "This is in the past, so the supply is taken to have come. Before the last count, it adds nothing.";
 
 /** @type {(live: Live, stock: Stock) => object} */
 function counting(live, { id, ...rest }) {
@@ -95,16 +101,32 @@ function existing(live, stock, id) {
     shown().map((it) => `${amount(it.quantity, stock.unit)} of ${stock.id}, ${live.plan.clock.at(it.at, live.now)}`);
   const standing = el("p", {}, words());
   const subject = new Subject(() => find() && { supplies: shown() });
-  return { supply: shown()[0], standing, subject, refresh: () => refill(standing, words()) };
+  return {
+    supply: shown()[0],
+    current: () => shown().at(0),
+    standing,
+    subject,
+    refresh: () => refill(standing, words()),
+  };
 }
 
 /** @type {(live: Live, stock: Stock, id: string) => object} */
 function changing(live, stock, id) {
-  const { supply, standing, ...common } = existing(live, stock, id);
+  const { supply, standing, current, ...common } = existing(live, stock, id);
   const at = instantField("Expected", live.plan.clock, supply.at, true);
   const quantity = quantityField("Quantity", stock, supply.quantity);
+  let shown = supply;
+  /** A field that has not been edited follows what somebody else has made of it. */
+  function refresh() {
+    const now = current() ?? shown;
+    if (at.read() === shown.at) at.set(now.at);
+    if (quantity.read() === shown.quantity) quantity.set(now.quantity);
+    shown = now;
+    common.refresh();
+  }
   return {
     ...common,
+    refresh,
     fields: [standing, el("div.pair", {}, at.node, quantity.node)],
     event: () => ({
       type: "supply.expected",
@@ -123,10 +145,19 @@ function changing(live, stock, id) {
 function receiving(live, stock, id) {
   const { supply, standing, ...common } = existing(live, stock, id);
   const quantity = quantityField("What has come", stock, supply.quantity);
+  /** @type {{ material: string, time?: string }[]} */
+  const counts = live.plan.schedule.counts ?? [];
+  const counted = Math.max(0, ...counts.flatMap((it) => (it.material === stock.id && it.time ? parse(it.time) : [])));
+  const question = `Was it in the count of ${live.plan.clock.at(counted, live.now)}?`;
   return {
     ...common,
-    fields: [standing, quantity.node],
-    event: () => ({ type: "supply.received", supply_id: id, quantity: quantity.read() }),
+    fields: [standing, quantity.node, counted >= supply.at && field(question, choice("counted", ["", "Yes", "No"]))],
+    event: (/** @type {{ counted?: string }} */ values) => ({
+      type: "supply.received",
+      supply_id: id,
+      quantity: quantity.read(),
+      ...(values.counted === "Yes" && { time: write(counted) }),
+    }),
     supposing: () => `${id} had come now`,
     warning: () =>
       quantity.read() < supply.quantity && "The rest is no longer expected. If it is to come, add it as a supply.",

@@ -15,7 +15,11 @@ class Spellings:
         self._loose = {_loosely(name): name for name in self._names if counts[_loosely(name)] == 1}
 
     def find(self, text: str) -> str | None:
-        return text if text in self._names else self._loose.get(_loosely(text))
+        """Some programs write a name as in ``[code] Description``."""
+        if text in self._names:
+            return text
+        coded = re.match(r"\[(.+?)] ", text)
+        return self._loose.get(_loosely(text)) or (coded and self.find(coded[1]))
 
     def of(self, text: str) -> str:
         """The name that the text stands for, or else the text."""

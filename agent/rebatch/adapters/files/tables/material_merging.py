@@ -30,6 +30,7 @@ class Merging:
     def __init__(self, plant: Plant, tables: MaterialTables) -> None:
         self._plant, self._tables, self._layout = plant, tables, Layout(plant)
         self._problems: list[str] = []
+        self._passed_over = 0
         self._remarks = defaultdict[str, list[tuple[str, str]]](list)
         """By what is said, each line that it is said of, and its subject."""
         self._units = {it.id: it.unit for it in plant.materials or ()}
@@ -49,6 +50,13 @@ class Merging:
         for _, supply in self._supplies():
             supplies[supply.pop("material")].append(supply)
         news = {name: {"stock": it.value["quantity"]} for name, it in stocks.items()}
+        listed = {it["id"] for own in supplies.values() for it in own}
+        former = (it.id for of in self._plant.materials or () for it in of.supplies or () if self._tables.supplies)
+        for name in (name for name in former if name not in listed):
+            self._remarks["is not on this list of supplies, and so is left out"].append((source, f"the plant's {name}"))
+        for place, line in self._tables.stocks:
+            if line.time:
+                self._remarks["is taken for the opening stock, whatever its time"].append((place, "the quantity"))
         for name in self._units if self._tables.supplies else ():
             news[name] = news.get(name, {}) | {"supplies": supplies.get(name)}
         return self._plant_with(news, source)
@@ -91,6 +99,9 @@ class Merging:
                 own[direction] = flows
                 for step in own.get("steps", ()):
                     step.pop(direction, None)
+        tables = self._tables
+        if self._passed_over >= len(tables.bills) + len(tables.stocks) + len(tables.supplies) > 0:
+            self._problems.append(problem(source, "names no product or material of this plant"))
         for remark, ((place, subject), *others) in self._remarks.items():
             log.warning("%s: %s %s%s", place, subject, remark, as_in(len(others)))
         if self._problems:
@@ -115,6 +126,8 @@ class Merging:
         )
         flows = flows_of(self._plant, self._layout, product) if lines else ()
         usual: dict[tuple[str, str], str] = {(flow.direction, flow.material): flow.steps[0] for flow in flows}
+        if other := next((it for it in lines if it.value.alternative != lines[0].value.alternative), None):
+            self._problems.append(problem(other.source, f"is of a second bill for {product.id}: keep only one"))
         for place, line in lines:
             step = line.step and names.find(line.step)
             if line.step and not step:
@@ -146,15 +159,21 @@ class Merging:
         return Fraction(1)
 
     def _stocks(self, lines: Sequence[Sourced[StockLine]]) -> dict[str, Sourced[Fields]]:
-        """The lots and places of one material add up, as of the latest time that any of them gives."""
+        """The lots and places of one material add up, if they were counted within a day of each other."""
         totals, firsts, times = defaultdict[str, Fraction](Fraction), dict[str, str](), dict[str, Fields]()
         for place, line in lines:
             factor = self._factor(place, line.material, line.uom)
             if name := self._names.find(line.material):
-                totals[name] += exact(line.stock) * factor
+                totals[name] += exact(line.stock or 0) * factor
+                if line.stock is None and not self._tables.materials:
+                    self._remarks["is blank, and is read as 0"].append((place, "the stock"))
                 firsts.setdefault(name, place)
                 if line.time:
-                    times[name] = {"time": max(line.time, times.get(name, {}).get("time", line.time))}
+                    other = times.get(name, {}).get("time", line.time)
+                    times[name] = {"time": max(line.time, other)}
+                    if abs(line.time - other) >= timedelta(days=1):
+                        cause = f"{name} is also counted on another day: keep one count, or give its lots one time"
+                        self._problems.append(problem(place, cause))
         for name in (name for name, total in totals.items() if total < 0):
             self._remarks["is below zero, and is read as 0"].append((firsts[name], f"the stock of {name}"))
         return {
@@ -191,4 +210,5 @@ class Merging:
             sheet = "Materials" if what == "material" else "Times"
             self._problems.append(problem(place, f"unknown {what} {name!r}; list it on the sheet {sheet}"))
         else:
+            self._passed_over += 1
             self._remarks[f"is no {what} of this plant, and is passed over"].append((place, repr(name)))

@@ -87,7 +87,10 @@ def says_total(text: str, words: Collection[str] = _TOTALS) -> bool:
 
 def is_only_total(row: Row) -> bool:
     """Where a row names a product, ``Total Care`` may well be one."""
-    label = "" if row.first.quoted else row.first.label
+    return not row.first.quoted and is_total(row.first.label)
+
+
+def is_total(label: str) -> bool:
     return fold(without_accents(label)) in _TOTALS or says_total(label, _SUBTOTALS)
 
 

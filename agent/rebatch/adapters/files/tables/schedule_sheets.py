@@ -62,6 +62,7 @@ LISTS: Mapping[str, type[BaseModel]] = {
     "shortages": stock_parts.Shortage,
     "supplies": stock_parts.Supply,
     "counts": stock_parts.StockCount,
+    "spent": stock_parts.SpentOutput,
     "facts": facts.Fact,
     "instructions": facts.Instruction,
     "replaced_tasks": facts.ReplacedTask,
@@ -69,7 +70,7 @@ LISTS: Mapping[str, type[BaseModel]] = {
     "replaced_outages": facts.ReplacedOutage,
     "replaced_cleanings": facts.ReplacedCleaning,
 }
-_OF_MATERIALS = ("materials", "shortages", "supplies", "counts")
+_OF_MATERIALS = ("materials", "shortages", "supplies", "counts", "spent")
 _BLANK = Cell(None, "", "")
 _NEEDED = ("batch", "order", "product", "stage", "unit", "start", "end")
 TASKS = Columns(
