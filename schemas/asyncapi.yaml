@@ -44,6 +44,10 @@ channels:
       task.pinned: {$ref: "#/components/messages/task.pinned"}
       task.moved: {$ref: "#/components/messages/task.moved"}
       task.unpinned: {$ref: "#/components/messages/task.unpinned"}
+      supply.expected: {$ref: "#/components/messages/supply.expected"}
+      supply.received: {$ref: "#/components/messages/supply.received"}
+      supply.cancelled: {$ref: "#/components/messages/supply.cancelled"}
+      stock.counted: {$ref: "#/components/messages/stock.counted"}
   progress:
     address: rebatch.progress
     description: Reports from the plant floor, holds, answers to decisions, and retractions.
@@ -122,6 +126,11 @@ components:
               stages:
                 - {id: knead, units: [K1, K2], policy: NIS/FW, max_wait: 20}
                 - {id: bake, units: [Oven]}
+              materials:
+                - id: flour
+                  unit: kg
+                  stock: 500
+                  supplies: [{id: PO-6, quantity: 1000, at: "2026-03-03T10:00:00Z"}]
               products:
                 - {id: rye, times: {K1: 15, K2: 18, Oven: 50}}
               resources: [{id: crew, capacity: 3}]
@@ -341,6 +350,64 @@ components:
             time: "2026-03-02T06:00:00Z"
             batch: R1-2
             stage: bake
+    supply.expected:
+      summary: A delivery of a material is to come.
+      bindings: {$ref: "#/components/messageBindings/plant"}
+      payload:
+        schemaFormat: application/schema+json;version=draft-07
+        schema: {$ref: ./supply.expected.json}
+      examples:
+        - payload:
+            id: m1
+            type: supply.expected
+            plant: bakery
+            time: "2026-03-02T06:00:00Z"
+            supply_id: PO-7
+            material: flour
+            quantity: 2
+            unit: t
+            at: "2026-03-02T10:00:00Z"
+    supply.received:
+      summary: A delivery has come.
+      bindings: {$ref: "#/components/messageBindings/plant"}
+      payload:
+        schemaFormat: application/schema+json;version=draft-07
+        schema: {$ref: ./supply.received.json}
+      examples:
+        - payload:
+            id: m2
+            type: supply.received
+            plant: bakery
+            time: "2026-03-02T06:00:00Z"
+            supply_id: PO-7
+            quantity: 1950
+    supply.cancelled:
+      summary: A delivery will not come.
+      bindings: {$ref: "#/components/messageBindings/plant"}
+      payload:
+        schemaFormat: application/schema+json;version=draft-07
+        schema: {$ref: ./supply.cancelled.json}
+      examples:
+        - payload:
+            id: m3
+            type: supply.cancelled
+            plant: bakery
+            time: "2026-03-02T06:00:00Z"
+            supply_id: PO-6
+    stock.counted:
+      summary: There was so much of a material at the event's time.
+      bindings: {$ref: "#/components/messageBindings/plant"}
+      payload:
+        schemaFormat: application/schema+json;version=draft-07
+        schema: {$ref: ./stock.counted.json}
+      examples:
+        - payload:
+            id: m4
+            type: stock.counted
+            plant: bakery
+            time: "2026-03-02T06:00:00Z"
+            material: flour
+            quantity: 2400
     task.started:
       summary: A task started at the event's time.
       bindings: {$ref: "#/components/messageBindings/plant"}
