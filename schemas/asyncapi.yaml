@@ -35,7 +35,7 @@ channels:
       unit.recovered: {$ref: "#/components/messages/unit.recovered"}
   orders:
     address: rebatch.orders
-    description: Orders, and planners' pins, moves and exchanges.
+    description: Orders, supplies and counts, and planners' pins, moves and exchanges.
     messages:
       order.created: {$ref: "#/components/messages/order.created"}
       order.changed: {$ref: "#/components/messages/order.changed"}

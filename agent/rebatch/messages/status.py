@@ -86,7 +86,7 @@ def _of_materials(revision: Revision, schedule: Schedule, plant: Plant) -> dict[
         "stocks": {it.id: it.stock for it in tightest[:_MOST_LISTED]},
         "missing": {it.id: missing.get(it.id, 0) for it in tightest[:_MOST_LISTED]},
         "short_materials": len(missing),
-        "materials_to_count": sum(bool(it.needs_count) for it in revision.materials),
+        "materials_below_zero": sum(bool(it.needs_count) for it in revision.materials),
     }
 
 
@@ -117,7 +117,7 @@ class Figures(Message):
     missing: dict[str, float] | None = None
     """These two are of the materials that are short, and then of those whose stocks cover the least of the plan."""
     short_materials: int | None = None
-    materials_to_count: int | None = None
+    materials_below_zero: int | None = None
     """An earlier release ignores these eleven, and leaves them out."""
 
     @classmethod

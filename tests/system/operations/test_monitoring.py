@@ -62,10 +62,12 @@ def test_every_dashboard_query_has_an_answer_and_a_plants_figures_outlive_its_wo
         system.answer_to(learning, late)
 
         system.stop_with_batch_inside(asking := system.running_plant(window=1, preset="practical"))
+        stocked = system.tablet_site()
 
         def ask(expression):
             asked = learning if re.search("likely|on_time|learned", expression) else plant
             asked = asking if "decision" in expression else asked
+            asked = stocked if "material" in expression else asked
             variables = {"$plant": asked, "$__rate_interval": "1m", "$__range": "1h"}
             return query(re.sub(r"\$\w+", lambda it: variables[it[0]], expression))
 
@@ -86,7 +88,7 @@ def test_every_dashboard_query_has_an_answer_and_a_plants_figures_outlive_its_wo
 
         [solver] = [it for it in agents if f"{plant}: revision 2 is out" in it.log.read_text()]
         solver.kill()
-        eventually(lambda: query("count(rebatch_revision)") == [3])
+        eventually(lambda: query("count(rebatch_revision)") == [4])
         assert figures() == pytest.approx(expected)
 
     [page] = [it.get("/metrics")[1] for it in agents if it is not solver]
@@ -94,7 +96,7 @@ def test_every_dashboard_query_has_an_answer_and_a_plants_figures_outlive_its_wo
         [program(request.config, "monitoring", "promtool"), "check", "metrics"], input=page, text=True, check=True
     )
     assert set(re.findall(r"[{,](\w+)=", page)) == {
-        *("order", "instant", "product", "unit"),
+        *("order", "instant", "product", "unit", "material"),
         "le",
         "type",
         "outcome",

@@ -43,7 +43,7 @@ _HELP = {
     "material_stock": "A material's stock when the revision in force took effect, for the 50 that are tightest.",
     "material_missing": "How much of each of those is missing for unscheduled batches.",
     "short_materials": "Materials for want of which batches are unscheduled.",
-    "materials_to_count": "Materials whose stocks reported work has taken below zero.",
+    "materials_below_zero": "Materials whose stocks reported work has taken below zero.",
     "planned_cleaning_seconds": "The cleaning that was still to be done when the revision in force took effect.",
     "waiting_events": "Events that no revision has answered yet.",
     "outbox_age_seconds": "How long the plant's oldest unpublished message has waited.",
@@ -139,4 +139,4 @@ def _of_materials(figures: Figures) -> Iterator[_Sample]:
         yield from ((name, {"material": material}, it) for material, it in (by_material or {}).items())
     if figures.stocks:
         yield "short_materials", {}, figures.short_materials or 0
-        yield "materials_to_count", {}, figures.materials_to_count or 0
+        yield "materials_below_zero", {}, figures.materials_below_zero or 0
