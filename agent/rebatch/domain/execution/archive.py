@@ -9,7 +9,7 @@ from rebatch.domain.execution.history import History
 from rebatch.domain.execution.order_book import in_order
 from rebatch.domain.execution.outages import Availability
 from rebatch.domain.execution.redefinition import misfit
-from rebatch.domain.execution.supplies import carrying, current_counts, is_spent
+from rebatch.domain.execution.supplies import carrying, current_counts, may_be_archived
 from rebatch.domain.model import (
     DAY,
     Cleaning,
@@ -121,7 +121,7 @@ class Archive:
         counts = current_counts([it for it in schedule.counts if it.material in new.materials], self._cutoff)
         counted = {count.material: count.time for count in sorted(counts, key=lambda it: -it.time)}
         known = [supply for supply in schedule.supplies if supply.material in new.materials]
-        current = {it.id for it in known if not is_spent(it, counted[it.material], self._cutoff)}
+        current = {it.id for it in known if not may_be_archived(it, counted[it.material], self._cutoff)}
         supplies = tuple(supply for supply in known if supply.id in current)
 
         def past(network: Network, work: History, listed: Sequence[Supply]) -> Iterator[Movement]:

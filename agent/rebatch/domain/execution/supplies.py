@@ -1,6 +1,6 @@
 """What events and the passing of time do to a plant's supplies and counts."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import product
@@ -19,7 +19,7 @@ from rebatch.domain.model import (
     Task,
     events,
 )
-from rebatch.domain.rules.stock import Movement, last_counts, of_scrap, outputs_of, receipts
+from rebatch.domain.rules.stock import Movement, last_counts, of_scrap, outputs_of, stocks_at
 
 _AWAITS_RECEIPT = 90 * DAY
 """A supply that is only taken to have come stays listed so long, since news that it has not may still arrive."""
@@ -90,9 +90,8 @@ def spent_outputs(
         *(outputs_of(network, it, standing.holds[it.batch], spent) for it in held if it.batch not in known.holds),
     )
     if taken := [it for own in news for it in own if it.is_output and it.quantity < 0]:
-        stocks, counts = Counter[str](), last_counts(network, standing)
-        for receipt in receipts(network, replace(standing, spent=spent), started, now):
-            stocks[receipt.material] += receipt.quantity * (receipt.time <= now)
+        stocks = stocks_at(network, replace(standing, spent=spent), started, now)
+        counts = last_counts(network, standing)
         for time, material, quantity, task, *_ in taken:
             if task and time > counts[material].time and (used := min(-quantity, -stocks[material])) > 0:
                 key = task.batch, material, task.end
@@ -111,8 +110,8 @@ def recalled(plant: Plant, known: Schedule, happened: Iterable[events.Event]) ->
             yield from (Movement(at, name, -quantity, task, is_output=True) for name, quantity in step.makes)
 
 
-def is_spent(supply: Supply, counted: Seconds, cutoff: Seconds) -> bool:
-    """Say whether a supply can be archived. ``counted`` is the time of the oldest count that stays listed."""
+def may_be_archived(supply: Supply, counted: Seconds, cutoff: Seconds) -> bool:
+    """Here ``counted`` is the time of the oldest count that stays listed."""
     if supply.received is None:
         return supply.at <= min(cutoff, max(counted, cutoff - _AWAITS_RECEIPT))
     return supply.received <= cutoff

@@ -119,8 +119,12 @@ def receipts(network: Network, schedule: Schedule, started: Iterable[Task], now:
 
 def stocks_of(network: Network, schedule: Schedule) -> dict[str, Quantity]:
     """Give each material's stock when the schedule takes effect, before anything starts at that instant."""
-    now, stocks = schedule.effective_at or schedule.origin, dict.fromkeys(network.materials, 0)
-    started = (task for task in schedule.tasks if task.actual or task.start < now)
+    now = schedule.effective_at or schedule.origin
+    return stocks_at(network, schedule, (task for task in schedule.tasks if task.actual or task.start < now), now)
+
+
+def stocks_at(network: Network, schedule: Schedule, started: Iterable[Task], now: Seconds) -> dict[str, Quantity]:
+    stocks = dict.fromkeys(network.materials, 0)
     for receipt in receipts(network, schedule, started, now):
         stocks[receipt.material] += receipt.quantity * (receipt.time <= now)
     return stocks

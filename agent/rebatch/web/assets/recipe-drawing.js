@@ -1,7 +1,7 @@
 // @ts-check
 // Draws one recipe: a box for each step, and under it the rules of the links that lead on from it.
 
-import { count, el } from "./dom.js";
+import { count, el, svg } from "./dom.js";
 import { layOut } from "./recipe-layout.js";
 import { needsText } from "./strip.js";
 import { span } from "./time.js";
@@ -150,14 +150,4 @@ function linksInto(row, width, kindOf) {
   const gap = svg("svg", { viewBox: `0 0 ${width} ${height}`, "aria-hidden": "true" });
   for (const path of paths) gap.append(path);
   return gap;
-}
-
-/**
- * @param {string} tag
- * @param {Record<string, string>} attributes
- */
-function svg(tag, attributes) {
-  const node = document.createElementNS("http://www.w3.org/2000/svg", tag);
-  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
-  return node;
 }

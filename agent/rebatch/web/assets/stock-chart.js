@@ -1,7 +1,7 @@
 // @ts-check
 // One material's stock over time, as a line that steps up and down.
 
-import { el } from "./dom.js";
+import { el, svg } from "./dom.js";
 import { DAY } from "./time.js";
 
 const [WIDTH, HEIGHT, LEFT, TOP, BOTTOM] = [760, 230, 76, 14, 24];
@@ -15,14 +15,6 @@ export const amount = (quantity, unit) =>
 
 /** @type {(stock: Stock, instant: number) => number} What starts at that very instant has yet to take its share. */
 export const levelAt = ({ levels }, instant) => (levels.findLast(([at]) => at < instant) ?? levels[0])[1];
-
-/** @type {(name: string, attributes: Record<string, string | number>, ...children: (Node | string)[]) => Element} */
-function shape(name, attributes, ...children) {
-  const node = document.createElementNS("http://www.w3.org/2000/svg", name);
-  for (const [key, value] of Object.entries(attributes)) node.setAttribute(key, `${value}`);
-  node.append(...children);
-  return node;
-}
 
 /**
  * @param {Stock} stock
@@ -43,21 +35,21 @@ export function stockChart(stock, clock, now, finish) {
   const ticks = end - now > 2 * DAY ? days() : clock.ticks(now, end, apart);
   const lowest = levels.reduce((low, it) => (it[1] < low[1] ? it : low));
   const summary = `Now ${amount(levels[0][1], unit)}. Lowest ${amount(lowest[1], unit)}, from ${clock.at(lowest[0], now)}. At the end ${amount(levels[levels.length - 1][1], unit)}.`;
-  const chart = shape(
+  const chart = svg(
     "svg",
     { viewBox: `0 0 ${WIDTH} ${HEIGHT}`, role: "img", "aria-label": `The stock of ${id} over time` },
     ...ticks
       .filter(({ at }) => now <= at && at < end)
       .flatMap(({ at, label }) => [
-        shape("path", { class: "grid", d: `M${x(at)} ${TOP}V${HEIGHT - BOTTOM + 6}` }),
-        shape("text", { x: x(at) + 3, y: HEIGHT - 6 }, label),
+        svg("path", { class: "grid", d: `M${x(at)} ${TOP}V${HEIGHT - BOTTOM + 6}` }),
+        svg("text", { x: x(at) + 3, y: HEIGHT - 6 }, label),
       ]),
     ...[...new Set([least, 0, most / 2, most])].flatMap((level) => [
-      shape("path", { class: level ? "grid" : "zero", d: `M${LEFT} ${y(level)}H${WIDTH}` }),
-      shape("text", { x: LEFT - 6, y: y(level) + 4, "text-anchor": "end" }, amount(+level.toPrecision(6))),
+      svg("path", { class: level ? "grid" : "zero", d: `M${LEFT} ${y(level)}H${WIDTH}` }),
+      svg("text", { x: LEFT - 6, y: y(level) + 4, "text-anchor": "end" }, amount(+level.toPrecision(6))),
     ]),
-    shape("path", { class: "area", d: `${line}V${y(0)}H${x(now)}Z` }),
-    shape("path", { class: "level", d: line }),
+    svg("path", { class: "area", d: `${line}V${y(0)}H${x(now)}Z` }),
+    svg("path", { class: "level", d: line }),
   );
   return el("figure.stock", {}, chart, el("figcaption.quiet", {}, summary));
 }
